@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: screening, group SCAD, INIS, smoothing and inference."""

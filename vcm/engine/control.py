@@ -1,0 +1,111 @@
+"""The tuning of variable selection."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal
+
+from vcm.errors import VCMError, require_choice, require_count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """Tuning for `vcm.select`. ``Control()`` is the default, `Control.paper` the printed method.
+
+    Parameters
+    ----------
+    K : int
+        Conditional-INIS starts by conditioning on the K terms of largest utility.
+    q : int
+        Its threshold is the q-th largest utility after permutation.
+    p0 : int
+        Greedy-INIS admits this many terms a round.
+    max_terms : int, optional
+        The most terms to select, besides those in ``keep=``. By default the model may have
+        three coefficients for every four rows.
+    a : float
+        SCAD's second parameter, above 2.
+    n_lambdas : int
+        Points on the geometric grid of lambda, which starts where the first term enters.
+    lambda_ratio : float
+        The grid ends at this share of the lambda at which the weakest term would enter alone.
+    lambdas : sequence of float, optional
+        A grid of your own, in place of the two settings above.
+    criterion : {"ebic", "bic"}
+        ``"bic"`` is ``n log(RSS/n) + k L log n`` of the shrunken fit. ``"ebic"`` refits each
+        set, charges a term for the shape it needs plus ``2 log p``, and ends with single steps
+        that add, drop, swap or reshape a term.
+    penalty_norm : {"fit", "curve"}
+        Penalise the size of a term's contribution to the fit, which is free of units, or the
+        size of its curve in the covariate's own units.
+    check_level : float or None
+        With ``"ebic"``, every term must also pass a test at level ``check_level / p`` that
+        allows for outliers, unequal variance and clusters. None turns this off.
+    smooth : bool
+        Whether the final curves are smoothed by REML.
+
+    Examples
+    --------
+    >>> import vcm
+    >>> vcm.Control(max_terms=10).criterion
+    'ebic'
+    """
+
+    K: int = 5
+    q: int = 1
+    p0: int = 1
+    max_terms: int | None = None
+    a: float = 3.7
+    n_lambdas: int = 30
+    lambda_ratio: float = 0.01
+    lambdas: tuple[float, ...] | None = None
+    criterion: Literal["ebic", "bic"] = "ebic"
+    penalty_norm: Literal["fit", "curve"] = "fit"
+    check_level: float | None = 0.05
+    smooth: bool = True
+
+    @classmethod
+    def paper(cls, **changes: Any) -> "Control":
+        """The algorithm as Fan, Ma and Dai print it, with any `changes`.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> vcm.Control.paper(K=8).penalty_norm
+        'curve'
+        """
+        printed: dict[str, Any] = {
+            "n_lambdas": 100,
+            "criterion": "bic",
+            "penalty_norm": "curve",
+            "check_level": None,
+            "smooth": False,
+        }
+        return cls(**printed | changes)
+
+    def __post_init__(self) -> None:
+        for name, least in (("K", 0), ("q", 1), ("p0", 1), ("n_lambdas", 2)):
+            require_count(name, getattr(self, name), least)
+        if self.max_terms is not None:
+            require_count("max_terms", self.max_terms, 1)
+        _require_between("a", self.a, 2, math.inf)
+        _require_between("lambda_ratio", self.lambda_ratio, 0, 1)
+        if self.check_level is not None:
+            _require_between("check_level", self.check_level, 0, math.inf)
+        require_choice("criterion", self.criterion, ("ebic", "bic"))
+        require_choice("penalty_norm", self.penalty_norm, ("fit", "curve"))
+        require_choice("smooth", self.smooth, (True, False))
+        if self.lambdas is not None:
+            try:
+                grid = sorted(map(float, self.lambdas), reverse=True)
+            except (TypeError, ValueError):
+                grid = []
+            if not grid or not all(0 <= value < math.inf for value in grid):
+                raise VCMError("lambdas must be a sequence of finite numbers, none negative.")
+            object.__setattr__(self, "lambdas", tuple(grid))
+
+
+def _require_between(name: str, value: object, low: float, high: float) -> None:
+    if not isinstance(value, Real) or not low < float(value) < high:
+        bounds = f"above {low}" if high == math.inf else f"between {low} and {high}"
+        raise VCMError(f"{name} must be a number {bounds}, not {value!r}.")

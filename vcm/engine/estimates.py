@@ -1,0 +1,85 @@
+"""A fitted model as arrays, and the curves and predictions that follow from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from vcm.engine.linalg import Array, reciprocal
+from vcm.engine.regression import Inputs, Layout
+from vcm.engine.sample import Chunk, row_chunks
+
+_ESTIMABLE = 1e-6
+_CURVE_POINTS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Coefficients and their covariance, in the coordinates of `layout`.
+
+    `undetermined` holds orthonormal directions that the fit does not fix, and `df` the degrees
+    of freedom of t quantiles.
+    """
+
+    layout: Layout
+    coefficients: Array
+    covariance: Array
+    undetermined: Array
+    df: float
+
+    def standard_errors(self, contrasts: Array) -> Array:
+        """One for each row of `contrasts`; infinite where the fit does not determine it."""
+        variances = np.einsum("ij,ij->i", contrasts @ self.covariance, contrasts)
+        unseen = np.linalg.norm(contrasts @ self.undetermined, axis=1)
+        estimable = unseen <= _ESTIMABLE * np.linalg.norm(contrasts, axis=1)
+        return np.where(estimable, np.sqrt(np.maximum(variances, 0)), np.inf)
+
+    def curve(self, block: int, exposure: Array, extend: bool = False) -> tuple[Array, Array]:
+        """A block's coefficient at the given exposures, and its standard errors."""
+        contrasts = self._curve_contrasts(block, exposure, extend)
+        return contrasts @ self.coefficients, self.standard_errors(contrasts)
+
+    def predict(self, inputs: Inputs, extend: bool = False) -> Array:
+        parts = [design @ self.coefficients for design in self._designs(inputs, extend)]
+        return np.concatenate(parts) + inputs.offset
+
+    def prediction_errors(self, inputs: Inputs, extend: bool = False) -> Array:
+        return np.concatenate(list(map(self.standard_errors, self._designs(inputs, extend))))
+
+    def pointwise_multiplier(self, level: float) -> float:
+        return float(special.stdtrit(self.df, (1 + level) / 2))
+
+    def simultaneous_multiplier(self, block: int, level: float) -> float:
+        """Standard errors that cover a whole curve, by the Hotelling-Naiman tube formula."""
+        from scipy.optimize import brentq
+
+        knots = self._knots(block)
+        grid = np.interp(np.linspace(0, len(knots) - 1, _CURVE_POINTS), range(len(knots)), knots)
+        contrasts = self._curve_contrasts(block, grid)
+        contrasts = contrasts[np.isfinite(self.standard_errors(contrasts))]
+        spread = contrasts @ self.covariance
+        inverse_errors = np.sqrt(reciprocal(np.einsum("ij,ij->i", spread, contrasts)))
+        neighbours = np.einsum("ij,ij->i", spread[1:], contrasts[:-1])
+        correlations = neighbours * inverse_errors[1:] * inverse_errors[:-1]
+        length = np.arccos(np.clip(correlations, -1, 1)).sum()
+
+        def excess(multiplier: float) -> float:
+            crossings = length / np.pi * (1 + multiplier**2 / self.df) ** (-self.df / 2)
+            return float(crossings + 2 * special.stdtr(self.df, -multiplier) - (1 - level))
+
+        return float(brentq(excess, 0, 1e18, maxiter=500))
+
+    def _knots(self, block: int) -> Array:
+        axis = self.layout.blocks[block].axis
+        assert axis is not None
+        return self.layout.axes[axis].basis.knots
+
+    def _curve_contrasts(self, block: int, exposure: Array, extend: bool = False) -> Array:
+        axis = self.layout.blocks[block].axis
+        assert axis is not None
+        return self.layout.axes[axis].basis(exposure, extend) @ self.layout.to_splines(block)
+
+    def _designs(self, inputs: Inputs, extend: bool) -> Iterator[Array]:
+        for rows in row_chunks(len(inputs.offset), self.layout.width):
+            yield self.layout.matrix(inputs.take(Chunk(rows)), extend)

@@ -1,0 +1,125 @@
+"""Rank-aware linear algebra that the rest of the engine shares."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# A direction shorter than this share of a standardised column counts as absent.
+RANK_TOLERANCE = 1e-8
+# A spread below this share of a column's level is rounding error.
+ROUNDING = 1e-15
+# Residuals below this share of the response are an exact fit; the floor keeps logarithms finite.
+EXACT_FIT = 1e-12
+
+
+def triangular_factor(pieces: Iterable[Array]) -> Array:
+    """The R of a QR decomposition of the stacked pieces, holding one piece at a time."""
+    stream = iter(pieces)
+    factor = np.linalg.qr(next(stream), mode="r")
+    for piece in stream:
+        factor = np.linalg.qr(np.vstack([factor, piece]), mode="r")
+    return factor
+
+
+def truncated_svd(matrix: Array, floor: float) -> tuple[Array, Array, Array]:
+    """``U, s, V`` with ``matrix = U diag(s) V'`` up to singular values below `floor`."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = values > floor
+    return left[:, kept], values[kept], right[kept].T
+
+
+def span(matrix: Array, floor: float) -> Array:
+    """Orthonormal columns that span those of `matrix`."""
+    return truncated_svd(matrix, floor)[0]
+
+
+def complement(orthonormal: Array) -> Array:
+    """Orthonormal columns that complete the given ones to a basis."""
+    size, rank = orthonormal.shape
+    if rank == size:
+        return np.zeros((size, 0))
+    return np.linalg.qr(orthonormal, mode="complete")[0][:, rank:]
+
+
+def project_out(orthonormal: Array, values: Array) -> Array:
+    """What is left of `values` outside the span of the orthonormal columns."""
+    return values - orthonormal @ (orthonormal.T @ values)
+
+
+def nested_whitener(blocks: Array, floor: Array | float) -> Array:
+    """Orthonormalise the columns of many matrices, from left to right.
+
+    Parameters
+    ----------
+    blocks : ndarray of shape (count, rows, width)
+    floor : float or ndarray of shape (count,)
+        Directions shorter than this count as absent.
+
+    Returns
+    -------
+    ndarray of shape (count, width, width)
+        ``T`` such that the first k columns of ``block @ T`` span the first k of ``block``.
+        A column that adds nothing to those before it comes out as zero.
+    """
+    count, rows, width = blocks.shape
+    floors = np.broadcast_to(floor, count)
+    factors = np.zeros((count, width, width))
+    factors[:, : min(rows, width)] = np.linalg.qr(blocks, mode="r")
+    whitener = np.zeros_like(factors)
+    regular = np.abs(np.diagonal(factors, axis1=1, axis2=2)).min(axis=1) > floors
+    whitener[regular] = np.linalg.inv(factors[regular])
+    regular &= np.linalg.norm(whitener, axis=(1, 2)) * floors < 1
+    if not regular.all():
+        whitener[~regular] = _deficient_whitener(factors[~regular], floors[~regular])
+    return whitener
+
+
+def _deficient_whitener(factors: Array, floors: Array) -> Array:
+    # The SVD fixes the rank; Gram-Schmidt inside that rank restores the left-to-right order.
+    _, values, right = np.linalg.svd(factors)
+    kept = values > floors[:, None]
+    coordinates = (values * kept)[:, :, None] * right
+    width = factors.shape[2]
+    rotation = np.zeros_like(factors)
+    for column in range(width):
+        rest = coordinates[:, :, column, None]
+        for _ in range(2):
+            rest = rest - rotation @ (rotation.transpose(0, 2, 1) @ rest)
+        length = np.linalg.norm(rest, axis=(1, 2))
+        rotation[:, :, column] = rest[:, :, 0] * reciprocal(length, floors / width)[:, None]
+    return right.transpose(0, 2, 1) @ (reciprocal(values, floors[:, None])[:, :, None] * rotation)
+
+
+def reciprocal(values: Array, floor: Array | float = 0.0) -> Array:
+    """``1 / values``, with zero wherever a value is at most `floor`."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > floor)
+
+
+def standardisation(column: Array, weights: Array, centred: bool) -> tuple[float, float]:
+    """The shift and the multiplier that standardise a column; the latter is 0 if it is flat."""
+    shift = float(np.average(column, weights=weights)) if centred else 0.0
+    peak = float(np.abs(column - shift).max())
+    if peak == 0 or (centred and np.ptp(column) <= ROUNDING * abs(shift)):
+        return shift, 0.0
+    spread = peak * np.sqrt(np.average(((column - shift) / peak) ** 2, weights=weights))
+    return shift, float(1 / spread)
+
+
+def descending(scores: Array) -> Indices:
+    """Positions from the largest score down. Ties, rounding error included, go to the first."""
+    mantissa, exponent = np.frexp(scores)
+    return np.argsort(-np.ldexp(np.round(mantissa, 10), exponent), kind="stable")
+
+
+def slices_of(widths: Iterable[int]) -> list[slice]:
+    """Consecutive slices of the given widths."""
+    slices, start = [], 0
+    for width in widths:
+        slices.append(slice(start, start + width))
+        start += width
+    return slices

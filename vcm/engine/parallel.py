@@ -1,0 +1,66 @@
+"""Threads of our own in place of BLAS's, so that the two never compete for cores."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """Counts its users, because the limit is process-wide and calls may nest or overlap."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._threads = 1
+        self._restore = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[int]:
+        """Hold BLAS to one thread, and yield how many it was allowed before."""
+        with self._lock:
+            if self._users == 0:
+                allowed = [library["num_threads"] for library in _blas().info()]
+                self._threads = min(allowed, default=os.cpu_count() or 1)
+                self._restore.enter_context(_blas().limit(limits=1))
+            self._users += 1
+        try:
+            yield self._threads
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._restore.close()
+
+
+serial_blas = _SerialBlas()
+
+
+def thread_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Results in order. Few items are queued at once, so that an interrupt stops promptly."""
+    with serial_blas() as threads, ThreadPoolExecutor(threads) as executor:
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(executor.submit(work, item))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()

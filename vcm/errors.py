@@ -1,0 +1,91 @@
+"""The errors and warnings that vcm raises, and helpers that word them."""
+
+import difflib
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+from types import FrameType, ModuleType
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_NAMES_SEARCHED = 20_000
+
+
+class VCMError(ValueError):
+    """A formula, data set, option or file that vcm cannot use.
+
+    The message names the cause and, where there is one, the remedy.
+
+    Examples
+    --------
+    >>> import vcm
+    >>> try:
+    ...     vcm.fit("MV ~ vc(AEG | DIS)", vcm.datasets.boston())
+    ... except vcm.VCMError as error:
+    ...     print(error)
+    There is no column named 'AEG'. Did you mean 'AGE'?
+    """
+
+
+class VCMWarning(UserWarning):
+    """Something that vcm worked around and that you should know about.
+
+    Examples
+    --------
+    >>> import vcm, warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", vcm.VCMWarning)
+    ...     fit = vcm.fit("MV ~ vc(RM | RAD)", vcm.datasets.boston())
+    >>> caught[0].category.__name__
+    'VCMWarning'
+    """
+
+
+def warn(message: str) -> None:
+    """Issue a `VCMWarning` that points at the caller's line, not at ours."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, VCMWarning, stacklevel=level)
+
+
+def listing(items: Collection[object], most: int = 5) -> str:
+    """The first few items, quoted if they are text, and a count of the rest."""
+    shown = ", ".join(repr(str(x)) if isinstance(x, str) else str(x) for x in islice(items, most))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known names nearest to `name`, or nothing."""
+    by_lower_case = {other.lower(): other for other in islice(known, _NAMES_SEARCHED)}
+    nearest = difflib.get_close_matches(name.lower()[:100], by_lower_case, n=3, cutoff=0.6)
+    if not nearest:
+        return ""
+    return " Did you mean " + " or ".join(repr(by_lower_case[key]) for key in nearest) + "?"
+
+
+def require_choice(option: str, value: object, choices: tuple[object, ...]) -> None:
+    """Refuse a value that is not among `choices`."""
+    if not isinstance(value, str | bool | None) or value not in choices:
+        raise VCMError(f"{option} must be one of {listing(choices, 9)}, not {value!r}.")
+
+
+def require_count(option: str, value: object, least: int) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise VCMError(f"{option} must be a whole number of at least {least}, not {value!r}.")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.replace("_", "-")
+        raise VCMError(
+            f"{purpose} needs the package {package}, which is in vcm's extra [{extra}]. "
+            f"Install it with: pip install {package}"
+        ) from error
