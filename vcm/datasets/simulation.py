@@ -1,0 +1,125 @@
+"""The four simulated examples of Fan, Ma and Dai (arXiv:1303.0458, section 5)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from vcm.engine.linalg import Array
+from vcm.errors import VCMError, require_count
+
+_CORRELATED_TAIL = 50
+_CURVES: dict[int, list[Callable[[Array], Array]]] = {
+    2: [lambda w: 5 * w, lambda w: 3 * (2 * w - 1) ** 2, lambda w: 4 * np.sin(2 * np.pi * w)],
+    3: [
+        lambda w: np.full_like(w, 2),
+        lambda w: 3 * w,
+        lambda w: (w + 1) ** 2,
+        lambda w: 4 * np.sin(2 * np.pi * w) / (2 - np.sin(2 * np.pi * w)),
+    ],
+    4: [
+        lambda w: 3 * w,
+        lambda w: (w + 1) ** 2,
+        lambda w: (w - 2) ** 3,
+        lambda w: 3 * np.sin(2 * np.pi * w),
+        np.exp,
+        lambda w: np.full_like(w, 2),
+        lambda w: np.full_like(w, 2),
+        lambda w: 3 * np.sqrt(w),
+    ],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Simulated data and the truth behind them.
+
+    Attributes
+    ----------
+    data : pandas.DataFrame
+        The columns ``y``, ``w`` and ``x1`` to ``xp``.
+    terms : list of str
+        The columns that matter.
+    curves : dict
+        For each of those, its coefficient as a function of ``w``.
+    """
+
+    data: pd.DataFrame
+    terms: list[str]
+    curves: dict[str, Callable[[ArrayLike], Array]]
+
+
+def simulate(
+    example: int,
+    n: int = 400,
+    p: int = 1000,
+    t1: float = 0,
+    t2: float = 0,
+    seed: int = 0,
+    *,
+    s: int = 6,
+) -> Simulation:
+    """Draw one of the paper's examples.
+
+    Parameters
+    ----------
+    example : {1, 2, 3, 4}
+        1 is linear, with `s` alternating coefficients and 50 columns that mimic them. 2 has
+        three curves and uniform covariates. 3 and 4 have four and eight curves.
+    n, p : int
+        Rows and candidate columns.
+    t1, t2 : float
+        Larger values correlate the covariates with each other (`t1`) and with ``w`` (`t2`).
+        Example 1 has no use for them.
+    seed : int
+    s : int
+        The number of true terms in Example 1, at most 25.
+
+    Returns
+    -------
+    Simulation
+        With ``data``, the true ``terms`` and their ``curves``.
+
+    Examples
+    --------
+    >>> import vcm
+    >>> truth = vcm.datasets.simulate(3, p=50)
+    >>> truth.data.shape, truth.terms
+    ((400, 52), ['x1', 'x2', 'x3', 'x4'])
+    >>> truth.curves["x2"]([0.0, 0.5])
+    array([0. , 1.5])
+    """
+    if example not in (1, 2, 3, 4):
+        raise VCMError(f"example must be 1, 2, 3 or 4, not {example!r}.")
+    count = s if example == 1 else len(_CURVES[example])
+    for name, value, least in (("n", n, 1), ("s", s, 1), ("p", p, count), ("seed", seed, 0)):
+        require_count(name, value, least)
+    if s > 25 or not (0 <= t1 < np.inf and 0 <= t2 < np.inf):
+        raise VCMError("s must be at most 25, and t1 and t2 must be finite and not negative.")
+    generator = np.random.default_rng(seed)
+    shared, own = generator.uniform(size=(2, n))
+    draws = generator.uniform(size=(n, p)) if example == 2 else generator.standard_normal((n, p))
+    if example == 1:
+        covariates, exposure = draws, own
+        tail = slice(max(p - _CORRELATED_TAIL, s), p)
+        echo = draws[:, :s] @ (-1.0) ** np.arange(s) / 5
+        covariates[:, tail] = echo[:, None] + np.sqrt(1 - s / 25) * draws[:, tail]
+    else:
+        covariates, exposure = (
+            (draws + t1 * shared[:, None]) / (1 + t1),
+            (own + t2 * shared) / (1 + t2),
+        )
+    curves = {f"x{term + 1}": partial(_curve, example, term) for term in range(count)}
+    signal = sum(curve(exposure) * covariates[:, at] for at, curve in enumerate(curves.values()))
+    response = signal + generator.normal(scale=np.sqrt(3) if example == 1 else 1, size=n)
+    names = ["y", "w", *(f"x{column + 1}" for column in range(p))]
+    data = pd.DataFrame(np.column_stack([response, exposure, covariates]), columns=names)
+    return Simulation(data, list(curves), dict(curves))
+
+
+def _curve(example: int, term: int, exposure: ArrayLike) -> Array:
+    values = np.asarray(exposure, dtype=float)
+    return np.full_like(values, (-1) ** term) if example == 1 else _CURVES[example][term](values)

@@ -1,0 +1,172 @@
+"""Build the selection problem that a study describes, and name its candidates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vcm import limits
+from vcm.design.encoding import encode
+from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
+from vcm.design.lexer import canonical, quote, tokenise
+from vcm.design.model import Builder
+from vcm.design.rows import Bulk, partition
+from vcm.design.sources import LocalColumns, RowFilter
+from vcm.design.study import Study
+from vcm.design.terms import Factor, Term, term_source
+from vcm.engine.problem import Candidates, Problem
+from vcm.errors import VCMError, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """Consecutively numbered candidates from one ``vc()``."""
+
+    part: int
+    members: Bulk | list[Term]
+
+    def __len__(self) -> int:
+        return len(self.members.columns if isinstance(self.members, Bulk) else self.members)
+
+    def term(self, index: int) -> Term:
+        if isinstance(self.members, Bulk):
+            single = replace(self.members, columns=self.members.columns[index : index + 1])
+            return (Factor.named(single.names[0]),)
+        return self.members[index]
+
+
+class Catalogue:
+    """The engine's `problem`, and the terms behind its candidates' numbers."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self._builder = study, Builder(study)
+        self.base = self._builder.design(with_varying_terms=False)
+        self._runs: list[_Run] = []
+        sets: list[Candidates] = []
+        for number, part in enumerate(study.plan.parts):
+            bulks, terms = partition(part.terms, study.table)
+            axis = self._builder.axis_of[number]
+            for bulk in bulks:
+                self._runs.append(_Run(number, bulk))
+                sets.append(Candidates(axis, bulk.source(study.rows.positions, study.rows.impute)))
+            for members, candidates in self._evaluated(terms, axis, part.terms.intercept):
+                self._runs.append(_Run(number, members))
+                sets.append(candidates)
+        self._starts = np.cumsum([0, *map(len, self._runs)])
+        regression = self.base.regression
+        widest = max(axis.basis.size for axis in regression.axes)
+        limits.require_within(
+            regression.sample.size * len(regression.blocks) * widest,
+            limits.DENSE_CELLS,
+            "Cells for the terms outside vc() during screening",
+            "Use fewer constant terms or levels, or pass subjects as groups=.",
+        )
+        self.problem = Problem(regression, sets)
+
+    def _evaluated(
+        self, terms: list[Term], axis: int, intercept: bool
+    ) -> Iterable[tuple[list[Term], Candidates]]:
+        """Each term is coded as if it stood alone, since any other may be left out."""
+        fitted, rows = self._builder.fitted, self.study.rows.sample.size
+        size = self._builder.axes[axis].basis.size
+        encodings = [encode([term], fitted, intercept)[0] for term in terms]
+        widths = [encoding.width for encoding in encodings]
+        remedy = "Merge levels, use a smaller df, or pass numeric columns as features=."
+        widest = size * max(widths, default=0)
+        limits.require_within(widest, limits.COEFFICIENTS, "Coefficients in one term", remedy)
+        cells = rows * (sum(widths) + widest)
+        limits.require_within(cells, limits.DENSE_CELLS, "Cells in the computed terms", remedy)
+        singles, columns = [], []
+        for term, encoding in zip(terms, encodings, strict=True):
+            matrix = encoding.columns({f.key: fitted[f].values for f in term}, rows)
+            if matrix.shape[1] > 1:
+                yield [term], Candidates(axis, matrix)
+            else:
+                singles.append(term)
+                columns.append(matrix)
+        if singles:
+            block, everything = np.hstack(columns), RowFilter(None, impute=False)
+            source = LocalColumns(lambda at: block[:, at], np.arange(len(singles)), everything)
+            yield singles, Candidates(axis, source)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """A unique name for each candidate, by number."""
+        plan = self.study.plan
+        reserved = reserved_labels([term for part in plan.parts for term in part.terms.listed])
+        labels: list[str] = []
+        for run in self._runs:
+            if not isinstance(run.members, Bulk):
+                labels += [term_label(term, reserved) for term in run.members]
+            elif reserved.isdisjoint(run.members.names):
+                labels += run.members.names
+            else:
+                labels += [column_label(name, reserved) for name in run.members.names]
+        if len(plan.parts) == 1:
+            return labels
+        exposures: list[str | None] = []
+        for run in self._runs:
+            exposures += [plan.parts[run.part].exposure.label] * len(run)
+        return made_unique(labels, exposures)
+
+    def _located(self, number: int) -> tuple[int, Term]:
+        at = int(np.searchsorted(self._starts, number, "right")) - 1
+        return self._runs[at].part, self._runs[at].term(number - int(self._starts[at]))
+
+    def in_formula_order(self, numbers: Iterable[int]) -> list[int]:
+        """As the user wrote the terms, and then as the columns stand in the data."""
+        plan = self.study.plan
+        written = [{term: at for at, term in enumerate(p.terms.listed)} for p in plan.parts]
+
+        def place(number: int) -> tuple[int, ...]:
+            part, term = self._located(number)
+            return part, len(term), written[part].get(term, len(written[part])), number
+
+        return sorted(numbers, key=place)
+
+    def shape_name(self, number: int, shape: int) -> str:
+        axis = self._builder.axis_of[self._located(number)[0]]
+        return self._builder.axes[axis].basis.shape_name(shape)
+
+    def numbers(self, names: Any, option: str) -> list[int]:
+        """The candidates that the user names in `option`."""
+        if isinstance(names, str):
+            names = [names]
+        if not isinstance(names, Iterable):
+            raise VCMError(f"{option} must be a list of term names, not {names!r}.")
+        return list(dict.fromkeys(self._number(str(name), option) for name in names))
+
+    def _number(self, name: str, option: str) -> int:
+        if name in self.labels:
+            return self.labels.index(name)
+        wanted = _normalised(name)
+        for start, run in zip(self._starts.tolist(), self._runs, strict=False):
+            members = run.members
+            spellings = (
+                map(quote, members.names)
+                if isinstance(members, Bulk)
+                else (_normalised(term_source(term)) for term in members)
+            )
+            for index, spelling in enumerate(spellings):
+                if spelling == wanted:
+                    return int(start + index)
+        raise VCMError(
+            f"{option} names {name!r}, which is not a term inside vc().{suggestion(name, self.labels)}"
+        )
+
+    def restricted(self, study: Study, numbers: Sequence[int]) -> Study:
+        """A study on the same formula, with only these candidates left in it."""
+        chosen: list[list[Term]] = [[] for _ in study.plan.parts]
+        for number in self.in_formula_order(numbers):
+            part, term = self._located(number)
+            chosen[part].append(term)
+        return replace(study, plan=study.plan.with_terms(chosen, study.table))
+
+
+def _normalised(name: str) -> str:
+    try:
+        return canonical(tokenise(name))
+    except VCMError:
+        return name
