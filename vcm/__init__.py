@@ -1,0 +1,41 @@
+"""Varying-coefficient models with R-style formulas.
+
+`fit` estimates how effects change with an exposure, `screen` ranks candidate terms, and `select`
+finds the few that matter among many. Only the names listed here are public.
+
+Examples
+--------
+>>> import vcm
+>>> fit = vcm.fit("log(MV) ~ vc(RM2 + AGE + TAX | logDIS)", vcm.datasets.boston())
+>>> list(fit.tidy().index)
+['Intercept', 'RM2', 'AGE', 'TAX']
+"""
+
+from vcm import datasets
+from vcm.api import fit, screen, select
+from vcm.design.files import read_table
+from vcm.engine.control import Control
+from vcm.errors import VCMError, VCMWarning
+from vcm.results.anova import anova
+from vcm.results.fit import FitResults
+from vcm.results.loading import load
+from vcm.results.screen import ScreenResults
+from vcm.results.select import SelectResults
+from vcm.version import __version__
+
+__all__ = [
+    "Control",
+    "FitResults",
+    "ScreenResults",
+    "SelectResults",
+    "VCMError",
+    "VCMWarning",
+    "__version__",
+    "anova",
+    "datasets",
+    "fit",
+    "load",
+    "read_table",
+    "screen",
+    "select",
+]

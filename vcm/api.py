@@ -1,0 +1,301 @@
+"""The three verbs. They wire the layers together and compute nothing themselves."""
+
+import math
+import sys
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from vcm.design.candidates import Catalogue
+from vcm.design.model import Builder, Design
+from vcm.design.study import Study, prepare
+from vcm.engine import inis, screening
+from vcm.engine.control import Control
+from vcm.engine.fitting import Fit, fit_regression
+from vcm.engine.parallel import serial_blas
+from vcm.engine.sandwich import COV_TYPES
+from vcm.errors import VCMError, require_choice, require_count
+from vcm.report.progress import ProgressBar
+from vcm.results.description import formula_in_words, rows_in_words
+from vcm.results.fit import FitResults
+from vcm.results.screen import ScreenResults
+from vcm.results.select import SelectResults
+from vcm.results.trace import Trace
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    smooth: bool = True,
+    cov_type: str = "nonrobust",
+    groups: Any = None,
+    weights: Any = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    features: Any = None,
+    feature_names: Sequence[str] | None = None,
+) -> FitResults:
+    """Fit ``y = b0(w) + b1(w) x1 + b2(w) x2 + ... + error``, each curve being a spline.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"y ~ z + vc(a + b | w)"``: the coefficients of ``a`` and ``b``, and the
+        intercept, vary with ``w``, while that of ``z`` is constant.
+    data : frame, dict of columns or path
+        A pandas or polars frame, or a file that `vcm.read_table` reads.
+    smooth : bool
+        Whether to penalise roughness, by REML. False gives least squares, equal to R's ``lm``.
+    cov_type : {"nonrobust", "HC1", "HC3", "cluster"}
+        The covariance behind standard errors, bands and tests.
+    groups : str or array-like, optional
+        The cluster of each row, for ``cov_type="cluster"``.
+    weights : str or array-like, optional
+        Precision weights, as in R's ``lm``. A row of weight zero is left out.
+    missing : {"drop", "raise", "impute"}
+        ``"impute"`` fills gaps in the numeric terms inside ``vc()`` with column means, and
+        drops rows with other gaps.
+    context : mapping, optional
+        Functions and values that the formula may use. By default, the caller's variables.
+    features : array, sparse matrix, Dask array or path, optional
+        Numeric columns beside `data`, with rows in the same order; ``.`` then stands for them.
+        A path names a ``.npy`` or PLINK ``.bed`` file.
+    feature_names : sequence of str, optional
+        By default ``x0, x1, ...``, or the variants' names in the ``.bim`` file.
+
+    Returns
+    -------
+    FitResults
+
+    Examples
+    --------
+    >>> import vcm
+    >>> fit = vcm.fit("log(MV) ~ vc(RM2 + AGE + TAX | logDIS)", vcm.datasets.boston())
+    >>> bool(fit.tidy().loc["RM2", "p_varying"] < 0.001)
+    True
+    """
+    require_choice("smooth", smooth, (True, False))
+    _require_covariance(cov_type, groups)
+    with serial_blas():
+        study = prepare(
+            formula,
+            data,
+            weights=weights,
+            groups=groups,
+            missing=missing,
+            context=_callers_variables() if context is None else context,
+            features=features,
+            feature_names=feature_names,
+            selecting=False,
+            progress=ProgressBar(show=False),
+        )
+        return FitResults(*_fitted(study, smooth, cov_type))
+
+
+def screen(
+    formula: str,
+    data: Any,
+    *,
+    condition: int | Sequence[str] = 0,
+    top: int | None = None,
+    threshold: float | None = None,
+    q: int = 1,
+    seed: int = 0,
+    weights: Any = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    features: Any = None,
+    feature_names: Sequence[str] | None = None,
+    progress: bool | None = None,
+) -> ScreenResults:
+    """Rank the terms inside ``vc()`` by what each explains on its own (NIS).
+
+    A term's utility is the drop in the mean squared residual when its curve joins the intercept
+    curve and the terms outside ``vc()``.
+
+    Parameters
+    ----------
+    formula, data
+        As in `fit`. ``"y ~ vc(. | w)"`` screens every other column.
+    condition : int or sequence of str
+        Screen against the residuals from these terms, or from this many of the best.
+    top : int, optional
+        Pass this many terms, besides those conditioned on.
+    threshold : float, optional
+        Pass the terms with at least this utility.
+    q : int
+        Without `top` or `threshold`, the threshold is the q-th largest utility after the
+        residuals are permuted.
+    seed : int
+    weights, missing, context, features, feature_names
+        As in `fit`.
+    progress : bool, optional
+        By default, a bar appears after two seconds on a terminal or in a notebook.
+
+    Returns
+    -------
+    ScreenResults
+
+    Examples
+    --------
+    >>> import vcm
+    >>> ranking = vcm.screen("log(MV) ~ vc(RM2 + ZN + logLSTAT | logDIS)", vcm.datasets.boston())
+    >>> ranking.utility.round(4).to_dict()
+    {'RM2': 0.0543, 'ZN': 0.024, 'logLSTAT': 0.0784}
+    """
+    rule = _threshold_rule(top, threshold, q, seed)
+    with serial_blas(), closing(ProgressBar(progress)) as bar:
+        study = prepare(
+            formula,
+            data,
+            weights=weights,
+            groups=None,
+            missing=missing,
+            context=_callers_variables() if context is None else context,
+            features=features,
+            feature_names=feature_names,
+            selecting=True,
+            progress=bar,
+        )
+        catalogue = Catalogue(study)
+        given: int | list[int]
+        if isinstance(condition, Integral):
+            require_count("condition", condition, 0)
+            given = int(condition)
+        else:
+            given = catalogue.numbers(condition, "condition")
+        generator = np.random.default_rng(seed)
+        result = screening.screen(catalogue.problem, given, top, threshold, q, generator, bar)
+    facts = (("Formula", formula_in_words(formula)), ("Rows", rows_in_words(catalogue.base)))
+    return ScreenResults(result, catalogue.labels, facts, rule, seed, tuple(study.notes))
+
+
+def select(
+    formula: str,
+    data: Any,
+    *,
+    method: str = "conditional",
+    control: Control | None = None,
+    keep: Sequence[str] = (),
+    seed: int = 0,
+    cov_type: str = "nonrobust",
+    groups: Any = None,
+    inference: str = "naive",
+    weights: Any = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    features: Any = None,
+    feature_names: Sequence[str] | None = None,
+    progress: bool | None = None,
+) -> SelectResults:
+    """Choose among the terms inside ``vc()``, and fit the chosen model (INIS).
+
+    Rounds of screening and group SCAD alternate until a set of terms recurs.
+
+    Parameters
+    ----------
+    formula, data
+        As in `fit`. Terms outside ``vc()`` always stay.
+    method : {"conditional", "greedy", "scad"}
+        Each round admits the terms that beat a permutation threshold, or only the best one.
+        ``"scad"`` runs group SCAD once, over all the candidates.
+    control : Control, optional
+        ``Control()`` by default; ``Control.paper()`` is the published algorithm.
+    keep : sequence of str
+        Terms inside ``vc()`` that must stay.
+    seed : int
+    cov_type
+        As in `fit`, for the final model.
+    groups : str or array-like, optional
+        The cluster of each row, such as its subject. Selection then allows for the clusters;
+        pass ``cov_type="cluster"`` so that the tests do too.
+    inference : {"naive", "split"}
+        ``"split"`` selects on half of the rows, or clusters, and fits on the other half, so
+        that p-values and bands allow for the search.
+    weights, missing, context, features, feature_names
+        As in `fit`.
+    progress : bool, optional
+        As in `screen`.
+
+    Returns
+    -------
+    SelectResults
+
+    Examples
+    --------
+    >>> import vcm
+    >>> vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, t1=3, t2=1).data).selected
+    ['x1', 'x2', 'x3', 'x4']
+    """
+    require_choice("method", method, inis.METHODS)
+    require_choice("inference", inference, ("naive", "split"))
+    require_count("seed", seed, 0)
+    _require_covariance(cov_type, groups)
+    control = Control() if control is None else control
+    if not isinstance(control, Control):
+        raise VCMError("control must be a vcm.Control, such as vcm.Control.paper().")
+    generator, split = np.random.default_rng(seed), inference == "split"
+    with serial_blas(), closing(ProgressBar(progress)) as bar:
+        study = prepare(
+            formula,
+            data,
+            weights=weights,
+            groups=groups,
+            missing=missing,
+            context=_callers_variables() if context is None else context,
+            features=features,
+            feature_names=feature_names,
+            selecting=True,
+            progress=bar,
+        )
+        searched, fitted = study.split(generator) if split else (study, study)
+        catalogue = Catalogue(searched)
+        kept = catalogue.numbers(keep, "keep")
+        selection = inis.select(catalogue.problem, method, control, kept, generator, bar)
+        for caution in selection.cautions:
+            study.note(caution)
+        final = catalogue.restricted(fitted, [*kept, *selection.model.shapes])
+        trace = Trace.of(selection, catalogue, kept, method, control, int(seed), split)
+        return SelectResults(*_fitted(final, control.smooth, cov_type), trace)
+
+
+def _callers_variables() -> Mapping[str, Any]:
+    frame = sys._getframe(2)
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def _require_covariance(cov_type: str, groups: Any) -> None:
+    require_choice("cov_type", cov_type, COV_TYPES)
+    if cov_type == "cluster" and groups is None:
+        raise VCMError('cov_type="cluster" needs groups=, the cluster of each row.')
+
+
+def _threshold_rule(top: int | None, threshold: float | None, q: int, seed: int) -> str:
+    require_count("q", q, 1)
+    require_count("seed", seed, 0)
+    if top is not None and threshold is not None:
+        raise VCMError("Give top or threshold, not both.")
+    if top is not None:
+        require_count("top", top, 0)
+        return f"to take the top {top:,}"
+    if threshold is None:
+        return f"by permutation with q = {q}, seed {seed}"
+    if not isinstance(threshold, Real) or math.isnan(threshold):
+        raise VCMError(f"threshold must be a number, not {threshold!r}.")
+    return "as given"
+
+
+def _fitted(study: Study, smooth: bool, cov_type: str) -> tuple[Design, Fit]:
+    if study.groups is not None and cov_type != "cluster":
+        study.note(
+            'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
+            "make them allow for groups."
+        )
+    design = Builder(study).design()
+    terms = [term.blocks for term in design.spec.terms]
+    return design, fit_regression(design.regression, terms, smooth, cov_type)

@@ -1,0 +1,190 @@
+"""The ``vcm`` command."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from vcm import api, datasets
+from vcm.design.files import read_table
+from vcm.engine.control import Control
+from vcm.engine.inis import METHODS
+from vcm.engine.sandwich import COV_TYPES
+from vcm.errors import VCMError, VCMWarning
+from vcm.report.tables import as_csv
+from vcm.results.loading import load
+from vcm.results.output import write_atomically
+from vcm.version import __version__
+
+_EXAMPLE = 'example: vcm fit "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)" boston --plot curves.png'
+_READING = ("sep", "decimal", "encoding", "sheet")
+_OUTPUTS = ("plot", "report", "save", "output")
+_PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 2 for a mistake in its input."""
+    options = vars(_parser().parse_args(arguments))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", VCMWarning)
+        warnings.showwarning = lambda text, *_, **__: print(
+            f"vcm: warning: {text}", file=sys.stderr
+        )
+        try:
+            _run(options)
+        except VCMError as error:
+            print(f"vcm: error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("vcm: interrupted", file=sys.stderr)
+            return 130
+        except BrokenPipeError:  # as after `| head`; Python would complain again on exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+    return 0
+
+
+def _run(options: dict[str, Any]) -> None:
+    verb, source = options.pop("verb"), options.pop("data")
+    outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
+    _require_writable(outputs, [source, options.get("features"), options.get("model")])
+    reading = {name: options.pop(name) for name in _READING if name in options}
+    data = (
+        datasets.boston()
+        if source == "boston"
+        else read_table(source, **reading)
+        if reading
+        else source
+    )
+    if verb == "predict":
+        table = as_csv(pd.DataFrame(load(options.pop("model")).predict(data, **options)))
+        if outputs:
+            write_atomically(outputs["output"], table.encode())
+        else:
+            print(table, end="", flush=True)
+        return
+    results = getattr(api, verb)(options.pop("formula"), data, context={}, **options)
+    if "save" in outputs:
+        results.save(outputs["save"])
+    if "report" in outputs:
+        results.report(outputs["report"])
+    if "plot" in outputs:
+        _save_plot(results, outputs["plot"])
+    print(results.summary(), flush=True)
+
+
+def _require_writable(outputs: dict[str, str], inputs: list[str | None]) -> None:
+    """Refuse a bad destination before the work, not after it."""
+    taken = {Path(path).expanduser().resolve() for path in inputs if path}
+    for name, given in outputs.items():
+        path = Path(given).expanduser().resolve()
+        if path in taken:
+            raise VCMError(f"--{name} {given} would overwrite another file of this command.")
+        if not path.parent.is_dir() or path.is_dir():
+            raise VCMError(f"--{name} {given} must name a file in a folder that exists.")
+        if name == "plot" and path.suffix[1:].lower() not in _PICTURE_FORMATS:
+            raise VCMError(
+                f"--plot {given} must end in .png, .pdf, .svg or another picture format."
+            )
+        taken.add(path)
+
+
+def _save_plot(results: Any, path: str) -> None:
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    figure, picture = results.plot(), io.BytesIO()
+    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=150)
+    pyplot.close(figure)
+    write_atomically(path, picture.getvalue())
+
+
+def _parser() -> argparse.ArgumentParser:
+    description = "Varying-coefficient models with R-style formulas."
+    parser = argparse.ArgumentParser(
+        prog="vcm",
+        description=description,
+        epilog=_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"vcm {__version__}")
+    verbs = parser.add_subparsers(dest="verb", required=True)
+    purposes = {
+        "fit": "fit a model and print its summary",
+        "screen": "rank the terms inside vc() by marginal utility",
+        "select": "choose among the terms inside vc(), and fit them",
+        "predict": "write a saved model's predictions as CSV",
+    }
+    for verb, purpose in purposes.items():
+        # Options that are not given stay absent, so that the defaults are those of the functions.
+        command = verbs.add_parser(
+            verb,
+            help=purpose,
+            description=purpose,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        if verb == "predict":
+            _add_prediction(command.add_argument)
+        else:
+            _add_model(command.add_argument, verb)
+        add = command.add_argument_group("reading DATA").add_argument
+        add("data", metavar="DATA", help="a CSV, TSV, xlsx, Parquet or Stata file, or: boston")
+        add("--features", metavar="FILE", help="numeric columns beside DATA, as .npy or PLINK .bed")
+        add("--sep", metavar="CHAR", help="the separator (default: detected)")
+        add("--decimal", metavar="MARK", help="the decimal mark, . or , (default: detected)")
+        add("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
+        add("--sheet", metavar="NAME", help="the worksheet (default: the first)")
+    return parser
+
+
+def _add_prediction(add: Any) -> None:
+    add("model", metavar="MODEL", help="a file from --save")
+    add("--interval", choices=("confidence", "prediction"), help="add se, lower and upper")
+    add("--level", type=float, help="of the interval (default: 0.95)")
+    add("--extrapolate", choices=("constant", "linear", "raise"), help="outside the fitted range")
+    add("-o", "--output", metavar="FILE", help="write here (default: standard output)")
+
+
+def _add_model(add: Any, verb: str) -> None:
+    add("formula", metavar="FORMULA", help='such as "y ~ z + vc(a + b | w)"')
+    add(
+        "--plot",
+        metavar="FILE",
+        help=f"save the {'utilities' if verb == 'screen' else 'curves'} as a picture",
+    )
+    add("--report", metavar="FILE", help="write an HTML report")
+    add("--weights", metavar="COLUMN", help="precision weights")
+    add("--missing", choices=("drop", "raise", "impute"), help="rows with gaps (default: drop)")
+    if verb != "fit":
+        add("--seed", type=int, help="for the permutations (default: 0)")
+    if verb == "screen":
+        add("--condition", type=int, metavar="K", help="condition on the K best terms")
+        add("--top", type=int, metavar="N", help="pass the N best terms")
+        add("--threshold", type=float, help="pass the terms with at least this utility")
+        return
+    add("--save", metavar="FILE", help="save the model, for vcm predict and vcm.load")
+    add("--cov-type", choices=COV_TYPES, help="for standard errors and tests (default: nonrobust)")
+    add("--groups", metavar="COLUMN", help="the cluster of each row")
+    if verb == "fit":
+        add("--no-smooth", dest="smooth", action="store_false", help="plain least squares")
+        return
+    add("--method", choices=METHODS, help="(default: conditional)")
+    add(
+        "--paper",
+        dest="control",
+        action="store_const",
+        const=Control.paper(),
+        help="use the published algorithm",
+    )
+    add("--keep", action="append", metavar="TERM", help="a term that must stay; may be repeated")
+    add("--inference", choices=("naive", "split"), help="split: select on half, test on the rest")

@@ -1,0 +1,1 @@
+"""Tables, plots and pages. They draw what they are handed."""

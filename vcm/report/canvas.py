@@ -1,0 +1,75 @@
+"""Figures, axes and text, as every plot uses them."""
+
+import math
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vcm.errors import VCMError
+from vcm.report.tables import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREY = "#0b5fa5", "#d55e00", "#777777"
+# Keeps a $ or an underscore in a user's name from being read as TeX.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def panels(count: int, axes: Any, columns: int = 3) -> tuple["Figure", list["Axes"]]:
+    """The caller's axes, or a new grid of them."""
+    if axes is None:
+        from matplotlib import pyplot  # slow to import, and it picks a backend
+
+        columns = 2 if count == 4 else min(count, columns + (count > 9))
+        rows = math.ceil(count / columns)
+        size = (5.6, 3.8) if count == 1 else (3.4 * columns, 2.7 * rows)
+        _, grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+        for spare in grid.flat[count:]:
+            spare.remove()
+        axes = grid.flat[:count]
+    given = list(np.ravel(np.asarray(axes, dtype=object)))
+    if len(given) < count or not all(hasattr(one, "plot") for one in given):
+        raise VCMError(f"This plot needs {count} matplotlib axes, and was given {len(given)}.")
+    figure = given[0].figure
+    return figure.figure, given[:count]  # the second step leaves a subfigure
+
+
+def fitted_text(text: str, width: int = 34) -> str:
+    return textwrap.fill(
+        printable(text), width, max_lines=2, placeholder="...", break_on_hyphens=False
+    )
+
+
+def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
+    axes.set_xlabel(fitted_text(x, 40), **PLAIN)
+    axes.set_ylabel(fitted_text(y, 30), **PLAIN)
+    axes.set_title(fitted_text(title), fontsize="medium", fontweight="bold", **PLAIN)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize="small")
+
+
+def exposure_axis(axes: "Axes", values: Any) -> tuple[Any, str]:
+    """Values that matplotlib can place, and a suffix for the axis label; dates get date ticks."""
+    if values.dtype.kind == "m":
+        longest = np.abs(np.asarray(values)).max()
+        units = (("D", "days"), ("h", "hours"), ("m", "minutes"))
+        code, name = next(
+            ((c, n) for c, n in units if longest >= np.timedelta64(3, c)), ("s", "seconds")
+        )  # type: ignore[call-overload]
+        return np.asarray(values) / np.timedelta64(1, code), f" ({name})"  # type: ignore[call-overload]
+    if values.dtype.kind == "M":
+        from matplotlib import dates
+
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return np.asarray(values.tz_localize(None)), ""
+    return np.asarray(values), ""
+
+
+def thinned(count: int, most: int) -> slice:
+    """Evenly spaced rows, where drawing them all would add nothing but time."""
+    return slice(None, None, max(-(-count // most), 1))

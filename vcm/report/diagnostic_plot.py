@@ -1,0 +1,52 @@
+"""Residual diagnostics."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vcm.report.canvas import BLUE, GREY, ORANGE, exposure_axis, label, panels, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PANELS = 4
+_MOST_POINTS = 5000
+_POINTS: dict[str, Any] = {"s": 9, "color": BLUE, "alpha": 0.45, "linewidths": 0}
+
+
+def draw_diagnostics(
+    fitted: np.ndarray, residuals: np.ndarray, along: pd.Index, along_name: str, axes: Any
+) -> "Figure":
+    """`residuals` are standardised, and `along` is the exposure or the order of the rows."""
+    figure, (shape, trend, spread, normal) = panels(PANELS, axes)
+    _scatter(shape, fitted, residuals)
+    label(shape, "fitted value", "standardised residual", "Residuals")
+    positions, unit = exposure_axis(trend, along)
+    _scatter(trend, positions, residuals)
+    label(trend, along_name + unit, "standardised residual", "Pattern left over")
+    for target in (shape, trend):
+        target.axhline(0, color=GREY, linewidth=0.8)
+    _scatter(spread, fitted, np.sqrt(np.abs(residuals)))
+    label(spread, "fitted value", "root of |residual|", "Spread")
+
+    count = len(residuals)
+    ranks = np.arange(count)
+    ranks = np.unique([*ranks[:200], *ranks[thinned(count, _MOST_POINTS)], *ranks[-200:]])
+    normal.scatter(special.ndtri((ranks + 0.5) / count), np.sort(residuals)[ranks], **_POINTS)
+    normal.axline((0, 0), slope=1, color=ORANGE, linewidth=1.2)
+    label(normal, "normal quantile", "standardised residual", "Normal Q-Q")
+    return figure
+
+
+def _scatter(axes: "Axes", x: np.ndarray, y: np.ndarray) -> None:
+    """Points, the most extreme always among them, and a line through binned means."""
+    shown = np.union1d(
+        np.arange(len(x))[thinned(len(x), _MOST_POINTS)], np.argsort(-np.abs(y))[:200]
+    )
+    axes.scatter(x[shown], y[shown], **_POINTS)
+    bins = np.array_split(np.argsort(x, kind="stable"), int(np.clip(len(x) // 40, 1, 20)))
+    centres = np.array([x[rows[len(rows) // 2]] for rows in bins])
+    axes.plot(centres, [y[rows].mean() for rows in bins], color=ORANGE, linewidth=1.4)

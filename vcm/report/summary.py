@@ -1,0 +1,96 @@
+"""One summary, rendered as text, HTML or LaTeX."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from vcm.report import latex
+from vcm.report.page import render
+from vcm.report.tables import Table, printable
+
+_WIDTH = 80
+_GAP = "  "
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A model's summary. It prints as text, and renders as a table in a notebook.
+
+    Examples
+    --------
+    >>> import vcm
+    >>> summary = vcm.fit("log(MV) ~ vc(RM2 | logDIS)", vcm.datasets.boston()).summary()
+    >>> summary.as_text().splitlines()[0]
+    'Varying-coefficient model'
+    """
+
+    title: str
+    facts: Sequence[tuple[str, str]]
+    tables: Sequence[Table]
+    notes: Sequence[str]
+
+    def as_text(self) -> str:
+        """Plain text within 80 columns."""
+        indent = max(len(name) for name, _ in self.facts) + 2
+        lines = [self.title, "=" * _WIDTH]
+        for name, value in self.facts:
+            lines += _wrapped(f"{name}:".ljust(indent), value)
+        for table in self.tables:
+            lines += ["", *_wrapped("", table.caption), *_text_table(table)]
+        lines += [""] * bool(self.notes)
+        for note in self.notes:
+            lines += _wrapped("* ", note)
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        """An HTML fragment."""
+        return render("summary.html", summary=self)
+
+    def as_latex(self) -> str:
+        """A LaTeX fragment that needs no packages."""
+        return latex.document_fragment(self.title, self.facts, self.tables, self.notes)
+
+    __str__ = __repr__ = as_text
+    _repr_html_ = as_html
+
+
+def _wrapped(lead: str, text: str) -> list[str]:
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+    )
+
+
+def _text_table(table: Table) -> list[str]:
+    from statsmodels.iolib.table import SimpleTable  # slow to import, so not before it is needed
+
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    wrappable = [at for at, side in enumerate(table.align) if side == "l"]
+    for _ in range(sum(widths) + len(_GAP) * (len(widths) - 1) - _WIDTH):
+        widths[max(wrappable, key=widths.__getitem__)] -= 1
+    lines = [
+        list(line)
+        for row in rows
+        for line in zip_longest(*map(_cell_lines, row, widths), fillvalue="")
+    ]
+    style = {
+        "data_aligns": table.align,
+        "colsep": _GAP,
+        "table_dec_above": "",
+        "table_dec_below": "",
+        "data_fmts": ["%s"],
+    }
+    header, *body = SimpleTable(lines, txt_fmt=style).as_text().split("\n")
+    rule = "-" * len(header)
+    return [rule, header.rstrip(), rule, *(line.rstrip() for line in body), rule]
+
+
+def _cell_lines(cell: str, width: int) -> list[str]:
+    if len(cell) <= width:
+        return [cell]
+    return textwrap.wrap(cell, width, subsequent_indent=" ", break_on_hyphens=False) or [""]

@@ -1,0 +1,65 @@
+"""Tables of text, and how numbers are written in them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells. `align` has an ``l`` or an ``r`` for each column."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str
+
+
+def printable(text: str) -> str:
+    """Text with line breaks and terminal control characters spelled out."""
+    return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A number to so many significant digits; a dash if there is none."""
+    if math.isnan(value):
+        return "-"
+    if 10 ** (digits - 1) <= abs(value) < 1e7:
+        return f"{value:.0f}"
+    if value != 0 and abs(value) < 1e-4 or 1e7 <= abs(value) < math.inf:
+        return f"{value:.{min(digits, 3) - 1}e}"
+    return f"{value:#.{digits}g}".rstrip(".") if value else "0"
+
+
+def p_value(value: float) -> str:
+    if math.isnan(value):
+        return "-"
+    if value < 1e-16:
+        return "<1e-16"
+    return f"{value:.1e}" if value < 1e-3 else f"{value:.3f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def shortened(names: Sequence[str], most: int = 8) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """CSV, with a ``row`` column if rows have labels. A spreadsheet will run none of them."""
+    if frame.index.equals(pd.RangeIndex(len(frame))):
+        return str(frame.to_csv(index=False, na_rep="NA", lineterminator="\n"))
+    labels = [
+        f"'{label}" if isinstance(label, str) and label.lstrip()[:1] in tuple("=+-@") else label
+        for label in frame.index
+    ]
+    labelled = frame.set_axis(pd.Index(labels, name="row", tupleize_cols=False))
+    return str(labelled.to_csv(na_rep="NA", lineterminator="\n"))

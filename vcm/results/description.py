@@ -1,0 +1,158 @@
+"""The term table of a fit, and the words of its summary."""
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.model import Design
+from vcm.engine.fitting import Fit
+from vcm.report.tables import Table, counted, number, p_value, shortened
+
+_FEW_CLUSTERS = 20
+_LONGEST_FORMULA = 600
+
+
+def column_frame(design: Design, fit: Fit) -> pd.DataFrame:
+    """A row for each block."""
+    spec, regression = design.spec, design.regression
+    exposures = [
+        None if block.axis is None else spec.exposure(regression.axes[block.axis].exposure).label
+        for block in regression.blocks
+    ]
+    columns = {
+        "exposure": np.array(exposures, dtype=object),
+        "edf": fit.edf,
+        "estimate": fit.average,
+        "se": fit.average_se,
+        "p_value": fit.block_tests.zero,
+        "p_varying": fit.block_tests.constant,
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(spec.names), name="term"), copy=True)
+
+
+def term_frame(design: Design, fit: Fit) -> pd.DataFrame:
+    """A row for each term. One with several columns has joint tests and no single estimate."""
+    terms = design.spec.terms
+    frame = column_frame(design, fit).iloc[[term.blocks[0] for term in terms]]
+    single = np.array([len(term.blocks) == 1 for term in terms], dtype=bool)
+    return frame.assign(
+        edf=[fit.edf[list(term.blocks)].sum() for term in terms],
+        estimate=frame["estimate"].where(single),
+        se=frame["se"].where(single),
+        p_value=fit.term_tests.zero.copy(),
+        p_varying=fit.term_tests.constant.copy(),
+    ).set_axis(pd.Index([term.label for term in terms], name="term"))
+
+
+def term_tables(design: Design, fit: Fit) -> list[Table]:
+    """One table of constant coefficients, and one for each exposure."""
+    terms, columns = term_frame(design, fit), column_frame(design, fit)
+    rows: dict[str | None, list[list[str]]] = {None: []}
+    for position, term in enumerate(design.spec.terms):
+        entry = terms.iloc[position]
+        exposure = None if pd.isna(entry["exposure"]) else entry["exposure"]
+        names = [design.spec.names[block] for block in term.blocks]
+        lines = [(names[0] if len(names) == 1 else term.label, entry)]
+        if len(names) > 1:
+            stem = term.label.split(" | ")[0]
+            indented = ["  " + name.removeprefix(stem) for name in names]
+            lines += [(n, columns.iloc[b]) for n, b in zip(indented, term.blocks, strict=True)]
+        cells = _constant_cells if exposure is None else _varying_cells
+        rows.setdefault(exposure, []).extend([name, *cells(line)] for name, line in lines)
+    return [
+        Table("Constant coefficients", ["term", "estimate", "std err", "t", "p"], body, "lrrrr")
+        if exposure is None
+        else Table(
+            f"Coefficients varying with {exposure}",
+            ["term", "edf", "average", "std err", "p(zero)", "p(constant)"],
+            body,
+            "lrrrrr",
+        )
+        for exposure, body in rows.items()
+        if body
+    ]
+
+
+def _estimate_cells(row: pd.Series) -> list[str]:
+    if np.isinf(row["se"]):
+        return ["aliased", "-"]
+    return ["-", "-"] if row["se"] == 0 else [number(row["estimate"]), number(row["se"], 3)]
+
+
+def _constant_cells(row: pd.Series) -> list[str]:
+    t_value = f"{row['estimate'] / row['se']:.2f}" if 0 < row["se"] < np.inf else "-"
+    return [*_estimate_cells(row), t_value, p_value(row["p_value"])]
+
+
+def _varying_cells(row: pd.Series) -> list[str]:
+    tests = [p_value(row["p_value"]), p_value(row["p_varying"])]
+    return [f"{max(row['edf'], 0):.2f}", *_estimate_cells(row), *tests]
+
+
+def formula_in_words(formula: str) -> str:
+    words = " ".join(formula.split())
+    if len(words) <= _LONGEST_FORMULA:
+        return words
+    return f"{words[: _LONGEST_FORMULA - 100]} ... {words[-100:]}"
+
+
+def rows_in_words(design: Design) -> str:
+    spec, sample = design.spec, design.regression.sample
+    words = f"{sample.size:,}"
+    if sample.clusters is not None:
+        words += (
+            f" in {counted(sample.units, 'cluster')}{f' of {spec.groups}' if spec.groups else ''}"
+        )
+    if spec.weights is not None:
+        words += f", weighted{f' by {spec.weights}' if spec.weights else ''}"
+    if spec.missing:
+        words += f"; {spec.missing:,} dropped for missing values"
+    if spec.weightless:
+        words += f"; {spec.weightless:,} dropped for zero weight"
+    return words + "; gaps inside vc() imputed by means" * spec.imputed
+
+
+def basis_in_words(design: Design) -> str:
+    axes = design.regression.axes
+    return "; ".join(
+        f"{axis.basis.size} B-splines of degree {axis.basis.degree}"
+        + f" in {design.spec.exposure(axis.exposure).label}" * (len(axes) > 1)
+        for axis in axes
+    )
+
+
+def fit_notes(design: Design, fit: Fit) -> list[str]:
+    spec, layout, sample = design.spec, fit.estimates.layout, design.regression.sample
+    notes = []
+    if layout.axes:
+        notes.append(
+            "average: the mean of the curve over the rows. p(zero): the test that it is zero "
+            "everywhere. p(constant): the test that it does not vary."
+        )
+    aliased = [
+        name
+        if lost == place.stop - place.start
+        else f"{name} ({lost} of {place.stop - place.start} coefficients)"
+        for name, lost, place in zip(spec.names, fit.aliased, layout.slices, strict=True)
+        if lost
+    ]
+    if aliased:
+        notes.append(
+            f"Aliased, being constant, collinear or without data in part of the range: "
+            f"{shortened(aliased)}. A wholly aliased term is set to zero."
+        )
+    if centred := [name for name, skip in zip(spec.names, layout.skips, strict=True) if skip]:
+        notes.append(
+            f"Centred to mean zero, since another term carries the level: {shortened(centred)}."
+        )
+    if cramped := [name for name, flag in zip(spec.names, fit.small_basis, strict=True) if flag]:
+        notes.append(
+            f"The basis looks too small for {shortened(cramped)}: the residuals show finer "
+            "detail. Try a larger df in vc()."
+        )
+    if not fit.converged:
+        notes.append("The search for smoothing parameters did not converge.")
+    if fit.rss <= 1e-20 * fit.tss:
+        notes.append("The fit is exact, so its standard errors and tests mean nothing.")
+    if fit.cov_type == "cluster" and sample.units < _FEW_CLUSTERS:
+        notes.append(f"With only {sample.units} clusters, bands and tests are rough.")
+    return [*notes, *spec.notes]

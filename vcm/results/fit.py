@@ -1,0 +1,373 @@
+"""The result of `vcm.fit`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.columns import from_days
+from vcm.design.model import Design
+from vcm.engine.fitting import Fit
+from vcm.errors import VCMError, require_choice, suggestion
+from vcm.report import diagnostic_plot
+from vcm.report.curve_plot import Curve, draw_curves
+from vcm.report.page import Section, pictures
+from vcm.report.summary import Summary
+from vcm.report.tables import number
+from vcm.results import description, prediction, storage
+from vcm.results.base import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResults(Results):
+    """A fitted varying-coefficient model, from `vcm.fit` or `vcm.load`.
+
+    Examples
+    --------
+    >>> import vcm
+    >>> fit = vcm.fit("log(MV) ~ vc(RM2 + AGE + TAX | logDIS)", vcm.datasets.boston(), smooth=False)
+    >>> fit.nobs, fit.df_resid, round(fit.llf, 3)
+    (506, 478.0, 73.552)
+    """
+
+    _design: Design
+    _fit: Fit
+
+    @property
+    def formula(self) -> str:
+        """The model's formula, which `vcm.fit` accepts."""
+        return self._design.spec.formula
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance behind the standard errors, bands and tests."""
+        return self._fit.cov_type
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._design.regression.sample.size
+
+    @property
+    def edf(self) -> float:
+        """The total effective degrees of freedom; the rank, without smoothing."""
+        return float(self._fit.edf.sum())
+
+    @property
+    def df_resid(self) -> float:
+        """``nobs - edf``."""
+        return self.nobs - self.edf
+
+    @property
+    def scale(self) -> float:
+        """The error variance of a row of weight 1: the residual sum of squares over `df_resid`."""
+        return self._fit.rss / self.df_resid
+
+    @property
+    def rsquared(self) -> float:
+        """The share of variation explained, after any offset; uncentred without an intercept."""
+        return 1 - self._fit.rss / self._fit.tss
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for `edf`."""
+        return 1 - (1 - self.rsquared) * (self.nobs - self._fit.has_intercept) / self.df_resid
+
+    @property
+    def llf(self) -> float:
+        """The normal log-likelihood."""
+        return self._fit.llf
+
+    @property
+    def aic(self) -> float:
+        """``-2 llf + 2 edf``. As in statsmodels the variance is not counted, so R's is 2 more."""
+        return -2 * self.llf + 2 * self.edf
+
+    @property
+    def bic(self) -> float:
+        """``-2 llf + edf log(nobs)``."""
+        return float(-2 * self.llf + self.edf * np.log(self.nobs))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted response, on the index of the rows used."""
+        return pd.Series(self._fit.fitted.copy(), self._design.index.copy(), name="fit")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less `fittedvalues`."""
+        return (self._design.regression.response - self.fittedvalues).rename("resid")
+
+    @property
+    def params(self) -> pd.Series:
+        """Constant coefficients by name, and B-spline coefficients as ``name[1]``, ``name[2]``."""
+        names, transform = self._parameters()
+        return pd.Series(transform @ self._fit.estimates.coefficients, names)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`. For smoothed curves it allows for the smoothing bias.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> vcm.fit("MV ~ vc(RM | DIS)", vcm.datasets.boston()).cov_params().shape
+        (14, 14)
+        """
+        names, transform = self._parameters()
+        return pd.DataFrame(transform @ self._fit.estimates.covariance @ transform.T, names, names)
+
+    def _parameters(self) -> tuple[list[str], np.ndarray]:
+        layout = self._fit.estimates.layout
+        names, rows = [], [np.zeros((0, layout.width))]
+        for index, (name, block) in enumerate(
+            zip(self._design.spec.names, layout.blocks, strict=True)
+        ):
+            rows.append(layout.to_splines(index))
+            size = len(rows[-1])
+            names += [name] if block.axis is None else [f"{name}[{k + 1}]" for k in range(size)]
+        return names, np.vstack(rows)
+
+    def tidy(self, *, by: str = "term") -> pd.DataFrame:
+        """The term table.
+
+        Parameters
+        ----------
+        by : {"term", "column"}
+            A factor is one term, with joint tests and no single estimate. ``"column"`` gives a
+            row to each of its contrasts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by term, with ``exposure``, ``edf``, ``estimate`` (the coefficient averaged
+            over the rows), its ``se``, ``p_value`` (it is zero everywhere) and ``p_varying``
+            (it is constant).
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ CRIM + vc(RM2 | logDIS)", vcm.datasets.boston())
+        >>> list(fit.tidy().index)
+        ['Intercept', 'CRIM', 'RM2']
+        """
+        require_choice("by", by, ("term", "column"))
+        build = description.term_frame if by == "term" else description.column_frame
+        return build(self._design, self._fit)
+
+    def curves(
+        self, at: Any = None, level: float = 0.95, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """The coefficient curves with confidence bands.
+
+        Parameters
+        ----------
+        at : array-like or mapping, optional
+            Values of the exposure as the formula writes it, so of ``log(w)`` and not of ``w``;
+            or a mapping from exposures to values. By default, 100 points across the range.
+        level : float
+        simultaneous : bool
+            Whether a band covers its whole curve at once, rather than each point.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``term, exposure, at, estimate, se, lower, upper``. Where the data do not
+            determine a curve, ``se`` is infinite.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM2 | logDIS)", vcm.datasets.boston())
+        >>> fit.curves(at=[1, 2]).shape
+        (4, 7)
+        """
+        return prediction.curve_frame(self._design, self._fit, at, level, simultaneous)
+
+    def predict(
+        self,
+        new: Any = None,
+        interval: str | None = None,
+        level: float = 0.95,
+        extrapolate: str = "constant",
+        *,
+        features: Any = None,
+        feature_names: Sequence[str] | None = None,
+    ) -> Any:
+        """Predict the response, on the scale that the formula gives it.
+
+        Parameters
+        ----------
+        new : frame, dict of columns or path, optional
+            It needs only the model's columns. By default, the fitted rows.
+        interval : {None, "confidence", "prediction"}
+            For the mean, or for a new observation.
+        level : float
+        extrapolate : {"constant", "linear", "raise"}
+            Outside the fitted range of an exposure: hold the curves and warn, extend them along
+            their tangents, or refuse.
+        features, feature_names : optional
+            As in `vcm.fit`. Only the model's columns are read.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            On the index of `new`, with NaN where an input is missing. With an interval, the
+            columns are ``fit, se, lower, upper``, and ``se`` is the one behind that interval.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM | DIS)", vcm.datasets.boston())
+        >>> fit.predict({"RM": [6.0, None], "DIS": [3.0, 3.0]}).round(1).tolist()
+        [3.0, nan]
+        """
+        if new is None and features is not None:
+            raise VCMError("features= needs new data beside it, for the exposure.")
+        table = None if new is None else self._design.spec.recipe.open(new, features, feature_names)
+        design, fit = self._design, self._fit
+        return prediction.predictions(design, fit, self.scale, table, interval, level, extrapolate)
+
+    def summary(self) -> Summary:
+        """The model, its term tables and any cautions, to print or to render.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> "RM2" in str(vcm.fit("log(MV) ~ vc(RM2 | logDIS)", vcm.datasets.boston()).summary())
+        True
+        """
+        design, fit = self._design, self._fit
+        method = "smoothed by REML" if fit.smooth else "by least squares"
+        facts = [
+            ("Formula", description.formula_in_words(self.formula)),
+            ("Rows", description.rows_in_words(design)),
+            *[("Curves", f"{description.basis_in_words(design)}, {method}")]
+            * bool(design.regression.axes),
+            ("Covariance", fit.cov_type),
+            (
+                "Fit",
+                f"R-squared {self.rsquared:.3f} (adjusted {self.rsquared_adj:.3f}), residual sd "
+                f"{number(np.sqrt(self.scale))}, edf {self.edf:.1f}",
+            ),
+            ("Likelihood", f"log {self.llf:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"),
+        ]
+        tables, notes = description.term_tables(design, fit), description.fit_notes(design, fit)
+        return Summary("Varying-coefficient model", facts, tables, notes)
+
+    def plot(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        axes: Any = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw each curve with its band, the constant fit, a zero line and a rug.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            Which terms to draw; by default all. A factor takes a panel for each contrast.
+        level, simultaneous
+            As in `curves`.
+        axes, ax : matplotlib axes, optional
+            One for each panel; either name will do.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM2 + AGE | logDIS)", vcm.datasets.boston())
+        >>> len(fit.plot().axes)
+        3
+        """
+        design, curves = self._design, []
+        for index in self._curve_blocks(terms):
+            points = prediction.curve_frame(design, self._fit, None, level, simultaneous, [index])
+            block = design.regression.blocks[index]
+            observed, exposure = self._observed(design.regression.axes[block.axis or 0].exposure)
+            constant, name = self._fit.constant_fit[index], design.spec.names[index]
+            curves.append(
+                Curve(name, exposure, points, observed, constant, block.covariate is None)
+            )
+        band = f"{100 * level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
+        return draw_curves(curves, band, ax if axes is None else axes)
+
+    def _curve_blocks(self, terms: str | Sequence[str] | None) -> list[int]:
+        spec, blocks = self._design.spec, self._design.regression.blocks
+        varying = [index for index, block in enumerate(blocks) if block.axis is not None]
+        if terms is None:
+            return varying
+        known = {spec.names[index]: (index,) for index in varying}
+        known |= {term.label: term.blocks for term in spec.terms if term.blocks[0] in varying}  # type: ignore[misc]
+        names = [terms] if isinstance(terms, str) else list(terms)
+        for name in names:
+            if name not in known:
+                raise VCMError(
+                    f"The model has no curve named {name!r}.{suggestion(str(name), known)}"
+                )
+        return [index for name in names for index in known[name]]
+
+    def _observed(self, exposure: int) -> tuple[pd.Index, str]:
+        variable = self._design.spec.exposure(exposure)
+        values = self._design.regression.inputs.exposures[:, exposure]
+        return pd.Index(from_days(values, variable.kind)), variable.label
+
+    def plot_diagnostics(self, *, axes: Any = None) -> "Figure":
+        """Draw residuals against the fit and the exposure, their spread, and a normal Q-Q plot.
+
+        Parameters
+        ----------
+        axes : four matplotlib axes, optional
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM2 | logDIS)", vcm.datasets.boston())
+        >>> len(fit.plot_diagnostics().axes)
+        4
+        """
+        regression = self._design.regression
+        residuals = self.resid.to_numpy() * np.sqrt(regression.sample.weights / self.scale)
+        along = self._observed(0) if regression.axes else (pd.RangeIndex(self.nobs), "row")
+        return diagnostic_plot.draw_diagnostics(self._fit.fitted, residuals, *along, axes)
+
+    def _sections(self) -> list[Section]:
+        curves = Section(
+            "Coefficient curves",
+            "Each curve has its 95% pointwise band. The dashed line is the coefficient when no "
+            "effect may vary, and the ticks are the observed exposures.",
+            pictures(lambda axes: self.plot(axes=axes), len(self._curve_blocks(None))),
+        )
+        diagnostics = Section(
+            "Diagnostics",
+            "Lines join binned means. A trend suggests a missing term; a changing spread calls "
+            "for a robust covariance.",
+            pictures(lambda axes: self.plot_diagnostics(axes=axes), diagnostic_plot.PANELS),
+        )
+        return [curves, diagnostics] if curves.pictures else [diagnostics]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file that `vcm.load` reads, in this and every later version.
+
+        The file holds the fitted rows of the model's own columns, and no others.
+
+        Examples
+        --------
+        >>> import os, tempfile, vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM2 | logDIS)", vcm.datasets.boston())
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(os.path.join(folder, "model.vcm"))
+        ...     os.listdir(folder)
+        ['model.vcm']
+        """
+        storage.write(path, self._contents())
+
+    def _contents(self) -> storage.Contents:
+        return storage.Contents(self._software, self._design, self._fit, None)

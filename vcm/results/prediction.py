@@ -1,0 +1,156 @@
+"""Predictions and coefficient curves of a fit, labelled and in the user's units."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.columns import clean, from_days
+from vcm.design.knots import axis_values
+from vcm.design.model import Design
+from vcm.design.table import Table
+from vcm.engine.fitting import Fit
+from vcm.engine.linalg import Array
+from vcm.engine.regression import Axis
+from vcm.errors import VCMError, listing, require_choice, warn
+
+_CURVE_POINTS = 100
+_CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]
+
+
+def require_level(level: object) -> None:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise VCMError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def check_range(design: Design, axis: Axis, values: Array, extrapolate: str) -> str | None:
+    """Words for any values outside an axis; an error if those are not allowed."""
+    low, high = bounds = axis.basis.knots[[0, -1]]
+    slack = 1e-12 * (high - low)
+    outside = int(np.sum((values < low - slack) | (values > high + slack)))
+    if not outside:
+        return None
+    exposure = design.spec.exposure(axis.exposure)
+    ends = [
+        f"{end:.6g}" if exposure.kind == "number" else end
+        for end in from_days(bounds, exposure.kind)
+    ]
+    words = (
+        f"{outside:,} value{'s' * (outside > 1)} of {exposure.label} outside the fitted range, "
+        f"{ends[0]} to {ends[1]}"
+    )
+    if extrapolate == "raise":
+        raise VCMError(f'Found {words}. Pass extrapolate="constant" or "linear" to go on.')
+    return words
+
+
+def _warn_of_range(findings: list[str | None]) -> None:
+    found = list(dict.fromkeys(filter(None, findings)))
+    if found:
+        warn(f"Found {' and '.join(found)}. The curves are held at their boundary values there.")
+
+
+def curve_frame(
+    design: Design,
+    fit: Fit,
+    at: Any,
+    level: float,
+    simultaneous: bool,
+    blocks: list[int] | None = None,
+) -> pd.DataFrame:
+    require_level(level)
+    spec, estimates, axes = design.spec, fit.estimates, design.regression.axes
+    labels = [spec.exposure(number).label for number in range(len(spec.recipe.exposures))]
+    if isinstance(at, Mapping) and (unknown := [name for name in at if name not in labels]):
+        raise VCMError(f"at names {listing(unknown)}, but the exposures are {listing(labels)}.")
+    frames, findings = [], []
+    for index, block in enumerate(design.regression.blocks):
+        if block.axis is None or (blocks is not None and index not in blocks):
+            continue
+        axis = axes[block.axis]
+        exposure = spec.exposure(axis.exposure)
+        wanted = at.get(exposure.label) if isinstance(at, Mapping) else at
+        if wanted is None:
+            grid = np.linspace(axis.basis.knots[0], axis.basis.knots[-1], _CURVE_POINTS)
+        else:
+            grid = axis_values(wanted, "at", exposure.kind)
+        findings.append(check_range(design, axis, grid, "constant"))
+        estimate, se = estimates.curve(index, grid)
+        reach = se * (
+            estimates.simultaneous_multiplier(index, level)
+            if simultaneous
+            else estimates.pointwise_multiplier(level)
+        )
+        columns = [spec.names[index], exposure.label, from_days(grid, exposure.kind)]
+        columns += [estimate, se, estimate - reach, estimate + reach]
+        frames.append(pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True))))
+    _warn_of_range(findings)
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_CURVE_COLUMNS)
+
+
+def predictions(
+    design: Design,
+    fit: Fit,
+    scale: float,
+    table: Table | None,
+    interval: str | None,
+    level: float,
+    extrapolate: str,
+) -> pd.Series | pd.DataFrame:
+    require_choice("interval", interval, (None, "confidence", "prediction"))
+    require_choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
+    require_level(level)
+    estimates, extend = fit.estimates, extrapolate == "linear"
+    if table is None:
+        inputs, index = design.regression.inputs, design.index
+        complete = np.ones(len(index), dtype=bool)
+    else:
+        inputs, complete = design.spec.recipe.read(table, design.environment)
+        index = table.frame.index
+        findings = [
+            check_range(design, axis, inputs.exposures[:, axis.exposure], extrapolate)
+            for axis in design.regression.axes
+        ]
+        _warn_of_range([] if extend else findings)
+    value, se = np.full((2, len(index)), np.nan)
+    value[complete] = estimates.predict(inputs, extend)
+    if interval is not None or (table is not None and any(fit.aliased)):
+        se[complete] = estimates.prediction_errors(inputs, extend)
+        _warn_of_aliasing(design, fit, se)
+    if interval is None:
+        return pd.Series(value, index=index, name="fit")
+    if interval == "prediction":
+        with np.errstate(divide="ignore"):
+            se = np.sqrt(se**2 + scale / _weights(design, table))
+    reach = estimates.pointwise_multiplier(level) * se
+    bounds = {"lower": value - reach, "upper": value + reach}
+    return pd.DataFrame({"fit": value, "se": se, **bounds}, index=index)
+
+
+def _warn_of_aliasing(design: Design, fit: Fit, se: Array) -> None:
+    if undetermined := int(np.isinf(se).sum()):
+        aliased = [name for name, lost in zip(design.spec.names, fit.aliased, strict=True) if lost]
+        warn(
+            f"The fit does not determine {undetermined:,} of these predictions, because "
+            f"{listing(aliased)} could not be fully estimated. Their standard error is infinite."
+        )
+
+
+def _weights(design: Design, table: Table | None) -> Array | float:
+    name = design.spec.weights
+    if table is None:
+        return design.regression.sample.weights
+    if name is None:
+        return 1.0
+    if name and name in table:
+        weights = clean(table.raw(name), name)
+        if weights.dtype.kind != "f" or (weights < 0).any():
+            raise VCMError(f"The weights in {name!r} must be numbers, and not negative.")
+        return np.asarray(weights)
+    warn(
+        "The fit was weighted, and these prediction intervals are for rows of weight 1. For "
+        "other weights, name their column in weights= and include it in the new data."
+    )
+    return 1.0

@@ -1,0 +1,172 @@
+"""The result of `vcm.select`."""
+
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from vcm.engine.control import Control
+from vcm.report.page import Section, pictures
+from vcm.report.search_plots import draw_bic, draw_path
+from vcm.report.summary import Summary
+from vcm.report.tables import Table, counted, shortened
+from vcm.results import storage
+from vcm.results.fit import FitResults
+from vcm.results.trace import Trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHOD_NAMES = {"conditional": "Conditional-INIS", "greedy": "Greedy-INIS", "scad": "group SCAD"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SelectResults(FitResults):
+    """The model that `vcm.select` chose, and how it was chosen. It is also a `FitResults`.
+
+    Examples
+    --------
+    >>> import vcm
+    >>> best = vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, p=200).data)
+    >>> best.formula
+    'y ~ vc(x1 + x2 + x3 + x4 | w)'
+    """
+
+    _trace: Trace
+
+    @property
+    def selected(self) -> list[str]:
+        """The terms inside ``vc()`` in the final model, those in ``keep=`` included."""
+        blocks = self._design.regression.blocks
+        firsts = [(term.label, blocks[term.blocks[0]]) for term in self._design.spec.terms]
+        return [label for label, block in firsts if None not in (block.axis, block.covariate)]
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each round and each finishing step.
+
+        ``step`` is ``condition``, ``screen`` or ``scad`` for a round, and then ``add``, ``drop``,
+        ``swap``, ``reshape`` or ``check`` (a term failed the robust test). Rounds give how many
+        terms ``passed`` the ``threshold``, and how many were ``admitted`` to SCAD. All rows give
+        what was ``added`` and ``dropped``, and the model's ``size, df, bic, terms, shapes``.
+        """
+        return self._trace.history()
+
+    @property
+    def bic_path(self) -> pd.DataFrame:
+        """The last round's SCAD path and then the finishing steps, with the ``chosen`` row marked.
+
+        The other columns are ``step, lambda, size, df, bic, terms, shapes``. Here ``bic`` is the
+        selection criterion, which differs from the final fit's `bic`.
+        """
+        return self._trace.bic_path()
+
+    def plot_bic(self, *, ax: Any = None) -> "Figure":
+        """Draw `bic_path`, with the chosen model circled.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> best = vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> best.plot_bic().axes[0].get_ylabel()
+        'BIC'
+        """
+        return draw_bic(self.bic_path, ax)
+
+    def plot_path(self, *, ax: Any = None) -> "Figure":
+        """Draw the size of each term along the last round's SCAD path.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> best = vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> best.plot_path().axes[0].get_xlabel()
+        'lambda'
+        """
+        trace = self._trace
+        norms = pd.DataFrame(trace.norms, index=trace.lambdas, columns=list(trace.entering))
+        size = (
+            "size of the contribution"
+            if trace.control.penalty_norm == "fit"
+            else "size of the curve"
+        )
+        return draw_path(norms, trace.best, size, ax)
+
+    def summary(self) -> Summary:
+        """The final model's summary, with how it was chosen and what that means for its tests.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> best = vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> "4 of 20 candidates" in str(best.summary())
+        True
+        """
+        trace, fitted = self._trace, super().summary()
+        chosen = (
+            f"{len(self.selected) or 'none'} of {counted(trace.candidates, 'candidate')}, by "
+            f"{_METHOD_NAMES[trace.method]} with {_control_in_words(trace.control)}, seed {trace.seed}"
+        )
+        kept = [("Kept", shortened(trace.kept))] * bool(trace.kept)
+        caution = (
+            f"Terms were selected on {counted(trace.rows, 'other row')}, so the p-values and bands "
+            "allow for the search."
+            if trace.split
+            else "The p-values and bands ignore the search, so they overstate the evidence. "
+            'Use inference="split" for ones that allow for it.'
+        )
+        facts = [fitted.facts[0], ("Selected", chosen), *kept, *fitted.facts[1:]]
+        return Summary(
+            "Selected varying-coefficient model", facts, fitted.tables, [*fitted.notes, caution]
+        )
+
+    def _sections(self) -> list[Section]:
+        path = Section(
+            "BIC path",
+            "The criterion along the last round's group SCAD path and at any finishing steps, "
+            "and the size of each term along that path.",
+            [
+                *pictures(lambda axes: self.plot_bic(ax=axes)),
+                *pictures(lambda axes: self.plot_path(ax=axes)),
+            ],
+        )
+        rows = [
+            [step.step, _change(step), str(step.size), str(step.df), f"{step.bic:.2f}"]
+            for step in self.history.itertuples()
+        ]
+        history = Section(
+            "Selection history",
+            "Each round screens the candidates against the current residuals, and then runs group "
+            "SCAD. Finishing steps change one term at a time.",
+            table=Table("", ["step", "change", "terms", "df", "BIC"], rows, "llrrr"),
+        )
+        *curves, diagnostics = super()._sections()
+        return [*curves, path, history, diagnostics]
+
+    def _seed_in_words(self) -> str:
+        return f"Seed {self._trace.seed}."
+
+    def _contents(self) -> storage.Contents:
+        return replace(super()._contents(), trace=self._trace)
+
+
+def _change(step: Any) -> str:
+    changes = [
+        f"{word} {shortened(terms)}"
+        for word, terms in (("in:", step.added), ("out:", step.dropped))
+        if terms
+    ]
+    return "; ".join(changes) or "same terms"
+
+
+def _control_in_words(control: Control) -> str:
+    opening, base = (
+        ("Control.paper", Control.paper()) if control.criterion == "bic" else ("Control", Control())
+    )
+    values = {field.name: getattr(control, field.name) for field in fields(control)}
+    changes = [
+        f"{name}={'[...]' if name == 'lambdas' else repr(value)}"
+        for name, value in values.items()
+        if value != getattr(base, name)
+    ]
+    return f"{opening}({', '.join(changes)})"

@@ -1,0 +1,143 @@
+"""The record of a selection, with names in place of the engine's numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.candidates import Catalogue
+from vcm.engine.control import Control
+from vcm.engine.criterion import Model
+from vcm.engine.inis import Selection
+from vcm.engine.linalg import Array
+
+_ROUNDS = ("condition", "screen", "scad")
+
+
+@dataclass(frozen=True)
+class NamedModel:
+    """Terms with the shapes that they were charged for, and the criterion."""
+
+    terms: tuple[str, ...]
+    shapes: tuple[str, ...]
+    df: int
+    bic: float
+
+
+@dataclass(frozen=True)
+class NamedStep:
+    action: str
+    model: NamedModel
+    passed: int | None
+    admitted: int
+    threshold: float
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The settings, the steps, and the last SCAD path, with the norms of the terms that enter it.
+
+    `rows` counts the rows that selection saw, and `split` says that the fit used the others.
+    """
+
+    method: str
+    control: Control
+    seed: int
+    split: bool
+    rows: int
+    candidates: int
+    kept: tuple[str, ...]
+    steps: tuple[NamedStep, ...]
+    lambdas: Array
+    models: tuple[NamedModel, ...]
+    best: int
+    entering: tuple[str, ...]
+    norms: Array
+
+    @classmethod
+    def of(
+        cls,
+        selection: Selection,
+        catalogue: Catalogue,
+        kept: Sequence[int],
+        method: str,
+        control: Control,
+        seed: int,
+        split: bool,
+    ) -> "Trace":
+        labels, path = catalogue.labels, selection.path
+        ever = {
+            n for model in (*path.models, *(s.model for s in selection.steps)) for n in model.shapes
+        }
+        order = catalogue.in_formula_order(ever.union(kept))
+
+        def named(model: Model) -> NamedModel:
+            numbers = [number for number in order if number in model.shapes or number in kept]
+            shapes = [
+                "kept" if number in kept else catalogue.shape_name(number, model.shapes[number])
+                for number in numbers
+            ]
+            return NamedModel(
+                tuple(labels[n] for n in numbers), tuple(shapes), model.df, model.value
+            )
+
+        entering = np.flatnonzero(path.norms.any(axis=0))
+        return cls(
+            method,
+            control,
+            seed,
+            split,
+            rows=catalogue.problem.sample.size,
+            candidates=catalogue.problem.count,
+            kept=tuple(labels[number] for number in kept),
+            steps=tuple(
+                NamedStep(
+                    step.action, named(step.model), step.passed, len(step.admitted), step.threshold
+                )
+                for step in selection.steps
+            ),
+            lambdas=path.lambdas,
+            models=tuple(map(named, path.models)),
+            best=path.best,
+            entering=tuple(labels[path.numbers[column]] for column in entering),
+            norms=path.norms[:, entering],
+        )
+
+    def history(self) -> pd.DataFrame:
+        rows, before = [], dict.fromkeys(self.kept, "kept")
+        for step in self.steps:
+            after = dict(zip(step.model.terms, step.model.shapes, strict=True))
+            rows.append(
+                {
+                    "step": step.action,
+                    "passed": step.passed,
+                    "admitted": step.admitted if step.action in _ROUNDS else None,
+                    "threshold": step.threshold,
+                    "added": [term for term in after if term not in before],
+                    "dropped": [term for term in before if term not in after],
+                    **_described(step.model),
+                }
+            )
+            before = after
+        return pd.DataFrame(rows).astype({"passed": "Int64", "admitted": "Int64"})
+
+    def bic_path(self) -> pd.DataFrame:
+        finishing = [step for step in self.steps if step.action not in _ROUNDS]
+        points = zip(self.lambdas, self.models, strict=True)
+        rows = [{"step": "scad", "lambda": value, **_described(model)} for value, model in points]
+        rows += [
+            {"step": step.action, "lambda": np.nan, **_described(step.model)} for step in finishing
+        ]
+        chosen = len(rows) - 1 if finishing else self.best
+        return pd.DataFrame(rows).assign(chosen=np.arange(len(rows)) == chosen)
+
+
+def _described(model: NamedModel) -> dict[str, object]:
+    return {
+        "size": len(model.terms),
+        "df": model.df,
+        "bic": model.bic,
+        "terms": list(model.terms),
+        "shapes": list(model.shapes),
+    }
