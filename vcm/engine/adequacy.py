@@ -1,5 +1,7 @@
 """A check for curves that need more basis functions than they were given."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -8,12 +10,23 @@ from vcm.engine.least_squares import LeastSquares
 from vcm.engine.linalg import Array
 from vcm.engine.sample import Chunk
 
-_LEVEL = 0.001
+_LEVEL = 0.02
 _MOST_ROWS = 20_000
 
 
-def basis_too_small(fit: LeastSquares) -> tuple[bool, ...]:
-    """For each block, whether a basis with thrice the intervals finds a pattern in the residuals.
+@dataclass(frozen=True, eq=False)
+class Adequacy:
+    """For each block: whether its basis looks too small, and the mean square that it misses.
+
+    The latter is in units of the error variance, for a standardised covariate.
+    """
+
+    too_small: tuple[bool, ...]
+    missed: Array
+
+
+def check_bases(fit: LeastSquares) -> Adequacy:
+    """See whether a basis with thrice the intervals finds a pattern in the residuals.
 
     This is a heteroskedasticity-robust score test, on evenly spaced rows of a large sample.
     """
@@ -25,26 +38,25 @@ def basis_too_small(fit: LeastSquares) -> tuple[bool, ...]:
     residuals *= regression.sample.roots[chunk.rows] ** 2
     exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(regression.target[chunk.rows])
     finer = [_refined(a.basis)(inputs.exposures[:, a.exposure]) for a in layout.axes]
-    flags = []
+    statistics, freedoms = np.zeros(len(layout.blocks)), np.ones(len(layout.blocks))
     for index, block in enumerate(layout.blocks):
         if block.axis is None or exact or not fit.live[layout.slices[index]].any():
-            flags.append(False)
             continue
         pull = residuals
         if block.covariate is not None:
-            pull = pull * (inputs.covariates[:, block.covariate] - layout.shifts[index])
-        extra = finer[block.axis].shape[1] - layout.axes[block.axis].basis.size
-        flags.append(_pattern_p_value(finer[block.axis] * pull[:, None], extra) < _LEVEL)
-    return tuple(flags)
+            shifted = inputs.covariates[:, block.covariate] - layout.shifts[index]
+            pull = pull * shifted * layout.multipliers[index]
+        scores = finer[block.axis] * pull[:, None]
+        total = scores.sum(axis=0)
+        statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
+        freedoms[index] = len(total) - layout.axes[block.axis].basis.size
+    too_small = special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / max(
+        np.sum(freedoms > 1), 1
+    )
+    return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))
 
 
 def _refined(basis: Basis) -> Basis:
     count = len(basis.knots)
     thirds = np.interp(np.arange(3 * count - 2) / 3, np.arange(count), basis.knots)
     return Basis(np.unique(thirds), basis.degree)
-
-
-def _pattern_p_value(scores: Array, freedom: int) -> float:
-    total = scores.sum(axis=0)
-    statistic = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
-    return float(special.chdtrc(freedom, max(statistic, 0)))

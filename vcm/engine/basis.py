@@ -67,15 +67,16 @@ class Basis:
         ordering[:, 0] = 1.0
         return ordering
 
-    def roughness(self) -> tuple[Array, Array]:
-        """Maps from coefficients to slopes and to changes of slope.
+    def curvature(self) -> Array:
+        """A map from coefficients whose squared norm approximates the integral of f''^2.
 
-        Their squared norms approximate the integrals of f'^2 and f''^2, and vanish exactly for
-        a constant and for a line.
+        It takes the knots as evenly spaced, so with quantile knots a curve may bend faster where
+        the data are dense.
         """
-        gaps = np.diff(self._centres())[:, None]
+        even = Basis(np.arange(len(self.knots), dtype=float), self.degree)
+        gaps = np.diff(even._centres())[:, None]
         slopes = np.diff(np.eye(self.size), axis=0) / gaps
-        return slopes * np.sqrt(gaps), np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
+        return np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
 
     def _unit_knots(self) -> Array:
         return (self.knots - self.knots[0]) / (self.knots[-1] - self.knots[0])

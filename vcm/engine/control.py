@@ -61,7 +61,7 @@ class Control:
     lambdas: tuple[float, ...] | None = None
     criterion: Literal["ebic", "bic"] = "ebic"
     penalty_norm: Literal["fit", "curve"] = "fit"
-    check_level: float | None = 0.05
+    check_level: float | None = 0.02
     smooth: bool = True
 
     @classmethod

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from vcm.engine.adequacy import basis_too_small
+from vcm.engine.adequacy import check_bases
 from vcm.engine.estimates import Estimates
 from vcm.engine.hypotheses import curve_hypothesis, p_values
 from vcm.engine.least_squares import LeastSquares, least_squares
 from vcm.engine.linalg import RANK_TOLERANCE, Array
-from vcm.engine.regression import Regression
+from vcm.engine.regression import Layout, Regression
 from vcm.engine.sandwich import effect_covariance
 from vcm.engine.smoothing import no_smoothing, reml_smoothing
 from vcm.errors import VCMError, warn
@@ -87,10 +87,12 @@ def fit_regression(
         meat = variance * np.eye(plain.rank)
     else:
         meat = effect_covariance(plain, hat, cov_type, smooth)
+    adequacy = check_bases(plain)
+    bias = smoother.bias + smooth * _approximation_error(layout, edf, adequacy.missed)
     estimates = Estimates(
         layout,
         coefficients=smoother.influence @ plain.effects,
-        covariance=smoother.influence @ meat @ smoother.influence.T + variance * smoother.bias,
+        covariance=smoother.influence @ meat @ smoother.influence.T + variance * bias,
         undetermined=smoother.undetermined,
         df=float(sample.units - 1 if cov_type == "cluster" else df_resid),
     )
@@ -120,12 +122,21 @@ def fit_regression(
         block_tests=block_tests,
         term_tests=term_tests,
         aliased=plain.aliased,
-        small_basis=basis_too_small(plain),
+        small_basis=adequacy.too_small,
         has_intercept=has_intercept,
         rss=rss,
         tss=float(sample.weights @ (regression.target - level) ** 2),
         llf=float(np.log(sample.weights).sum() - deviance) / 2,
     )
+
+
+def _approximation_error(layout: Layout, edf: Array, missed: Array) -> Array:
+    """What the basis cannot represent, spread over the varying part of curves that use it up."""
+    variances = np.zeros(layout.width)
+    for columns, used, square in zip(layout.slices, edf, missed, strict=True):
+        if varying := columns.stop - columns.start - 1:
+            variances[columns.start + 1 : columns.stop] = square * max(used - 1, 0) / varying**2
+    return np.diag(variances)
 
 
 def _averages(estimates: Estimates, plain: LeastSquares) -> tuple[Array, Array]:

@@ -95,7 +95,8 @@ def scad_path(
             stale = 0 if scored[active].value < record else stale + 1
         norms.append(sizes)
         models.append(scored[active])
-        if stale >= _PATIENCE and control.lambdas is None:
+        exhausted = control.criterion == "ebic" and len(active) == len(numbers)
+        if (exhausted or stale >= _PATIENCE) and control.lambdas is None:
             break
     if not models:  # even the first of the user's lambdas gives too large a model
         grid, norms, models = solver.entry_lambdas()[:1], [np.zeros(len(numbers))], [empty]

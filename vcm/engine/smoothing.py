@@ -6,9 +6,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from vcm.engine.least_squares import LeastSquares
-from vcm.engine.linalg import Array, complement, project_out, slices_of, truncated_svd
+from vcm.engine.linalg import Array, complement, project_out, reciprocal, slices_of, truncated_svd
 from vcm.engine.regression import Layout
 from vcm.engine.reml import Ridge, inverse_of, maximise_reml
+
+_GRID_POINTS = 12
+_LEAST_INFORMATION = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,14 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
     coefficients, factor, _ = problem.solve(log_lambdas)
     inverse, ridge = inverse_of(factor), problem.penalties @ np.exp(log_lambdas)
     bias = inverse * ridge @ inverse
+    in_sigmas = coefficients / np.sqrt(problem.deviance(coefficients, ridge) / problem.freedom)
+    places = slices_of(len(weight) for weight in weights)
+    parameters = slices_of(weight.shape[1] for weight in weights)
+    for weight, place, own in zip(weights, places, parameters, strict=True):
+        precision = np.linalg.inv(inverse[place, place])
+        spill = inverse[:, place] @ precision
+        doubt = _smoothness_doubt(precision, in_sigmas[place], weight, log_lambdas[own])
+        bias += spill @ doubt @ spill.T
     return Smoother(
         influence=solve_free + lift @ inverse @ problem.design.T,
         bias=lift @ bias @ lift.T,
@@ -75,17 +86,44 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
 def _diagonal_penalties(layout: Layout, index: int) -> tuple[Array, Array]:
     """Coordinates for a curve's non-constant part in which both of its penalties are diagonal.
 
-    Returns the rotation to them, and a column of weights for slope and one for curvature.
+    Returns the rotation to them, a column of weights for the linear trend, and one for the
+    curvature of the rest.
     """
     axis = layout.blocks[index].axis
     assert axis is not None
-    first = max(layout.skips[index], 1)
-    functions = layout.orderings[axis][:, first:]
-    slope, curvature = layout.axes[axis].basis.roughness()
-    unit_slope = np.linalg.inv(np.linalg.qr(slope @ functions, mode="r"))
-    _, values, right = np.linalg.svd(curvature @ functions @ unit_slope)
-    rotation = unit_slope @ right.T
-    weights = np.column_stack([np.ones(len(right)), np.pad(values, (0, len(right) - len(values)))])
-    lengths = np.linalg.norm(rotation, axis=0)
-    weights = (weights / lengths[:, None]) ** 2
-    return rotation / lengths, weights[:, weights.any(axis=0)]
+    trend = np.eye(int(layout.skips[index] < 2))
+    bends = layout.orderings[axis][:, max(layout.skips[index], 2) :]
+    _, values, right = np.linalg.svd(layout.axes[axis].basis.curvature() @ bends)
+    weights = block_diag(trend, values[:, None] ** 2)
+    return block_diag(trend, right.T), weights[:, weights.any(axis=0)]
+
+
+def _smoothness_doubt(
+    precision: Array, estimate: Array, weights: Array, log_lambdas: Array
+) -> Array:
+    """What one curve's covariance gains when its smoothing parameters are not taken as known.
+
+    REML often shrinks a gently varying curve right down to a constant, and bands that took that
+    for certain would be far too narrow. So the mean squared error of the estimate is averaged
+    over the posterior of the parameters, under half-Cauchy priors on their scales.
+    """
+    ridge = weights @ np.exp(log_lambdas)
+    spectrum, axes = np.linalg.eigh(precision - np.diag(ridge))
+    information = axes * spectrum.clip(min=_LEAST_INFORMATION) @ axes.T
+    # Each prior is centred on the penalty that halves its best determined coefficient.
+    halving = np.log((np.diagonal(information)[:, None] * reciprocal(weights)).max(axis=0))
+    spans = np.linspace(np.minimum(log_lambdas, halving - 8) - 3, halving + 6, _GRID_POINTS)
+    grid = np.stack(np.meshgrid(*spans.T), axis=-1).reshape(-1, len(halving))
+    ridges = np.exp(grid) @ weights.T
+    precisions = information + ridges[:, :, None] * np.eye(len(ridge))
+    covariances = np.linalg.inv(precisions)
+    moves = np.einsum("gab,gb->ga", covariances, (ridge - ridges) * estimate)
+    # The change in the penalised fit, written so that no large terms cancel.
+    gains = np.einsum("ga,ga->g", (ridge - ridges) * estimate, estimate + moves)
+    log_posterior = (gains + np.log(ridges).sum(axis=1) - np.linalg.slogdet(precisions)[1]) / 2
+    log_posterior -= np.log(np.cosh((grid - halving) / 2)).sum(axis=1)
+    posterior = np.exp(log_posterior - log_posterior.max())
+    posterior /= posterior.sum()
+    error = np.einsum("g,gab->ab", posterior, covariances) + moves.T * posterior @ moves
+    excess, axes = np.linalg.eigh(error - np.linalg.inv(precision))
+    return axes * excess.clip(min=0) @ axes.T
