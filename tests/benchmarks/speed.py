@@ -5,6 +5,7 @@ the best of a few repeats. Peak memory is that of the whole process, data includ
 """
 
 import argparse
+import compileall
 import resource
 import shutil
 import subprocess
@@ -222,6 +223,8 @@ def wide_frame(_):
 
 
 def importing(_):
+    compileall.compile_dir(Path(vcm.__file__).parent, quiet=1)  # as pip does on installing
+
     def importer(modules):
         return lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from vcm import limits
 from vcm.design.encoding import encode
+from vcm.design.features import DefaultNames
 from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
 from vcm.design.lexer import canonical, quote, tokenise
 from vcm.design.model import Builder
@@ -32,8 +33,7 @@ class _Run:
 
     def term(self, index: int) -> Term:
         if isinstance(self.members, Bulk):
-            single = replace(self.members, columns=self.members.columns[index : index + 1])
-            return (Factor.named(single.names[0]),)
+            return (Factor.named(self.members.names[index]),)
         return self.members[index]
 
 
@@ -92,9 +92,15 @@ class Catalogue:
             yield singles, Candidates(axis, source)
 
     @cached_property
-    def labels(self) -> list[str]:
+    def labels(self) -> Sequence[str]:
         """A unique name for each candidate, by number."""
-        plan = self.study.plan
+        plan, first = self.study.plan, self._runs[0].members
+        if (
+            len(self._runs) == 1
+            and isinstance(first, Bulk)
+            and isinstance(first.names, DefaultNames)
+        ):
+            return first.names
         reserved = reserved_labels([term for part in plan.parts for term in part.terms.listed])
         labels: list[str] = []
         for run in self._runs:

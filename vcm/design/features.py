@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -24,6 +24,22 @@ if TYPE_CHECKING:
     from vcm.design.dask_source import DaskColumns
 
 _DEFAULT_NAME = re.compile(r"x(0|[1-9][0-9]{0,15})")
+
+
+@dataclass(frozen=True, eq=False)
+class DefaultNames(Sequence[str]):
+    """``x0, x1, ...`` for some columns, spelled on demand since there may be millions."""
+
+    columns: Indices
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, index: Any) -> Any:
+        return f"x{self.columns[index]}"
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([f"x{column}" for column in self.columns.tolist()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +67,9 @@ class Features:
         match = _DEFAULT_NAME.fullmatch(name)
         return int(match[1]) if match and int(match[1]) < self.shape[1] else None
 
-    def names_at(self, columns: Indices) -> list[str]:
+    def names_at(self, columns: Indices) -> Sequence[str]:
         if self.names is None:
-            return [f"x{column}" for column in columns.tolist()]
+            return DefaultNames(columns)
         return [self.names[column] for column in columns.tolist()]
 
     def source(

@@ -37,7 +37,7 @@ class Terms:
     def __len__(self) -> int:
         return len(self.listed) + len(self.frame_columns) + len(self.feature_columns)
 
-    def dot_names(self, table: Table) -> list[str]:
+    def dot_names(self, table: Table) -> Sequence[str]:
         if table.features is not None:
             return table.features.names_at(self.feature_columns)
         return [table.names[position] for position in self.frame_columns.tolist()]

@@ -1,6 +1,6 @@
 """Which rows enter a model: one decision, for every matrix, the weights and the clusters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.columns import clean, kind_of
-from vcm.design.frames import frame_reader
 from vcm.design.plan import Plan, Terms
 from vcm.design.sources import LocalColumns, RowFilter, count_gaps
 from vcm.design.table import Table
@@ -61,7 +60,7 @@ class Bulk:
     columns: Indices
 
     @cached_property
-    def names(self) -> list[str]:
+    def names(self) -> Sequence[str]:
         if self.in_features and self.table.features is not None:
             return self.table.features.names_at(self.columns)
         return [self.table.names[position] for position in self.columns.tolist()]
@@ -76,7 +75,7 @@ class Bulk:
         rows = None if len(positions) == self.table.size else positions
         if self.in_features and self.table.features is not None:
             return self.table.features.source(self.columns, rows, impute)
-        return LocalColumns(frame_reader(self.table.frame), self.columns, RowFilter(rows, impute))
+        return LocalColumns(self.table.read_numeric, self.columns, RowFilter(rows, impute))
 
 
 def partition(terms: Terms, table: Table) -> tuple[list[Bulk], list[tuple[Factor, ...]]]:

@@ -10,9 +10,12 @@ import pandas as pd
 
 from vcm.design.columns import clean
 from vcm.design.features import Features
-from vcm.design.frames import as_frame
+from vcm.design.frames import as_frame, frame_reader
+from vcm.design.sources import Reader, as_run
 from vcm.engine.linalg import Mask
 from vcm.errors import VCMError, listing, suggestion
+
+_SMALL_FRAME_CELLS = 4_000_000
 
 
 class Table:
@@ -43,6 +46,16 @@ class Table:
     @cached_property
     def is_numeric(self) -> Mask:
         return np.isin(self.dtype_kinds, list("biuf"))
+
+    @cached_property
+    def read_numeric(self) -> Reader:
+        """Reads the frame's numeric columns by position."""
+        read = frame_reader(self.frame)
+        if self.frame.size > _SMALL_FRAME_CELLS:
+            return read
+        # Indexing a frame costs more than screening a small one, so do it once.
+        block, place = read(as_run(np.flatnonzero(self.is_numeric))), np.cumsum(self.is_numeric) - 1
+        return lambda columns: block[:, as_run(place[columns])]
 
     def feature_position(self, name: str) -> int | None:
         return None if self.features is None else self.features.position(name)

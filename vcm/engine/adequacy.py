@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vcm.engine.basis import Basis
 from vcm.engine.least_squares import LeastSquares
@@ -50,7 +50,7 @@ def check_bases(fit: LeastSquares) -> Adequacy:
         total = scores.sum(axis=0)
         statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
         freedoms[index] = len(total) - layout.axes[block.axis].basis.size
-    too_small = special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / max(
+    too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / max(
         np.sum(freedoms > 1), 1
     )
     return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))

@@ -1,8 +1,10 @@
 """B-spline bases: their values, their shapes from constant to spline, and their roughness."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import scipy
 
 from vcm.engine.linalg import Array, triangular_factor
 from vcm.engine.sample import row_chunks
@@ -26,7 +28,7 @@ class Basis:
         """How many of the ordered functions are polynomials."""
         return min(self.degree, 3) + 1
 
-    @property
+    @cached_property
     def shapes(self) -> tuple[int, ...]:
         """How many ordered functions make a constant, a line, a cubic and the whole spline."""
         simple = [size for size in _SHAPE_NAMES if size <= self.polynomials and size < self.size]
@@ -37,9 +39,10 @@ class Basis:
 
     def __call__(self, exposure: Array, extend: bool = False) -> Array:
         """Values of shape (n, size): held at the boundary, or with `extend` along its tangent."""
-        from scipy.interpolate import BSpline  # a quarter of a second, so not on `import vcm`
-
-        splines = BSpline(self._padded(self.knots), np.eye(self.size), self.degree)
+        # SciPy loads a submodule on first use, which keeps `import vcm` quick.
+        splines = scipy.interpolate.BSpline(
+            self._padded(self.knots), np.eye(self.size), self.degree
+        )
         inside = np.clip(exposure, self.knots[0], self.knots[-1])
         values: Array = splines(inside)
         if extend:
@@ -82,7 +85,7 @@ class Basis:
         return (self.knots - self.knots[0]) / (self.knots[-1] - self.knots[0])
 
     def _padded(self, knots: Array) -> Array:
-        return np.pad(knots, self.degree, mode="edge")
+        return knots[np.arange(-self.degree, len(knots) + self.degree).clip(0, len(knots) - 1)]
 
     def _centres(self) -> Array:
         """Greville abscissae on [0, 1]: the coefficients of the identity function."""

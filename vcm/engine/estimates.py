@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vcm.engine.linalg import Array, reciprocal
 from vcm.engine.regression import Inputs, Layout
@@ -48,12 +48,10 @@ class Estimates:
         return np.concatenate(list(map(self.standard_errors, self._designs(inputs, extend))))
 
     def pointwise_multiplier(self, level: float) -> float:
-        return float(special.stdtrit(self.df, (1 + level) / 2))
+        return float(scipy.special.stdtrit(self.df, (1 + level) / 2))
 
     def simultaneous_multiplier(self, block: int, level: float) -> float:
         """Standard errors that cover a whole curve, by the Hotelling-Naiman tube formula."""
-        from scipy.optimize import brentq
-
         knots = self._knots(block)
         grid = np.interp(np.linspace(0, len(knots) - 1, _CURVE_POINTS), range(len(knots)), knots)
         contrasts = self._curve_contrasts(block, grid)
@@ -66,9 +64,9 @@ class Estimates:
 
         def excess(multiplier: float) -> float:
             crossings = length / np.pi * (1 + multiplier**2 / self.df) ** (-self.df / 2)
-            return float(crossings + 2 * special.stdtr(self.df, -multiplier) - (1 - level))
+            return float(crossings + 2 * scipy.special.stdtr(self.df, -multiplier) - (1 - level))
 
-        return float(brentq(excess, 0, 1e18, maxiter=500))
+        return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))
 
     def _knots(self, block: int) -> Array:
         axis = self.layout.blocks[block].axis

@@ -6,7 +6,7 @@ and asks whether they predict the covariate. Under the null that is an ordinary 
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vcm.engine.correlation import RandomIntercept
 from vcm.engine.linalg import RANK_TOLERANCE, Array, nested_whitener, span
@@ -43,7 +43,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
         [size for size in frame.basis.shapes if size <= shape and size < freedom], dtype=int
     )
     shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * sample.size / units
-    tails = special.betainc(
+    tails = scipy.special.betainc(
         count * (freedom - sizes) / 2, count * sizes / 2, 1 - shares.clip(max=1)
     )
     return float(tails.min(initial=1.0))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vcm.engine.adequacy import check_bases
 from vcm.engine.estimates import Estimates
@@ -101,7 +101,7 @@ def fit_regression(
     for index, block in enumerate(layout.blocks):
         if block.axis is None and 0 < average_se[index] < np.inf:
             t_value = abs(average[index]) / average_se[index]
-            block_tests.zero[index] = 2 * special.stdtr(estimates.df, -t_value)
+            block_tests.zero[index] = 2 * scipy.special.stdtr(estimates.df, -t_value)
     for position, blocks in enumerate(terms):
         if len(blocks) == 1:
             term_tests.zero[position] = block_tests.zero[blocks[0]]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vcm.engine.least_squares import LeastSquares
 from vcm.engine.linalg import (
@@ -20,7 +20,7 @@ from vcm.engine.linalg import (
 )
 from vcm.engine.sandwich import FULL_LEVERAGE
 
-_GRID_CELLS = 300
+_GRID_CELLS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def p_values(fit: LeastSquares, hypotheses: Sequence[Hypothesis], cov_type: str)
     """A p-value for each hypothesis; NaN where the data cannot test it."""
     results = []
     for tests in f_tests(fit, hypotheses, cov_type):
-        tails = [special.fdtrc(size, df, statistic) for statistic, size, df in tests]
+        tails = [scipy.special.fdtrc(size, df, statistic) for statistic, size, df in tests]
         results.append(smallest_of_nested(min(tails), [t[1] for t in tests]) if tests else np.nan)
     return np.array(results)
 
@@ -137,13 +137,13 @@ def smallest_of_nested(p_value: float, sizes: Sequence[int]) -> float:
     """
     if len(sizes) == 1 or not 1e-290 < p_value < 1:
         return float(p_value)
-    bounds = special.chdtri(sizes, p_value)
+    bounds = scipy.special.chdtri(sizes, p_value)
     edges = np.linspace(0, bounds[-2], _GRID_CELLS + 1)
     cell, total = edges[1], p_value
-    mass = -np.diff(special.chdtrc(sizes[0], np.minimum(edges, bounds[0])))
+    mass = -np.diff(scipy.special.chdtrc(sizes[0], np.minimum(edges, bounds[0])))
     for bound, increment in zip(bounds[1:], np.diff(sizes), strict=True):
-        total += mass @ special.chdtrc(increment, np.maximum(bound - edges[1:] + cell / 2, 0))
-        jumps = -np.diff(special.chdtrc(increment, np.maximum(edges - cell / 2, 0)))
+        total += mass @ scipy.special.chdtrc(increment, np.maximum(bound - edges[1:] + cell / 2, 0))
+        jumps = -np.diff(scipy.special.chdtrc(increment, np.maximum(edges - cell / 2, 0)))
         below = np.clip((bound - edges[:-1]) / cell, 0, 1)
         mass = np.convolve(mass, jumps)[:_GRID_CELLS] * below
     return float(min(total, 1.0))

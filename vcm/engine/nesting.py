@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vcm.engine.hypotheses import Hypothesis, f_tests
 from vcm.engine.least_squares import least_squares
@@ -52,5 +52,5 @@ def compare_nested(small: Regression, large: Regression, cov_type: str) -> Compa
         df_resid=(inner.df_resid, outer.df_resid),
         rss=(inner.rss * mean_weight, outer.rss * mean_weight),
         statistic=statistic,
-        p_value=float(special.fdtrc(extra, df, statistic)),
+        p_value=float(scipy.special.fdtrc(extra, df, statistic)),
     )

@@ -9,6 +9,10 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+
+_LARGE_BUFFER_BYTES = 30_000_000
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -52,6 +56,9 @@ serial_blas = _SerialBlas()
 
 def thread_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Results in order. Few items are queued at once, so that an interrupt stops promptly."""
+    # Once glibc has freed one large buffer it stops returning smaller ones to the kernel. Else
+    # each block's temporaries are faulted in afresh, which can cost as much as the arithmetic.
+    np.empty(_LARGE_BUFFER_BYTES, dtype=np.uint8)
     with serial_blas() as threads, ThreadPoolExecutor(threads) as executor:
         pending: deque[Future[Result]] = deque()
         try:

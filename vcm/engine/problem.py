@@ -1,8 +1,10 @@
 """A selection problem: a base model that always stays, and candidate terms beside it."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -29,9 +31,13 @@ class Frame:
     """An axis over the sample: its B-splines (n, L), and the ordered functions (n, L)."""
 
     basis: Basis
-    splines: Array
+    exposure: Array
     ordering: Array
     has_intercept: bool
+
+    @cached_property
+    def splines(self) -> Array:
+        return self.basis(self.exposure)
 
     @cached_property
     def functions(self) -> Array:
@@ -73,7 +79,7 @@ class Problem:
         self.frames = [
             Frame(
                 axis.basis,
-                axis.basis(base.inputs.exposures[:, axis.exposure]),
+                base.inputs.exposures[:, axis.exposure],
                 layout.orderings[index],
                 has_intercept=Block(None, index) in base.blocks,
             )
@@ -86,16 +92,16 @@ class Problem:
         self.smallest_rss = self.sample.size * max(
             EXACT_FIT**2 * float(np.var(base.target)), 1e-29 * float(np.mean(base.target**2))
         )
-        self._starts = np.cumsum([0, *(candidates.count for candidates in self.sets)])
+        self._starts = [0, *accumulate(candidates.count for candidates in self.sets)]
         self._terms: dict[int, Term] = {}
 
     @property
     def count(self) -> int:
-        return int(self._starts[-1])
+        return self._starts[-1]
 
     def width(self, number: int) -> int:
         """How many coefficients a candidate has, without reading it."""
-        candidates = self.sets[int(np.searchsorted(self._starts, number, "right")) - 1]
+        candidates = self.sets[bisect_right(self._starts, number) - 1]
         columns = candidates.columns.shape[1] if isinstance(candidates.columns, np.ndarray) else 1
         return columns * self.frames[candidates.axis].basis.size
 

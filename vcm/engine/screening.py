@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from vcm.engine.linalg import Array, Indices, descending, nested_whitener, project_out
+from vcm.engine.moments import Geometry
 from vcm.engine.problem import Frame, Problem
-from vcm.engine.sources import Progress, block_width
-from vcm.engine.utility import Geometry, Scorer, priced_gains
+from vcm.engine.sources import Progress
+from vcm.engine.utility import Scorer, priced_gains
 from vcm.errors import VCMError
 
 # Past this many numbers the factors are computed afresh on every pass.
@@ -46,8 +47,9 @@ class Screener:
             geometry = self._geometries[candidates.axis]
             keep = not last and source.width * frame.basis.size**2 <= _MOST_KEPT_CELLS
             scorer = Scorer(geometry, residuals, _prices(frame, 1, price), keep)
-            step = block_width(rows, geometry.cells_per_column)
-            scores, self._kept[index] = source.scan(scorer, step, self._kept[index], self._progress)
+            scores, self._kept[index] = source.scan(
+                scorer, geometry.step, self._kept[index], self._progress
+            )
             parts.append(scores)
         return np.hstack(parts)
 

@@ -41,4 +41,4 @@ class ColumnSource(Protocol):
 
 def block_width(rows: int, cells_per_column: int = 0) -> int:
     """Columns per block: enough to amortise Python's overhead, few enough to bound memory."""
-    return min(max(_BLOCK_CELLS // max(rows, 8 * cells_per_column, 1), 8), 4096)
+    return min(max(_BLOCK_CELLS // max(rows, 8 * cells_per_column, 1), 8), 8192)

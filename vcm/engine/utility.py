@@ -2,78 +2,22 @@
 
 With Q the weighted orthonormal functions of an axis, a column x adds ``b' G^-1 b`` to the
 explained sum of squares, where ``b = Q'(x r)`` and G is the Gram matrix of ``x Q`` outside the
-base. G follows from products of x and x^2 with pairwise products of B-splines, of which few
-overlap. It does not involve the residual r, so its inverse root is kept for later passes.
+base. G does not involve the residual r, so its inverse root is kept for later passes.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.linalg import (
-    RANK_TOLERANCE,
-    ROUNDING,
-    Array,
-    Indices,
-    nested_whitener,
-    project_out,
-    span,
-)
-from vcm.engine.problem import Frame
+from vcm.engine.linalg import RANK_TOLERANCE, ROUNDING, Array, Indices, nested_whitener
+from vcm.engine.moments import Geometry, shifted_product
 from vcm.engine.sources import Block
 
-_TILE_CELLS = 100_000
 # Forming G loses this factor in precision at most; worse columns go through a QR decomposition.
 _WORST_CONDITION = 1e6
-# Columns further from zero than this many spreads are shifted on every pass, not just the first.
-_FAR = 1e3
-_EXACT_CELLS = 1_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Geometry:
-    """What the utilities along one axis need, apart from the columns and the residuals.
-
-    Attributes
-    ----------
-    functions : ndarray of shape (n, L)
-        Q, orthonormal with the weights included.
-    base : ndarray of shape (n, k)
-        Orthonormal columns that are projected out.
-    products : ndarray of shape (m, n)
-        Weighted products of the pairs of B-splines that overlap.
-    to_ordered : ndarray of shape (L * L, m)
-        Turns sums over `products` into sums over the products of the columns of Q.
-    crossed : ndarray of shape (e * L, n)
-        Products of Q with the part of the base that Q does not span.
-    """
-
-    functions: Array
-    base: Array
-    products: Array
-    to_ordered: Array
-    crossed: Array
-    has_intercept: bool
-
-    @classmethod
-    def of(cls, frame: Frame, roots: Array, base: Array) -> "Geometry":
-        size, scale = frame.basis.size, roots[:, None] / np.sqrt(len(roots))
-        splines, functions = (frame.splines * scale).T, frame.functions * scale
-        first, second = np.triu_indices(size)
-        overlapping = second - first <= frame.basis.degree
-        first, second = first[overlapping], second[overlapping]
-        pairs = np.einsum("ma,mb->abm", frame.ordering[first], frame.ordering[second])
-        pairs += pairs.transpose(1, 0, 2) * (first != second)
-        rest = span(project_out(functions, base), 0.5) if frame.has_intercept else base
-        crossed = (rest.T[:, None, :] * functions.T).reshape(-1, len(roots))
-        products = splines[first] * splines[second]
-        return cls(
-            functions, base, products, pairs.reshape(size * size, -1), crossed, frame.has_intercept
-        )
-
-    @property
-    def cells_per_column(self) -> int:
-        return len(self.to_ordered) + len(self.crossed)
+_EXACT_CELLS = 500_000
+_ROWS_PEEKED = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,50 +43,49 @@ class Scorer:
     """
 
     def __init__(self, geometry: Geometry, residuals: Array, prices: Array, keep: bool) -> None:
-        self.geometry, self.prices, self.keep = geometry, prices, keep
-        pulls = residuals.T[:, None, :] * geometry.functions.T
-        self.pulls = np.ascontiguousarray(pulls.reshape(-1, len(residuals)))
+        self.geometry, self.residuals, self.prices, self.keep = geometry, residuals, prices, keep
+
+    @cached_property
+    def _multipliers(self) -> list[Array]:
+        return self.geometry.multipliers(np.hstack([self.residuals, self.geometry.extras]))
+
+    @cached_property
+    def _pulls(self) -> Array:
+        pulls = self.residuals.T[:, None, :] * self.geometry.functions.T
+        return np.ascontiguousarray(pulls.reshape(-1, len(self.residuals)))
 
     def __call__(self, block: Block, factors: Factors | None) -> tuple[Array, Factors | None]:
         if factors is None:
             sums, factors = self._first_pass(block)
         else:
-            sums = _tiled_products(block, factors.shifts, [self.pulls])[0]
-        size = len(self.prices)
-        effects = np.einsum("abk,rbk->rak", factors.roots, sums.reshape(-1, size, block.shape[1]))
+            sums = shifted_product(self._pulls, block, factors.shifts)
+        sums = sums.reshape(-1, len(self.prices), block.shape[1])
+        effects = np.einsum("abk,rbk->rak", factors.roots, sums)
         return priced_gains(effects, self.prices), factors if self.keep else None
 
     def _first_pass(self, block: Block) -> tuple[Array, Factors]:
         geometry, (rows, count) = self.geometry, block.shape
         size = geometry.functions.shape[1]
-        # Any value of the column lies within sqrt(n) spreads of its mean, so it serves as a centre.
-        shifts = block[0].astype(np.float64) if geometry.has_intercept else np.zeros(count)
-        linear = [self.pulls, geometry.products, geometry.crossed]
+        shifts = _shifts(block) if geometry.has_intercept else np.zeros(count)
+        needed = shifts if shifts.any() else None
         with np.errstate(all="ignore"):  # columns that overflow or are singular are redone below
-            sums, levels, crossed, squares = _tiled_products(
-                block, shifts, linear, geometry.products
-            )
-            gram = (geometry.to_ordered @ squares).reshape(size, size, count)
-            mean_square, total = gram[0, 0].copy(), np.einsum("aak->k", gram)
-            overlaps = [crossed.reshape(-1, size, count)] if len(crossed) else []
-            if geometry.has_intercept:
-                overlaps.append((geometry.to_ordered @ levels).reshape(size, size, count))
-            for overlap in overlaps:
+            gram, levels, crossed = geometry.sums(block, needed, self._multipliers)
+            sums, extras = np.split(crossed, [self.residuals.shape[1]])
+            spreads, total = np.sqrt(gram[0, 0]), np.einsum("aak->k", gram)
+            for overlap in [levels] * geometry.has_intercept + [extras] * bool(len(extras)):
                 for row in range(size):
                     gram[row, : row + 1] -= np.einsum(
                         "ek,ebk->bk", overlap[:, row], overlap[:, : row + 1]
                     )
             roots = _inverse_cholesky(gram)
             condition = np.einsum("abk,abk->k", roots, roots) * total / size
-            spreads = np.sqrt(mean_square)
         trusted = (condition < _WORST_CONDITION) & (spreads > 1e3 * ROUNDING * np.abs(shifts))
         doubtful = np.flatnonzero(~trusted)
         step = max(_EXACT_CELLS // (rows * size), 1)
         for start in range(0, len(doubtful), step):
             columns = doubtful[start : start + step]
             roots[:, :, columns] = self._exact_roots(block, columns, shifts)
-        sensitive = np.flatnonzero(np.abs(shifts) > np.where(trusted, _FAR * spreads, 0))
-        return sums, Factors(roots, shifts if roots[:, :, sensitive].any() else None)
+        return sums, Factors(roots, needed)
 
     def _exact_roots(self, block: Block, columns: Indices, shifts: Array) -> Array:
         functions, base = self.geometry.functions, self.geometry.base
@@ -171,38 +114,10 @@ def priced_gains(effects: Array, prices: Array) -> Array:
     return best
 
 
-def _tiled_products(
-    block: Block, shifts: Array | None, linear: list[Array], squared: Array | None = None
-) -> list[Array]:
-    """``A @ x`` for each A in `linear`, then ``squared @ x**2``, where x is the shifted block.
-
-    The block is converted a cache-sized tile at a time, so memory is read only once.
-    """
-    rows, count = block.shape
-    if shifts is None and squared is None and block.dtype == np.float64:
-        return [matrix @ block for matrix in linear]
-    matrices = linear if squared is None else [*linear, squared]
-    results = [np.zeros((len(matrix), count)) for matrix in matrices]
-    width = min(max(_TILE_CELLS // rows, 64), count)
-    height = min(_TILE_CELLS // width + 1, rows)
-    by_column = abs(block.strides[0]) < abs(block.strides[1])
-    buffer = np.empty((height, width), order="F" if by_column else "C")
-    for left in range(0, count, width):
-        across = slice(left, left + width)
-        for top in range(0, rows, height):
-            down = slice(top, top + height)
-            piece = block[down, across]
-            tile = buffer[: piece.shape[0], : piece.shape[1]]
-            if shifts is None:
-                tile[...] = piece
-            else:
-                np.subtract(piece, shifts[across], out=tile)
-            for index, (matrix, result) in enumerate(zip(matrices, results, strict=True)):
-                if index == len(linear):
-                    np.square(tile, out=tile)
-                if len(matrix):
-                    result[:, across] += matrix[:, down] @ tile
-    return results
+def _shifts(block: Block) -> Array:
+    """The first value of each column that lies far from zero, which would cancel its spread."""
+    top = block[:_ROWS_PEEKED].astype(np.float64)
+    return np.where(np.abs(top[0]) > 8 * np.ptp(top, axis=0), top[0], 0.0)
 
 
 def _inverse_cholesky(gram: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from vcm.report.canvas import BLUE, GREY, ORANGE, exposure_axis, label, panels, thinned
 
@@ -35,7 +35,7 @@ def draw_diagnostics(
     count = len(residuals)
     ranks = np.arange(count)
     ranks = np.unique([*ranks[:200], *ranks[thinned(count, _MOST_POINTS)], *ranks[-200:]])
-    normal.scatter(special.ndtri((ranks + 0.5) / count), np.sort(residuals)[ranks], **_POINTS)
+    normal.scatter(scipy.special.ndtri((ranks + 0.5) / count), np.sort(residuals)[ranks], **_POINTS)
     normal.axline((0, 0), slope=1, color=ORANGE, linewidth=1.2)
     label(normal, "normal quantile", "standardised residual", "Normal Q-Q")
     return figure

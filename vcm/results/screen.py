@@ -1,5 +1,6 @@
 """The result of `vcm.screen`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +34,7 @@ class ScreenResults(Results):
     """
 
     _screening: Screening
-    _labels: list[str]
+    _labels: Sequence[str]
     _facts: tuple[tuple[str, str], ...]
     _rule: str
     _seed: int
@@ -45,7 +46,7 @@ class ScreenResults(Results):
 
         It is 0 for the terms conditioned on, which are already in the fit.
         """
-        index = pd.Index(self._labels, name="term")
+        index = pd.Index(list(self._labels), name="term")
         return pd.Series(self._screening.utility.copy(), index, name="utility")
 
     @property
