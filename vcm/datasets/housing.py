@@ -36,7 +36,7 @@ def boston() -> pd.DataFrame:
     (506, 19)
     """
     with (resources.files("vcm.datasets") / "boston.csv").open() as file:
-        tracts = pd.read_csv(file, float_precision="round_trip")
+        tracts = pd.read_csv(file)
     return tracts.assign(
         RM2=tracts.RM**2,
         NOX2=tracts.NOX**2,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vcm import limits
 from vcm.design import formulaic_bridge
 
 
@@ -55,8 +56,14 @@ def _remembered(statistic: Callable[[Any], Any]) -> Callable[..., float]:
     return call
 
 
-def _unwrapped(transform: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args, **kwargs: formulaic_bridge.unwrap(transform(*args, **kwargs))
+def _unwrapped(transform: Callable[..., Any], makes_columns: bool) -> Callable[..., Any]:
+    def call(*arguments: Any, **options: Any) -> Any:
+        for size in (*arguments[1:2], options.get("df"), options.get("degree")):
+            if makes_columns and isinstance(size, int | float):
+                limits.require_within(int(size), limits.BASIS_SIZE, "Basis functions", "Use fewer")
+        return formulaic_bridge.unwrap(transform(*arguments, **options))
+
+    return call
 
 
 def as_number(values: Any) -> Any:
@@ -86,6 +93,7 @@ _STATISTICS = {
     "max": np.max,
     "sd": lambda values: np.std(values, ddof=1),
 }
+_BASES = ("bs", "cc", "cr", "cs", "poly")
 _R_SPELLINGS = {
     "ceiling": "ceil",
     "pmin": "minimum",
@@ -95,7 +103,10 @@ _R_SPELLINGS = {
 
 # Each call of these in an expression gets a dictionary of its own, as the keyword `_state`.
 STATEFUL: dict[str, Any] = {
-    **{name: _unwrapped(function) for name, function in formulaic_bridge.STATEFUL.items()},
+    **{
+        name: _unwrapped(function, name in _BASES)
+        for name, function in formulaic_bridge.STATEFUL.items()
+    },
     **{name: _remembered(function) for name, function in _STATISTICS.items()},
 }
 FACTOR_MAKERS = ("C", "factor", "as.factor", "relevel")

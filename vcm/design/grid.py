@@ -125,7 +125,6 @@ def _read_numbers(
             dtype=dtype,
             keep_default_na=False,
             na_values=["", "NA"],
-            float_precision="round_trip",
             low_memory=False,
         )
 

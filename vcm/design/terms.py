@@ -130,7 +130,7 @@ class _Product:
                 words.append(node.text)
                 index += 1
             else:
-                if words and words[-1] not in _ALGEBRA:
+                if words and words[-1] not in _ALGEBRA and not node.is_operator(",", "|"):
                     raise error_at(
                         self._text,
                         node.start,

@@ -13,6 +13,7 @@ from vcm.engine.linalg import RANK_TOLERANCE, Array, nested_whitener, span
 from vcm.engine.pool import Pool, Shapes
 
 _CLIP = 2.5
+_CLIPPINGS = 4
 _SPREAD_UPDATES = 10
 
 
@@ -26,8 +27,9 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     covariates = covariates / spread
     residual = pool.correlation.power(pool.residual(others)[:, None], -1.0) * spread
     # Any function of the residual is as valid, and a bounded one cannot let one row decide.
-    bound = _CLIP * np.sqrt(np.mean(residual**2))
-    residual = residual.clip(-bound, bound)
+    for _ in range(_CLIPPINGS):
+        bound = _CLIP * np.sqrt(np.mean(residual**2))
+        residual = residual.clip(-bound, bound)
 
     estimates = [RandomIntercept.estimate(sample, column) for column in covariates.T]
     correlation = max(estimates, key=lambda estimate: estimate.ratio)
@@ -54,7 +56,7 @@ def _local_spread(splines: Array, squares: Array) -> Array:
 
     Multiplicative updates fit a spline to the squares, and keep it positive.
     """
-    squares = squares + 0.1 * squares.mean()
+    squares = squares + 0.03 * squares.mean()
     coefficients, masses = np.ones(splines.shape[1]), splines.sum(axis=0)
     for _ in range(_SPREAD_UPDATES):
         coefficients *= squares / (splines @ coefficients) @ splines / masses

@@ -146,4 +146,4 @@ def smallest_of_nested(p_value: float, sizes: Sequence[int]) -> float:
         jumps = -np.diff(scipy.special.chdtrc(increment, np.maximum(edges - cell / 2, 0)))
         below = np.clip((bound - edges[:-1]) / cell, 0, 1)
         mass = np.convolve(mass, jumps)[:_GRID_CELLS] * below
-    return float(min(total, 1.0))
+    return float(min(total, len(sizes) * p_value, 1.0))

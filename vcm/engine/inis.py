@@ -97,7 +97,7 @@ class _Search:
                 self._condition()
             path = self._iterate(method)
         at_end = path.best == len(path.models) - 1
-        capped = self._finish() if self.priced else path.cut_short and at_end or self._is_full()
+        capped = self._finish() if self.priced else path.capped or self._is_full()
         if capped:
             self.cautions.append(
                 f"Selection stopped at its size cap, with {len(self.chosen)} terms; more may "

@@ -18,14 +18,17 @@ _SMALLEST_ENTRY = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Models along decreasing lambda. `norms` has a row for each, and a column per candidate."""
+    """Models along decreasing lambda. `norms` has a row for each, and a column per candidate.
+
+    `capped` says that the size cap ended the path just before a better model.
+    """
 
     numbers: list[int]
     lambdas: Array
     norms: Array
     models: list[Model]
     converged: bool
-    cut_short: bool
+    capped: bool
 
     @property
     def best(self) -> int:
@@ -100,8 +103,12 @@ def scad_path(
             break
     if not models:  # even the first of the user's lambdas gives too large a model
         grid, norms, models = solver.entry_lambdas()[:1], [np.zeros(len(numbers))], [empty]
-    cut_short = len(models) < len(grid) and not fits(active)
-    return Path(numbers, grid[: len(models)], np.array(norms), models, converged, cut_short)
+    capped = False
+    if not fits(active):
+        beyond = criterion.refitted(pool, pool.splines(active))
+        has_residuals = beyond.df < rows - pool.fixed_rank
+        capped = has_residuals and beyond.value < min(model.value for model in models)
+    return Path(numbers, grid[: len(models)], np.array(norms), models, converged, capped)
 
 
 def _grid(entries: Array, control: Control) -> Array:

@@ -1,0 +1,73 @@
+"""Naive implementations and small data sets that several test files share."""
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BSpline
+
+import vcm
+from vcm.design.candidates import Catalogue
+from vcm.design.study import prepare
+from vcm.report.progress import ProgressBar
+
+
+def splines(w, df=7, degree=3):
+    """R's bs(w, df, degree, intercept=TRUE)."""
+    knots = np.quantile(w, np.linspace(0, 1, df - degree + 1))
+    return BSpline.design_matrix(np.asarray(w), np.pad(knots, degree, "edge"), degree).toarray()
+
+
+def tensor(basis, *columns):
+    return np.hstack([basis * np.asarray(column, dtype=float)[:, None] for column in columns])
+
+
+def residuals(design, y, weights=None):
+    """Least-squares residuals, times the roots of weights of mean one."""
+    roots = np.ones(len(y)) if weights is None else np.sqrt(weights / np.mean(weights))
+    design, y = design * roots[:, None], np.asarray(y) * roots
+    return y - design @ np.linalg.lstsq(design, y, rcond=1e-11)[0]
+
+
+def naive_utility(base, added, y, weights=None):
+    before = residuals(base, y, weights)
+    after = residuals(np.hstack([base, added]), y, weights)
+    return np.mean(before**2) - np.mean(after**2)
+
+
+def sample(n=200, seed=0):
+    """y depends on a and b; c and g are noise; k holds small whole numbers."""
+    generator = np.random.default_rng(seed)
+    data = pd.DataFrame(generator.standard_normal((n, 3)), columns=["a", "b", "c"])
+    data["w"] = generator.uniform(1, 2, n)
+    data["k"] = generator.integers(0, 100, n).astype(float)
+    data["g"] = generator.choice(["p", "q", "r"], n)
+    data["y"] = 2 * np.sin(5 * data.w) * data.a + data.w * data.b + generator.normal(0, 0.5, n)
+    return data
+
+
+def assert_same_fit(one, other, tolerance=1e-7):
+    """The same fitted values and the same tests of the slopes, whatever the names."""
+    np.testing.assert_allclose(one.fittedvalues, other.fittedvalues, rtol=0, atol=tolerance)
+    columns = ["edf", "p_value", "p_varying"]
+    slopes = [fit.tidy().iloc[1:][columns].to_numpy() for fit in (one, other)]
+    np.testing.assert_allclose(*slopes, rtol=1000 * tolerance, atol=1e-14)
+
+
+def problem_of(formula, data, weights=None):
+    """The engine's view of a selection."""
+    options = dict.fromkeys(("groups", "features", "feature_names"))
+    options |= {"missing": "drop", "context": {}, "selecting": True}
+    study = prepare(formula, data, weights=weights, progress=ProgressBar(show=False), **options)
+    return Catalogue(study).problem
+
+
+def words(results):
+    """A summary without its line breaks."""
+    return " ".join(str(results.summary()).split())
+
+
+def all_verbs(formula, data, **options):
+    """A number or two from each verb, to compare between forms of one input."""
+    fit = vcm.fit(formula, data, **options)
+    best = vcm.select(formula, data, **options)
+    utility = vcm.screen(formula, data, **options).utility
+    return np.concatenate([fit.fittedvalues, best.fittedvalues, np.sort(utility)])

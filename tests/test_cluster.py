@@ -1,0 +1,74 @@
+"""A Dask array on a real cluster of two worker processes, on loopback."""
+
+import os
+import signal
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import vcm
+from vcm.report.progress import ProgressBar
+
+DOT = "y ~ vc(. | w)"
+
+
+@pytest.fixture
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}
+    with (
+        LocalCluster(dashboard_address="127.0.0.1:0", **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def problem():
+    lazy = da.random.default_rng(0).standard_normal((200, 12_000), chunks=(200, 500))
+    block, generator = lazy.compute(scheduler="sync"), np.random.default_rng(1)
+    w = generator.uniform(size=200)
+    y = 3 * w * block[:, 5] + 2 * block[:, 11_111] + generator.standard_normal(200)
+    return pd.DataFrame({"y": y, "w": w}), lazy, block
+
+
+def test_only_scores_and_chosen_columns_come_back(client, problem, monkeypatch):
+    data, lazy, block = problem
+    received, gather = [], Client._gather
+
+    async def counting(self, *arguments, **options):
+        result = await gather(self, *arguments, **options)
+        received.append(bytes_in(result))
+        return result
+
+    def bytes_in(value):
+        return sum(map(bytes_in, value)) if isinstance(value, list | tuple) else value.nbytes
+
+    monkeypatch.setattr(Client, "_gather", counting)
+    assert vcm.select(DOT, data, features=lazy).selected == ["x5", "x11111"]
+    assert 0 < sum(received) < block.nbytes / 10
+    expected = vcm.screen(DOT, data, features=block, condition=1).utility
+    assert_allclose(vcm.screen(DOT, data, features=lazy, condition=1).utility, expected, rtol=1e-8)
+
+
+def test_losing_a_worker_changes_nothing(client, problem, monkeypatch):
+    data, lazy, block = problem
+    expected = vcm.select(DOT, data, features=block)
+    stopped = []
+
+    def stop_a_worker(bar, _):
+        # By the third pass each worker holds factors that later passes need.
+        if bar._passes == 3 and not stopped:
+            held = client.has_what()
+            stopped.append(max(held, key=lambda worker: len(held[worker])))
+            os.kill(client.run(os.getpid)[stopped[0]], signal.SIGKILL)
+
+    monkeypatch.setattr(ProgressBar, "advance", stop_a_worker)
+    found = vcm.select(DOT, data, features=lazy)
+    assert stopped[0] not in client.nthreads()
+    assert found.selected == expected.selected
+    assert_allclose(found.history.threshold, expected.history.threshold, rtol=1e-8)
+    assert_allclose(found.params, expected.params)

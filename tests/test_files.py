@@ -1,0 +1,133 @@
+"""read_table on files as R, Excel and people save them."""
+
+import gzip
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vcm
+
+TABLE = pd.DataFrame(
+    {"größe": [1.5, -0.25, np.nan], "n": [1200, 2, 3], "city": ["Köln", "New York", "a,b"]}
+)
+PLAIN = 'größe,n,city\n1.5,1200,Köln\n-0.25,2,New York\nNA,3,"a,b"\n'
+GERMAN = "größe;n;city\r\n1,5;1.200;Köln\r\n-0,25;2;New York\r\n;3;a,b\r\n"
+FORMS = {
+    "plain": PLAIN.encode(),
+    "byte-order mark": PLAIN.encode("utf-8-sig"),
+    "utf-16": PLAIN.encode("utf-16"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-be"),
+    "old Mac line ends": PLAIN.replace("\n", "\r").encode(),
+    "gzip": gzip.compress(PLAIN.encode()),
+    "decimal commas": GERMAN.encode(),
+    "separator hint": ("sep=;\r\n" + GERMAN).encode(),
+    "tabs": "größe\tn\tcity\n1.5\t1200\tKöln\n-0.25\t2\tNew York\nn/a\t3\ta,b\n".encode(),
+    "spaces": 'größe    n city\n  1.5 1200 Köln\n-0.25    2 "New York"\n   NA    3 a,b\n'.encode(),
+    "titles": ("Survey of cities,,\nExported,2024,\n\n" + PLAIN).encode(),
+    "comments": ("# made by a script\n" + PLAIN).encode(),
+    "empty rows": PLAIN.replace("Köln\n", "Köln\n\n,,\n").encode(),
+    "padding": PLAIN.replace(",", " , ").replace('"a , b"', '"a,b"').encode(),
+    "trailing separators": PLAIN.replace("\n", ",\n").encode(),
+    "repeated header": PLAIN.replace("Köln\n", "Köln\ngröße,n,city\n").encode(),
+    "thousands": PLAIN.replace("1200", '"1,200"').encode(),
+}
+
+
+def read(tmp_path, content, **options):
+    path = tmp_path / "table.txt"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return vcm.read_table(path, **options)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_text_files(tmp_path, form):
+    pd.testing.assert_frame_equal(read(tmp_path, FORMS[form]), TABLE)
+
+
+def test_code_pages_are_guessed_aloud(tmp_path):
+    with pytest.warns(vcm.VCMWarning, match="read as cp1252"):
+        pd.testing.assert_frame_equal(read(tmp_path, GERMAN.encode("cp1252")), TABLE)
+    russian = "город,n\nНижний Новгород,1\nЕкатеринбург,2\nРостов на Дону,3\n".encode("cp1251")
+    assert read(tmp_path, russian, encoding="cp1251")["город"][1] == "Екатеринбург"
+    with pytest.warns(vcm.VCMWarning, match="read as cp1251"):
+        assert "город" in read(tmp_path, russian)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","a","b"\n"r1",1,2\n"r2",3,4\n',
+        '"a" "b"\n"r1" 1 2\n"r2" 3 4\n',
+        "a\tb\nr1\t1\t2\nr2\t3\t4\n",
+    ],
+)
+def test_row_names_from_r_become_the_index(tmp_path, text):
+    expected = pd.DataFrame({"a": [1, 3], "b": [2, 4]}, index=["r1", "r2"])
+    pd.testing.assert_frame_equal(read(tmp_path, text), expected)
+
+
+@pytest.mark.parametrize("footer", ["Source: a survey\n", "Total,1205,\n"])
+def test_footers_are_skipped_aloud(tmp_path, footer):
+    with pytest.warns(vcm.VCMWarning, match="line 5"):
+        pd.testing.assert_frame_equal(read(tmp_path, PLAIN + footer), TABLE)
+
+
+def test_one_column_and_text_that_looks_missing(tmp_path):
+    assert read(tmp_path, "dose level\n1.5\n2\n")["dose level"].tolist() == [1.5, 2]
+    assert read(tmp_path, "drug,n\nNone,1\nnull,2\nA,3\n").drug.tolist() == ["None", "null", "A"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("1.5,2\n3,4\n", "Add a header"),
+        ("a,b,a\n1,2,3\n", "duplicate column names: 'a'"),
+        ("a,b,c\n1,2,3\n4,5,6\n7,8\n", "Line 4 has 2 cells"),
+        ("a,b,c\n1,2,3\n4,5,6\n7,8,9,0\n1,2,3\n", "Line 4 has 4 cells"),
+        ('a,b\n1,x\n2,"y\n3,z\n4,z\n', "quote is never closed"),
+        ("a;b\n1,234;5\n2,345;6\n", "'1,234' in 'a' may be for decimals or for thousands"),
+        ("a;b\n1.234;5\n2.345;6\n", "may be for decimals or for thousands"),
+        ("a;b\n1,5;2.5\n2,5;3.5\n", "mixes decimal marks"),
+        (gzip.compress(PLAIN.encode())[:-9], "Cannot read"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text"),
+        (b"\xd0\xcf\x11\xe0", "old or password-protected Excel"),
+    ],
+)
+def test_what_is_broken_or_ambiguous_is_refused(tmp_path, content, message):
+    with pytest.raises(vcm.VCMError, match=message):
+        read(tmp_path, content)
+
+
+def test_an_option_settles_an_ambiguous_mark(tmp_path):
+    assert read(tmp_path, "a;b\n1,234;5\n", decimal=",").a[0] == 1.234
+    assert read(tmp_path, "a;b\n1,234;5\n", decimal=".").a[0] == 1234
+
+
+def test_spreadsheets(tmp_path):
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        TABLE.to_excel(book, sheet_name="cities", index=False, startrow=2, startcol=1)
+        book.sheets["cities"].cell(1, 1, "Survey of cities")
+        TABLE[:1].to_excel(book, sheet_name="first", index=False)
+    pd.testing.assert_frame_equal(vcm.read_table(path, sheet="cities"), TABLE)
+    with pytest.warns(vcm.VCMWarning, match="first of the sheets"):
+        assert len(vcm.read_table(path)) == 3
+    with pytest.raises(vcm.VCMError, match="no sheet named 'towns'"):
+        vcm.read_table(path, sheet="towns")
+
+
+def test_parquet_and_stata(tmp_path, boston):
+    boston.to_parquet(tmp_path / "b.parquet")
+    boston.to_stata(tmp_path / "b.dta", write_index=False)
+    for name in ("b.parquet", "b.dta"):
+        pd.testing.assert_frame_equal(vcm.read_table(tmp_path / name), boston, check_dtype=False)
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    TABLE.to_excel(tmp_path / "book.xlsx")
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(vcm.VCMError, match=r"openpyxl.*\[excel\]"):
+        vcm.read_table(tmp_path / "book.xlsx")
