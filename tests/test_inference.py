@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import vcm
-from vcm.engine import reml, sample as engine_sample
+from vcm.engine import reml
+from vcm.engine import sample as engine_sample
 from vcm.engine.hypotheses import smallest_of_nested
 from vcm.engine.sandwich import unshrink
 

@@ -253,6 +253,7 @@ def test_heavy_ties(data):
         (lambda d: d[:12], r"(28|14) coefficients,? but (there are )?only 12"),
         (lambda d: d.assign(y=np.nan), "0 of 200 rows.*'y'"),
         (lambda d: d.assign(a=1j), "complex"),
+        (lambda d: d.assign(y=1e200 * d.y), "Rescale it"),
         (lambda d: d.to_numpy(), "must be a pandas or polars frame"),
         (lambda d: {**d, "a": [1, 2]}, "differ in length"),
     ],
@@ -377,3 +378,17 @@ def test_every_kind_of_table_gives_the_same_results(form, tmp_path):
     assert_allclose(all_verbs("y ~ vc(. | w)", table), all_verbs("y ~ vc(. | w)", data), atol=1e-8)
     fit = vcm.fit("y ~ vc(. | w)", data)
     assert_allclose(fit.predict(table), fit.predict(data))
+
+
+@pytest.mark.parametrize("label", ["Treated", "treated.", "n/a"])
+def test_doubtful_levels_are_pointed_out(data, label):
+    data["g"] = data.g.replace("p", "treated").mask(data.index == 0, label)
+    with pytest.warns(vcm.VCMWarning, match=f"g has the levels.*'{label}'"):
+        vcm.fit("y ~ g + vc(a | w)", data)
+
+
+def test_both_encodings_of_an_accent_are_one_level(data):
+    spelled = data.g.replace("p", "p\u00e9").mask((data.g == "p") & (data.a > 0), "pe\u0301")
+    assert_same_fit(
+        vcm.fit("y ~ vc(g | w)", data.assign(g=spelled)), vcm.fit("y ~ vc(g | w)", data)
+    )

@@ -204,3 +204,9 @@ def test_bad_options(data, options, message):
 def test_bad_controls(setting):
     with pytest.raises(vcm.VCMError, match=f"{next(iter(setting))} must"):
         vcm.Control(**setting)
+
+
+def test_uneven_weights_that_are_not_precisions_admit_no_noise():
+    truth = vcm.datasets.simulate(3, p=300)
+    weights = np.random.default_rng(1).lognormal(0, 1.5, 400)
+    assert vcm.select(DOT, truth.data, weights=weights).selected == truth.terms

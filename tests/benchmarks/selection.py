@@ -11,7 +11,20 @@ import vcm
 METHODS = ("conditional", "greedy")
 SETTINGS = ((0, 0), (2, 0), (2, 1), (3, 0), (3, 1))
 FORMULA = "y ~ vc(. | w)"
-BOSTON = "RM2 AGE logRAD TAX PTRATIO B logLSTAT CRIM ZN INDUS CHAS NOX2".split()
+BOSTON = [
+    "RM2",
+    "AGE",
+    "logRAD",
+    "TAX",
+    "PTRATIO",
+    "B",
+    "logLSTAT",
+    "CRIM",
+    "ZN",
+    "INDUS",
+    "CHAS",
+    "NOX2",
+]
 
 
 def hits(selected, truth):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from vcm import limits
+from vcm.design.bulk import Bulk, partition
 from vcm.design.encoding import encode
 from vcm.design.features import DefaultNames
 from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
 from vcm.design.lexer import canonical, quote, tokenise
 from vcm.design.model import Builder
-from vcm.design.rows import Bulk, partition
 from vcm.design.sources import LocalColumns, RowFilter
 from vcm.design.study import Study
 from vcm.design.terms import Factor, Term, term_source
@@ -159,7 +159,8 @@ class Catalogue:
                 if spelling == wanted:
                     return int(start + index)
         raise VCMError(
-            f"{option} names {name!r}, which is not a term inside vc().{suggestion(name, self.labels)}"
+            f"{option} names {name!r}, which is not a term inside vc()."
+            + suggestion(name, self.labels)
         )
 
     def restricted(self, study: Study, numbers: Sequence[int]) -> Study:

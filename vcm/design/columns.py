@@ -2,6 +2,8 @@
 
 import datetime
 import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,10 @@ MISSING_MARKS = frozenset(
     ["", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nat"]
 )
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[iI]nf(?:inity)?)")
-_DECORATED_NUMBER = re.compile(r"[(+\-\s]*[$\u20ac\u00a3\u00a5]?[+\-\s]*\d[\d,.'\s]*[%$\u20ac)]?")
+_DECORATED_NUMBER = re.compile(
+    r"(?!\d\d?\.\d\d?\.\d{2,4}$)"  # a date such as 31.12.2024 is not one
+    r"[(+\-\s]*[$\u20ac\u00a3\u00a5]?[+\-\s]*\d[\d,.'\s]*[%$\u20ac)]?"
+)
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ]\d\d?:\d\d.*)?")
 _OFFSET = re.compile(r":\d\d(?:\.\d+)?\s?(?:Z|UTC|[+-]\d\d:?(?:\d\d)?)$")
 _CLOCK_TIME = re.compile(r"\d\d?:\d\d:\d\d(?:\.\d+)?")
@@ -59,9 +64,9 @@ def _categorical(column: pd.Series) -> pd.Series:
     categories = column.cat.categories
     if is_real(categories.dtype):
         return column.cat.rename_categories(categories.astype(float)).cat.as_unordered()
-    labels = [str(label) for label in categories]
+    labels = [_cell_text(label) for label in categories]
     ordered = pd.CategoricalDtype(list(dict.fromkeys(labels)))
-    return column.astype(object).map(str, na_action="ignore").astype(ordered)
+    return column.astype(object).map(_cell_text, na_action="ignore").astype(ordered)
 
 
 def _from_objects(column: pd.Series, name: str, as_labels: bool) -> pd.Series:
@@ -101,7 +106,7 @@ def _cell_text(value: Any) -> str:
         return value.decode(errors="backslashreplace").strip()
     if isinstance(value, datetime.time):
         return value.replace(tzinfo=None).isoformat()
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value)).strip()
 
 
 def parse_numbers(cells: list[str]) -> Array:
@@ -148,6 +153,21 @@ def _refuse_broken_numbers(
             f"{cells[codes[row]]!r}, which is not a plain number. Correct such cells, or write "
             f"C({name}) if the values are labels."
         )
+
+
+def doubtful_labels(labels: Iterable[object]) -> list[str]:
+    """Labels that look like a missing value, or like two spellings of one word."""
+    spellings: dict[str, list[str]] = {}
+    for label in (label for label in labels if isinstance(label, str)):
+        key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        spellings.setdefault(key, []).append(label)
+    # Short codes such as Aa and AA differ on purpose, and "none" is often a real level.
+    return [
+        label
+        for key, alike in spellings.items()
+        if (len(alike) > 1 and len(key) > 2) or key in ("n/a", "#n/a", "nan", "<na>", "null")
+        for label in alike
+    ]
 
 
 def to_days(column: pd.Series) -> Array:

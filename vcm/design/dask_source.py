@@ -22,7 +22,7 @@ def read_columns(array: Any, columns: slice | Indices) -> Block:
 
 def _dense(chunk: Any) -> Block:
     if np.ma.isMaskedArray(chunk):
-        return np.asarray(chunk.astype(np.float64).filled(np.nan))
+        return np.asarray(np.ma.filled(chunk.astype(np.float64), np.nan))
     return np.asarray(chunk.todense() if hasattr(chunk, "todense") else chunk)
 
 

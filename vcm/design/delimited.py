@@ -110,7 +110,7 @@ def _regularity(text: str, sep: str) -> float:
     except VCMError:
         pass  # reported later, if this separator wins
     widths = Counter(count for count in reversed(counts) if count > 1)
-    if max(widths.values(), default=0) < min(len(counts), 2) and sep == " " or not widths:
+    if (max(widths.values(), default=0) < min(len(counts), 2) and sep == " ") or not widths:
         return 0.01 if sep == "," else 0.0
     width, rows = widths.most_common(1)[0]
     first = counts.index(width)

@@ -112,7 +112,7 @@ def _wrap(block: Any) -> Features:
         index = block.index if isinstance(block, pd.DataFrame) else None
         return Features(frame_reader(frame), frame.shape, True, list(frame.columns), index=index)
     if isinstance(block, np.ma.MaskedArray):
-        block = block.astype(np.float64).filled(np.nan)
+        block = np.ma.filled(block.astype(np.float64), np.nan)
     elif not hasattr(block, "dtype") or isinstance(block, np.ndarray):
         try:
             block = np.asarray(block)

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -51,7 +52,7 @@ def read_table(
     decimal : {".", ","}, optional
     encoding : str, optional
     sheet : str, optional
-        The worksheet. By default the first one that is not empty.
+        The worksheet. By default the first one that holds a table.
 
     Returns
     -------
@@ -134,7 +135,7 @@ def _worksheet(content: bytes, sheet: str | None) -> list[list[str]]:
     import_extra("openpyxl", "excel", "Reading an xlsx file")
     options = {"sheet_name": None, "header": None, "dtype": object, "keep_default_na": False}
     book = _read_binary(pd.read_excel, content, "spreadsheet", engine="openpyxl", **options)
-    filled = [name for name, cells in book.items() if cells.size]
+    filled = [name for name, cells in book.items() if len(cells) > 1]
     if not filled or (sheet is not None and sheet not in filled):
         wanted = "" if sheet is None else f" named {sheet!r}"
         raise VCMError(f"It has no sheet{wanted} with data. Its sheets are {listing(book)}.")
@@ -144,4 +145,4 @@ def _worksheet(content: bytes, sheet: str | None) -> list[list[str]]:
             "To choose, use vcm.read_table(path, sheet=...)."
         )
     cells = book[sheet or filled[0]].to_numpy().tolist()
-    return [["" if pd.isna(cell) else str(cell) for cell in row] for row in cells]
+    return [["" if pd.isna(cell) else normalize("NFC", str(cell)) for cell in row] for row in cells]

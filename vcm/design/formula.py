@@ -1,5 +1,6 @@
 """The first stage of parsing: the response, the offsets, and each ``vc()`` with its pieces."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vcm.design.lexer import Nodes, error_at, is_call, spelling, split, tokenise, walk
@@ -31,7 +32,7 @@ class Formula:
     text: str
     response: Nodes
     constant: list[Summand]
-    offsets: list[Nodes]
+    offsets: Sequence[Nodes]
     parts: list[VaryingPart]
 
 

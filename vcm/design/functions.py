@@ -60,7 +60,7 @@ def _unwrapped(transform: Callable[..., Any], makes_columns: bool) -> Callable[.
     def call(*arguments: Any, **options: Any) -> Any:
         for size in (*arguments[1:2], options.get("df"), options.get("degree")):
             if makes_columns and isinstance(size, int | float):
-                limits.require_within(int(size), limits.BASIS_SIZE, "Basis functions", "Use fewer")
+                limits.require_within(int(size), limits.BASIS_SIZE, "Basis functions", "Use fewer.")
         return formulaic_bridge.unwrap(transform(*arguments, **options))
 
     return call
@@ -80,13 +80,45 @@ def _operand(values: Any) -> Any:
 
 _UFUNCS = {
     name: _elementwise(getattr(np, name))
-    for name in (
-        "abs absolute sign sqrt cbrt square power exp exp2 expm1 log2 log10 log1p floor ceil trunc "
-        "sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh hypot "
-        "minimum maximum logical_and logical_or logical_not"
-    ).split()
+    for name in [
+        "abs",
+        "absolute",
+        "sign",
+        "sqrt",
+        "cbrt",
+        "square",
+        "power",
+        "exp",
+        "exp2",
+        "expm1",
+        "log2",
+        "log10",
+        "log1p",
+        "floor",
+        "ceil",
+        "trunc",
+        "sin",
+        "cos",
+        "tan",
+        "arcsin",
+        "arccos",
+        "arctan",
+        "arctan2",
+        "sinh",
+        "cosh",
+        "tanh",
+        "arcsinh",
+        "arccosh",
+        "arctanh",
+        "hypot",
+        "minimum",
+        "maximum",
+        "logical_and",
+        "logical_or",
+        "logical_not",
+    ]
 }
-_STATISTICS = {
+_STATISTICS: dict[str, Callable[[Any], Any]] = {
     "mean": np.mean,
     "median": np.median,
     "min": np.min,
@@ -145,8 +177,32 @@ CONSTANTS: dict[str, Any] = {
 }
 # Attributes of a column that a saved model may use.
 METHODS = frozenset(
-    "abs astype between clip isin round dt year quarter month day dayofweek dayofyear hour "
-    "minute days total_seconds str lower upper strip len startswith endswith".split()
+    [
+        "abs",
+        "astype",
+        "between",
+        "clip",
+        "isin",
+        "round",
+        "dt",
+        "year",
+        "quarter",
+        "month",
+        "day",
+        "dayofweek",
+        "dayofyear",
+        "hour",
+        "minute",
+        "days",
+        "total_seconds",
+        "str",
+        "lower",
+        "upper",
+        "strip",
+        "len",
+        "startswith",
+        "endswith",
+    ]
 )
 OPERATORS: dict[str, Any] = {
     "_number": as_number,

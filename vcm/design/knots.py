@@ -10,11 +10,12 @@ import pandas as pd
 from vcm import limits
 from vcm.design.columns import conform, to_days
 from vcm.engine.basis import Basis
-from vcm.engine.linalg import Array
+from vcm.engine.linalg import Array, reciprocal
 from vcm.errors import VCMError, require_choice, require_count
 
 _DEFAULT_DF = 7
 _MOST_POINTS = 5_000
+_NEGLIGIBLE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,9 @@ def _supported(basis: Basis, distinct: Array) -> Basis:
         distinct = distinct[np.unique(picks.astype(int))]
 
     def deficit(candidate: Basis) -> int:
-        return candidate.size - int(np.linalg.matrix_rank(candidate(distinct), tol=1e-7))
+        values = candidate(distinct)
+        values *= reciprocal(np.linalg.norm(values, axis=0), _NEGLIGIBLE)
+        return candidate.size - int(np.linalg.matrix_rank(values, tol=1e-7))
 
     lacking = deficit(basis)
     for knot in basis.knots[1:-1] if lacking else ():

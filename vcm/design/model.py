@@ -83,8 +83,7 @@ class Builder:
                 f"The response {factor.label} is constant over all {len(values):,} usable rows"
                 f"{', after the offset' * bool(self.plan.offsets)}, so there is nothing to explain."
             )
-        if not 1 / _EXTREME < peak < _EXTREME:
-            raise VCMError(f"The response {factor.label} reaches {peak:.3g}. Rescale it.")
+        _require_moderate(values, f"The response {factor.label}")
         return values
 
     def _exposure(self, factor: Factor) -> tuple[Array, str]:
@@ -113,7 +112,8 @@ class Builder:
         encodings: list[Encoding] = []
         covariates: dict[object, tuple[int, int]] = {}
         numbers: dict[object, int] = {}
-        blocks, names, labels, owned = [], [], [], []
+        blocks: list[Block] = []
+        names, labels, owned = [], [], []
         for entry in entries:
             first = len(blocks)
             labels.append(INTERCEPT if entry.term is None else term_label(entry.term, reserved))
@@ -132,6 +132,9 @@ class Builder:
         recipe = self._recipe(entries, encodings, list(covariates.values()))
         values = {factor.key: fitted.values for factor, fitted in self.fitted.items()}
         inputs = recipe.inputs(values, rows)
+        for block, name in zip(blocks, names, strict=True):
+            if block.covariate is not None:
+                _require_moderate(inputs.covariates[:, block.covariate], name)
         labels = made_unique(labels, [self.exposure_label(entry.axis) for entry in entries])
         spec = Spec(
             self.plan.text,
@@ -202,6 +205,13 @@ class Builder:
             means={name: self.fitted.means[name] for name in columns if name in self.fitted.means},
             features=features,
         )
+
+
+def _require_moderate(values: Array, name: str) -> None:
+    """Refuse magnitudes whose variances would overflow."""
+    peak = np.abs(values).max()
+    if peak and not 1 / _EXTREME < peak < _EXTREME:
+        raise VCMError(f"{name} is on the scale of {peak:.0e}. Rescale it.")
 
 
 def _is_all_dummies(entry: _Entry) -> bool:

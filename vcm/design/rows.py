@@ -1,16 +1,16 @@
 """Which rows enter a model: one decision, for every matrix, the weights and the clusters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vcm.design.bulk import Bulk, partition
 from vcm.design.columns import clean, kind_of
-from vcm.design.plan import Plan, Terms
-from vcm.design.sources import LocalColumns, RowFilter, count_gaps
+from vcm.design.plan import Plan
+from vcm.design.sources import count_gaps
 from vcm.design.table import Table
 from vcm.design.terms import Factor
 from vcm.design.variables import not_finite
@@ -18,9 +18,6 @@ from vcm.engine.linalg import Array, Indices, Mask
 from vcm.engine.sample import Sample
 from vcm.engine.sources import Progress, block_width
 from vcm.errors import VCMError, listing
-
-if TYPE_CHECKING:
-    from vcm.design.dask_source import DaskColumns
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,54 +46,6 @@ class Rows:
         clusters = None if clusters is None else pd.factorize(clusters[kept])[0]
         sample = Sample(self.sample.weights[kept], clusters)
         return replace(self, positions=self.positions[kept], sample=sample)
-
-
-@dataclass(frozen=True, eq=False)
-class Bulk:
-    """Plain numeric columns inside one ``vc()``, by position in the frame or in the features."""
-
-    table: Table
-    in_features: bool
-    columns: Indices
-
-    @cached_property
-    def names(self) -> Sequence[str]:
-        if self.in_features and self.table.features is not None:
-            return self.table.features.names_at(self.columns)
-        return [self.table.names[position] for position in self.columns.tolist()]
-
-    @property
-    def may_have_gaps(self) -> bool:
-        if self.in_features and self.table.features is not None:
-            return self.table.features.may_have_gaps
-        return True
-
-    def source(self, positions: Indices, impute: bool) -> "LocalColumns | DaskColumns":
-        rows = None if len(positions) == self.table.size else positions
-        if self.in_features and self.table.features is not None:
-            return self.table.features.source(self.columns, rows, impute)
-        return LocalColumns(self.table.read_numeric, self.columns, RowFilter(rows, impute))
-
-
-def partition(terms: Terms, table: Table) -> tuple[list[Bulk], list[tuple[Factor, ...]]]:
-    """The plain numeric columns, which are read in blocks, and the terms that need evaluating."""
-    in_frame, in_features, rest = [], [], []
-    for term in terms.listed:
-        name = term[0].name if len(term) == 1 else None
-        if name is not None and name in table.positions and table.is_numeric[table.positions[name]]:
-            in_frame.append(table.positions[name])
-        elif name is not None and (position := table.feature_position(name)) is not None:
-            in_features.append(position)
-        else:
-            rest.append(term)
-    bulks = [
-        Bulk(table, flag, np.concatenate([np.array(listed, dtype=np.intp), from_dot]))
-        for flag, listed, from_dot in (
-            (False, in_frame, terms.frame_columns),
-            (True, in_features, terms.feature_columns),
-        )
-    ]
-    return [bulk for bulk in bulks if len(bulk.columns)], rest
 
 
 def choose_rows(
@@ -227,7 +176,7 @@ class _Gaps:
             gaps = np.zeros(self._table.size, dtype=bool)
             gaps[positions] = np.isnan(source.take(gappy[:1])[:, 0])
             self.add(bulk.names[gappy[0]], gaps)
-        self.counts.update((bulk.names[column], int(counts[column])) for column in gappy)
+        self.counts.update((bulk.names[int(column)], int(counts[column])) for column in gappy)
         self.kept[positions[source.incomplete_rows(gappy, len(positions))]] = False
 
 
@@ -244,6 +193,7 @@ def _require_enough(gaps: _Gaps, complete: int, fixed: dict[str, int], selecting
     if left == 0 or (2 * left < complete and scattered):
         raise VCMError(
             f"Dropping rows with missing values would leave {left:,} of {complete:,}, because of "
-            f"gaps in {len(gaps.counts):,} of the columns inside vc() (most in {worst(gaps.counts)}). "
-            'Pass missing="impute" to fill numeric ones with their means, or leave columns out.'
+            f"gaps in {len(gaps.counts):,} of the columns inside vc() (most in "
+            f'{worst(gaps.counts)}). Pass missing="impute" to fill numeric ones with their means, '
+            "or leave columns out."
         )

@@ -59,7 +59,7 @@ class Recipe:
             covariates[:, place] = columns[:, column]
         exposures = np.hstack([np.zeros((rows, 0)), *(values[key] for key in self.exposures)])
         offset = sum((values[key][:, 0] for key in self.offsets), np.zeros(rows))
-        return Inputs(covariates, exposures, offset)
+        return Inputs(covariates, exposures.astype(float), offset.astype(float))
 
     def open(self, new: Any, features: Any, feature_names: Any) -> Table:
         """New data, with the model's columns of the features read."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
+from vcm.design.columns import doubtful_labels
 from vcm.design.features import open_features
 from vcm.design.formula import parse
 from vcm.design.plan import Plan, make_plan
@@ -17,7 +18,7 @@ from vcm.design.terms import Factor
 from vcm.design.variables import Fitted, fit_variable
 from vcm.engine.linalg import Indices
 from vcm.engine.sources import Progress
-from vcm.errors import VCMError, require_choice, warn
+from vcm.errors import VCMError, listing, require_choice, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,11 @@ class Evaluator(dict[Factor, Fitted]):
             self._row_names,
             reusable=factor != plan.response,
         )
+        if doubtful := doubtful_labels(self[factor].variable.levels or ()):
+            self._study.note(
+                f"{factor.label} has the levels {listing(doubtful)}, which may be misspelt or "
+                "mean missing. Each counts as a level of its own."
+            )
         return self[factor]
 
     def _row_names(self, rows: Indices) -> str:

@@ -50,9 +50,8 @@ def check_bases(fit: LeastSquares) -> Adequacy:
         total = scores.sum(axis=0)
         statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
         freedoms[index] = len(total) - layout.axes[block.axis].basis.size
-    too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / max(
-        np.sum(freedoms > 1), 1
-    )
+    curves = max(int(np.sum(freedoms > 1)), 1)
+    too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / curves
     return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))
 
 

@@ -30,7 +30,7 @@ class RandomIntercept:
             np.column_stack([sample.roots**2, sample.roots * residual])
         ).T
         explained = float(np.sum(totals**2 / masses))
-        within = max(residual @ residual - explained, 0) / (sample.size - sample.units)
+        within = max(float(residual @ residual) - explained, 0) / (sample.size - sample.units)
         between = max(explained - within * sample.units, 0) / masses.sum()
         if between == 0:
             return cls(sample)
@@ -38,7 +38,7 @@ class RandomIntercept:
 
     @cached_property
     def _masses(self) -> Array:
-        return np.bincount(self.sample.codes, self.sample.roots**2)
+        return self.sample.totals(self.sample.roots[:, None] ** 2)[:, 0]
 
     @property
     def log_determinant(self) -> float:

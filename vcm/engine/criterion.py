@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from vcm.engine.linalg import Array, slices_of
+from vcm.engine.linalg import Array, slices_of, upper_factor
 from vcm.engine.pool import Pool, Shapes
 
 
@@ -46,7 +46,7 @@ class Criterion:
             return self.refitted(pool, splines)
         design = pool.design(splines)
         ridge = 1e-6 * np.sqrt(self.rows) * np.eye(design.shape[1])  # copes with aliased columns
-        factor = np.linalg.qr(np.vstack([design, ridge]), mode="r")
+        factor = upper_factor(np.vstack([design, ridge]))
         inverse_root = lapack.dtrtri(factor)[0]
         coefficients = inverse_root @ (pool.target @ design @ inverse_root)
         rss = max(np.sum((pool.target - design @ coefficients) ** 2), pool.problem.smallest_rss)
@@ -54,7 +54,7 @@ class Criterion:
         places = slices_of(pool.terms[number].width for number in numbers)
         for number, place in zip(numbers, places, strict=True):
             # Effects of the term's functions, each given the earlier ones and all other terms.
-            root = np.linalg.qr(inverse_root[place][::-1].T, mode="r").T
+            root = upper_factor(inverse_root[place][::-1].T).T
             losses = np.cumsum(np.linalg.solve(root, coefficients[place][::-1]) ** 2)
             options = np.array(pool.terms[number].frame.basis.shapes)
             sizes = options * pool.size(number, 1)

@@ -11,6 +11,7 @@ import scipy
 from vcm.engine.correlation import RandomIntercept
 from vcm.engine.linalg import RANK_TOLERANCE, Array, nested_whitener, span
 from vcm.engine.pool import Pool, Shapes
+from vcm.engine.sample import Sample
 
 _CLIP = 2.5
 _CLIPPINGS = 4
@@ -23,15 +24,18 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     covariates = span(pool.covariate_residuals(others, number), pool.problem.floor)
     if covariates.shape[1] == 0:
         return 1.0
+    # The weights join the residuals, so that the test holds even if they are not precisions.
+    roots, unweighted = sample.roots[:, None], Sample(np.ones(sample.size), sample.clusters)
+    covariates = span(covariates / roots, 0.0)
     spread = _local_spread(frame.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread
-    residual = pool.correlation.power(pool.residual(others)[:, None], -1.0) * spread
+    residual = pool.correlation.power(pool.residual(others)[:, None], -1.0) * roots * spread
     # Any function of the residual is as valid, and a bounded one cannot let one row decide.
     for _ in range(_CLIPPINGS):
         bound = _CLIP * np.sqrt(np.mean(residual**2))
         residual = residual.clip(-bound, bound)
 
-    estimates = [RandomIntercept.estimate(sample, column) for column in covariates.T]
+    estimates = [RandomIntercept.estimate(unweighted, column) for column in covariates.T]
     correlation = max(estimates, key=lambda estimate: estimate.ratio)
     covariates = span(correlation.power(covariates, -0.5), 0.0)
     predictors = correlation.power(residual * frame.functions[:, :shape], 0.5)

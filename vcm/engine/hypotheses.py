@@ -93,14 +93,14 @@ def f_tests(
     units = sample.units if cov_type == "cluster" else sample.size
     spreads = _score_spreads(fit, hypotheses, effects, cov_type)
     return [
-        [_hotelling(z[:size], spread[:size, :size], units) for size in h.sizes if size < units]
+        [_hotelling(z[:size], spread[:size, :size], units) for size in h.sizes if size < units - 1]
         for h, z, spread in zip(hypotheses, effects, spreads, strict=True)
     ]
 
 
 def _hotelling(total: Array, spread: Array, units: int) -> tuple[float, int, int]:
     size = len(total)
-    share = min(total @ np.linalg.pinv(spread, hermitian=True) @ total / units, 1 - 1e-15)
+    share = min(float(total @ np.linalg.pinv(spread, hermitian=True) @ total) / units, 1 - 1e-15)
     return float(share / (1 - share) * (units - size) / size), size, units - size
 
 

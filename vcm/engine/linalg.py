@@ -17,12 +17,17 @@ ROUNDING = 1e-15
 EXACT_FIT = 1e-12
 
 
+def upper_factor(matrix: Array) -> Array:
+    """The R of a QR decomposition; of each matrix, for a stack of them."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def triangular_factor(pieces: Iterable[Array]) -> Array:
     """The R of a QR decomposition of the stacked pieces, holding one piece at a time."""
     stream = iter(pieces)
-    factor = np.linalg.qr(next(stream), mode="r")
+    factor = upper_factor(next(stream))
     for piece in stream:
-        factor = np.linalg.qr(np.vstack([factor, piece]), mode="r")
+        factor = upper_factor(np.vstack([factor, piece]))
     return factor
 
 
@@ -69,7 +74,7 @@ def nested_whitener(blocks: Array, floor: Array | float) -> Array:
     count, rows, width = blocks.shape
     floors = np.broadcast_to(floor, count)
     factors = np.zeros((count, width, width))
-    factors[:, : min(rows, width)] = np.linalg.qr(blocks, mode="r")
+    factors[:, : min(rows, width)] = upper_factor(blocks)
     whitener = np.zeros_like(factors)
     regular = np.abs(np.diagonal(factors, axis1=1, axis2=2)).min(axis=1) > floors
     whitener[regular] = np.linalg.inv(factors[regular])

@@ -11,7 +11,8 @@ from vcm.engine.linalg import Array, descending, truncated_svd
 from vcm.engine.pool import Pool
 from vcm.engine.scad import GroupScad
 
-# A refitted path stops after this many new sets in a row that do not improve on the best.
+# A refitted path stops after this many new sets that do not improve on the best, or this many
+# points at which every candidate is in.
 _PATIENCE = 3
 _SMALLEST_ENTRY = 1e-8
 
@@ -52,7 +53,7 @@ def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int,
             groups[number] = left
             multipliers[number] = float(np.sqrt(len(values) / term.frame.basis.size))
         else:
-            # The functions are orthonormal, so in the covariate's units |theta| is |B gamma|/sqrt(n).
+            # With orthonormal functions and the covariate's units, |theta| is |B gamma|/sqrt(n).
             units = 1 / np.where(term.multipliers > 0, term.multipliers, 1.0)
             scaled = values[:, None] * right.T * np.tile(units, term.frame.basis.size)
             turn, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
@@ -98,8 +99,8 @@ def scad_path(
             stale = 0 if scored[active].value < record else stale + 1
         norms.append(sizes)
         models.append(scored[active])
-        exhausted = control.criterion == "ebic" and len(active) == len(numbers)
-        if (exhausted or stale >= _PATIENCE) and control.lambdas is None:
+        stale += control.criterion == "ebic" and len(active) == len(numbers)
+        if stale >= _PATIENCE and control.lambdas is None:
             break
     if not models:  # even the first of the user's lambdas gives too large a model
         grid, norms, models = solver.entry_lambdas()[:1], [np.zeros(len(numbers))], [empty]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
-from vcm.engine.linalg import Array
+from vcm.engine.linalg import Array, upper_factor
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 3.0
@@ -30,7 +30,7 @@ class Ridge:
     def solve(self, log_lambdas: Array) -> tuple[Array, Array, float]:
         """The coefficients, the Cholesky factor of their precision, and -2 log likelihood."""
         ridge = self.penalties @ np.exp(log_lambdas)
-        factor = np.linalg.qr(np.vstack([np.diag(np.sqrt(ridge)), self.design]), mode="r")
+        factor = upper_factor(np.vstack([np.diag(np.sqrt(ridge)), self.design]))
         coefficients = cho_solve((factor, False), self.design.T @ self.target, check_finite=False)
         determinants = np.log(np.diagonal(factor) ** 2 / ridge).sum()
         deviance = self.deviance(coefficients, ridge)

@@ -71,7 +71,7 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
     places = slices_of(len(weight) for weight in weights)
     parameters = slices_of(weight.shape[1] for weight in weights)
     for weight, place, own in zip(weights, places, parameters, strict=True):
-        precision = np.linalg.inv(inverse[place, place])
+        precision = np.asarray(np.linalg.inv(inverse[place, place]), dtype=np.float64)
         spill = inverse[:, place] @ precision
         doubt = _smoothness_doubt(precision, in_sigmas[place], weight, log_lambdas[own])
         bias += spill @ doubt @ spill.T

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#0b5fa5", "#d55e00", "#777777"
+_TIME_UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
 # Keeps a $ or an underscore in a user's name from being read as TeX.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -54,12 +55,11 @@ def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
 def exposure_axis(axes: "Axes", values: Any) -> tuple[Any, str]:
     """Values that matplotlib can place, and a suffix for the axis label; dates get date ticks."""
     if values.dtype.kind == "m":
-        longest = np.abs(np.asarray(values)).max()
-        units = (("D", "days"), ("h", "hours"), ("m", "minutes"))
-        code, name = next(
-            ((c, n) for c, n in units if longest >= np.timedelta64(3, c)), ("s", "seconds")
-        )  # type: ignore[call-overload]
-        return np.asarray(values) / np.timedelta64(1, code), f" ({name})"  # type: ignore[call-overload]
+        seconds = np.asarray(values.total_seconds())
+        length, name = next(
+            unit for unit in _TIME_UNITS if np.abs(seconds).max() >= 3 * unit[0] or unit[0] == 1
+        )
+        return seconds / length, f" ({name})"
     if values.dtype.kind == "M":
         from matplotlib import dates
 

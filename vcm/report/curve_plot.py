@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _THIN_TAIL = 0.025
+_WIDEST = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One panel. `points` has ``at, estimate, lower, upper``; `constant` is NaN if there is none."""
+    """One panel. `points` has ``at, estimate, lower, upper``; `constant` may be NaN."""
 
     name: str
     exposure: str
@@ -72,6 +73,7 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     cut = int(_THIN_TAIL * len(observed))
     bulk = known & (observed[cut] <= at) & (at <= observed[-1 - cut])
     bulk = bulk if bulk.any() else known
+    bulk &= upper - lower <= _WIDEST * np.quantile((upper - lower)[bulk], 0.25)
     shown = [lower[bulk].min(), upper[bulk].max()]
     if not curve.is_intercept:
         shown += [0.0, np.nan_to_num(curve.constant)]

@@ -21,9 +21,11 @@ _ESCAPES = {
     "\u2212": r"\ensuremath{-}",
     **{chr(0x2080 + digit): rf"\textsubscript{{{digit}}}" for digit in range(10)},
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
-_GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-for _name in f"{_GREEK} {_GREEK_CAPITALS}".split():
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+for _name in _GREEK.split():
     _case = "SMALL" if _name.islower() else "CAPITAL"
     _letter = unicodedata.lookup(f"GREEK {_case} LETTER {_name.upper().replace('MBD', 'MD')}")
     _ESCAPES[_letter] = rf"\ensuremath{{\{_name}}}"

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, fitted_text, label, panels
+from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, label, panels
+from vcm.report.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_LABELS = 12
+_MOST_TICKS = 25
 _COLOURS = ("#0b5fa5", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#000000")
 
 
@@ -28,14 +30,17 @@ def draw_screening(utility: pd.Series, passed: int, threshold: float, ax: Any) -
         axes.scatter(ranks[shown], values[shown], s=16, color=colour, linewidths=0, label=name)
     if np.isfinite(threshold):
         axes.axhline(threshold, color=ORANGE, linestyle="--", linewidth=1.2, label="threshold")
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.xaxis.set_minor_formatter("")
     axes.set_ylim(0, 1.1 * max(values.max(initial=0), np.nan_to_num(threshold, posinf=0)) or 1)
-    named = utility.iloc[: min(passed, 8)]
-    places = [(rank + 1.0, value) for rank, value in enumerate(named)]
-    _name_points(axes, list(named.index), places, [BLUE] * len(named), across=0.55)
-    label(axes, "rank", "marginal utility", "Screening")
+    if count <= _MOST_TICKS:
+        axes.set_xticks(ranks, list(map(_short, utility.index)), rotation=60, ha="right", **PLAIN)
+    else:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter("")
+        named = utility.iloc[: min(passed, 8)]
+        places = [(rank + 1.0, value) for rank, value in enumerate(named)]
+        _name_points(axes, list(named.index), places, [BLUE] * len(named), across=0.55)
+    label(axes, "term" if count <= _MOST_TICKS else "rank", "marginal utility", "Screening")
     axes.legend(frameon=False, fontsize="small", loc="upper right")
     return figure
 
@@ -66,11 +71,9 @@ def draw_bic(path: pd.DataFrame, ax: Any) -> "Figure":
     marker: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "markeredgewidth": 2}
     name = f"chosen: {size} term{'s' * int(size != 1)}"
     axes.plot(places[chosen], values[chosen], "o", color=ORANGE, label=name, **marker)
-    ticks = np.unique(np.linspace(0, count - 1, 5).round().astype(int))
-    names = [f"{value:.2g}" for value in path["lambda"].iloc[ticks]] + list(
-        path["step"].iloc[count:]
-    )
-    axes.set_xticks([*ticks, *places[count:]], names, rotation=45 if count < len(path) else 0)
+    ticks, names = _lambda_ticks(path["lambda"].to_numpy()[:count])
+    names += list(path["step"].iloc[count:])
+    axes.set_xticks([*ticks, *places[count:]], names, rotation=90 if count < len(path) else 0)
     across = "lambda, then finishing steps" if count < len(path) else "lambda"
     label(axes, across, "BIC", "Choice of model")
     axes.legend(frameon=False, fontsize="small")
@@ -80,26 +83,30 @@ def draw_bic(path: pd.DataFrame, ax: Any) -> "Figure":
 def draw_path(norms: pd.DataFrame, best: int, size_name: str, ax: Any) -> "Figure":
     """`norms` has a row for each lambda, its index, and a column for each term that enters."""
     figure, (axes,) = panels(1, ax)
-    lambdas = norms.index.to_numpy()
+    places = np.arange(len(norms))
     named = list(norms.iloc[-1].nlargest(_MOST_LABELS).index)
     colours = {name: _COLOURS[at % len(_COLOURS)] for at, name in enumerate(named)}
     for name in norms:
-        axes.plot(lambdas, norms[name], color=colours.get(name, "#bbbbbb"), linewidth=1.3)
-    axes.axvline(lambdas[best], color=GREY, linestyle="--", linewidth=1, label="lowest BIC")
-    if lambdas.min() > 0:
-        axes.set_xscale("log")
-    axes.invert_xaxis()
-    left, right = axes.transAxes.transform([(0, 0), (1.3, 0)])
-    axes.set_xlim(
-        *axes.transData.inverted().transform([left, right])[:, 0]
-        if lambdas.min() > 0
-        else axes.get_xlim()
-    )
-    ends = [(lambdas[-1], norms[name].iloc[-1]) for name in named]
+        axes.plot(places, norms[name], color=colours.get(name, "#bbbbbb"), linewidth=1.3)
+    axes.axvline(best, color=GREY, linestyle="--", linewidth=1, label="lowest BIC")
+    axes.set_xticks(*_lambda_ticks(norms.index.to_numpy()))
+    axes.set_xlim(np.array([-0.04, 1.33]) * max(places[-1], 1))
+    ends = [(places[-1], norms[name].iloc[-1]) for name in named]
     _name_points(axes, named, ends, list(colours.values()), across=0.79)
     label(axes, "lambda", size_name, "Group SCAD path")
     axes.legend(frameon=False, fontsize="small", loc="upper left")
     return figure
+
+
+def _lambda_ticks(lambdas: np.ndarray) -> tuple[list[int], list[str]]:
+    """Points of the grid are drawn evenly spaced, and a few are labelled."""
+    ticks = list(range(0, len(lambdas), -(-len(lambdas) // 6)))
+    return ticks, [f"{lambdas[tick]:.2g}" for tick in ticks]
+
+
+def _short(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= 18 else f"{name[:9]}...{name[-6:]}"
 
 
 def _name_points(
@@ -117,9 +124,8 @@ def _name_points(
     for at in range(len(heights)):
         heights[at] = max(heights[at], 0.03 + gap * (len(heights) - 1 - at))
     for name, point, height, colour in zip(names, points, heights, colours, strict=True):
-        short = fitted_text(name, 200)
         axes.annotate(
-            short if len(short) <= 18 else f"{short[:9]}...{short[-6:]}",
+            _short(name),
             point,
             (across, height),
             textcoords="axes fraction",

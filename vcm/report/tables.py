@@ -31,7 +31,7 @@ def number(value: float, digits: int = 4) -> str:
         return "-"
     if 10 ** (digits - 1) <= abs(value) < 1e7:
         return f"{value:.0f}"
-    if value != 0 and abs(value) < 1e-4 or 1e7 <= abs(value) < math.inf:
+    if (value != 0 and abs(value) < 1e-4) or 1e7 <= abs(value) < math.inf:
         return f"{value:.{min(digits, 3) - 1}e}"
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 

@@ -48,7 +48,8 @@ class SelectResults(FitResults):
         ``step`` is ``condition``, ``screen`` or ``scad`` for a round, and then ``add``, ``drop``,
         ``swap``, ``reshape`` or ``check`` (a term failed the robust test). Rounds give how many
         terms ``passed`` the ``threshold``, and how many were ``admitted`` to SCAD. All rows give
-        what was ``added`` and ``dropped``, and the model's ``size, df, bic, terms, shapes``.
+        what was ``added``, ``dropped`` and ``reshaped``, and the model's ``size, df, bic, terms``
+        and ``shapes``.
         """
         return self._trace.history()
 
@@ -105,7 +106,8 @@ class SelectResults(FitResults):
         trace, fitted = self._trace, super().summary()
         chosen = (
             f"{len(self.selected) or 'none'} of {counted(trace.candidates, 'candidate')}, by "
-            f"{_METHOD_NAMES[trace.method]} with {_control_in_words(trace.control)}, seed {trace.seed}"
+            f"{_METHOD_NAMES[trace.method]} with {_control_in_words(trace.control)}, "
+            f"seed {trace.seed}"
         )
         kept = [("Kept", shortened(trace.kept))] * bool(trace.kept)
         caution = (
@@ -151,12 +153,16 @@ class SelectResults(FitResults):
 
 
 def _change(step: Any) -> str:
-    changes = [
-        f"{word} {shortened(terms)}"
-        for word, terms in (("in:", step.added), ("out:", step.dropped))
-        if terms
-    ]
-    return "; ".join(changes) or "same terms"
+    shapes = dict(zip(step.terms, step.shapes, strict=True))
+    changes = {
+        "in": [f"{term} ({shapes[term]})" for term in step.added],
+        "out": step.dropped,
+        "now": [f"{term} ({shapes[term]})" for term in step.reshaped],
+    }
+    return (
+        "; ".join(f"{word}: {shortened(terms)}" for word, terms in changes.items() if terms)
+        or "none"
+    )
 
 
 def _control_in_words(control: Control) -> str:

@@ -116,6 +116,7 @@ class Trace:
                     "threshold": step.threshold,
                     "added": [term for term in after if term not in before],
                     "dropped": [term for term in before if term not in after],
+                    "reshaped": [t for t in after if before.get(t, after[t]) != after[t]],
                     **_described(step.model),
                 }
             )

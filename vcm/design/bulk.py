@@ -1,0 +1,65 @@
+"""Plain numeric terms, which are read in blocks and never evaluated one by one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vcm.design.plan import Terms
+from vcm.design.sources import LocalColumns, RowFilter
+from vcm.design.table import Table
+from vcm.design.terms import Term
+from vcm.engine.linalg import Indices
+
+if TYPE_CHECKING:
+    from vcm.design.dask_source import DaskColumns
+
+
+@dataclass(frozen=True, eq=False)
+class Bulk:
+    """Plain numeric columns inside one ``vc()``, by position in the frame or in the features."""
+
+    table: Table
+    in_features: bool
+    columns: Indices
+
+    @cached_property
+    def names(self) -> Sequence[str]:
+        if self.in_features and self.table.features is not None:
+            return self.table.features.names_at(self.columns)
+        return [self.table.names[position] for position in self.columns.tolist()]
+
+    @property
+    def may_have_gaps(self) -> bool:
+        if self.in_features and self.table.features is not None:
+            return self.table.features.may_have_gaps
+        return True
+
+    def source(self, positions: Indices, impute: bool) -> "LocalColumns | DaskColumns":
+        rows = None if len(positions) == self.table.size else positions
+        if self.in_features and self.table.features is not None:
+            return self.table.features.source(self.columns, rows, impute)
+        return LocalColumns(self.table.read_numeric, self.columns, RowFilter(rows, impute))
+
+
+def partition(terms: Terms, table: Table) -> tuple[list[Bulk], list[Term]]:
+    """The plain numeric columns, which are read in blocks, and the terms that need evaluating."""
+    in_frame, in_features, rest = [], [], []
+    for term in terms.listed:
+        name = term[0].name if len(term) == 1 else None
+        if name is not None and name in table.positions and table.is_numeric[table.positions[name]]:
+            in_frame.append(table.positions[name])
+        elif name is not None and (position := table.feature_position(name)) is not None:
+            in_features.append(position)
+        else:
+            rest.append(term)
+    bulks = [
+        Bulk(table, flag, np.concatenate([np.array(listed, dtype=np.intp), from_dot]))
+        for flag, listed, from_dot in (
+            (False, in_frame, terms.frame_columns),
+            (True, in_features, terms.feature_columns),
+        )
+    ]
+    return [bulk for bulk in bulks if len(bulk.columns)], rest
