@@ -392,3 +392,11 @@ def test_both_encodings_of_an_accent_are_one_level(data):
     assert_same_fit(
         vcm.fit("y ~ vc(g | w)", data.assign(g=spelled)), vcm.fit("y ~ vc(g | w)", data)
     )
+
+
+@pytest.mark.parametrize("labels", [["1:2:3:4", "1:3:2:4", "0"], [2**60, 2**60 + 1, 2**60 + 2]])
+def test_similar_labels_stay_apart(data, labels):
+    relabelled = data.assign(g=data.g.map(dict(zip("pqr", labels, strict=True))))
+    fits = [vcm.fit("y ~ vc(C(g) | w)", frame, smooth=False) for frame in (relabelled, data)]
+    assert_allclose(fits[0].predict(relabelled), fits[1].fittedvalues)
+    assert "3 clusters" in words(vcm.fit("y ~ a", relabelled, groups="g", cov_type="cluster"))

@@ -49,7 +49,9 @@ def clean(column: pd.Series, name: str, as_labels: bool = False) -> pd.Series:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return _categorical(column)
-    if is_real(dtype):
+    if as_labels and dtype.kind in "iu" and (column.abs() > 2**53).any():
+        column = column.astype(object).map(str, na_action="ignore")  # as floats, ids would merge
+    elif is_real(dtype):
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan), index=column.index)
     if isinstance(dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()

@@ -41,6 +41,27 @@ class Encoding:
             for names in product(*(part.names for part in reversed(parts)))
         ]
 
+    @property
+    def identities(self) -> list[object]:
+        """For each column, a key that equals another's only if the columns are the same."""
+        return [
+            frozenset(zip([(p.key, len(p.names)) for p in parts[::-1]], columns, strict=True))
+            for parts in self.products
+            for columns in product(*(range(len(part.names)) for part in reversed(parts)))
+        ]
+
+    @property
+    def spans_intercept(self) -> bool:
+        """Whether the columns include a full set of dummies."""
+        return any(
+            all(
+                part.contrasts is not None
+                and len(part.contrasts) == np.linalg.matrix_rank(part.contrasts)
+                for part in parts
+            )
+            for parts in self.products
+        )
+
     def columns(self, values: Mapping[str, Array | Indices], rows: int) -> Array:
         pieces = [np.zeros((rows, 0))]
         for parts in self.products:

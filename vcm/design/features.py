@@ -67,6 +67,9 @@ class Features:
         match = _DEFAULT_NAME.fullmatch(name)
         return int(match[1]) if match and int(match[1]) < self.shape[1] else None
 
+    def allele(self, position: int) -> str | None:
+        return None if self.alleles is None else str(self.alleles[position])
+
     def names_at(self, columns: Indices) -> Sequence[str]:
         if self.names is None:
             return DefaultNames(columns)

@@ -132,9 +132,7 @@ def _weights(table: Table, weights: Any) -> Array:
 
 
 def _cluster_labels(table: Table, groups: Any) -> Indices:
-    column = _given(table, "groups", groups)
-    if column.dtype.kind not in "iu":  # as floats, long integer ids would merge
-        column = clean(column, "groups", as_labels=column.dtype.kind == "O")
+    column = clean(_given(table, "groups", groups), "groups", as_labels=True)
     return np.asarray(pd.factorize(column)[0])
 
 

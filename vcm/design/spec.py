@@ -89,7 +89,7 @@ class Recipe:
         position = features.position(name)
         if position is None:
             raise VCMError(f"The features have no column named {name!r}, which the model needs.")
-        allele = None if features.alleles is None else str(features.alleles[position])
+        allele = features.allele(position)
         if allele and fitted.allele and allele != fitted.allele:
             raise VCMError(
                 f"{name} counted allele {fitted.allele} in the fit, but {allele} in this file. "

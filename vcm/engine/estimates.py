@@ -1,11 +1,12 @@
 """A fitted model as arrays, and the curves and predictions that follow from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
+from vcm.engine.basis import Basis
 from vcm.engine.linalg import Array, reciprocal
 from vcm.engine.regression import Inputs, Layout
 from vcm.engine.sample import Chunk, row_chunks
@@ -18,13 +19,14 @@ _CURVE_POINTS = 400
 class Estimates:
     """Coefficients and their covariance, in the coordinates of `layout`.
 
-    `undetermined` holds orthonormal directions that the fit does not fix, and `df` the degrees
-    of freedom of t quantiles.
+    `band_covariance` is the more cautious one behind simultaneous bands. `undetermined` holds
+    orthonormal directions that the fit does not fix, and `df` the degrees of freedom of t.
     """
 
     layout: Layout
     coefficients: Array
     covariance: Array
+    band_covariance: Array
     undetermined: Array
     df: float
 
@@ -35,10 +37,18 @@ class Estimates:
         estimable = unseen <= _ESTIMABLE * np.linalg.norm(contrasts, axis=1)
         return np.where(estimable, np.sqrt(np.maximum(variances, 0)), np.inf)
 
-    def curve(self, block: int, exposure: Array, extend: bool = False) -> tuple[Array, Array]:
-        """A block's coefficient at the given exposures, and its standard errors."""
-        contrasts = self._curve_contrasts(block, exposure, extend)
-        return contrasts @ self.coefficients, self.standard_errors(contrasts)
+    def curve(
+        self, block: int, exposure: Array, level: float, simultaneous: bool
+    ) -> tuple[Array, Array, Array]:
+        """A block's coefficient at these exposures, its standard error, and its band's reach."""
+        contrasts = self._curve_contrasts(block, exposure)
+        errors = self.standard_errors(contrasts)
+        if simultaneous:
+            cautious = replace(self, covariance=self.band_covariance)
+            reach = cautious.standard_errors(contrasts) * cautious._tube_multiplier(block, level)
+        else:
+            reach = errors * self.pointwise_multiplier(level)
+        return contrasts @ self.coefficients, errors, reach
 
     def predict(self, inputs: Inputs, extend: bool = False) -> Array:
         parts = [design @ self.coefficients for design in self._designs(inputs, extend)]
@@ -50,9 +60,9 @@ class Estimates:
     def pointwise_multiplier(self, level: float) -> float:
         return float(scipy.special.stdtrit(self.df, (1 + level) / 2))
 
-    def simultaneous_multiplier(self, block: int, level: float) -> float:
+    def _tube_multiplier(self, block: int, level: float) -> float:
         """Standard errors that cover a whole curve, by the Hotelling-Naiman tube formula."""
-        knots = self._knots(block)
+        knots = self._basis(block).knots
         grid = np.interp(np.linspace(0, len(knots) - 1, _CURVE_POINTS), range(len(knots)), knots)
         contrasts = self._curve_contrasts(block, grid)
         contrasts = contrasts[np.isfinite(self.standard_errors(contrasts))]
@@ -68,15 +78,13 @@ class Estimates:
 
         return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))
 
-    def _knots(self, block: int) -> Array:
+    def _basis(self, block: int) -> Basis:
         axis = self.layout.blocks[block].axis
         assert axis is not None
-        return self.layout.axes[axis].basis.knots
+        return self.layout.axes[axis].basis
 
-    def _curve_contrasts(self, block: int, exposure: Array, extend: bool = False) -> Array:
-        axis = self.layout.blocks[block].axis
-        assert axis is not None
-        return self.layout.axes[axis].basis(exposure, extend) @ self.layout.to_splines(block)
+    def _curve_contrasts(self, block: int, exposure: Array) -> Array:
+        return self._basis(block)(exposure) @ self.layout.to_splines(block)
 
     def _designs(self, inputs: Inputs, extend: bool) -> Iterator[Array]:
         for rows in row_chunks(len(inputs.offset), self.layout.width):

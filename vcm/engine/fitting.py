@@ -16,6 +16,11 @@ from vcm.engine.sandwich import effect_covariance
 from vcm.engine.smoothing import no_smoothing, reml_smoothing
 from vcm.errors import VCMError, warn
 
+# A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.
+# These multiples are calibrated by simulation; see tests/benchmarks/inference.py.
+_POINTWISE_DOUBT = 0.75
+_SIMULTANEOUS_MISS = 8.0
+
 
 @dataclass(frozen=True, eq=False)
 class Tests:
@@ -23,6 +28,12 @@ class Tests:
 
     zero: Array
     constant: Array
+
+
+# A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.
+# These multiples are calibrated by simulation; see tests/benchmarks/inference.py.
+_POINTWISE_DOUBT = 0.75
+_SIMULTANEOUS_MISS = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +99,13 @@ def fit_regression(
     else:
         meat = effect_covariance(plain, hat, cov_type, smooth)
     adequacy = check_bases(plain)
-    bias = smoother.bias + smooth * _approximation_error(layout, edf, adequacy.missed)
+    missed = smooth * _approximation_error(layout, edf, adequacy.missed)
+    known = smoother.influence @ meat @ smoother.influence.T + variance * smoother.bias
     estimates = Estimates(
         layout,
         coefficients=smoother.influence @ plain.effects,
-        covariance=smoother.influence @ meat @ smoother.influence.T + variance * bias,
+        covariance=known + variance * (_POINTWISE_DOUBT * smoother.doubt + missed),
+        band_covariance=known + variance * (smoother.doubt + _SIMULTANEOUS_MISS * missed),
         undetermined=smoother.undetermined,
         df=float(sample.units - 1 if cov_type == "cluster" else df_resid),
     )

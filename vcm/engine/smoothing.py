@@ -23,18 +23,22 @@ class Smoother:
     influence : ndarray of shape (width, rank)
     bias : ndarray of shape (width, width)
         What smoothing adds to the sampling covariance, per unit of error variance.
+    doubt : ndarray of shape (width, width)
+        What not knowing the smoothing parameters adds, likewise.
     undetermined : ndarray of shape (width, k)
         Directions that neither the data nor the penalty fix.
     """
 
     influence: Array
     bias: Array
+    doubt: Array
     undetermined: Array
     converged: bool = True
 
 
 def no_smoothing(fit: LeastSquares) -> Smoother:
-    return Smoother(fit.whitener, np.zeros((fit.layout.width,) * 2), fit.undetermined)
+    nothing = np.zeros((fit.layout.width,) * 2)
+    return Smoother(fit.whitener, nothing, nothing, fit.undetermined)
 
 
 def reml_smoothing(fit: LeastSquares) -> Smoother:
@@ -66,18 +70,19 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
     log_lambdas, converged = maximise_reml(problem)
     coefficients, factor, _ = problem.solve(log_lambdas)
     inverse, ridge = inverse_of(factor), problem.penalties @ np.exp(log_lambdas)
-    bias = inverse * ridge @ inverse
+    bias, doubt = inverse * ridge @ inverse, np.zeros_like(inverse)
     in_sigmas = coefficients / np.sqrt(problem.deviance(coefficients, ridge) / problem.freedom)
     places = slices_of(len(weight) for weight in weights)
     parameters = slices_of(weight.shape[1] for weight in weights)
     for weight, place, own in zip(weights, places, parameters, strict=True):
         precision = np.asarray(np.linalg.inv(inverse[place, place]), dtype=np.float64)
         spill = inverse[:, place] @ precision
-        doubt = _smoothness_doubt(precision, in_sigmas[place], weight, log_lambdas[own])
-        bias += spill @ doubt @ spill.T
+        own_doubt = _smoothness_doubt(precision, in_sigmas[place], weight, log_lambdas[own])
+        doubt += spill @ own_doubt @ spill.T
     return Smoother(
         influence=solve_free + lift @ inverse @ problem.design.T,
         bias=lift @ bias @ lift.T,
+        doubt=lift @ doubt @ lift.T,
         undetermined=identity[:, free] @ complement(right),
         converged=converged,
     )

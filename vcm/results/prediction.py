@@ -77,12 +77,7 @@ def curve_frame(
         else:
             grid = axis_values(wanted, "at", exposure.kind)
         findings.append(check_range(design, axis, grid, "constant"))
-        estimate, se = estimates.curve(index, grid)
-        reach = se * (
-            estimates.simultaneous_multiplier(index, level)
-            if simultaneous
-            else estimates.pointwise_multiplier(level)
-        )
+        estimate, se, reach = estimates.curve(index, grid, level, simultaneous)
         columns = [spec.names[index], exposure.label, from_days(grid, exposure.kind)]
         columns += [estimate, se, estimate - reach, estimate + reach]
         frames.append(pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True))))
