@@ -44,7 +44,7 @@ def test_names_stay_text_everywhere(hostile, verb, tmp_path):
         assert all(name in page.text for name in HOSTILE)
         assert all(link.startswith("data:") for link in page.links)
     latex = results.summary().as_latex()
-    assert r"\$\textbackslash{}frac\{\$ 50\% \& \#1 \textasciitilde{}" in latex
+    assert r"\$\textbackslash{}frac\{\$ 50\% \& \#1 \ensuremath{\sim}" in latex
     assert r"\_hidden" in latex
     assert r"line\nbreak\x1b[2J" in results.summary().as_text()
 

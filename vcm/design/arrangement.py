@@ -40,7 +40,8 @@ def arrange(
 ) -> Arrangement:
     reserved = reserved_labels([entry.term for entry in entries if entry.term])
     labels = [term_label(entry.term, reserved) if entry.term else INTERCEPT for entry in entries]
-    blocks, names, covariates = [], [], []
+    blocks, names = [], []
+    covariates: list[tuple[int, int]] = []
     encodings: list[Encoding] = []
     numbers: dict[object, int] = {}
     for entry, label in zip(entries, labels, strict=True):

@@ -38,16 +38,21 @@ def panels(count: int, axes: Any, columns: int = 3) -> tuple["Figure", list["Axe
     return figure.figure, given[:count]  # the second step leaves a subfigure
 
 
-def fitted_text(text: str, width: int = 34) -> str:
-    return textwrap.fill(
-        printable(text), width, max_lines=2, placeholder="...", break_on_hyphens=False
-    )
+def elided(text: str, most: int) -> str:
+    """At most so many characters. The end stays, since it often tells names or levels apart."""
+    text = printable(text)
+    tail = (most - 3) // 2
+    return text if len(text) <= most else f"{text[: most - 3 - tail]}...{text[-tail:]}"
+
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(elided(text, 2 * width), width, break_on_hyphens=False)
 
 
 def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
-    axes.set_xlabel(fitted_text(x, 40), **PLAIN)
-    axes.set_ylabel(fitted_text(y, 30), **PLAIN)
-    axes.set_title(fitted_text(title), fontsize="medium", fontweight="bold", **PLAIN)
+    axes.set_xlabel(_wrapped(x, 40), **PLAIN)
+    axes.set_ylabel(_wrapped(y, 30), **PLAIN)
+    axes.set_title(_wrapped(title, 28), fontsize="medium", fontweight="bold", **PLAIN)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize="small")
 

@@ -9,7 +9,7 @@ _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},
     "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
+    "~": r"\ensuremath{\sim}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -47,7 +47,7 @@ def document_fragment(
             for side, width in zip(table.align, widths, strict=True)
         )
         body = _tabular(columns, table.rows, table.align, table.header)
-        parts.append(f"{escape(table.caption)}\\\\[2pt]\n{body}")
+        parts.append(f"{escape(table.caption)}\\\\*[2pt]\n{body}")
     parts += [rf"{{\footnotesize {escape(note)}\par}}" for note in notes]
     paragraphs = "\n\n\\medskip\n".join(parts)
     return f"\\begin{{flushleft}}\\small\n{paragraphs}\n\\end{{flushleft}}\n"

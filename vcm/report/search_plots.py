@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, label, panels
-from vcm.report.tables import printable
+from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, elided, label, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 12
 _MOST_TICKS = 25
+_LONGEST_NAME = 18
 _COLOURS = ("#0b5fa5", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#000000")
 
 
@@ -32,7 +32,13 @@ def draw_screening(utility: pd.Series, passed: int, threshold: float, ax: Any) -
         axes.axhline(threshold, color=ORANGE, linestyle="--", linewidth=1.2, label="threshold")
     axes.set_ylim(0, 1.1 * max(values.max(initial=0), np.nan_to_num(threshold, posinf=0)) or 1)
     if count <= _MOST_TICKS:
-        axes.set_xticks(ranks, list(map(_short, utility.index)), rotation=60, ha="right", **PLAIN)
+        axes.set_xticks(
+            ranks,
+            [elided(name, _LONGEST_NAME) for name in utility.index],
+            rotation=60,
+            ha="right",
+            **PLAIN,
+        )
     else:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:,.0f}")
@@ -104,11 +110,6 @@ def _lambda_ticks(lambdas: np.ndarray) -> tuple[list[int], list[str]]:
     return ticks, [f"{lambdas[tick]:.2g}" for tick in ticks]
 
 
-def _short(name: str) -> str:
-    name = printable(name)
-    return name if len(name) <= 18 else f"{name[:9]}...{name[-6:]}"
-
-
 def _name_points(
     axes: "Axes",
     names: list[str],
@@ -125,7 +126,7 @@ def _name_points(
         heights[at] = max(heights[at], 0.03 + gap * (len(heights) - 1 - at))
     for name, point, height, colour in zip(names, points, heights, colours, strict=True):
         axes.annotate(
-            _short(name),
+            elided(name, _LONGEST_NAME),
             point,
             (across, height),
             textcoords="axes fraction",
