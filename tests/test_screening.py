@@ -88,7 +88,7 @@ def test_conditioning_screens_the_partial_residual(data):
 def test_permutation_threshold_is_the_qth_null_utility(q):
     data = vcm.datasets.simulate(3, n=150, p=30).data
     basis = splines(data.w)
-    permuted = np.random.default_rng(7).permutation(residuals(basis, data.y))
+    permuted = np.random.default_rng(7).permutation(data.y)
     null = sorted(naive_utility(basis, tensor(basis, data[x]), permuted) for x in data.columns[2:])
     ranking = vcm.screen("y ~ vc(. | w)", data, q=q, seed=7)
     assert_allclose(ranking.threshold, null[-q])
@@ -128,3 +128,9 @@ def test_a_tie_goes_to_the_earlier_column(data):
 def test_bad_options(data, options, message):
     with pytest.raises(vcm.VCMError, match=message):
         vcm.screen("y ~ vc(a + b | w)", data, **options)
+
+
+def test_threshold_ignores_the_level_and_the_constant_terms(data):
+    plain = vcm.screen("y ~ k + vc(a + b | w)", data).threshold
+    swamped = vcm.screen("y ~ k + vc(a + b | w)", data.assign(y=data.y + 50 * data.k + 1e4))
+    assert_allclose(swamped.threshold, plain)

@@ -130,7 +130,7 @@ def screen(
         Pass the terms with at least this utility.
     q : int
         Without `top` or `threshold`, the threshold is the q-th largest utility after the
-        residuals are permuted.
+        response is permuted; or its residuals, with `condition`.
     seed : int
     weights, missing, context, features, feature_names
         As in `fit`.

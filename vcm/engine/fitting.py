@@ -17,9 +17,11 @@ from vcm.engine.smoothing import no_smoothing, reml_smoothing
 from vcm.errors import VCMError, warn
 
 # A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.
-# These multiples are calibrated by simulation; see tests/benchmarks/inference.py.
+# So the former takes only part of the doubt about smoothness, and the latter also allows for as
+# much detail beyond the basis (in chi-squared units) as the residuals could easily hide. Both
+# figures are calibrated by simulation; see tests/benchmarks/inference.py.
 _POINTWISE_DOUBT = 0.75
-_SIMULTANEOUS_MISS = 8.0
+_HIDDEN_DETAIL = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +101,15 @@ def fit_regression(
     else:
         meat = effect_covariance(plain, hat, cov_type, smooth)
     adequacy = check_bases(plain)
-    missed = smooth * _approximation_error(layout, edf, adequacy.missed)
-    known = smoother.influence @ meat @ smoother.influence.T + variance * smoother.bias
+    usage = smooth * (edf - 1).clip(min=0) / [max(c.stop - c.start - 1, 1) for c in layout.slices]
+    missed = _spread_along_curves(layout, usage * adequacy.missed)
+    hidden = _spread_along_curves(layout, usage**2 * _HIDDEN_DETAIL / sample.size)
+    known = smoother.influence @ meat @ smoother.influence.T + variance * (smoother.bias + missed)
     estimates = Estimates(
         layout,
         coefficients=smoother.influence @ plain.effects,
-        covariance=known + variance * (_POINTWISE_DOUBT * smoother.doubt + missed),
-        band_covariance=known + variance * (smoother.doubt + _SIMULTANEOUS_MISS * missed),
+        covariance=known + variance * _POINTWISE_DOUBT * smoother.doubt,
+        band_covariance=known + variance * (smoother.doubt + hidden),
         undetermined=smoother.undetermined,
         df=float(sample.units - 1 if cov_type == "cluster" else df_resid),
     )
@@ -143,12 +147,12 @@ def fit_regression(
     )
 
 
-def _approximation_error(layout: Layout, edf: Array, missed: Array) -> Array:
-    """What the basis cannot represent, spread over the varying part of curves that use it up."""
+def _spread_along_curves(layout: Layout, mean_squares: Array) -> Array:
+    """A covariance that adds these mean squared errors to the curves, and none to their levels."""
     variances = np.zeros(layout.width)
-    for columns, used, square in zip(layout.slices, edf, missed, strict=True):
+    for columns, square in zip(layout.slices, mean_squares, strict=True):
         if varying := columns.stop - columns.start - 1:
-            variances[columns.start + 1 : columns.stop] = square * max(used - 1, 0) / varying**2
+            variances[columns.start + 1 : columns.stop] = square / varying
     return np.diag(variances)
 
 

@@ -85,7 +85,8 @@ class Problem:
             )
             for index, axis in enumerate(base.axes)
         ]
-        self.base = span(layout.matrix(base.inputs) * self.sample.roots[:, None], self.floor)
+        self._regression, self._layout = base, layout
+        self.base = span(self._base_design(), self.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
         target = base.target * self.sample.roots
         self.residual = project_out(self.base, project_out(self.base, target))
@@ -94,6 +95,20 @@ class Problem:
         )
         self._starts = [0, *accumulate(candidates.count for candidates in self.sets)]
         self._terms: dict[int, Term] = {}
+
+    def _base_design(self) -> Array:
+        return self._layout.matrix(self._regression.inputs) * self.sample.roots[:, None]
+
+    def response_without_constants(self) -> Array:
+        """The response less its level and its constant terms, with the intercept curves left in."""
+        layout = self._layout
+        constant = [
+            columns.start
+            for block, columns, skip in zip(layout.blocks, layout.slices, layout.skips, strict=True)
+            if block.axis is None or skip == 0
+        ]
+        fixed = span(self._base_design()[:, constant], self.floor)
+        return project_out(fixed, self._regression.target * self.sample.roots)
 
     @property
     def count(self) -> int:

@@ -124,7 +124,9 @@ def screen(
     if residual @ residual <= problem.smallest_rss:
         residual = np.zeros_like(residual)
     if top is None and threshold is None:
-        residuals = np.column_stack([residual, decoupled(problem, residual, generator)])
+        # The paper's unconditional threshold permutes the response itself.
+        shuffled = residual if len(condition) else problem.response_without_constants()
+        residuals = np.column_stack([residual, decoupled(problem, shuffled, generator)])
         utility, null_scores = screener.scores(residuals, last=True)
         threshold = null_threshold(null_scores, condition, q)
     else:

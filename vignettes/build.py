@@ -1,0 +1,78 @@
+"""Run the sources in vignettes/source and write each as Markdown, with its output and figures.
+
+python vignettes/build.py            everything, at full size
+python vignettes/build.py boston     one page
+python vignettes/build.py --check    everything at a small size, writing nothing
+"""
+
+import argparse
+import base64
+import os
+import tempfile
+from pathlib import Path
+
+import jupytext
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).resolve().parent
+
+
+def executed(source):
+    notebook = jupytext.read(source)
+    with tempfile.TemporaryDirectory() as scratch:
+        settings = {"kernel_name": "python3", "resources": {"metadata": {"path": scratch}}}
+        return NotebookClient(notebook, timeout=None, coalesce_streams=True, **settings).execute()
+
+
+def rendered(output, figures, name):
+    """One output as Markdown. A picture is added to `figures`."""
+    data = output.get("data", {})
+    if "image/png" in data:
+        path = f"figures/{name}_{len(figures) + 1}.png"
+        figures[path] = base64.b64decode(data["image/png"])
+        return f"![Figure {len(figures)}]({path})"
+    if "text/markdown" in data:
+        return data["text/markdown"]
+    return f"```text\n{(output.get('text') or data['text/plain']).rstrip()}\n```"
+
+
+def page(notebook, name):
+    parts, figures = [], {}
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            parts.append(cell.source)
+            continue
+        code = f"```python\n{cell.source}\n```"
+        if "fold" in cell.metadata.get("tags", ()):
+            code = f"<details><summary>Code</summary>\n\n{code}\n\n</details>"
+        parts += [code, *(rendered(output, figures, name) for output in cell.outputs)]
+    parts.append(
+        f"---\nThe output on this page comes from `python vignettes/build.py {name}`, which runs "
+        f"[source/{name}.py](source/{name}.py)."
+    )
+    return "\n\n".join(parts) + "\n", figures
+
+
+if __name__ == "__main__":
+    sources = {path.stem: path for path in sorted(FOLDER.glob("source/*.py"))}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("pages", nargs="*", help=f"any of {', '.join(sources)}")
+    parser.add_argument(
+        "--check", action="store_true", help="run at a small size, and write nothing"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.pages) - set(sources):
+        parser.error(f"unknown pages: {sorted(unknown)}")
+    if options.check:
+        os.environ["VIGNETTE_RUNS"] = "2"
+    for name in options.pages or sources:
+        text, figures = page(executed(sources[name]), name)
+        if not options.check:
+            for stale in FOLDER.glob(f"figures/{name}_*.png"):
+                stale.unlink()
+            (FOLDER / f"{name}.md").write_text(text, encoding="utf-8")
+            for path, picture in figures.items():
+                (FOLDER / path).write_bytes(picture)
+        print(f"{name}: ran, with {len(figures)} figures")
