@@ -95,9 +95,10 @@ def screening(_):
         Catalogue(prepare(FORMULA, data, features=block, **settings)).problem, quiet
     )
     screener.scores(y[:, None])
-    whole, further, one_pass, _ = side_by_side(
+    whole, further, both, one_pass, _ = side_by_side(
         lambda: vcm.screen(FORMULA, data, features=block),
         lambda: screener.scores(y[:, None]),
+        lambda: screener.scores(np.column_stack([y, y[::-1]])),
         lambda: y @ block,
         idle,
     )
@@ -106,6 +107,7 @@ def screening(_):
     report(f"{name}, against `lstsq` per column", ">= 50x faster", ratio(looped, whole))
     report(f"{name}, against one `y @ X`", "<= 20x", ratio(whole, one_pass))
     report("a further round or permutation, against `y @ X`", "<= 3x", ratio(further, one_pass))
+    report("a round with its permutation, against two `y @ X`", "<= 3x", ratio(both, 2 * one_pass))
 
 
 def selection(chosen):

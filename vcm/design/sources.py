@@ -8,7 +8,7 @@ import numpy as np
 
 from vcm.engine.linalg import Array, Indices, Mask, reciprocal
 from vcm.engine.parallel import thread_map
-from vcm.engine.sources import Block, Progress, Work, block_width
+from vcm.engine.sources import Block, Progress, Work, block_width, take_rows
 
 # Returns the given columns, with all rows, in any real dtype.
 Reader = Callable[[slice | Indices], Block]
@@ -23,8 +23,7 @@ class RowFilter:
 
     def __call__(self, block: Block) -> Block:
         if self.rows is not None:
-            by_column = block.strides[0] < block.strides[1]
-            block = block.T.take(self.rows, axis=1).T if by_column else block[self.rows]
+            block = take_rows(block, self.rows)
         if not self.impute or block.dtype.kind != "f":
             return block
         gaps = np.isnan(block)

@@ -61,6 +61,8 @@ class Table:
         return None if self.features is None else self.features.position(name)
 
     def require_distinct_features(self) -> None:
+        if self.features is None:
+            return
         shared = [name for name in self.names if self.feature_position(name) is not None]
         if shared:
             raise VCMError(

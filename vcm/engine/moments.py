@@ -12,7 +12,7 @@ import numpy as np
 
 from vcm.engine.linalg import Array, Indices, project_out, span
 from vcm.engine.problem import Frame
-from vcm.engine.sources import Block, block_width
+from vcm.engine.sources import Block, block_width, take_rows
 
 _TILE_CELLS = 250_000
 _PRODUCT_CELLS = 400_000
@@ -111,7 +111,7 @@ class Geometry:
         for across in _spans(count, _TILE_CELLS // max(len(p.rows) for p in self.pieces)):
             begun = set()
             for piece, multiplier in zip(self.pieces, multipliers, strict=True):
-                tile = block[piece.rows, across].astype(np.float64, copy=False)
+                tile = take_rows(block[:, across], piece.rows).astype(np.float64, copy=False)
                 if shifts is not None:
                     tile -= shifts[across]
                 at, add = np.s_[:, piece.interval, across], piece.interval in begun

@@ -39,6 +39,11 @@ class ColumnSource(Protocol):
         """
 
 
+def take_rows(block: Block, rows: Indices) -> Block:
+    """A copy of some rows, gathered along the block's memory order."""
+    return block.T.take(rows, axis=1).T if block.flags.f_contiguous else block[rows]
+
+
 def block_width(rows: int, cells_per_column: int = 0) -> int:
     """Columns per block: enough to amortise Python's overhead, few enough to bound memory."""
     return min(max(_BLOCK_CELLS // max(rows, 8 * cells_per_column, 1), 8), 8192)
