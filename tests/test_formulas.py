@@ -226,6 +226,7 @@ def test_syntax_errors_point_at_the_place(formula, message, place):
         ("MV ~ vc(lgo(RM) | DIS)", "no function named 'lgo'"),
         ("MV ~ vc(MV | DIS)", "cannot also be a term"),
         ("MV ~ vc(RM | DIS, df=3)", "df must be a whole number of at least 4"),
+        ("MV ~ vc(RM | DIS, df=center(c(5, 6)))", "df must be a whole number"),
         ("MV ~ vc(RM | DIS, knots=[0, 3])", "strictly inside"),
         ("MV ~ vc(RM | DIS, knots=uniform)", "in quotes"),
         ("MV ~ vc(RM | DIS, knots=[3], df=9)", "give df=5"),

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable
 from itertools import islice
+from numbers import Integral
 from types import FrameType, ModuleType
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
@@ -75,7 +76,7 @@ def require_choice(option: str, value: object, choices: tuple[object, ...]) -> N
 
 def require_count(option: str, value: object, least: int) -> None:
     """Refuse anything but a whole number of at least `least`."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise VCMError(f"{option} must be a whole number of at least {least}, not {value!r}.")
 
 

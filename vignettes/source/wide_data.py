@@ -70,11 +70,21 @@ figure = best.plot(best.selected)
 # several passes, so `persist()` an array that is costly to compute.
 
 # %%
+import logging
+
 import dask.array
 from distributed import Client
 
+logging.disable(logging.INFO)
+
+
+def read_chunk(start):
+    return np.array(np.load("calls.npy", mmap_mode="r")[:, start : start + 5_000])
+
+
+chunks = [dask.delayed(read_chunk)(start) for start in range(0, 50_000, 5_000)]
+lazy = dask.array.hstack([dask.array.from_delayed(c, (500, 5_000), np.int8) for c in chunks])
 with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
-    lazy = dask.array.from_array(calls, chunks=(-1, 5_000)).persist()
     print(vcm.select("trait ~ vc(. | age)", people, features=lazy).selected)
 
 # %% [markdown]
