@@ -45,7 +45,8 @@ def page(notebook, name):
         code = f"```python\n{cell.source}\n```"
         if "fold" in cell.metadata.get("tags", ()):
             code = f"<details><summary>Code</summary>\n\n{code}\n\n</details>"
-        parts += [code, *(rendered(output, figures, name) for output in cell.outputs)]
+        outputs = [output for output in cell.outputs if output.get("text", "?").strip()]
+        parts += [code, *(rendered(output, figures, name) for output in outputs)]
     parts.append(
         f"---\nThe output on this page comes from `python vignettes/build.py {name}`, which runs "
         f"[source/{name}.py](source/{name}.py)."
