@@ -57,13 +57,11 @@ def _run(options: dict[str, Any]) -> None:
     outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
     _require_writable(outputs, [source, options.get("features"), options.get("model")])
     reading = {name: options.pop(name) for name in _READING if name in options}
-    data = (
-        datasets.boston()
-        if source == "boston"
-        else read_table(source, **reading)
-        if reading
-        else source
-    )
+    data = source  # left as a path, so that predict can keep a model's text columns as text
+    if source == "boston":
+        data = datasets.boston()
+    elif reading:
+        data = read_table(source, **reading)
     if verb == "predict":
         table = as_csv(pd.DataFrame(load(options.pop("model")).predict(data, **options)))
         if outputs:

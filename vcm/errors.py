@@ -53,6 +53,13 @@ def warn(message: str) -> None:
     warnings.warn(message, VCMWarning, stacklevel=level)
 
 
+def warn_once(notes: list[str], message: str) -> None:
+    """Warn, and keep the message in `notes` for the summary, unless it is there already."""
+    if message not in notes:
+        notes.append(message)
+        warn(message)
+
+
 def listing(items: Collection[object], most: int = 5) -> str:
     """The first few items, quoted if they are text, and a count of the rest."""
     shown = ", ".join(repr(str(x)) if isinstance(x, str) else str(x) for x in islice(items, most))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vcm.design.features import Features
 from vcm.design.plan import Terms
 from vcm.design.sources import LocalColumns, RowFilter
 from vcm.design.table import Table
@@ -19,28 +20,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Bulk:
-    """Plain numeric columns inside one ``vc()``, by position in the frame or in the features."""
+    """Plain numeric columns inside one ``vc()``, by position in `features` or else the frame."""
 
     table: Table
-    in_features: bool
+    features: Features | None
     columns: Indices
 
     @cached_property
     def names(self) -> Sequence[str]:
-        if self.in_features and self.table.features is not None:
-            return self.table.features.names_at(self.columns)
+        if self.features is not None:
+            return self.features.names_at(self.columns)
         return [self.table.names[position] for position in self.columns.tolist()]
 
     @property
     def may_have_gaps(self) -> bool:
-        if self.in_features and self.table.features is not None:
-            return self.table.features.may_have_gaps
+        if self.features is not None:
+            return self.features.may_have_gaps
         return True
 
     def source(self, positions: Indices, impute: bool) -> "LocalColumns | DaskColumns":
         rows = None if len(positions) == self.table.size else positions
-        if self.in_features and self.table.features is not None:
-            return self.table.features.source(self.columns, rows, impute)
+        if self.features is not None:
+            return self.features.source(self.columns, rows, impute)
         return LocalColumns(self.table.read_numeric, self.columns, RowFilter(rows, impute))
 
 
@@ -56,10 +57,10 @@ def partition(terms: Terms, table: Table) -> tuple[list[Bulk], list[Term]]:
         else:
             rest.append(term)
     bulks = [
-        Bulk(table, flag, np.concatenate([np.array(listed, dtype=np.intp), from_dot]))
-        for flag, listed, from_dot in (
-            (False, in_frame, terms.frame_columns),
-            (True, in_features, terms.feature_columns),
+        Bulk(table, features, np.concatenate([np.array(listed, dtype=np.intp), from_dot]))
+        for features, listed, from_dot in (
+            (None, in_frame, terms.frame_columns),
+            (table.features, in_features, terms.feature_columns),
         )
     ]
     return [bulk for bulk in bulks if len(bulk.columns)], rest

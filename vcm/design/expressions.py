@@ -49,8 +49,8 @@ class Environment:
 
     def supplied(self, names: Sequence[str], context: Mapping[str, Any]) -> "Environment":
         """This environment, with whichever of `names` the context holds."""
-        found = {name: _look_up(name, context, private=self.trusted) for name in names}
-        objects = {name: value for name, value in found.items() if value is not _ABSENT}
+        # A file may not choose what to reach inside the user's objects: it needs the whole name.
+        objects = {name: context[name] for name in names if name in context}
         return Environment(self.objects | objects, self.trusted)
 
 
@@ -116,14 +116,13 @@ def _from_context(use: Use, context: Mapping[str, Any]) -> Any:
     return value if callable(value) and not (library and use.name in FUNCTIONS) else _ABSENT
 
 
-def _look_up(name: str, context: Mapping[str, Any], private: bool = True) -> Any:
+def _look_up(name: str, context: Mapping[str, Any]) -> Any:
     if name in context:
         return context[name]
     root, *attributes = name.split(".")
     value = context.get(root, _ABSENT)
-    # A file may not choose what to reach inside the user's objects: it needs the whole name.
     for attribute in attributes:
-        value = getattr(value, attribute, _ABSENT) if private else _ABSENT
+        value = getattr(value, attribute, _ABSENT)
     return value
 
 

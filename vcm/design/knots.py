@@ -103,10 +103,11 @@ def _supported(basis: Basis, distinct: Array) -> Basis:
     lacking = deficit(basis)
     for knot in basis.knots[1:-1] if lacking else ():
         smaller = Basis(basis.knots[basis.knots != knot], basis.degree)
-        if deficit(smaller) < lacking:
-            basis, lacking = smaller, deficit(smaller)
-    while deficit(basis):
+        if (still_lacking := deficit(smaller)) < lacking:
+            basis, lacking = smaller, still_lacking
+    while lacking:
         basis = Basis(basis.knots[[0, -1]], basis.degree - (len(basis.knots) == 2))
+        lacking = deficit(basis)
     return basis
 
 

@@ -130,16 +130,15 @@ def spelling(text: str, nodes: Nodes) -> str:
 
 def canonical(nodes: Nodes) -> str:
     """A spelling that is the same whatever the spaces and backticks."""
-    return " ".join(
-        f"{node.kind}{canonical(node.children)}{_CLOSING[node.kind]}"
-        if node.kind in _CLOSING
-        else quote(node.text)
-        if node.kind == "quoted"
-        else node.text.replace("**", "^")
-        if node.kind == "operator"
-        else node.text
-        for node in nodes
-    )
+    return " ".join(map(_canonical_node, nodes))
+
+
+def _canonical_node(node: Node) -> str:
+    if node.kind in _CLOSING:
+        return f"{node.kind}{canonical(node.children)}{_CLOSING[node.kind]}"
+    if node.kind == "quoted":
+        return quote(node.text)
+    return "^" if node.is_operator("**") else node.text
 
 
 def quote(name: str) -> str:

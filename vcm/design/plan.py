@@ -15,7 +15,7 @@ from vcm.design.knots import BasisOptions
 from vcm.design.table import Table
 from vcm.design.terms import Factor, Term, TermSet, expand_sum, term_source
 from vcm.engine.linalg import Indices
-from vcm.errors import VCMError, listing, warn
+from vcm.errors import VCMError, listing, warn_once
 
 _ID_NAME = re.compile(r"(?:^|[_. ])(?:id|ID|Id)$|[a-z](?:ID|Id)$|^Unnamed: 0$")
 _MOST_DOT_LEVELS = 200
@@ -200,9 +200,7 @@ class _Planner:
                 f"The . leaves out {listing(left_out, 10)}: an id, free text, a date or a factor "
                 "with too many levels. Name a column to use it, or subtract it to quiet this."
             )
-            if message not in self.notes:
-                self.notes.append(message)
-                warn(message)
+            warn_once(self.notes, message)
         listed = [(Factor.named(name),) for name in others if wanted[table.positions[name]]]
         columns = np.flatnonzero(wanted & table.is_numeric)
         return Terms(found.intercept, found.terms + listed, frame_columns=columns)

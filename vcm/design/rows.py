@@ -37,7 +37,7 @@ class Rows:
         """A random split that keeps each cluster whole."""
         sample = self.sample
         first = (generator.permutation(sample.units) < sample.units // 2)[sample.codes]
-        if min(first.sum(), (~first).sum()) < 2 or sample.units < 4:
+        if sample.units < 4:
             raise VCMError(f'inference="split" cannot halve {sample.units} rows or clusters.')
         return self._subset(first), self._subset(~first)
 

@@ -18,7 +18,7 @@ from vcm.design.terms import Factor
 from vcm.design.variables import Fitted, fit_variable
 from vcm.engine.linalg import Indices
 from vcm.engine.sources import Progress
-from vcm.errors import VCMError, listing, require_choice, warn
+from vcm.errors import VCMError, listing, require_choice, warn_once
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,7 @@ class Study:
     notes: list[str] = field(default_factory=list)
 
     def note(self, message: str) -> None:
-        """Warn, and keep the message for the summary; once only."""
-        if message not in self.notes:
-            self.notes.append(message)
-            warn(message)
+        warn_once(self.notes, message)
 
     def split(self, generator: np.random.Generator) -> tuple["Study", "Study"]:
         first, second = self.rows.halves(generator)

@@ -181,8 +181,9 @@ def _levels(result: AsFactor, label: str) -> tuple[Level, ...]:
     )
     if result.levels is None:
         return tuple(present)
+    seen = set(present)
     try:
-        return tuple(x for x in dict.fromkeys(map(_level, result.levels)) if x in set(present))
+        return tuple(x for x in dict.fromkeys(map(_level, result.levels)) if x in seen)
     except (TypeError, ValueError) as error:
         raise VCMError(f"The levels of {label} must be a list of labels.") from error
 

@@ -32,12 +32,6 @@ class Tests:
     constant: Array
 
 
-# A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.
-# These multiples are calibrated by simulation; see tests/benchmarks/inference.py.
-_POINTWISE_DOUBT = 0.75
-_SIMULTANEOUS_MISS = 8.0
-
-
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A fitted regression. Arrays and tuples have an entry for each block unless noted.

@@ -229,7 +229,6 @@ class _Search:
 
     def _is_full(self) -> bool:
         """Whether candidates remain, but not even the narrowest would fit."""
-        narrowest = min(self.problem.frames[c.axis].basis.size for c in self.problem.sets)
-        used = sum(map(self.problem.width, self.chosen))
-        at_cap = len(self.chosen) == self.control.max_terms or used + narrowest > self._capacity()
+        needed = sum(map(self.problem.width, self.chosen)) + self.problem.narrowest
+        at_cap = len(self.chosen) == self.control.max_terms or needed > self._capacity()
         return at_cap and len(self.chosen) + len(self.keep) < self.problem.count

@@ -114,6 +114,11 @@ class Problem:
     def count(self) -> int:
         return self._starts[-1]
 
+    @property
+    def narrowest(self) -> int:
+        """The fewest coefficients that any candidate can have."""
+        return min(self.frames[candidates.axis].basis.size for candidates in self.sets)
+
     def width(self, number: int) -> int:
         """How many coefficients a candidate has, without reading it."""
         candidates = self.sets[bisect_right(self._starts, number) - 1]

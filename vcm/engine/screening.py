@@ -144,8 +144,7 @@ def screen(
 
 def require_room(problem: Problem, given: Sequence[int], remedy: str) -> None:
     """Refuse a problem in which no further term could be fitted beside the `given` ones."""
-    narrowest = min(problem.frames[candidates.axis].basis.size for candidates in problem.sets)
-    needed = problem.base.shape[1] + sum(map(problem.width, given)) + narrowest
+    needed = problem.base.shape[1] + sum(map(problem.width, given)) + problem.narrowest
     if needed >= problem.sample.size:
         raise VCMError(
             f"Testing one more term takes {needed:,} coefficients, but there are only "

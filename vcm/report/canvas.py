@@ -19,12 +19,12 @@ _TIME_UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def panels(count: int, axes: Any, columns: int = 3) -> tuple["Figure", list["Axes"]]:
+def panels(count: int, axes: Any) -> tuple["Figure", list["Axes"]]:
     """The caller's axes, or a new grid of them."""
     if axes is None:
         from matplotlib import pyplot  # slow to import, and it picks a backend
 
-        columns = 2 if count == 4 else min(count, columns + (count > 9))
+        columns = 2 if count == 4 else min(count, 4 if count > 9 else 3)
         rows = math.ceil(count / columns)
         size = (5.6, 3.8) if count == 1 else (3.4 * columns, 2.7 * rows)
         _, grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, elided, label, panels
+from vcm.report.tables import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +76,7 @@ def draw_bic(path: pd.DataFrame, ax: Any) -> "Figure":
     chosen = int(path["chosen"].to_numpy().argmax())
     size = path["size"].iloc[chosen]
     marker: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "markeredgewidth": 2}
-    name = f"chosen: {size} term{'s' * int(size != 1)}"
+    name = f"chosen: {counted(int(size), 'term')}"
     axes.plot(places[chosen], values[chosen], "o", color=ORANGE, label=name, **marker)
     ticks, names = _lambda_ticks(path["lambda"].to_numpy()[:count])
     names += list(path["step"].iloc[count:])

@@ -15,6 +15,7 @@ from vcm.engine.fitting import Fit
 from vcm.engine.linalg import Array
 from vcm.engine.regression import Axis
 from vcm.errors import VCMError, listing, require_choice, warn
+from vcm.report.tables import counted
 
 _CURVE_POINTS = 100
 _CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]
@@ -38,7 +39,7 @@ def check_range(design: Design, axis: Axis, values: Array, extrapolate: str) -> 
         for end in from_days(bounds, exposure.kind)
     ]
     words = (
-        f"{outside:,} value{'s' * (outside > 1)} of {exposure.label} outside the fitted range, "
+        f"{counted(outside, 'value')} of {exposure.label} outside the fitted range, "
         f"{ends[0]} to {ends[1]}"
     )
     if extrapolate == "raise":
