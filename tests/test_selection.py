@@ -155,7 +155,9 @@ def test_size_cap_is_kept_and_reported(control):
     data = vcm.datasets.simulate(4, p=30).data
     capped = vcm.Control(**vars(control) | {"max_terms": 3})
     with pytest.warns(vcm.VCMWarning, match="size cap"):
-        assert len(vcm.select(DOT, data, control=capped).selected) in (1, 2, 3)
+        size = len(vcm.select(DOT, data, control=capped).selected)
+    # The printed BIC scores shrunken fits, and prefers one term to the next two on this path.
+    assert size == (3 if control.criterion == "ebic" else 1)
 
 
 def test_a_flood_of_passing_terms_is_cut_to_half_the_rows():
