@@ -400,3 +400,8 @@ def test_similar_labels_stay_apart(data, labels):
     fits = [vcm.fit("y ~ vc(C(g) | w)", frame, smooth=False) for frame in (relabelled, data)]
     assert_allclose(fits[0].predict(relabelled), fits[1].fittedvalues)
     assert "3 clusters" in words(vcm.fit("y ~ a", relabelled, groups="g", cov_type="cluster"))
+
+
+def test_long_integer_categories_stay_apart(data):
+    ids = pd.Categorical(2**60 + np.arange(200) % 20)
+    assert "20 clusters" in words(vcm.fit("y ~ a", data, groups=ids, cov_type="cluster"))

@@ -49,8 +49,8 @@ def clean(column: pd.Series, name: str, as_labels: bool = False) -> pd.Series:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return _categorical(column)
-    if as_labels and dtype.kind in "iu" and (column.abs() > 2**53).any():
-        column = column.astype(object).map(str, na_action="ignore")  # as floats, ids would merge
+    if as_labels and _merges_as_floats(column):
+        column = column.astype(object).map(str, na_action="ignore")
     elif is_real(dtype):
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan), index=column.index)
     if isinstance(dtype, pd.PeriodDtype):
@@ -62,9 +62,14 @@ def clean(column: pd.Series, name: str, as_labels: bool = False) -> pd.Series:
     return _from_objects(column.astype(object), name, as_labels)
 
 
+def _merges_as_floats(values: pd.Series) -> bool:
+    """Whether these are integers, such as ids, too long for floats to tell apart."""
+    return bool(values.dtype.kind in "iu" and (values.abs() > 2**53).any())
+
+
 def _categorical(column: pd.Series) -> pd.Series:
     categories = column.cat.categories
-    if is_real(categories.dtype):
+    if is_real(categories.dtype) and not _merges_as_floats(categories.to_series()):
         return column.cat.rename_categories(categories.astype(float)).cat.as_unordered()
     labels = [_cell_text(label) for label in categories]
     ordered = pd.CategoricalDtype(list(dict.fromkeys(labels)))
