@@ -1,0 +1,1 @@
+"""What commit 58316d7 computed, printed and saved. Later releases are held to it."""

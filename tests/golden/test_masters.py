@@ -1,0 +1,47 @@
+"""Fresh results and saved files against the recorded ones."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import vcm
+from golden import cases
+
+MASTERS = json.loads((cases.FOLDER / "masters.json").read_text())
+SAVED = cases.FOLDER.parent / "saved" / "format_1"
+
+
+def assert_holds(found, recorded, tolerance, place="results"):
+    """All that was recorded is still there. A later release may add columns."""
+    if isinstance(recorded, dict):
+        assert isinstance(found, dict), place
+        for key, value in recorded.items():
+            assert_holds(found[key], value, tolerance, f"{place}.{key}")
+    elif np.asarray(recorded).dtype.kind == "f":
+        sizes = np.abs(np.atleast_1d(recorded))
+        # Small p-values are held to their own size, and other numbers to their column's.
+        floor = 1e-300 if ".p_" in place else tolerance * sizes[np.isfinite(sizes)].max(initial=0)
+        assert_allclose(found, recorded, rtol=tolerance, atol=floor, err_msg=place)
+    else:
+        assert found == recorded, place
+
+
+@pytest.mark.parametrize("name", cases.MODELS | cases.SCREENINGS)
+def test_a_fresh_call_gives_what_it_gave(name):
+    results, warned = cases.run(name)
+    # Rounding differs between processors, and moves the point at which REML stops.
+    assert_holds(cases.observed(name, results), MASTERS[name]["fresh"], 1e-6)
+    assert warned == MASTERS[name]["warnings"]
+
+
+@pytest.mark.filterwarnings("ignore:.*a saved model may not run:vcm.VCMWarning")
+@pytest.mark.parametrize("name", cases.MODELS)
+def test_a_saved_file_gives_what_it_gave_also_when_saved_again(name, tmp_path):
+    recorded = MASTERS[name]["fresh"] | MASTERS[name]["once_saved"]
+    old = vcm.load(SAVED / f"{name}.vcm", context=cases.CONTEXT)
+    assert_holds(cases.observed(name, old), recorded, 1e-9)
+    old.save(tmp_path / "again.vcm")
+    again = vcm.load(tmp_path / "again.vcm", context=cases.CONTEXT)
+    assert_holds(cases.observed(name, again), recorded, 1e-9)
