@@ -15,6 +15,9 @@ from vcm.design.table import Table
 from vcm.design.translation import Use, forbidden_attribute, translate
 from vcm.errors import VCMError, suggestion
 
+# Raise this when a release corrects what an expression means, and keep the earlier meaning for
+# the expressions that carry an earlier number.
+RULES = 1
 _ABSENT = object()
 _LOGIC = ("and", "or", "not", "in")
 
@@ -31,6 +34,8 @@ class Expression:
         Plain values from the user's context, kept by value.
     borrowed : tuple of str
         Functions and other objects from the user's context, which are never saved.
+    rules : int
+        The version of the rules that give it its meaning. A saved model keeps its own.
     """
 
     source: str
@@ -38,6 +43,7 @@ class Expression:
     labelled: tuple[str, ...] = ()
     constants: dict[str, Any] = field(default_factory=dict)
     borrowed: tuple[str, ...] = ()
+    rules: int = RULES
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,10 @@ from vcm.report.curve_plot import Curve, draw_curves
 from vcm.report.page import Section, pictures
 from vcm.report.summary import Summary
 from vcm.report.tables import number
-from vcm.results import description, prediction, storage
+from vcm.results import description, prediction
 from vcm.results.base import Results
+from vcm.results.saved import storage
+from vcm.results.saved.schema import SavedModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -367,7 +369,7 @@ class FitResults(Results):
         ...     os.listdir(folder)
         ['model.vcm']
         """
-        storage.write(path, self._contents())
+        storage.write(path, self._saved())
 
-    def _contents(self) -> storage.Contents:
-        return storage.Contents(self._software, self._design, self._fit, None)
+    def _saved(self) -> SavedModel:
+        return SavedModel(self._software, self._design, self._fit, None)

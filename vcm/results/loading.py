@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from vcm.results import storage
 from vcm.results.fit import FitResults
+from vcm.results.saved import storage
 from vcm.results.select import SelectResults
 
 
@@ -36,9 +36,9 @@ def load(path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = No
     ...     vcm.load(os.path.join(folder, "model.vcm")).formula
     'log(MV) ~ vc(RM2 | logDIS)'
     """
-    contents = storage.read(path)
-    environment = contents.design.environment.supplied(contents.design.spec.borrowed, context or {})
-    design = replace(contents.design, environment=environment)
-    if contents.trace is None:
-        return FitResults(design, contents.fit, _software=contents.software)
-    return SelectResults(design, contents.fit, contents.trace, _software=contents.software)
+    saved = storage.read(path)
+    environment = saved.design.environment.supplied(saved.design.spec.borrowed, context or {})
+    design = replace(saved.design, environment=environment)
+    if saved.trace is None:
+        return FitResults(design, saved.fit, _software=saved.software)
+    return SelectResults(design, saved.fit, saved.trace, _software=saved.software)

@@ -10,8 +10,8 @@ from vcm.report.page import Section, pictures
 from vcm.report.search_plots import draw_bic, draw_path
 from vcm.report.summary import Summary
 from vcm.report.tables import Table, counted, shortened
-from vcm.results import storage
 from vcm.results.fit import FitResults
+from vcm.results.saved.schema import SavedModel
 from vcm.results.trace import Trace
 
 if TYPE_CHECKING:
@@ -148,8 +148,8 @@ class SelectResults(FitResults):
     def _seed_in_words(self) -> str:
         return f"Seed {self._trace.seed}."
 
-    def _contents(self) -> storage.Contents:
-        return replace(super()._contents(), trace=self._trace)
+    def _saved(self) -> SavedModel:
+        return replace(super()._saved(), trace=self._trace)
 
 
 def _change(step: Any) -> str:

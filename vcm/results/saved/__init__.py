@@ -1,0 +1,8 @@
+"""Saved models. No name in a file comes from a class or a field, so code may be renamed freely.
+
+storage     `write` and `read`: the way in, and the choice of a reader
+archive     the zip file: plain values as JSON, beside their arrays
+schema      format 2, key by key: a model to its document, and back
+row_labels  the part of that document that holds a pandas index
+format_1    turns a file of format 1 into a document of format 2; it never changes
+"""

@@ -1,0 +1,78 @@
+"""The container of every format: a zip file of JSON and ``.npy`` arrays, without pickle."""
+
+import io
+import json
+import math
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vcm import limits
+
+_DOCUMENT = "model.json"
+
+
+def pack(document: dict[str, Any]) -> bytes:
+    """A file's bytes. A value that is not plain raises TypeError."""
+    arrays: list[np.ndarray] = []
+    text, packed = json.dumps(_encode(document, arrays)), io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        # ZipInfo's fixed date makes equal models give equal files.
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
+        for number, array in enumerate(arrays):
+            with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+    return packed.getvalue()
+
+
+def unpack(path: Path) -> tuple[Any, list[np.ndarray]]:
+    """The JSON as it stands in the file, and the arrays that it refers to by number."""
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.require_within(size, limits.SAVED_BYTES, "Bytes in the file", "Refit on fewer rows.")
+        stored = json.loads(archive.read(_DOCUMENT))
+        count = sum(name.endswith(".npy") for name in archive.namelist())
+        members = (io.BytesIO(archive.read(f"{number}.npy")) for number in range(count))
+        return stored, [np.load(member, allow_pickle=False) for member in members]
+
+
+def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    """What JSON lacks becomes an object with one key, which starts with $."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, tuple):
+        return {"$tuple": _encode(list(value), arrays)}
+    if isinstance(value, dict):
+        if all(isinstance(key, str) and not key.startswith("$") for key in value):
+            return {key: _encode(item, arrays) for key, item in value.items()}
+        return {"$pairs": _encode([list(pair) for pair in value.items()], arrays)}
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays.append(value)
+        return {"$array": len(arrays) - 1}
+    raise TypeError(f"a value of type {type(value).__name__} cannot be saved")
+
+
+def decode(value: Any, arrays: list[np.ndarray]) -> Any:
+    """The values that `pack` was given."""
+    match value:
+        case list():
+            return [decode(item, arrays) for item in value]
+        case {"$float": str(text)}:
+            return float(text)
+        case {"$tuple": list(items)}:
+            return tuple(decode(items, arrays))
+        case {"$pairs": list(pairs)}:
+            return dict(decode(pairs, arrays))
+        case {"$array": int(number)}:
+            return arrays[number]
+        case dict():
+            return {key: decode(item, arrays) for key, item in value.items()}
+    return value

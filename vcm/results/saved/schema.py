@@ -1,0 +1,330 @@
+"""Format 2, key by key. The quoted keys are the format: never rename or drop one.
+
+To store something new, add a key, and read it with ``.get`` and the value that older files mean.
+The reference manual describes each part.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from vcm.design.encoding import Encoding, Part
+from vcm.design.expressions import RULES, Environment, Expression
+from vcm.design.model import Design
+from vcm.design.spec import FeatureSpec, Recipe, Spec, TermSpec
+from vcm.design.variables import Variable
+from vcm.engine.basis import Basis
+from vcm.engine.control import Control
+from vcm.engine.estimates import Estimates
+from vcm.engine.fitting import Fit, Tests
+from vcm.engine.regression import Axis, Block, Inputs, Layout, Regression
+from vcm.engine.sample import Sample
+from vcm.errors import VCMError
+from vcm.results.saved.row_labels import read_labels, write_labels
+from vcm.results.trace import NamedModel, NamedStep, Trace
+
+Document = dict[str, Any]
+# Control is public, so the names of its settings are kept for good.
+_CONTROL_SETTINGS = (
+    "K q p0 max_terms a n_lambdas lambda_ratio lambdas criterion penalty_norm check_level smooth"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SavedModel:
+    """All that a file holds. `trace` is None unless the model was selected."""
+
+    software: str
+    design: Design
+    fit: Fit
+    trace: Trace | None
+
+
+def write_document(model: SavedModel) -> Document:
+    return {
+        "software": model.software,
+        **_write_design(model.design),
+        "fit": _write_fit(model.fit),
+        "selection": None if model.trace is None else _write_selection(model.trace),
+    }
+
+
+def read_document(document: Document) -> SavedModel:
+    design, selection = _read_design(document), document["selection"]
+    return SavedModel(
+        str(document["software"]),
+        design,
+        _read_fit(document["fit"], design.regression),
+        None if selection is None else _read_selection(selection),
+    )
+
+
+def _write_design(design: Design) -> Document:
+    spec, regression = design.spec, design.regression
+    return {
+        "formula": spec.formula,
+        "response": spec.response,
+        "notes": list(spec.notes),
+        "rows": {
+            "labels": write_labels(design.index),
+            "weights_column": spec.weights,
+            "groups_column": spec.groups,
+            "missing": spec.missing,
+            "zero_weight": spec.weightless,
+            "imputed": spec.imputed,
+        },
+        "data": {
+            "response": regression.response,
+            "covariates": regression.inputs.covariates,
+            "exposures": regression.inputs.exposures,
+            "offset": regression.inputs.offset,
+            "weights": regression.sample.weights,
+            "clusters": regression.sample.clusters,
+        },
+        "axes": [
+            {"exposure": axis.exposure, "knots": axis.basis.knots, "degree": axis.basis.degree}
+            for axis in regression.axes
+        ],
+        "blocks": [
+            {"name": name, "covariate": block.covariate, "axis": block.axis}
+            for name, block in zip(spec.names, regression.blocks, strict=True)
+        ],
+        "terms": [{"label": term.label, "blocks": list(term.blocks)} for term in spec.terms],
+        "recipe": _write_recipe(spec.recipe),
+    }
+
+
+def _read_design(document: Document) -> Design:
+    data, rows = document["data"], document["rows"]
+    regression = Regression(
+        data["response"],
+        Inputs(data["covariates"], data["exposures"], data["offset"]),
+        Sample(data["weights"], data["clusters"]),
+        tuple(Axis(a["exposure"], Basis(a["knots"], a["degree"])) for a in document["axes"]),
+        tuple(Block(block["covariate"], block["axis"]) for block in document["blocks"]),
+    )
+    spec = Spec(
+        formula=document["formula"],
+        response=document["response"],
+        recipe=_read_recipe(document["recipe"]),
+        terms=tuple(TermSpec(t["label"], tuple(t["blocks"])) for t in document["terms"]),
+        names=tuple(block["name"] for block in document["blocks"]),
+        weights=rows["weights_column"],
+        groups=rows["groups_column"],
+        missing=rows["missing"],
+        weightless=rows["zero_weight"],
+        imputed=rows["imputed"],
+        notes=tuple(document["notes"]),
+    )
+    return Design(regression, spec, read_labels(rows["labels"]), Environment())
+
+
+def _write_recipe(recipe: Recipe) -> Document:
+    return {
+        "variables": [{"key": key} | _write_variable(v) for key, v in recipe.variables.items()],
+        "encodings": [
+            [
+                [{"key": p.key, "contrasts": p.contrasts, "names": list(p.names)} for p in product]
+                for product in encoding.products
+            ]
+            for encoding in recipe.encodings
+        ],
+        "covariates": list(map(list, recipe.covariates)),
+        "exposures": list(recipe.exposures),
+        "offsets": list(recipe.offsets),
+        "means": recipe.means,
+        "features": {
+            name: {"position": feature.position, "count": feature.count, "allele": feature.allele}
+            for name, feature in recipe.features.items()
+        },
+    }
+
+
+def _read_recipe(entry: Document) -> Recipe:
+    def product(members: list[Document]) -> tuple[Part, ...]:
+        return tuple(Part(m["key"], m["contrasts"], tuple(m["names"])) for m in members)
+
+    return Recipe(
+        variables={variable["key"]: _read_variable(variable) for variable in entry["variables"]},
+        encodings=tuple(Encoding(tuple(map(product, one))) for one in entry["encodings"]),
+        covariates=tuple((encoding, column) for encoding, column in entry["covariates"]),
+        exposures=tuple(entry["exposures"]),
+        offsets=tuple(entry["offsets"]),
+        means=entry["means"],
+        features={
+            name: FeatureSpec(feature["position"], feature["count"], feature["allele"])
+            for name, feature in entry["features"].items()
+        },
+    )
+
+
+def _write_variable(variable: Variable) -> Document:
+    expression = variable.expression
+    return {
+        "label": variable.label,
+        "source": expression.source,
+        "rules": expression.rules,
+        "plain": variable.plain,
+        "columns": list(expression.columns),
+        "column_kinds": list(variable.column_kinds),
+        "labelled": list(expression.labelled),
+        "constants": expression.constants,
+        "borrowed": list(expression.borrowed),
+        "states": variable.states,
+        "kind": variable.kind,
+        "levels": None if variable.levels is None else list(variable.levels),
+        "width": variable.width,
+    }
+
+
+def _read_variable(entry: Document) -> Variable:
+    if entry["rules"] > RULES:
+        raise VCMError("This model's formula follows the rules of a newer vcm. Upgrade to load it.")
+    expression = Expression(
+        source=entry["source"],
+        columns=tuple(entry["columns"]),
+        labelled=tuple(entry["labelled"]),
+        constants=entry["constants"],
+        borrowed=tuple(entry["borrowed"]),
+        rules=entry["rules"],
+    )
+    return Variable(
+        label=entry["label"],
+        expression=expression,
+        plain=entry["plain"],
+        column_kinds=tuple(entry["column_kinds"]),
+        states=entry["states"],
+        kind=entry["kind"],
+        levels=None if entry["levels"] is None else tuple(entry["levels"]),
+        width=entry["width"],
+    )
+
+
+def _write_fit(fit: Fit) -> Document:
+    estimates, layout = fit.estimates, fit.estimates.layout
+    return {
+        "family": "gaussian",
+        "smooth": fit.smooth,
+        "cov_type": fit.cov_type,
+        "converged": fit.converged,
+        "has_intercept": fit.has_intercept,
+        "deviance": fit.rss,
+        "null_deviance": fit.tss,
+        "log_likelihood": fit.llf,
+        "fitted": fit.fitted,
+        "edf": fit.edf,
+        "average": fit.average,
+        "average_se": fit.average_se,
+        "constant_fit": fit.constant_fit,
+        "aliased": list(fit.aliased),
+        "small_basis": list(fit.small_basis),
+        "block_tests": {"zero": fit.block_tests.zero, "constant": fit.block_tests.constant},
+        "term_tests": {"zero": fit.term_tests.zero, "constant": fit.term_tests.constant},
+        "coefficients": estimates.coefficients,
+        "covariance": estimates.covariance,
+        "band_covariance": estimates.band_covariance,
+        "undetermined": estimates.undetermined,
+        "df": estimates.df,
+        "coordinates": {
+            "orderings": list(layout.orderings),
+            "skips": list(layout.skips),
+            "shifts": layout.shifts,
+            "multipliers": layout.multipliers,
+        },
+    }
+
+
+def _read_fit(entry: Document, regression: Regression) -> Fit:
+    stored = entry["coordinates"]
+    layout = Layout(
+        regression.axes,
+        regression.blocks,
+        orderings=tuple(stored["orderings"]),
+        skips=tuple(stored["skips"]),
+        shifts=stored["shifts"],
+        multipliers=stored["multipliers"],
+    )
+    estimates = Estimates(
+        layout,
+        coefficients=entry["coefficients"],
+        covariance=entry["covariance"],
+        band_covariance=entry["band_covariance"],
+        undetermined=entry["undetermined"],
+        df=entry["df"],
+    )
+    return Fit(
+        estimates,
+        smooth=entry["smooth"],
+        cov_type=entry["cov_type"],
+        converged=entry["converged"],
+        has_intercept=entry["has_intercept"],
+        rss=entry["deviance"],
+        tss=entry["null_deviance"],
+        llf=entry["log_likelihood"],
+        fitted=entry["fitted"],
+        edf=entry["edf"],
+        average=entry["average"],
+        average_se=entry["average_se"],
+        constant_fit=entry["constant_fit"],
+        aliased=tuple(entry["aliased"]),
+        small_basis=tuple(entry["small_basis"]),
+        block_tests=Tests(entry["block_tests"]["zero"], entry["block_tests"]["constant"]),
+        term_tests=Tests(entry["term_tests"]["zero"], entry["term_tests"]["constant"]),
+    )
+
+
+def _write_selection(trace: Trace) -> Document:
+    def model(one: NamedModel) -> Document:
+        return {"terms": list(one.terms), "shapes": list(one.shapes), "df": one.df, "bic": one.bic}
+
+    steps = [
+        {
+            "action": step.action,
+            "model": model(step.model),
+            "passed": step.passed,
+            "admitted": step.admitted,
+            "threshold": step.threshold,
+        }
+        for step in trace.steps
+    ]
+    return {
+        "method": trace.method,
+        "control": {name: getattr(trace.control, name) for name in _CONTROL_SETTINGS.split()},
+        "seed": trace.seed,
+        "split": trace.split,
+        "rows": trace.rows,
+        "candidates": trace.candidates,
+        "kept": list(trace.kept),
+        "steps": steps,
+        "path": {
+            "lambdas": trace.lambdas,
+            "models": list(map(model, trace.models)),
+            "best": trace.best,
+            "entering": list(trace.entering),
+            "norms": trace.norms,
+        },
+    }
+
+
+def _read_selection(entry: Document) -> Trace:
+    def model(one: Document) -> NamedModel:
+        return NamedModel(tuple(one["terms"]), tuple(one["shapes"]), one["df"], one["bic"])
+
+    path = entry["path"]
+    return Trace(
+        method=entry["method"],
+        control=Control(**entry["control"]),
+        seed=entry["seed"],
+        split=entry["split"],
+        rows=entry["rows"],
+        candidates=entry["candidates"],
+        kept=tuple(entry["kept"]),
+        steps=tuple(
+            NamedStep(s["action"], model(s["model"]), s["passed"], s["admitted"], s["threshold"])
+            for s in entry["steps"]
+        ),
+        lambdas=path["lambdas"],
+        models=tuple(map(model, path["models"])),
+        best=path["best"],
+        entering=tuple(path["entering"]),
+        norms=path["norms"],
+    )
