@@ -1,13 +1,17 @@
 """Naive implementations and small data sets that several test files share."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
 import vcm
 from vcm.design.candidates import Catalogue
-from vcm.design.study import prepare
+from vcm.design.model_frame import prepare
 from vcm.report.progress import ProgressBar
+
+TESTS = Path(__file__).parent
 
 
 def splines(w, df=7, degree=3):

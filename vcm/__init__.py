@@ -13,14 +13,14 @@ Examples
 
 from vcm import datasets
 from vcm.api import fit, screen, select
-from vcm.design.files import read_table
-from vcm.engine.control import Control
+from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, VCMWarning
 from vcm.results.anova import anova
 from vcm.results.fit import FitResults
 from vcm.results.loading import load
 from vcm.results.screen import ScreenResults
 from vcm.results.select import SelectResults
+from vcm.tables.files.reading import read_table
 from vcm.version import __version__
 
 __all__ = [

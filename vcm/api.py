@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from vcm.design.builder import Builder, Design
 from vcm.design.candidates import Catalogue
-from vcm.design.model import Builder, Design
-from vcm.design.study import Study, prepare
-from vcm.engine import inis, screening
-from vcm.engine.control import Control
-from vcm.engine.fitting import Fit, fit_regression
-from vcm.engine.parallel import serial_blas
-from vcm.engine.sandwich import COV_TYPES
+from vcm.design.model_frame import Study, prepare
+from vcm.engine.inference.fit import Fit, fit_regression
+from vcm.engine.inference.sandwich import COV_TYPES
+from vcm.engine.numerics.threads import serial_blas
+from vcm.engine.screening import nis as screening
+from vcm.engine.selection import inis
+from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.report.progress import ProgressBar
 from vcm.results.description import formula_in_words, rows_in_words

@@ -12,14 +12,14 @@ from typing import Any
 import pandas as pd
 
 from vcm import api, datasets
-from vcm.design.files import read_table
-from vcm.engine.control import Control
-from vcm.engine.inis import METHODS
-from vcm.engine.sandwich import COV_TYPES
+from vcm.engine.inference.sandwich import COV_TYPES
+from vcm.engine.selection.control import Control
+from vcm.engine.selection.inis import METHODS
 from vcm.errors import VCMError, VCMWarning
-from vcm.report.tables import as_csv
+from vcm.report.text_table import as_csv
 from vcm.results.loading import load
 from vcm.results.output import write_atomically
+from vcm.tables.files.reading import read_table
 from vcm.version import __version__
 
 _EXAMPLE = 'example: vcm fit "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)" boston --plot curves.png'

@@ -73,8 +73,8 @@ def splines(w):
 
 def screening(_):
     from vcm.design.candidates import Catalogue
-    from vcm.design.study import prepare
-    from vcm.engine.screening import Screener
+    from vcm.design.model_frame import prepare
+    from vcm.engine.screening.nis import Screener
     from vcm.report.progress import ProgressBar
 
     block = normal(400, 200_000)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from vcm.design.encoding import Encoding
 from vcm.design.labels import INTERCEPT, made_unique, reserved_labels, term_label
-from vcm.design.spec import TermSpec
-from vcm.design.terms import Term
-from vcm.engine.linalg import slices_of
-from vcm.engine.regression import Block
+from vcm.design.recipe import TermSpec
+from vcm.engine.model.regression import Block
+from vcm.engine.numerics.linalg import slices_of
+from vcm.formula.terms import Term
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vcm.design.features import Features
-from vcm.design.plan import Terms
-from vcm.design.sources import LocalColumns, RowFilter
-from vcm.design.table import Table
-from vcm.design.terms import Term
-from vcm.engine.linalg import Indices
+from vcm.design.model_terms import Terms
+from vcm.engine.numerics.linalg import Indices
+from vcm.formula.terms import Term
+from vcm.tables.table import Table
+from vcm.tables.wide.features import Features
+from vcm.tables.wide.local_columns import LocalColumns, RowFilter
 
 if TYPE_CHECKING:
-    from vcm.design.dask_source import DaskColumns
+    from vcm.tables.wide.dask_columns import DaskColumns
 
 
 @dataclass(frozen=True, eq=False)

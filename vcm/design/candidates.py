@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from vcm import limits
+from vcm.design.builder import Builder
 from vcm.design.bulk import Bulk, partition
 from vcm.design.encoding import encode
-from vcm.design.features import DefaultNames
 from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
-from vcm.design.lexer import canonical, quote, tokenise
-from vcm.design.model import Builder
-from vcm.design.sources import LocalColumns, RowFilter
-from vcm.design.study import Study
-from vcm.design.terms import Factor, Term, term_source
-from vcm.engine.problem import Candidates, Problem
+from vcm.design.model_frame import Study
+from vcm.engine.screening.problem import Candidates, Problem
 from vcm.errors import VCMError, suggestion
+from vcm.formula.lexer import canonical, quote, tokenise
+from vcm.formula.terms import Factor, Term, term_source
+from vcm.tables.wide.features import DefaultNames
+from vcm.tables.wide.local_columns import LocalColumns, RowFilter
 
 
 @dataclass(frozen=True, eq=False)

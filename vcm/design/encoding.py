@@ -7,11 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from vcm.design import formulaic_bridge
-from vcm.design.terms import Factor, Term
 from vcm.design.variables import Fitted
-from vcm.engine.linalg import Array, Indices
+from vcm.engine.numerics.linalg import Array, Indices
 from vcm.errors import VCMError
+from vcm.formula import formulaic_bridge
+from vcm.formula.terms import Factor, Term
 
 
 @dataclass(frozen=True, eq=False)

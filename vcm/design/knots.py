@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.design.columns import conform, to_days
-from vcm.engine.basis import Basis
-from vcm.engine.linalg import Array, reciprocal
+from vcm.engine.model.basis import Basis
+from vcm.engine.numerics.linalg import Array, reciprocal
 from vcm.errors import VCMError, require_choice, require_count
+from vcm.tables.columns import conform, to_days
 
 _DEFAULT_DF = 7
 _MOST_POINTS = 5_000

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
-from vcm.design.terms import Term, term_source
+from vcm.formula.terms import Term, term_source
 
 INTERCEPT = "Intercept"
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.bulk import Bulk, partition
-from vcm.design.columns import clean, kind_of
-from vcm.design.plan import Plan
-from vcm.design.sources import count_gaps
-from vcm.design.table import Table
-from vcm.design.terms import Factor
+from vcm.design.model_terms import Plan
 from vcm.design.variables import not_finite
-from vcm.engine.linalg import Array, Indices, Mask
-from vcm.engine.sample import Sample
-from vcm.engine.sources import Progress, block_width
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.linalg import Array, Indices, Mask
+from vcm.engine.screening.column_source import Progress, block_width
 from vcm.errors import VCMError, listing
+from vcm.formula.terms import Factor
+from vcm.tables.columns import clean, kind_of
+from vcm.tables.table import Table
+from vcm.tables.wide.local_columns import count_gaps
 
 
 @dataclass(frozen=True, eq=False)

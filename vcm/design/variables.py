@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.design.columns import clean, is_real, kind_of, to_days
-from vcm.design.expressions import Environment, Expression, evaluate
-from vcm.design.functions import AsFactor
-from vcm.engine.linalg import Array, Indices
+from vcm.engine.numerics.linalg import Array, Indices
 from vcm.errors import VCMError, listing
+from vcm.formula.expressions import Environment, Expression, evaluate
+from vcm.formula.functions import AsFactor
+from vcm.tables.columns import clean, is_real, kind_of, to_days
 
 Level = str | int | float
 # Words the positions of some of the evaluated rows for a message.
@@ -33,7 +33,7 @@ class Variable:
     states : list of dict
         What each stateful call in it learned.
     kind : str
-        The kind of its values; see `vcm.design.columns.kind_of`.
+        The kind of its values; see `vcm.tables.columns.kind_of`.
     levels : tuple or None
         The levels of a categorical variable.
     width : int

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vcm.errors import VCMError
-from vcm.report.tables import printable
+from vcm.report.text_table import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

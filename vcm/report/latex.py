@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from vcm.report.tables import Table, printable
+from vcm.report.text_table import Table, printable
 
 _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},

@@ -9,7 +9,7 @@ from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-from vcm.report.tables import Table
+from vcm.report.text_table import Table
 from vcm.version import __version__
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, elided, label, panels
-from vcm.report.tables import counted
+from vcm.report.text_table import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from vcm.report import latex
 from vcm.report.page import render
-from vcm.report.tables import Table, printable
+from vcm.report.text_table import Table, printable
 
 _WIDTH = 80
 _GAP = "  "

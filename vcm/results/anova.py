@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from vcm.engine.nesting import compare_nested
-from vcm.engine.parallel import serial_blas
+from vcm.engine.inference.nesting import compare_nested
+from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError, warn
 from vcm.results.fit import FitResults
 from vcm.results.select import SelectResults

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from vcm.design.model import Design
-from vcm.engine.fitting import Fit
-from vcm.report.tables import Table, counted, number, p_value, shortened
+from vcm.design.builder import Design
+from vcm.engine.inference.fit import Fit
+from vcm.report.text_table import Table, counted, number, p_value, shortened
 
 _FEW_CLUSTERS = 20
 _LONGEST_FORMULA = 600

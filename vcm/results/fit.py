@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.columns import from_days
-from vcm.design.model import Design
-from vcm.engine.fitting import Fit
+from vcm.design.builder import Design
+from vcm.engine.inference.fit import Fit
 from vcm.errors import VCMError, require_choice, suggestion
 from vcm.report import diagnostic_plot
 from vcm.report.curve_plot import Curve, draw_curves
 from vcm.report.page import Section, pictures
 from vcm.report.summary import Summary
-from vcm.report.tables import number
+from vcm.report.text_table import number
 from vcm.results import description, prediction
 from vcm.results.base import Results
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
+from vcm.tables.columns import from_days
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.columns import clean, from_days
+from vcm.design.builder import Design
 from vcm.design.knots import axis_values
-from vcm.design.model import Design
-from vcm.design.table import Table
-from vcm.engine.fitting import Fit
-from vcm.engine.linalg import Array
-from vcm.engine.regression import Axis
+from vcm.engine.inference.fit import Fit
+from vcm.engine.model.regression import Axis
+from vcm.engine.numerics.linalg import Array
 from vcm.errors import VCMError, listing, require_choice, warn
-from vcm.report.tables import counted
+from vcm.report.text_table import counted
+from vcm.tables.columns import clean, from_days
+from vcm.tables.table import Table
 
 _CURVE_POINTS = 100
 _CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]

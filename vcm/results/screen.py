@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.engine.linalg import Indices, descending
-from vcm.engine.screening import Screening, ranked
+from vcm.engine.numerics.linalg import Indices, descending
+from vcm.engine.screening.nis import Screening, ranked
 from vcm.report.page import Section, pictures
 from vcm.report.search_plots import draw_screening
 from vcm.report.summary import Summary
-from vcm.report.tables import Table, counted, number, shortened
+from vcm.report.text_table import Table, counted, number, shortened
 from vcm.results.base import Results
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from vcm.engine.control import Control
+from vcm.engine.selection.control import Control
 from vcm.report.page import Section, pictures
 from vcm.report.search_plots import draw_bic, draw_path
 from vcm.report.summary import Summary
-from vcm.report.tables import Table, counted, shortened
+from vcm.report.text_table import Table, counted, shortened
 from vcm.results.fit import FitResults
 from vcm.results.saved.schema import SavedModel
 from vcm.results.trace import Trace

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.candidates import Catalogue
-from vcm.engine.control import Control
-from vcm.engine.criterion import Model
-from vcm.engine.inis import Selection
-from vcm.engine.linalg import Array
+from vcm.engine.numerics.linalg import Array
+from vcm.engine.selection.control import Control
+from vcm.engine.selection.criterion import Model
+from vcm.engine.selection.inis import Selection
 
 _ROUNDS = ("condition", "screen", "scad")
 

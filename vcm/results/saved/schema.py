@@ -7,18 +7,18 @@ The reference manual describes each part.
 from dataclasses import dataclass
 from typing import Any
 
+from vcm.design.builder import Design
 from vcm.design.encoding import Encoding, Part
-from vcm.design.expressions import RULES, Environment, Expression
-from vcm.design.model import Design
-from vcm.design.spec import FeatureSpec, Recipe, Spec, TermSpec
+from vcm.design.recipe import FeatureSpec, Recipe, Spec, TermSpec
 from vcm.design.variables import Variable
-from vcm.engine.basis import Basis
-from vcm.engine.control import Control
-from vcm.engine.estimates import Estimates
-from vcm.engine.fitting import Fit, Tests
-from vcm.engine.regression import Axis, Block, Inputs, Layout, Regression
-from vcm.engine.sample import Sample
+from vcm.engine.inference.estimates import Estimates
+from vcm.engine.inference.fit import Fit, Tests
+from vcm.engine.model.basis import Basis
+from vcm.engine.model.regression import Axis, Block, Inputs, Layout, Regression
+from vcm.engine.model.sample import Sample
+from vcm.engine.selection.control import Control
 from vcm.errors import VCMError
+from vcm.formula.expressions import RULES, Environment, Expression
 from vcm.results.saved.row_labels import read_labels, write_labels
 from vcm.results.trace import NamedModel, NamedStep, Trace
 

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from vcm.design.expressions import unsafe_reason
 from vcm.errors import VCMError, warn
+from vcm.formula.expressions import unsafe_reason
 from vcm.results.output import write_atomically
 from vcm.results.saved import archive, format_1
 from vcm.results.saved.schema import SavedModel, read_document, write_document

@@ -1,0 +1,100 @@
+"""The unpenalised fit, reduced to a small matrix on which smoothing and tests then work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.model.regression import Layout, Regression
+from vcm.engine.numerics.linalg import (
+    EXACT_FIT,
+    Array,
+    Mask,
+    complement,
+    project_out,
+    span,
+    triangular_factor,
+    truncated_svd,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """A regression in the orthonormal coordinates ``Q = X @ whitener`` of its weighted design X.
+
+    Attributes
+    ----------
+    whitener : ndarray of shape (width, rank)
+    design : ndarray of shape (rank, width)
+        ``Q'X``, with zeros for blocks that are wholly aliased.
+    effects : ndarray of shape (rank,)
+        ``Q'y``.
+    undetermined : ndarray of shape (width, k)
+        Orthonormal directions, among the live coefficients, that the data cannot see.
+    live : ndarray of bool, shape (width,)
+        False for blocks that add nothing to those before them. They are fixed at zero.
+    aliased : tuple of int
+        How many dimensions each block loses to those before it.
+    rss : float
+        For weights of mean one, and never below rounding error.
+    """
+
+    regression: Regression
+    layout: Layout
+    whitener: Array
+    design: Array
+    effects: Array
+    undetermined: Array
+    live: Mask
+    aliased: tuple[int, ...]
+    rss: float
+
+    @property
+    def rank(self) -> int:
+        return len(self.effects)
+
+    @property
+    def df_resid(self) -> int:
+        return self.regression.sample.size - self.rank
+
+
+def least_squares(regression: Regression) -> LeastSquares:
+    layout = Layout.of(regression)
+    chunks = layout.weighted_chunks(regression)
+    factor = triangular_factor(np.column_stack([design, target]) for _, design, target in chunks)
+    design, target = factor[:, :-1], factor[:, -1]
+    left, values, right = truncated_svd(design, regression.floor)
+    live = np.ones(layout.width, dtype=bool)
+    aliased = [0] * len(layout.blocks)
+    if len(values) < layout.width:
+        aliased = _aliased_dimensions(design, layout, regression.floor)
+        for columns, lost in zip(layout.slices, aliased, strict=True):
+            live[columns] = lost < columns.stop - columns.start
+        left, values, right = truncated_svd(design[:, live], regression.floor)
+    embed = np.eye(layout.width)[:, live]
+    rounding = EXACT_FIT**2 * regression.sample.size * float(np.var(regression.target))
+    return LeastSquares(
+        regression,
+        layout,
+        whitener=embed @ (right / values),
+        design=left.T @ design * live,
+        effects=left.T @ target,
+        undetermined=embed @ complement(right),
+        live=live,
+        aliased=tuple(aliased),
+        rss=max(float(np.sum(project_out(left, target) ** 2)), rounding),
+    )
+
+
+def _aliased_dimensions(design: Array, layout: Layout, floor: float) -> list[int]:
+    # Constant terms come last, so that a repeat of a curve costs one coefficient, not the curve.
+    def is_constant_term(index: int) -> bool:
+        return layout.blocks[index].axis is None and layout.blocks[index].covariate is not None
+
+    lost = [0] * len(layout.blocks)
+    spanned = np.zeros((len(design), 0))
+    for index in sorted(range(len(lost)), key=is_constant_term):
+        columns = design[:, layout.slices[index]]
+        new = span(project_out(spanned, project_out(spanned, columns)), floor)
+        lost[index] = columns.shape[1] - new.shape[1]
+        spanned = np.hstack([spanned, new])
+    return lost

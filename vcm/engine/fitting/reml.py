@@ -1,0 +1,102 @@
+"""Restricted maximum likelihood for a ridge regression with several diagonal penalties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+
+from vcm.engine.numerics.linalg import Array, upper_factor
+
+_MOST_STEPS = 200
+_LONGEST_STEP = 3.0
+_GRADIENT_TOLERANCE = 1e-7
+# Log smoothing parameters stay within this of the range where they affect the fit.
+_MARGIN = 16.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """Minimise ``rss + |target - design b|^2 + sum_k lambda_k sum_i penalties[i, k] b_i^2``.
+
+    `freedom` is the number of rows less the number of unpenalised coefficients.
+    """
+
+    design: Array
+    target: Array
+    penalties: Array
+    rss: float
+    freedom: int
+
+    def solve(self, log_lambdas: Array) -> tuple[Array, Array, float]:
+        """The coefficients, the Cholesky factor of their precision, and -2 log likelihood."""
+        ridge = self.penalties @ np.exp(log_lambdas)
+        factor = upper_factor(np.vstack([np.diag(np.sqrt(ridge)), self.design]))
+        coefficients = cho_solve((factor, False), self.design.T @ self.target, check_finite=False)
+        determinants = np.log(np.diagonal(factor) ** 2 / ridge).sum()
+        deviance = self.deviance(coefficients, ridge)
+        return coefficients, factor, float(self.freedom * np.log(deviance) + determinants)
+
+    def deviance(self, coefficients: Array, ridge: Array) -> float:
+        misfit = self.target - self.design @ coefficients
+        return float(self.rss + misfit @ misfit + ridge @ coefficients**2)
+
+    def derivatives(
+        self, log_lambdas: Array, coefficients: Array, factor: Array
+    ) -> tuple[Array, Array]:
+        """The gradient and Hessian of -2 log likelihood in the log smoothing parameters."""
+        parts = self.penalties * np.exp(log_lambdas)
+        ridge = parts.sum(axis=1)
+        shares, pulls = parts / ridge[:, None], parts * coefficients[:, None]
+        inverse, deviance = inverse_of(factor), self.deviance(coefficients, ridge)
+        growth = coefficients @ pulls / deviance
+        gradient = self.freedom * growth + np.diagonal(inverse) @ parts - shares.sum(axis=0)
+        hessian = (
+            np.diag(gradient)
+            - self.freedom * (2 * pulls.T @ inverse @ pulls / deviance + np.outer(growth, growth))
+            - parts.T @ inverse**2 @ parts
+            + shares.T @ shares
+        )
+        return gradient, hessian
+
+
+def inverse_of(factor: Array) -> Array:
+    """The inverse of ``factor' factor``."""
+    root: Array = solve_triangular(factor, np.eye(len(factor)), check_finite=False)
+    return root @ root.T
+
+
+def maximise_reml(problem: Ridge) -> tuple[Array, bool]:
+    """Log smoothing parameters by projected Newton steps, and whether these converged."""
+    # At these values a penalty weighs as much as the data do on each coefficient.
+    balance = np.log(problem.freedom / np.where(problem.penalties > 0, problem.penalties, np.nan))
+    lowest = np.nanmin(balance, axis=0) - 2 * _MARGIN
+    highest = np.nanmax(balance, axis=0) + _MARGIN
+    position = np.nanmean(balance, axis=0) - 3
+    coefficients, factor, value = problem.solve(position)
+    for _ in range(_MOST_STEPS):
+        gradient, hessian = problem.derivatives(position, coefficients, factor)
+        blocked = np.where(gradient > 0, position <= lowest, position >= highest)
+        steepest = np.abs(gradient[~blocked]).max(initial=0)
+        if steepest < _GRADIENT_TOLERANCE:
+            return position, True
+        free = ~blocked & (np.abs(gradient) > _GRADIENT_TOLERANCE / 10)
+        step = np.zeros_like(position)
+        step[free] = _newton_step(gradient[free], hessian[np.ix_(free, free)])
+        for _ in range(25):
+            trial = np.clip(position + step, lowest, highest)
+            solution = problem.solve(trial)
+            if solution[2] <= value + 1e-13 * problem.freedom:
+                break
+            step /= 2
+        else:
+            return position, bool(steepest < 1e-2)  # rounding error hides any further gain
+        position, (coefficients, factor, value) = trial, solution
+    return position, bool(steepest < 1e-2)
+
+
+def _newton_step(gradient: Array, hessian: Array) -> Array:
+    # Absolute curvatures make the step go downhill where the criterion is not convex.
+    curvatures, directions = np.linalg.eigh(hessian)
+    slopes = directions.T @ gradient
+    damped = np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-14)
+    return -directions @ (slopes / damped)

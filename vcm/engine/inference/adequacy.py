@@ -1,0 +1,61 @@
+"""A check for curves that need more basis functions than they were given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.model.basis import Basis
+from vcm.engine.model.sample import Chunk
+from vcm.engine.numerics.linalg import Array
+
+_LEVEL = 0.02
+_MOST_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Adequacy:
+    """For each block: whether its basis looks too small, and the mean square that it misses.
+
+    The latter is in units of the error variance, for a standardised covariate.
+    """
+
+    too_small: tuple[bool, ...]
+    missed: Array
+
+
+def check_bases(fit: LeastSquares) -> Adequacy:
+    """See whether a basis with thrice the intervals finds a pattern in the residuals.
+
+    This is a heteroskedasticity-robust score test, on evenly spaced rows of a large sample.
+    """
+    regression, layout = fit.regression, fit.layout
+    chunk = Chunk(slice(None, None, -(-regression.sample.size // _MOST_ROWS)))
+    inputs = regression.inputs.take(chunk)
+    design = layout.matrix(inputs)
+    residuals = regression.target[chunk.rows] - design @ (fit.whitener @ fit.effects)
+    residuals *= regression.sample.roots[chunk.rows] ** 2
+    exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(regression.target[chunk.rows])
+    finer = [_refined(a.basis)(inputs.exposures[:, a.exposure]) for a in layout.axes]
+    statistics, freedoms = np.zeros(len(layout.blocks)), np.ones(len(layout.blocks))
+    for index, block in enumerate(layout.blocks):
+        if block.axis is None or exact or not fit.live[layout.slices[index]].any():
+            continue
+        pull = residuals
+        if block.covariate is not None:
+            shifted = inputs.covariates[:, block.covariate] - layout.shifts[index]
+            pull = pull * shifted * layout.multipliers[index]
+        scores = finer[block.axis] * pull[:, None]
+        total = scores.sum(axis=0)
+        statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
+        freedoms[index] = len(total) - layout.axes[block.axis].basis.size
+    curves = max(int(np.sum(freedoms > 1)), 1)
+    too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / curves
+    return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))
+
+
+def _refined(basis: Basis) -> Basis:
+    count = len(basis.knots)
+    thirds = np.interp(np.arange(3 * count - 2) / 3, np.arange(count), basis.knots)
+    return Basis(np.unique(thirds), basis.degree)

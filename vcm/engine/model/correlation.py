@@ -1,0 +1,66 @@
+"""A random intercept per cluster, as the working correlation that selection allows for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.model.sample import Chunk, Sample
+from vcm.engine.numerics.linalg import Array
+
+_LARGEST_RATIO = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class RandomIntercept:
+    """Covariance proportional to ``I + ratio * u u'`` in each cluster, u being the root weights.
+
+    `ratio` is the variance between clusters over that within them; zero means independence.
+    """
+
+    sample: Sample
+    ratio: float = 0.0
+
+    @classmethod
+    def estimate(cls, sample: Sample, residual: Array) -> "RandomIntercept":
+        """The analysis-of-variance estimate."""
+        if sample.units == sample.size:
+            return cls(sample)
+        masses, totals = sample.totals(
+            np.column_stack([sample.roots**2, sample.roots * residual])
+        ).T
+        explained = float(np.sum(totals**2 / masses))
+        within = max(float(residual @ residual) - explained, 0) / (sample.size - sample.units)
+        between = max(explained - within * sample.units, 0) / masses.sum()
+        if between == 0:
+            return cls(sample)
+        return cls(sample, between / max(within, between / _LARGEST_RATIO))
+
+    @cached_property
+    def _masses(self) -> Array:
+        return self.sample.totals(self.sample.roots[:, None] ** 2)[:, 0]
+
+    @property
+    def log_determinant(self) -> float:
+        return float(np.log1p(self.ratio * self._masses).sum()) if self.ratio else 0.0
+
+    @property
+    def effective_size(self) -> float:
+        """Independent rows that would estimate a variance as precisely (Satterthwaite)."""
+        if self.ratio == 0:
+            return self.sample.size
+        leading, rest = 1 + self.ratio * self._masses, self.sample.size - self.sample.units
+        return float((leading.sum() + rest) ** 2 / (leading @ leading + rest))
+
+    def power(self, values: Array, exponent: float, chunk: Chunk | None = None) -> Array:
+        """A power of the covariance times (rows, k) values, of all rows or of one chunk."""
+        if self.ratio == 0:
+            return values
+        rows = slice(None) if chunk is None else chunk.rows
+        roots, codes = self.sample.roots[rows, None], self.sample.codes[rows]
+        if chunk is None:
+            totals = self.sample.totals(roots * values)[codes]
+        else:
+            totals = chunk.by_cluster(roots * values).sum(axis=1).repeat(chunk.cluster_size, axis=0)
+        change = ((1 + self.ratio * self._masses) ** exponent - 1) / self._masses
+        return values + roots * change[codes, None] * totals

@@ -1,0 +1,78 @@
+"""The rows of a problem: weights, clusters, and chunks that bound the memory of a pass."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.numerics.linalg import Array, Indices
+
+_CHUNK_CELLS = 400_000
+
+
+def _chunk_length(width: int) -> int:
+    return max(_CHUNK_CELLS // max(width, 1), 4 * width)
+
+
+def row_chunks(count: int, width: int) -> list[slice]:
+    """Slices of `count` rows, sized for matrices with `width` columns."""
+    length = _chunk_length(width)
+    return [slice(start, start + length) for start in range(0, max(count, 1), length)]
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Some rows. With clusters they are whole clusters of `cluster_size` rows each, in turn."""
+
+    rows: slice | Indices
+    cluster_size: int = 1
+
+    def by_cluster(self, values: Array) -> Array:
+        """Reshape this chunk's (rows, ...) values to (clusters, cluster_size, ...)."""
+        clusters = len(values) // self.cluster_size
+        return values.reshape(clusters, self.cluster_size, *values.shape[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Positive weights, and cluster codes 0, 1, ... if rows are not independent."""
+
+    weights: Array
+    clusters: Indices | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def units(self) -> int:
+        """The number of independent pieces: clusters, or else rows."""
+        return self.size if self.clusters is None else int(self.clusters.max()) + 1
+
+    @cached_property
+    def roots(self) -> Array:
+        """Square roots of the weights, scaled to a mean weight of one."""
+        return np.sqrt(self.weights / self.weights.mean())
+
+    @property
+    def codes(self) -> Indices:
+        """The unit that each row belongs to."""
+        return np.arange(self.size) if self.clusters is None else self.clusters
+
+    def totals(self, values: Array) -> Array:
+        """Sums of (n, k) values within each unit."""
+        return np.column_stack([np.bincount(self.codes, column) for column in values.T])
+
+    def chunks(self, width: int) -> Iterator[Chunk]:
+        """Every row once, never splitting a cluster."""
+        if self.clusters is None:
+            yield from map(Chunk, row_chunks(self.size, width))
+            return
+        sizes = np.bincount(self.clusters)[self.clusters]
+        order = np.lexsort((self.clusters, sizes))
+        distinct, starts = np.unique(sizes[order], return_index=True)
+        for size, rows in zip(distinct, np.split(order, starts[1:]), strict=True):
+            length = max(_chunk_length(width) // size, 1) * size
+            for start in range(0, len(rows), length):
+                yield Chunk(rows[start : start + length], int(size))

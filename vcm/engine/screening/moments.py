@@ -1,0 +1,161 @@
+"""The sums over rows that screening needs from a block of columns, at the least cost.
+
+Between two knots the L functions of a cubic basis span only 4 dimensions, and their L^2
+products only 7. So rows are taken an interval at a time, against those few local functions,
+and the sums are mapped back afterwards.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.numerics.linalg import Array, Indices, project_out, span
+from vcm.engine.screening.column_source import Block, block_width, take_rows
+from vcm.engine.screening.problem import Frame
+
+_TILE_CELLS = 250_000
+_PRODUCT_CELLS = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Some rows of one interval, with its local functions and products, of shape (., rows)."""
+
+    interval: int
+    rows: Indices
+    functions: Array
+    products: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """What screening along one axis needs, apart from the columns and the residuals.
+
+    Attributes
+    ----------
+    functions : ndarray of shape (n, L)
+        Q, the ordered functions, orthonormal with the weights included.
+    base : ndarray of shape (n, k)
+        Orthonormal columns that are projected out.
+    extras : ndarray of shape (n, e)
+        The part of the base outside Q; or all of it, if it lacks this axis's intercept curve.
+    from_functions : ndarray of shape (L, local functions, intervals)
+    from_products : ndarray of shape (L * L, local products, intervals)
+    step : int
+        The number of columns in a block.
+    """
+
+    functions: Array
+    base: Array
+    extras: Array
+    has_intercept: bool
+    pieces: list[Piece]
+    from_functions: Array
+    from_products: Array
+    step: int
+
+    @classmethod
+    def of(cls, frame: Frame, roots: Array, base: Array) -> "Geometry":
+        rows, size, degree = len(roots), frame.basis.size, frame.basis.degree
+        functions = frame.functions * (roots[:, None] / np.sqrt(rows))
+        extras = span(project_out(functions, base), 0.5) if frame.has_intercept else base
+        step = block_width(rows, size * (size + extras.shape[1]))
+        count = len(frame.basis.knots) - 1
+        intervals = np.searchsorted(frame.basis.knots[1:-1], frame.exposure, "right")
+        from_functions = np.zeros((size, degree + 1, count))
+        from_products = np.zeros((size * size, 2 * degree + 1, count))
+        pieces = []
+        for interval in np.unique(intervals).tolist():
+            own = np.flatnonzero(intervals == interval)
+            local, loads = _leading(functions[own], degree + 1)
+            pairs = (local[:, None] * local).reshape(-1, len(own))
+            products, mixing = _leading(pairs.T, 2 * degree + 1)
+            from_functions[:, :, interval] = loads
+            from_products[:, :, interval] = np.kron(loads, loads) @ mixing
+            height = max(_TILE_CELLS // step, 256)
+            for at in (slice(start, start + height) for start in range(0, len(own), height)):
+                pieces.append(Piece(interval, own[at], local[:, at], products[:, at].copy()))
+        pieces.sort(key=lambda piece: piece.rows[0])  # neighbouring rows share cache lines
+        return cls(
+            functions,
+            base,
+            extras,
+            frame.has_intercept,
+            pieces,
+            from_functions,
+            from_products,
+            step,
+        )
+
+    def multipliers(self, vectors: Array) -> list[Array]:
+        """For each piece: its products, stacked on its functions times each of (n, v) vectors."""
+        return [
+            np.vstack(
+                [piece.products, *(piece.functions * vector for vector in vectors[piece.rows].T)]
+            )
+            for piece in self.pieces
+        ]
+
+    def sums(
+        self, block: Block, shifts: Array | None, multipliers: list[Array]
+    ) -> tuple[Array, Array, Array]:
+        """For each shifted column x: ``Q' x^2 Q``, ``Q' x Q``, and ``v' x Q`` for each vector v.
+
+        The shapes are (L, L, k), (L, L, k) and (v, L, k).
+        """
+        size, _, intervals = self.from_functions.shape
+        products, count = self.from_products.shape[1], block.shape[1]
+        linear = np.zeros((len(multipliers[0]), intervals, count))
+        squared = np.zeros((products, intervals, count))
+        for across in _spans(count, _TILE_CELLS // max(len(p.rows) for p in self.pieces)):
+            begun = set()
+            for piece, multiplier in zip(self.pieces, multipliers, strict=True):
+                tile = take_rows(block[:, across], piece.rows).astype(np.float64, copy=False)
+                if shifts is not None:
+                    tile -= shifts[across]
+                at, add = np.s_[:, piece.interval, across], piece.interval in begun
+                _product_into(linear[at], multiplier, tile, add)
+                _product_into(squared[at], piece.products, np.square(tile, out=tile), add)
+                begun.add(piece.interval)
+        to_pairs = self.from_products.reshape(size * size, -1)
+        to_functions = self.from_functions.reshape(size, -1)
+        return (
+            (to_pairs @ squared.reshape(-1, count)).reshape(size, size, count),
+            (to_pairs @ linear[:products].reshape(-1, count)).reshape(size, size, count),
+            to_functions @ linear[products:].reshape(-1, to_functions.shape[1], count),
+        )
+
+
+def _product_into(total: Array, left: Array, right: Array, add: bool) -> None:
+    if add:
+        total += left @ right
+    else:
+        np.matmul(left, right, out=total)
+
+
+def _leading(matrix: Array, rank: int) -> tuple[Array, Array]:
+    """A, B with ``matrix = A' B'``, for a matrix of at most this rank; zeros pad a lower one."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    padding = ((0, max(rank - len(values), 0)), (0, 0))
+    return np.pad(left.T[:rank], padding), np.pad(values[:rank, None] * right[:rank], padding).T
+
+
+def _spans(count: int, longest: int) -> Iterator[slice]:
+    """Slices of about equal length."""
+    length = -(-count // -(-count // max(longest, 1)))
+    return (slice(start, start + length) for start in range(0, count, length))
+
+
+def shifted_product(matrix: Array, block: Block, shifts: Array | None) -> Array:
+    """``matrix @ (block - shifts)``, converting the block a cache-sized tile at a time."""
+    rows, count = block.shape
+    as_is = shifts is None and block.dtype == np.float64
+    cells = _PRODUCT_CELLS if as_is else _TILE_CELLS // 2
+    result = np.zeros((len(matrix), count))
+    for down in _spans(rows, max(cells // count, 512)):
+        for across in _spans(count, cells // (down.stop - down.start) + 24):
+            tile = block[down, across]
+            tile = tile.astype(np.float64, copy=False) if shifts is None else tile - shifts[across]
+            _product_into(result[:, across], matrix[:, down], tile, add=down.start > 0)
+    return result

@@ -1,0 +1,157 @@
+"""A selection problem: a base model that always stays, and candidate terms beside it."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from vcm.engine.model.basis import Basis
+from vcm.engine.model.regression import Block, Layout, Regression
+from vcm.engine.numerics.linalg import EXACT_FIT, Array, project_out, span, standardisation
+from vcm.engine.screening.column_source import ColumnSource
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Terms along one axis: each column of a source, or one term given as an (n, k) matrix."""
+
+    axis: int
+    columns: ColumnSource | Array
+
+    @property
+    def count(self) -> int:
+        return 1 if isinstance(self.columns, np.ndarray) else self.columns.width
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """An axis over the sample: its B-splines (n, L), and the ordered functions (n, L)."""
+
+    basis: Basis
+    exposure: Array
+    ordering: Array
+    has_intercept: bool
+
+    @cached_property
+    def splines(self) -> Array:
+        return self.basis(self.exposure)
+
+    @cached_property
+    def functions(self) -> Array:
+        return self.splines @ self.ordering
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A candidate's standardised columns (n, k), with the multipliers that made them so."""
+
+    columns: Array
+    multipliers: Array
+    frame: Frame
+
+    @property
+    def width(self) -> int:
+        return self.columns.shape[1] * self.frame.basis.size
+
+    def design(self, rows: slice | np.ndarray = slice(None)) -> Array:
+        """Columns times functions, function by function, so that each shape is a prefix."""
+        products = self.frame.functions[rows, :, None] * self.columns[rows, None, :]
+        return products.reshape(len(products), self.width)
+
+    def evaluate(self, coefficients: Array) -> Array:
+        """``design() @ coefficients``, without building the design."""
+        curves = self.frame.functions @ coefficients.reshape(self.frame.basis.size, -1)
+        return np.einsum("ij,ij->i", curves, self.columns)
+
+
+class Problem:
+    """Candidates are numbered through the sets in turn.
+
+    Residuals are kept multiplied by the roots of the weights throughout selection.
+    """
+
+    def __init__(self, base: Regression, sets: Sequence[Candidates]) -> None:
+        self.sample, self.floor, self.sets = base.sample, base.floor, tuple(sets)
+        layout = Layout.of(base)
+        self.frames = [
+            Frame(
+                axis.basis,
+                base.inputs.exposures[:, axis.exposure],
+                layout.orderings[index],
+                has_intercept=Block(None, index) in base.blocks,
+            )
+            for index, axis in enumerate(base.axes)
+        ]
+        self._regression, self._layout = base, layout
+        self.base = span(self._base_design(), self.floor)
+        # Twice, because a response far from zero leaves rounding error inside the base.
+        target = base.target * self.sample.roots
+        self.residual = project_out(self.base, project_out(self.base, target))
+        self.smallest_rss = self.sample.size * max(
+            EXACT_FIT**2 * float(np.var(base.target)), 1e-29 * float(np.mean(base.target**2))
+        )
+        self._starts = [0, *accumulate(candidates.count for candidates in self.sets)]
+        self._terms: dict[int, Term] = {}
+
+    def _base_design(self) -> Array:
+        return self._layout.matrix(self._regression.inputs) * self.sample.roots[:, None]
+
+    def response_without_constants(self) -> Array:
+        """The response less its level and its constant terms, with the intercept curves left in."""
+        layout = self._layout
+        constant = [
+            columns.start
+            for block, columns, skip in zip(layout.blocks, layout.slices, layout.skips, strict=True)
+            if block.axis is None or skip == 0
+        ]
+        fixed = span(self._base_design()[:, constant], self.floor)
+        return project_out(fixed, self._regression.target * self.sample.roots)
+
+    @property
+    def count(self) -> int:
+        return self._starts[-1]
+
+    @property
+    def narrowest(self) -> int:
+        """The fewest coefficients that any candidate can have."""
+        return min(self.frames[candidates.axis].basis.size for candidates in self.sets)
+
+    def width(self, number: int) -> int:
+        """How many coefficients a candidate has, without reading it."""
+        candidates = self.sets[bisect_right(self._starts, number) - 1]
+        columns = candidates.columns.shape[1] if isinstance(candidates.columns, np.ndarray) else 1
+        return columns * self.frames[candidates.axis].basis.size
+
+    def terms(self, numbers: Sequence[int]) -> list[Term]:
+        """Read candidates. Only the latest request is cached, which bounds the memory."""
+        terms = {number: self._terms[number] for number in numbers if number in self._terms}
+        wanted = np.setdiff1d(np.array(numbers, dtype=np.intp), list(terms))
+        owners = np.searchsorted(self._starts, wanted, "right") - 1
+        for owner in np.unique(owners):
+            candidates, own = self.sets[owner], wanted[owners == owner]
+            if isinstance(candidates.columns, np.ndarray):
+                matrices = [candidates.columns]
+            else:
+                matrices = np.hsplit(candidates.columns.take(own - self._starts[owner]), len(own))
+            for number, matrix in zip(own, matrices, strict=True):
+                terms[int(number)] = self.standardised(matrix, self.frames[candidates.axis])
+        self._terms = terms
+        return [terms[number] for number in numbers]
+
+    def standardised(self, matrix: Array, frame: Frame) -> Term:
+        weights = self.sample.weights
+        shifts, multipliers = np.transpose(
+            [standardisation(column, weights, frame.has_intercept) for column in matrix.T]
+        )
+        return Term((matrix - shifts) * multipliers, multipliers, frame)
+
+    def base_with(self, numbers: Sequence[int]) -> Array:
+        """Orthonormal columns for the base together with these candidates."""
+        designs = [term.design() * self.sample.roots[:, None] for term in self.terms(numbers)]
+        if not designs:
+            return self.base
+        added = project_out(self.base, project_out(self.base, np.hstack(designs)))
+        return np.hstack([self.base, span(added, self.floor)])

@@ -1,0 +1,135 @@
+"""Marginal utilities of a block of columns, by matrix products alone.
+
+With Q the weighted orthonormal functions of an axis, a column x adds ``b' G^-1 b`` to the
+explained sum of squares, where ``b = Q'(x r)`` and G is the Gram matrix of ``x Q`` outside the
+base. G does not involve the residual r, so its inverse root is kept for later passes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, ROUNDING, Array, Indices, nested_whitener
+from vcm.engine.screening.column_source import Block
+from vcm.engine.screening.moments import Geometry, shifted_product
+
+# Forming G loses this factor in precision at most; worse columns go through a QR decomposition.
+_WORST_CONDITION = 1e6
+_EXACT_CELLS = 500_000
+_ROWS_PEEKED = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Inverse roots (L, L, k) of each column's G, and shifts (k,) if any column needs one."""
+
+    roots: Array
+    shifts: Array | None
+
+
+class Scorer:
+    """Scores blocks against some residuals; an instance of `Work`.
+
+    Parameters
+    ----------
+    residuals : ndarray of shape (n, r)
+        Orthogonal to the base.
+    prices : ndarray of shape (L,)
+        Charged for using the first 1, 2, ... functions. A column's score is its best gain in
+        the explained sum of squares less the price.
+    keep : bool
+        Whether to return the factors for another pass.
+    """
+
+    def __init__(self, geometry: Geometry, residuals: Array, prices: Array, keep: bool) -> None:
+        self.geometry, self.residuals, self.prices, self.keep = geometry, residuals, prices, keep
+
+    @cached_property
+    def _multipliers(self) -> list[Array]:
+        return self.geometry.multipliers(np.hstack([self.residuals, self.geometry.extras]))
+
+    @cached_property
+    def _pulls(self) -> Array:
+        pulls = self.residuals.T[:, None, :] * self.geometry.functions.T
+        return np.ascontiguousarray(pulls.reshape(-1, len(self.residuals)))
+
+    def __call__(self, block: Block, factors: Factors | None) -> tuple[Array, Factors | None]:
+        if factors is None:
+            sums, factors = self._first_pass(block)
+        else:
+            sums = shifted_product(self._pulls, block, factors.shifts)
+        sums = sums.reshape(-1, len(self.prices), block.shape[1])
+        effects = np.einsum("abk,rbk->rak", factors.roots, sums)
+        return priced_gains(effects, self.prices), factors if self.keep else None
+
+    def _first_pass(self, block: Block) -> tuple[Array, Factors]:
+        geometry, (rows, count) = self.geometry, block.shape
+        size = geometry.functions.shape[1]
+        shifts = _shifts(block) if geometry.has_intercept else np.zeros(count)
+        needed = shifts if shifts.any() else None
+        with np.errstate(all="ignore"):  # columns that overflow or are singular are redone below
+            gram, levels, crossed = geometry.sums(block, needed, self._multipliers)
+            sums, extras = np.split(crossed, [self.residuals.shape[1]])
+            spreads, total = np.sqrt(gram[0, 0]), np.einsum("aak->k", gram)
+            for overlap in [levels] * geometry.has_intercept + [extras] * bool(len(extras)):
+                for row in range(size):
+                    gram[row, : row + 1] -= np.einsum(
+                        "ek,ebk->bk", overlap[:, row], overlap[:, : row + 1]
+                    )
+            roots = _inverse_cholesky(gram)
+            condition = np.einsum("abk,abk->k", roots, roots) * total / size
+        trusted = (condition < _WORST_CONDITION) & (spreads > 1e3 * ROUNDING * np.abs(shifts))
+        doubtful = np.flatnonzero(~trusted)
+        step = max(_EXACT_CELLS // (rows * size), 1)
+        for start in range(0, len(doubtful), step):
+            columns = doubtful[start : start + step]
+            roots[:, :, columns] = self._exact_roots(block, columns, shifts)
+        return sums, Factors(roots, needed)
+
+    def _exact_roots(self, block: Block, columns: Indices, shifts: Array) -> Array:
+        functions, base = self.geometry.functions, self.geometry.base
+        centred = block[:, columns].T - shifts[columns, None]
+        peaks = np.abs(centred).max(axis=1)
+        live = peaks > ROUNDING * np.abs(shifts[columns])
+        size = functions.shape[1]
+        designs = (centred[live] / peaks[live, None])[:, None, :] * functions.T
+        floors = RANK_TOLERANCE * np.linalg.norm(designs[:, 0], axis=1)
+        flat = designs.reshape(-1, len(functions))
+        flat -= flat @ base @ base.T
+        roots = np.zeros((len(columns), size, size))
+        whiteners = nested_whitener(flat.reshape(designs.shape).transpose(0, 2, 1), floors)
+        roots[live] = whiteners / peaks[live, None, None]
+        return roots.transpose(2, 1, 0)
+
+
+def priced_gains(effects: Array, prices: Array) -> Array:
+    """The best cumulative sum of squares along axis 1, less its price."""
+    gains = effects**2
+    best = gains[:, 0] - prices[0]
+    for function in range(1, len(prices)):
+        gains[:, function] += gains[:, function - 1]
+        if np.isfinite(prices[function]):
+            np.maximum(best, gains[:, function] - prices[function], out=best)
+    return best
+
+
+def _shifts(block: Block) -> Array:
+    """The first value of each column that lies far from zero, which would cancel its spread."""
+    top = block[:_ROWS_PEEKED].astype(np.float64)
+    return np.where(np.abs(top[0]) > 8 * np.ptp(top, axis=0), top[0], 0.0)
+
+
+def _inverse_cholesky(gram: Array) -> Array:
+    """Lower-triangular T with ``T G T' = I``, for matrices stacked along the last axis.
+
+    Reads the lower triangles only. LAPACK would take one small matrix at a time.
+    """
+    roots = np.zeros_like(gram)
+    for row in range(len(gram)):
+        known = roots[:row, :row]
+        loads = np.einsum("abk,bk->ak", known, gram[row, :row])
+        inverse_pivot = 1 / np.sqrt(gram[row, row] - np.einsum("ak,ak->k", loads, loads))
+        roots[row, :row] = np.einsum("ak,abk->bk", loads, known) * -inverse_pivot
+        roots[row, row] = inverse_pivot
+    return roots

@@ -1,0 +1,67 @@
+"""A test of one term that does not trust the errors to be normal, equal or independent.
+
+The criterion treats the response as random, so a few wild residuals can make noise look
+useful. This test turns the regression round: it holds the residuals fixed, whatever they are,
+and asks whether they predict the covariate. Under the null that is an ordinary F test.
+"""
+
+import numpy as np
+import scipy
+
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, Array, nested_whitener, span
+from vcm.engine.selection.pool import Pool, Shapes
+
+_CLIP = 2.5
+_CLIPPINGS = 4
+_SPREAD_UPDATES = 10
+
+
+def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> float:
+    """The smallest p-value for a candidate given `others`, over its shapes up to `shape`."""
+    sample, frame = pool.problem.sample, pool.terms[number].frame
+    covariates = span(pool.covariate_residuals(others, number), pool.problem.floor)
+    if covariates.shape[1] == 0:
+        return 1.0
+    # The weights join the residuals, so that the test holds even if they are not precisions.
+    roots, unweighted = sample.roots[:, None], Sample(np.ones(sample.size), sample.clusters)
+    covariates = span(covariates / roots, 0.0)
+    spread = _local_spread(frame.splines, np.sum(covariates**2, axis=1))[:, None]
+    covariates = covariates / spread
+    residual = pool.correlation.power(pool.residual(others)[:, None], -1.0) * roots * spread
+    # Any function of the residual is as valid, and a bounded one cannot let one row decide.
+    for _ in range(_CLIPPINGS):
+        bound = _CLIP * np.sqrt(np.mean(residual**2))
+        residual = residual.clip(-bound, bound)
+
+    estimates = [RandomIntercept.estimate(unweighted, column) for column in covariates.T]
+    correlation = max(estimates, key=lambda estimate: estimate.ratio)
+    covariates = span(correlation.power(covariates, -0.5), 0.0)
+    predictors = correlation.power(residual * frame.functions[:, :shape], 0.5)
+    floor = RANK_TOLERANCE * float(np.linalg.norm(predictors))
+    effects = nested_whitener(predictors[None], floor)[0].T @ predictors.T @ covariates
+
+    count, units = covariates.shape[1], correlation.effective_size
+    used = pool.fixed_rank + sum(pool.size(*entry) for entry in others.items())
+    freedom = units * (1 - used / sample.size)
+    sizes = np.array(
+        [size for size in frame.basis.shapes if size <= shape and size < freedom], dtype=int
+    )
+    shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * sample.size / units
+    tails = scipy.special.betainc(
+        count * (freedom - sizes) / 2, count * sizes / 2, 1 - shares.clip(max=1)
+    )
+    return float(tails.min(initial=1.0))
+
+
+def _local_spread(splines: Array, squares: Array) -> Array:
+    """A covariate's spread along the exposure, for it may be largest just where the errors are.
+
+    Multiplicative updates fit a spline to the squares, and keep it positive.
+    """
+    squares = squares + 0.03 * squares.mean()
+    coefficients, masses = np.ones(splines.shape[1]), splines.sum(axis=0)
+    for _ in range(_SPREAD_UPDATES):
+        coefficients *= squares / (splines @ coefficients) @ splines / masses
+    return np.sqrt(splines @ coefficients)

@@ -1,0 +1,141 @@
+"""Single steps that improve the criterion: add, drop, swap or reshape one term."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.numerics.linalg import descending, nested_whitener, project_out
+from vcm.engine.selection.criterion import Criterion, Model
+from vcm.engine.selection.evidence import reverse_p_value
+from vcm.engine.selection.pool import Pool, Shapes
+
+_SMALLEST_GAIN = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """A step's name, and the model it leads to."""
+
+    action: str
+    model: Model
+
+
+class Finisher:
+    """A descent that remembers where it has been, so that it cannot cycle.
+
+    Parameters
+    ----------
+    level : float or None
+        Each term must pass `reverse_p_value` at this level to enter, and to stay.
+    fits : callable
+        Whether a set of candidates is within the size cap.
+    """
+
+    _criterion: Criterion
+
+    def __init__(self, level: float | None, fits: Callable[[Sequence[int]], bool]) -> None:
+        self._level, self._fits = level, fits
+        self._visited: set[frozenset[tuple[int, int]]] = set()
+        self.capped = False
+
+    def descend(self, pool: Pool, criterion: Criterion, shapes: Shapes) -> Iterator[Move]:
+        """Steps within a pool, until none helps."""
+        self._criterion = criterion
+        model = self._criterion.refitted(pool, shapes)
+        while True:
+            self._visited.add(frozenset(model.shapes.items()))
+            self.capped = False
+            move = (
+                self._revise(pool, model)
+                or self._add(pool, model)
+                or self._check(pool, model)
+                or self._swap(pool, model)
+            )
+            if move is None:
+                return
+            model = move.model
+            yield move
+
+    def _revise(self, pool: Pool, model: Model) -> Move | None:
+        options: list[tuple[float, Shapes]] = []
+        for number in model.shapes:
+            others = _without(model.shapes, number)
+            options += self._extensions(pool, others, [number], with_none=True)
+        for better in self._improvements(pool, model, options):
+            return Move("reshape" if len(better.shapes) == len(model.shapes) else "drop", better)
+        return None
+
+    def _add(self, pool: Pool, model: Model) -> Move | None:
+        outside = [number for number in pool.terms if number not in model.shapes]
+        return self._admit("add", pool, model, self._extensions(pool, model.shapes, outside))
+
+    def _swap(self, pool: Pool, model: Model) -> Move | None:
+        outside = [number for number in pool.terms if number not in model.shapes]
+        options: list[tuple[float, Shapes]] = []
+        for number in model.shapes:
+            options += self._extensions(pool, _without(model.shapes, number), outside)
+        return self._admit("swap", pool, model, options)
+
+    def _check(self, pool: Pool, model: Model) -> Move | None:
+        if self._level is None or not model.shapes:
+            return None
+        p_values = {number: _p_value(pool, model.shapes, number) for number in model.shapes}
+        weakest = max(p_values, key=p_values.__getitem__)
+        if p_values[weakest] <= self._level:
+            return None
+        return Move("check", self._criterion.refitted(pool, _without(model.shapes, weakest)))
+
+    def _admit(
+        self, action: str, pool: Pool, model: Model, options: list[tuple[float, Shapes]]
+    ) -> Move | None:
+        for better in self._improvements(pool, model, options):
+            (newcomer,) = better.shapes.keys() - model.shapes.keys()
+            if self._level is None or _p_value(pool, better.shapes, newcomer) <= self._level:
+                if self._fits(list(better.shapes)):
+                    return Move(action, better)
+                self.capped = True
+        return None
+
+    def _improvements(
+        self, pool: Pool, model: Model, options: list[tuple[float, Shapes]]
+    ) -> Iterator[Model]:
+        """The new options that beat `model` when refitted exactly, best first."""
+        bar = model.value - _SMALLEST_GAIN
+        options = [
+            o for o in options if o[0] < bar and frozenset(o[1].items()) not in self._visited
+        ]
+        for index in descending(np.array([model.value - value for value, _ in options])):
+            refitted = self._criterion.refitted(pool, options[index][1])
+            if refitted.value < bar:
+                yield refitted
+
+    def _extensions(
+        self, pool: Pool, others: Shapes, numbers: list[int], with_none: bool = False
+    ) -> list[tuple[float, Shapes]]:
+        """The criterion of `others` with each of these candidates, at each of its shapes."""
+        refit, value = pool.refit(others), self._criterion.value
+        df, options = refit.span.shape[1], []
+        if with_none:
+            options.append((float(value(refit.rss, df, len(others))), others))
+        for width in sorted({pool.terms[number].width for number in numbers}):
+            alike = [number for number in numbers if pool.terms[number].width == width]
+            blocks = project_out(refit.span, np.stack([pool.blocks[number] for number in alike]))
+            whiteners = nested_whitener(blocks, pool.problem.floor)
+            effects = np.einsum("ka,kab->kb", refit.residual @ blocks, whiteners)
+            rss = np.maximum(refit.rss - np.cumsum(effects**2, axis=1), 1e-13 * refit.rss)
+            values = value(rss, df + np.cumsum(whiteners.any(axis=1), axis=1), len(others) + 1)
+            options += [
+                (row[pool.size(number, shape) - 1], {**others, number: shape})
+                for number, row in zip(alike, values.tolist(), strict=True)
+                for shape in pool.terms[number].frame.basis.shapes
+            ]
+        return options
+
+
+def _without(shapes: Shapes, number: int) -> Shapes:
+    return {other: shape for other, shape in shapes.items() if other != number}
+
+
+def _p_value(pool: Pool, shapes: Shapes, number: int) -> float:
+    return reverse_p_value(pool, _without(shapes, number), number, shapes[number])

@@ -1,0 +1,234 @@
+"""Iterative nonparametric independence screening: screen, run group SCAD, and repeat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm import limits
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.numerics.linalg import Array, Indices, project_out
+from vcm.engine.screening.column_source import Progress
+from vcm.engine.screening.nis import Screener, decoupled, null_threshold, ranked, require_room
+from vcm.engine.screening.problem import Problem
+from vcm.engine.selection.control import Control
+from vcm.engine.selection.criterion import Criterion, Model
+from vcm.engine.selection.finishing import Finisher
+from vcm.engine.selection.path import Path, scad_path
+from vcm.engine.selection.pool import Pool
+
+METHODS = ("conditional", "greedy", "scad")
+_MOST_ADMITTED = 40
+_FINISHING_CANDIDATES = 20
+_MOST_ROUNDS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One entry of the history. Rounds also record what screening did."""
+
+    action: str
+    model: Model
+    passed: int | None = None
+    admitted: tuple[int, ...] = ()
+    threshold: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The steps taken, the last SCAD path, and anything that the user should be told."""
+
+    steps: list[Step]
+    path: Path
+    cautions: list[str]
+
+    @property
+    def model(self) -> Model:
+        return self.steps[-1].model
+
+
+def select(
+    problem: Problem,
+    method: str,
+    control: Control,
+    keep: Sequence[int],
+    generator: np.random.Generator,
+    progress: Progress,
+) -> Selection:
+    """Choose among the candidates. Those in `keep` are always fitted, and never penalised."""
+    require_room(problem, keep, "Keep fewer terms")
+    return _Search(problem, control, keep, generator, Screener(problem, progress)).run(method)
+
+
+class _Search:
+    def __init__(
+        self,
+        problem: Problem,
+        control: Control,
+        keep: Sequence[int],
+        generator: np.random.Generator,
+        screener: Screener,
+    ) -> None:
+        self.problem, self.control, self.keep = problem, control, list(keep)
+        self.generator, self.screener = generator, screener
+        self.fixed = problem.base_with(keep)
+        self.priced = control.criterion == "ebic"
+        self.searched = max(problem.count - len(keep), 1)
+        self.residual = project_out(self.fixed, problem.residual)
+        self.correlation = RandomIntercept.estimate(problem.sample, self.residual)
+        self.steps: list[Step] = []
+        self.cautions: list[str] = []
+        self._scores: Array | None = None
+
+    @property
+    def chosen(self) -> list[int]:
+        return list(self.steps[-1].model.shapes) if self.steps else []
+
+    @property
+    def criterion(self) -> Criterion:
+        search_price = 2 * np.log(self.searched) if self.priced else 0.0
+        return Criterion(self.problem.sample.size, search_price, self.correlation.log_determinant)
+
+    def run(self, method: str) -> Selection:
+        if method == "scad":
+            path = self._round("scad", self._everything())
+        else:
+            if method == "conditional" and self.control.K:
+                self._condition()
+            path = self._iterate(method)
+        at_end = path.best == len(path.models) - 1
+        capped = self._finish() if self.priced else path.capped or self._is_full()
+        if capped:
+            self.cautions.append(
+                f"Selection stopped at its size cap, with {len(self.chosen)} terms; more may "
+                "matter. Raise max_terms in vcm.Control, or use a smaller df."
+            )
+        elif not self.priced and at_end and 0 < len(self.chosen) < len(path.numbers):
+            self.cautions.append(
+                "BIC is lowest at the smallest lambda tried, so a larger model may be better. "
+                "Lower lambda_ratio in vcm.Control, or extend lambdas."
+            )
+        return Selection(self.steps, path, list(dict.fromkeys(self.cautions)))
+
+    def _everything(self) -> list[int]:
+        remedy = 'Use method="conditional" or "greedy", which screen the candidates first.'
+        what = 'Coefficients for method="scad"'
+        limits.require_within(self.problem.count, limits.SCAD_COEFFICIENTS, what, remedy)
+        numbers = [number for number in range(self.problem.count) if number not in self.keep]
+        width, rows = sum(map(self.problem.width, numbers)), self.problem.sample.size
+        limits.require_within(width, limits.SCAD_COEFFICIENTS, what, remedy)
+        limits.require_within(width * rows, limits.DENSE_CELLS, "Cells in the design", remedy)
+        return numbers
+
+    def _condition(self) -> None:
+        best = ranked(self._screen(), self.keep, self.control.K)
+        numbers = self._admissible(best, leave_room=True)
+        pool = self._pool(numbers)
+        model = self.criterion.refitted(pool, pool.splines(numbers))
+        self._record(pool, Step("condition", model, len(best), tuple(numbers)))
+
+    def _iterate(self, method: str) -> Path:
+        # The starting set is not SCAD's choice, yet the paper counts it among the earlier sets.
+        seen = [set(self.chosen)]
+        for _ in range(_MOST_ROUNDS):
+            excluded, threshold = self.keep + self.chosen, np.nan
+            if method == "greedy":
+                best = ranked(self._screen(), excluded, self.control.p0)
+                passed = len(best)
+            else:
+                scores, null_scores = self._screen_with_null()
+                threshold = null_threshold(null_scores, excluded, self.control.q)
+                passed = int(np.sum(np.delete(scores, excluded) >= threshold))
+                best = ranked(scores, excluded, min(passed, _MOST_ADMITTED))
+            path = self._round("screen", self._admissible(best), passed, threshold)
+            if set(self.chosen) in seen or self._is_full():
+                return path
+            seen.append(set(self.chosen))
+        self.cautions.append(f"Selection had not settled after {_MOST_ROUNDS} rounds.")
+        return path
+
+    def _round(
+        self, action: str, admitted: list[int], passed: int | None = None, threshold: float = np.nan
+    ) -> Path:
+        pool = self._pool(self.chosen + admitted)
+        path = scad_path(pool, self.control, self.criterion, self._fits)
+        if not path.converged:
+            self.cautions.append(
+                "Group SCAD did not converge at some lambda, so the selection may be unreliable. "
+                "Look for nearly collinear terms."
+            )
+        self._record(pool, Step(action, path.models[path.best], passed, tuple(admitted), threshold))
+        return path
+
+    def _finish(self) -> bool:
+        """Take single steps over all candidates; return whether the size cap blocked one."""
+        check = self.control.check_level
+        finisher = Finisher(check and check / self.searched, self._fits)
+        for _ in range(_MOST_ROUNDS):
+            before = set(self.chosen)
+            best = ranked(self._screen(), self.keep + self.chosen, _FINISHING_CANDIDATES)
+            pool = self._pool(self.chosen + best.tolist())
+            moves = list(finisher.descend(pool, self.criterion, self.steps[-1].model.shapes))
+            self.steps += [Step(move.action, move.model) for move in moves[:-1]]
+            if moves:
+                self._record(pool, Step(moves[-1].action, moves[-1].model))
+            if set(self.chosen) == before:
+                break
+        return finisher.capped
+
+    def _pool(self, numbers: list[int]) -> Pool:
+        return Pool(self.problem, self.fixed, sorted(numbers), self.correlation)
+
+    def _record(self, pool: Pool, step: Step) -> None:
+        if not self.steps or step.model.shapes != self.steps[-1].model.shapes:
+            self._scores = None
+        self.steps.append(step)
+        self.residual = pool.residual(step.model.shapes)
+        self.correlation = RandomIntercept.estimate(self.problem.sample, self.residual)
+
+    def _screen(self) -> Array:
+        if self._scores is None:
+            self._scores = self._score(self._white_residual()[:, None])[0]
+        return self._scores
+
+    def _screen_with_null(self) -> tuple[Array, Array]:
+        residual = self._white_residual()
+        null = decoupled(self.problem, residual, self.generator)
+        self._scores, null_scores = self._score(np.column_stack([residual, null]))
+        return self._scores, null_scores
+
+    def _white_residual(self) -> Array:
+        return self.correlation.power(self.residual[:, None], -0.5)[:, 0]
+
+    def _score(self, residuals: Array) -> Array:
+        rows = self.problem.sample.size
+        price = float(np.mean(residuals[:, 0] ** 2) * np.log(rows) / rows) if self.priced else 0.0
+        return self.screener.scores(residuals, price)
+
+    def _admissible(self, best: Indices, leave_room: bool = False) -> list[int]:
+        """The leading candidates that keep the pool within n/2 coefficients; one at least."""
+        room = min(self.problem.sample.size // 2, self._capacity())
+        room -= sum(map(self.problem.width, self.chosen))
+        admitted: list[int] = []
+        for number in best.tolist():
+            width = self.problem.width(number)
+            if width * (1 + leave_room) <= room or (not admitted and self._fits([number])):
+                admitted.append(number)
+                room -= width
+        return admitted
+
+    def _capacity(self) -> int:
+        """The most coefficients that the selected terms may have."""
+        free = self.problem.sample.size - self.fixed.shape[1]
+        share = free - 1 if self.control.max_terms else 3 * free // 4
+        return int(min(share, limits.COEFFICIENTS - self.fixed.shape[1]))
+
+    def _fits(self, numbers: Sequence[int]) -> bool:
+        within_count = len(numbers) <= (self.control.max_terms or len(numbers))
+        return within_count and sum(map(self.problem.width, numbers)) <= self._capacity()
+
+    def _is_full(self) -> bool:
+        """Whether candidates remain, but not even the narrowest would fit."""
+        needed = sum(map(self.problem.width, self.chosen)) + self.problem.narrowest
+        at_cap = len(self.chosen) == self.control.max_terms or needed > self._capacity()
+        return at_cap and len(self.chosen) + len(self.keep) < self.problem.count

@@ -1,0 +1,120 @@
+"""The group SCAD path over a pool of candidates, with the criterion at each lambda."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.numerics.linalg import Array, descending, truncated_svd
+from vcm.engine.selection.control import Control
+from vcm.engine.selection.criterion import Criterion, Model
+from vcm.engine.selection.pool import Pool
+from vcm.engine.selection.solver import GroupScad
+
+# A refitted path stops after this many new sets that do not improve on the best, or this many
+# points at which every candidate is in.
+_PATIENCE = 3
+_SMALLEST_ENTRY = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Models along decreasing lambda. `norms` has a row for each, and a column per candidate.
+
+    `capped` says that the size cap ended the path just before a better model.
+    """
+
+    numbers: list[int]
+    lambdas: Array
+    norms: Array
+    models: list[Model]
+    converged: bool
+    capped: bool
+
+    @property
+    def best(self) -> int:
+        """The first point whose criterion is lowest, up to rounding."""
+        values = np.array([model.value for model in self.models])
+        return int(np.argmax(values <= values.min() + 1e-7))
+
+
+def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int, float]]:
+    """Each candidate's columns, in coordinates where the penalty is on the Euclidean norm.
+
+    Also returns the multipliers of lambda. Candidates that add nothing are left out.
+    """
+    rows = pool.problem.sample.size
+    groups, multipliers = {}, {}
+    for number, term in pool.terms.items():
+        left, values, right = truncated_svd(pool.blocks[number], pool.problem.floor)
+        if len(values) == 0:
+            continue
+        if norm == "fit":
+            groups[number] = left
+            multipliers[number] = float(np.sqrt(len(values) / term.frame.basis.size))
+        else:
+            # With orthonormal functions and the covariate's units, |theta| is |B gamma|/sqrt(n).
+            units = 1 / np.where(term.multipliers > 0, term.multipliers, 1.0)
+            scaled = values[:, None] * right.T * np.tile(units, term.frame.basis.size)
+            turn, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
+            groups[number], multipliers[number] = left @ turn * lengths / np.sqrt(rows), 1.0
+    return groups, multipliers
+
+
+def scad_path(
+    pool: Pool, control: Control, criterion: Criterion, fits: Callable[[Sequence[int]], bool]
+) -> Path:
+    """Follow the path until the grid ends, a model no longer `fits`, or it has turned uphill."""
+    rows = pool.problem.sample.size
+    groups, multipliers = penalised_groups(pool, control.penalty_norm)
+    empty = criterion.refitted(pool, {})
+    if not groups or pool.target @ pool.target <= pool.problem.smallest_rss:
+        return Path([], np.zeros(1), np.zeros((1, 0)), [empty], True, False)
+    target = pool.target / np.sqrt(rows)
+    # Local minima depend on the order of updates, so order by the data and not by the formula.
+    entries = [2 * np.linalg.norm(target @ groups[n]) / multipliers[n] for n in groups]
+    numbers = [list(groups)[index] for index in descending(np.array(entries))]
+    solver = GroupScad(
+        [groups[n] for n in numbers], target, np.array([multipliers[n] for n in numbers]), control.a
+    )
+    grid = _grid(solver.entry_lambdas(), control)
+    theta, converged, stale = np.zeros(solver.design.shape[1]), True, 0
+    scored: dict[tuple[int, ...], Model] = {(): empty}
+    norms, models = [], []
+    for common in grid:
+        theta, settled = solver.solve(common, theta)
+        sizes = solver.norms(theta)
+        active = tuple(numbers[index] for index in np.flatnonzero(sizes))
+        if not fits(active):
+            break
+        converged &= settled
+        if control.criterion == "bic":
+            rss = rows * np.sum((target - solver.design @ theta) ** 2)
+            df = sum(pool.terms[number].width for number in active)
+            value = criterion.value(max(rss, pool.problem.smallest_rss), df, len(active))
+            scored[active] = Model(pool.splines(active), df, float(value))
+        elif active not in scored:
+            record = min(model.value for model in scored.values())
+            scored[active] = criterion.shaped(pool, list(active))
+            stale = 0 if scored[active].value < record else stale + 1
+        norms.append(sizes)
+        models.append(scored[active])
+        stale += control.criterion == "ebic" and len(active) == len(numbers)
+        if stale >= _PATIENCE and control.lambdas is None:
+            break
+    if not models:  # even the first of the user's lambdas gives too large a model
+        grid, norms, models = solver.entry_lambdas()[:1], [np.zeros(len(numbers))], [empty]
+    capped = False
+    if not fits(active):
+        beyond = criterion.refitted(pool, pool.splines(active))
+        has_residuals = beyond.df < rows - pool.fixed_rank
+        capped = has_residuals and beyond.value < min(model.value for model in models)
+    return Path(numbers, grid[: len(models)], np.array(norms), models, converged, capped)
+
+
+def _grid(entries: Array, control: Control) -> Array:
+    if control.lambdas is not None:
+        return np.array(control.lambdas)
+    largest = max(entries.max(), np.finfo(float).tiny ** 0.5)
+    weakest = max(entries.min(), _SMALLEST_ENTRY * largest)
+    return np.geomspace(largest, control.lambda_ratio * weakest, control.n_lambdas)

@@ -1,0 +1,111 @@
+"""A few candidates, compressed so that any model among them can be refitted cheaply."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.numerics.linalg import (
+    Array,
+    project_out,
+    slices_of,
+    span,
+    triangular_factor,
+    truncated_svd,
+)
+from vcm.engine.screening.problem import Problem
+
+# A model: for each candidate in it, how many ordered functions its curve may use.
+Shapes = Mapping[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """Least squares in the compressed rows: an orthonormal span, and what it leaves."""
+
+    span: Array
+    residual: Array
+    rss: float
+
+
+class Pool:
+    """Candidates and the response, decorrelated and reduced to their triangular factor.
+
+    Parameters
+    ----------
+    fixed : ndarray of shape (n, k)
+        Orthonormal columns that every model includes, unpenalised.
+
+    Attributes
+    ----------
+    blocks : dict of ndarray of shape (m, width)
+        Each candidate's columns, with `fixed` projected out.
+    target : ndarray of shape (m,)
+    """
+
+    def __init__(
+        self, problem: Problem, fixed: Array, numbers: Sequence[int], correlation: RandomIntercept
+    ) -> None:
+        self.problem, self.correlation, self._fixed = problem, correlation, fixed
+        self.terms = dict(zip(numbers, problem.terms(numbers), strict=True))
+        held, *own = slices_of([fixed.shape[1], *(term.width for term in self.terms.values())])
+        self._columns = dict(zip(numbers, own, strict=True))
+        self._factor = triangular_factor(self._pieces())
+        self.blocks = {n: self._factor[held.stop :, at] for n, at in self._columns.items()}
+        self.target = self._factor[held.stop :, -1]
+
+    def _pieces(self) -> Iterator[Array]:
+        sample = self.problem.sample
+        width = self._fixed.shape[1] + sum(term.width for term in self.terms.values())
+        for chunk in sample.chunks(width):
+            rows = chunk.rows
+            designs = [term.design(rows) * sample.roots[rows, None] for term in self.terms.values()]
+            piece = np.column_stack([self._fixed[rows], *designs, self.problem.residual[rows]])
+            yield self.correlation.power(piece, -0.5, chunk)
+
+    @property
+    def fixed_rank(self) -> int:
+        return int(self._fixed.shape[1])
+
+    def splines(self, numbers: Sequence[int]) -> dict[int, int]:
+        """The model in which these candidates have their whole basis."""
+        return {number: self.terms[number].frame.basis.size for number in numbers}
+
+    def size(self, number: int, shape: int) -> int:
+        """How many coefficients a candidate has at this shape."""
+        return shape * int(self.terms[number].columns.shape[1])
+
+    def design(self, shapes: Shapes) -> Array:
+        parts = [self.blocks[n][:, : self.size(n, shape)] for n, shape in shapes.items()]
+        return np.hstack([np.zeros((len(self.target), 0)), *parts])
+
+    def refit(self, shapes: Shapes) -> Refit:
+        spanned = span(self.design(shapes), self.problem.floor)
+        residual = project_out(spanned, self.target)
+        return Refit(spanned, residual, max(float(residual @ residual), self.problem.smallest_rss))
+
+    def residual(self, shapes: Shapes) -> Array:
+        """The response less its fit by a model, over the sample's own rows."""
+        return self._residuals(shapes, slice(-1, None), self.problem.residual[:, None])[:, 0]
+
+    def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
+        """A candidate's (n, k) columns less their fit by a model."""
+        columns, start = self.terms[number].columns, self._columns[number].start
+        weighted = columns * self.problem.sample.roots[:, None]
+        return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
+
+    def _residuals(self, shapes: Shapes, place: slice, values: Array) -> Array:
+        held = self.fixed_rank
+        left, singular, right = truncated_svd(self.design(shapes), self.problem.floor)
+        coefficients = right / singular @ (left.T @ self._factor[held:, place])
+        rest, values = self._factor[:held, place].copy(), values.copy()
+        sizes = [self.size(number, shape) for number, shape in shapes.items()]
+        for number, rows in zip(shapes, slices_of(sizes), strict=True):
+            term = self.terms[number]
+            padded = np.zeros((term.width, values.shape[1]))
+            padded[: rows.stop - rows.start] = coefficients[rows]
+            rest -= self._factor[:held, self._columns[number]] @ padded
+            for column in range(values.shape[1]):
+                values[:, column] -= term.evaluate(padded[:, column]) * self.problem.sample.roots
+        return values - self._fixed @ np.linalg.solve(self._factor[:held, :held], rest)

@@ -1,0 +1,136 @@
+"""A group SCAD solver that stops on its stationarity conditions.
+
+It minimises ``|y - X theta|^2 + sum_j p(|theta_j|; lambda_j)``. Sweeps of exact block updates
+decide which groups are zero, and Newton steps settle the rest. Neither raises the objective.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from vcm.engine.numerics.linalg import Array, Mask, reciprocal, slices_of
+
+_TOLERANCE = 1e-9
+_MOST_ITERATIONS = 1000
+
+
+def scad(norms: Array, lambdas: Array, a: float) -> Array:
+    """The penalty."""
+    capped = np.minimum(norms, a * lambdas)
+    return lambdas * capped - np.maximum(capped - lambdas, 0) ** 2 / (2 * (a - 1))
+
+
+def scad_slope(norms: Array, lambdas: Array, a: float) -> Array:
+    """The derivative of the penalty."""
+    return np.minimum(lambdas, np.maximum(a * lambdas - norms, 0) / (a - 1))
+
+
+class GroupScad:
+    """The problem for one design.
+
+    Parameters
+    ----------
+    groups : sequence of ndarray of shape (m, d_j)
+        Within a group, columns are orthogonal and not zero.
+    target : ndarray of shape (m,)
+    multipliers : ndarray of shape (groups,)
+        Each group's lambda, as a multiple of the common one.
+    """
+
+    def __init__(self, groups: Sequence[Array], target: Array, multipliers: Array, a: float):
+        self.design = np.asfortranarray(np.hstack(groups))
+        self.target, self.multipliers, self.a = target, multipliers, a
+        widths = [group.shape[1] for group in groups]
+        self.slices = slices_of(widths)
+        self._owner = np.repeat(np.arange(len(groups)), widths)
+        self._squares = np.einsum("ij,ij->j", self.design, self.design)
+        largest = np.array([self._squares[columns].max() for columns in self.slices])
+        self._tolerance = _TOLERANCE * np.sqrt(largest * (target @ target))
+
+    def norms(self, vector: Array) -> Array:
+        return np.sqrt(np.bincount(self._owner, vector**2))
+
+    def entry_lambdas(self) -> Array:
+        """The lambda below which each group would enter an empty model."""
+        return self.norms(2 * self.design.T @ self.target) / self.multipliers
+
+    def solve(self, common: float, start: Array) -> tuple[Array, bool]:
+        """A stationary point reached from `start`, and whether it was reached."""
+        lambdas, theta = common * self.multipliers, start.copy()
+        for _ in range(_MOST_ITERATIONS):
+            residual = self.target - self.design @ theta
+            unsettled = self._violations(theta, residual, lambdas) > self._tolerance
+            if not unsettled.any():
+                return theta, True
+            self._sweep(theta, residual, lambdas, unsettled)
+            self._newton(theta, residual, lambdas)
+        return theta, False
+
+    def _violations(self, theta: Array, residual: Array, lambdas: Array) -> Array:
+        norms = self.norms(theta)
+        shrinkage = scad_slope(norms, lambdas, self.a) * reciprocal(norms)
+        gaps = self.norms(2 * residual @ self.design - shrinkage[self._owner] * theta)
+        return np.where(norms > 0, gaps, gaps - lambdas)
+
+    def _sweep(self, theta: Array, residual: Array, lambdas: Array, which: Mask) -> None:
+        """Update each group in place, under the tangent that majorises its penalty."""
+        slopes = scad_slope(self.norms(theta), lambdas, self.a)
+        for group in np.flatnonzero(which):
+            columns = self.slices[group]
+            design, squares = self.design[:, columns], self._squares[columns]
+            pull = residual @ design + squares * theta[columns]
+            updated = _group_lasso_step(pull, squares, slopes[group] / 2)
+            residual -= design @ (updated - theta[columns])
+            theta[columns] = updated
+
+    def _newton(self, theta: Array, residual: Array, lambdas: Array) -> None:
+        """Take one damped Newton step, in place, on the groups that are not zero."""
+        norms = self.norms(theta)
+        active = (norms > 0)[self._owner]
+        if not active.any():
+            return
+        owner, design, current = self._owner[active], self.design[:, active], theta[active]
+        shrinkage = (scad_slope(norms, lambdas, self.a) * reciprocal(norms))[owner]
+        concavity = (((lambdas < norms) & (norms < self.a * lambdas)) / (self.a - 1))[owner]
+        unit = current / norms[owner]
+        radial = np.outer(unit, unit) * (owner[:, None] == owner)
+        convex = 2 * design.T @ design - shrinkage * radial
+        convex.flat[:: len(owner) + 1] += shrinkage + 1e-11 * self._squares[active]
+        downhill = 2 * residual @ design - shrinkage * current
+        _, step, failed = lapack.dposv(convex - concavity * radial, downhill)
+        stretch = 1.0
+        if failed:  # the penalty's concavity wins: leave it out, and look further along the step
+            _, step, failed = lapack.dposv(convex, downhill)
+            stretch = 8.0
+        if failed:
+            return
+        value = residual @ residual + scad(norms, lambdas, self.a).sum()
+        trial = theta.copy()
+        for length in stretch * 0.5 ** np.arange(12):
+            trial[active] = current + length * step
+            trial[(np.bincount(self._owner, trial * theta) <= 0)[self._owner]] = 0
+            misfit = residual - design @ (trial[active] - current)
+            penalty = scad(self.norms(trial), lambdas, self.a).sum()
+            if misfit @ misfit + penalty <= value * (1 + 1e-15):
+                theta[:] = trial
+                return
+
+
+def _group_lasso_step(pull: Array, squares: Array, threshold: float) -> Array:
+    """Minimise ``theta' diag(squares) theta - 2 pull' theta + 2 threshold |theta|``."""
+    if threshold == 0:
+        return pull / squares
+    length = float(np.sqrt(pull @ pull))
+    if length <= threshold:
+        return np.zeros_like(pull)
+    # Newton's method for the norm; the first guess is exact for orthonormal columns.
+    norm = (length - threshold) / squares.max()
+    for _ in range(50):
+        denominators = squares * norm + threshold
+        direction = pull / denominators
+        total = direction @ direction
+        if abs(total - 1) < 1e-13:
+            break
+        norm += total * (np.sqrt(total) - 1) / (direction**2 @ (squares / denominators))
+    return norm * direction

@@ -1,0 +1,199 @@
+"""The second stage of parsing: from a sum to its terms."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from vcm import limits
+from vcm.errors import VCMError
+from vcm.formula import formulaic_bridge
+from vcm.formula.lexer import Node, Nodes, canonical, error_at, quote, spelling
+from vcm.formula.parser import Summand, summands
+
+_ALGEBRA = ("+", "-", "*", "/", ":", "^", "**", "%in%")
+
+
+@dataclass(frozen=True, slots=True)
+class Factor:
+    """An operand of the term algebra. `name` is set if it is a bare name, not an expression."""
+
+    key: str
+    source: str = field(compare=False)
+    name: str | None = field(compare=False)
+
+    @classmethod
+    def named(cls, name: str) -> "Factor":
+        quoted = quote(name)
+        return cls(quoted, quoted, name)
+
+    @classmethod
+    def of(cls, text: str, nodes: Nodes) -> "Factor":
+        if len(nodes) == 1 and nodes[0].kind in ("name", "quoted", "number"):
+            return cls.named(nodes[0].text)
+        return cls(canonical(nodes), spelling(text, nodes), None)
+
+    @property
+    def label(self) -> str:
+        return self.source if self.name is None else self.name
+
+
+Term = tuple[Factor, ...]
+
+
+def term_source(term: Term) -> str:
+    return ":".join(factor.source for factor in term)
+
+
+@dataclass
+class TermSet:
+    """The outcome of a sum. A bare ``.`` stays a flag, since it may stand for millions."""
+
+    intercept: bool = True
+    dot: bool = False
+    added: dict[frozenset[Factor], Term] = field(default_factory=dict)
+    removed: list[Term] = field(default_factory=list)
+
+    @property
+    def terms(self) -> list[Term]:
+        """Main effects first, as in R."""
+        return sorted(self.added.values(), key=len)
+
+
+def expand_sum(text: str, pieces: Sequence[Summand], dot: Callable[[], list[str]]) -> TermSet:
+    """Apply the signs from left to right. `dot` lists the columns for a ``.`` inside a product."""
+    result = TermSet()
+    for piece in pieces:
+        first, alone = piece.nodes[0], len(piece.nodes) == 1
+        if alone and first.kind == "number" and first.text in ("0", "1"):
+            result.intercept = (first.text == "1") == piece.added
+        elif alone and first.is_operator("."):
+            if not piece.added:
+                raise error_at(text, first.start, "The . cannot be subtracted.")
+            result.dot = True
+        elif alone and first.kind == "(" and first.children and piece.added:
+            inner = expand_sum(text, summands(text, first.children), dot)
+            result.intercept &= inner.intercept
+            result.dot |= inner.dot
+            result.added |= {k: term for k, term in inner.added.items() if k not in result.added}
+            result.removed += inner.removed
+        else:
+            for term in _Product(text, dot).terms(piece.nodes):
+                if piece.added:
+                    result.added.setdefault(frozenset(term), term)
+                else:
+                    result.added.pop(frozenset(term), None)
+                    result.removed.append(term)
+    return result
+
+
+class _Product:
+    """Rewrites one summand with placeholders, for formulaic to multiply out."""
+
+    def __init__(self, text: str, dot: Callable[[], list[str]]) -> None:
+        self._text, self._dot = text, dot
+        self._numbers: dict[Factor, int] = {}
+
+    def terms(self, nodes: Nodes) -> list[Term]:
+        expression, bound = self._rewrite(nodes)
+        factors = list(self._numbers)
+        if expression == "f0":
+            return [(factors[0],)]
+        limits.require_within(
+            bound,
+            limits.EXPANDED_TERMS,
+            "Terms that this product could expand to",
+            "Compute the products as columns, and pass them as features=.",
+        )
+        try:
+            expanded = formulaic_bridge.expand(expression)
+        except VCMError as error:
+            raise error_at(self._text, nodes[0].start, str(error)) from error
+        return [tuple(factors[number] for number in term) for term in expanded]
+
+    def _rewrite(self, nodes: Nodes) -> tuple[str, int]:
+        """The placeholder expression, and an upper bound on its number of terms."""
+        words: list[str] = []
+        total, chain = 0, [[1]]  # the sizes of operands joined by ':', in runs joined by '*'
+        index = 0
+        while index < len(nodes):
+            node = nodes[index]
+            if node.is_operator("^", "**"):
+                power = self._power(nodes, index)
+                chain[-1][-1] = min(chain[-1][-1] ** power, 10**12)
+                words.append(f"** {power}")
+                index += 2
+            elif node.is_operator(*_ALGEBRA):
+                if node.text in "+-":
+                    total, chain = total + _bound(chain), [[1]]
+                elif node.text != ":":
+                    chain.append([1])
+                words.append(node.text)
+                index += 1
+            else:
+                if words and words[-1] not in _ALGEBRA and not node.is_operator(",", "|"):
+                    raise error_at(
+                        self._text,
+                        node.start,
+                        "An operator such as + is missing here. Put a name that has spaces or "
+                        "starts with a digit in backticks, and a comparison in I().",
+                    )
+                end = _operand_end(nodes, index)
+                word, size = self._operand(nodes[index:end])
+                words.append(word)
+                chain[-1].append(size)
+                index = end
+        return " ".join(words), total + _bound(chain)
+
+    def _power(self, nodes: Nodes, index: int) -> int:
+        digits = nodes[index + 1].text if index + 1 < len(nodes) else ""
+        if index == 0 or digits not in tuple("123456789"):
+            message = "In a formula ^ takes a whole number below 10. For a power, write I(a^b)."
+            raise error_at(self._text, nodes[index].start, message)
+        if nodes[index - 1].kind != "(" and not nodes[index - 1].is_operator("."):
+            message = "Here ^ would cross a column with itself. For a power, write I(a^2)."
+            raise error_at(self._text, nodes[index].start, message)
+        return int(digits)
+
+    def _operand(self, nodes: Nodes) -> tuple[str, int]:
+        first = nodes[0]
+        if first.is_operator("."):
+            names = self._dot()
+            if not names:
+                raise error_at(self._text, first.start, "No column is left for this . to mean.")
+            return f"({' + '.join(self._placeholder(Factor.named(n)) for n in names)})", len(names)
+        if first.kind == "(" and first.children and len(nodes) == 1:
+            expression, bound = self._rewrite(first.children)
+            return f"({expression})", bound
+        if first.kind not in ("name", "quoted", "number", "{"):
+            raise error_at(self._text, first.start, _misplaced(first))
+        if first.kind == "number" and first.text in ("0", "1"):
+            return first.text, 1
+        return self._placeholder(Factor.of(self._text, nodes)), 1
+
+    def _placeholder(self, factor: Factor) -> str:
+        return f"f{self._numbers.setdefault(factor, len(self._numbers))}"
+
+
+def _bound(chain: list[list[int]]) -> int:
+    return min(math.prod(math.prod(run) + 1 for run in chain) - 1, 10**12)
+
+
+def _operand_end(nodes: Nodes, start: int) -> int:
+    """Past the calls, subscripts and attributes that follow a name."""
+    end = start + 1
+    while nodes[start].kind in ("name", "quoted") and end < len(nodes):
+        node = nodes[end]
+        if node.kind not in ("(", "[") and not (node.kind == "name" and node.text[0] == "."):
+            break
+        end += 1
+    return end
+
+
+def _misplaced(node: Node) -> str:
+    if node.is_operator("|"):
+        return "A | belongs inside vc(), as in y ~ vc(a + b | w)."
+    if node.is_operator(","):
+        return "Join terms with +, not with a comma."
+    if node.kind == "string":
+        return "Put a column's name in backticks, not in quotes."
+    return "A term was expected here. Wrap arithmetic and comparisons in I()."

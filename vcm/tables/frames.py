@@ -1,0 +1,91 @@
+"""Any table that a user hands over, as a pandas frame with unique text names."""
+
+import os
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.engine.numerics.linalg import Indices
+from vcm.engine.screening.column_source import Block
+from vcm.errors import VCMError, listing
+from vcm.tables.files.reading import read_file
+from vcm.tables.wide.local_columns import Reader
+
+
+def as_frame(data: Any, text_columns: Collection[str] = ()) -> pd.DataFrame:
+    """The table as a frame that may share memory with it. A file's `text_columns` stay text."""
+    if isinstance(data, str | os.PathLike):
+        data = read_file(data, text_columns=text_columns)
+    elif type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+        data = _from_columns({s.name: _from_polars(s) for s in data.lazy().collect()})
+    elif isinstance(data, Mapping):
+        data = _from_columns(data)
+    if not isinstance(data, pd.DataFrame):
+        raise VCMError(
+            "data must be a pandas or polars frame, a dict of columns or a file's path, not "
+            f"{type(data).__name__}. A block of numeric candidates goes in features=."
+        )
+    if data.columns.nlevels > 1:
+        raise VCMError("The columns have several levels of names. Flatten them to one.")
+    if data.columns.inferred_type != "string":
+        data = data.copy(deep=False)
+        data.columns = [str(name) for name in data.columns]
+    if not data.columns.is_unique:
+        repeated = data.columns[data.columns.duplicated()].unique()
+        raise VCMError(f"The data have duplicate column names: {listing(repeated)}. Rename them.")
+    return data
+
+
+def _from_polars(series: Any) -> Any:
+    values, kind = series.to_numpy(), str(series.dtype.base_type())
+    if kind == "Enum":
+        return pd.Categorical(values, series.dtype.categories.to_list())
+    if kind == "Categorical":
+        return pd.Categorical(values)
+    zone = getattr(series.dtype, "time_zone", None)
+    if zone:
+        return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(zone)
+    return values if values.ndim == 1 else list(values)
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    columns = {
+        name: _from_polars(values) if type(values).__module__.startswith("polars") else values
+        for name, values in columns.items()
+    }
+    lengths = {
+        name: len(values)
+        for name, values in columns.items()
+        if pd.api.types.is_list_like(values) and hasattr(values, "__len__")
+    }
+    if len(set(lengths.values())) > 1:
+        short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
+        raise VCMError(
+            f"The columns differ in length: {short!r} has {lengths[short]:,} values and {long!r} "
+            f"has {lengths[long]:,}."
+        )
+    indexes = [values.index for values in columns.values() if isinstance(values, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise VCMError(
+            "The Series in data have different indexes. Align them in a DataFrame first."
+        )
+    try:
+        return pd.DataFrame(columns, index=None if lengths or not columns else [0])
+    except (ValueError, TypeError) as error:
+        raise VCMError(f"Each entry of data must be one column: {error}") from error
+
+
+def frame_reader(frame: pd.DataFrame) -> Reader:
+    """Reads numeric columns by position, without a copy where pandas holds them side by side."""
+    dtypes = frame.dtypes.to_numpy()
+    frame.iloc[:, :1]  # pandas indexes its blocks on first use, which threads must not race to do
+
+    def read(columns: slice | Indices) -> Block:
+        piece, kinds = frame.iloc[:, columns], set(dtypes[columns].tolist())
+        if len(kinds) == 1 and isinstance(kinds.pop(), np.dtype):
+            return np.asarray(piece.to_numpy())
+        return np.asarray(piece.to_numpy(dtype=np.float64, na_value=np.nan))
+
+    return read

@@ -1,0 +1,96 @@
+"""Candidate columns on this machine, read a block at a time by a few threads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.numerics.linalg import Array, Indices, Mask, reciprocal
+from vcm.engine.numerics.threads import thread_map
+from vcm.engine.screening.column_source import Block, Progress, Work, block_width, take_rows
+
+# Returns the given columns, with all rows, in any real dtype.
+Reader = Callable[[slice | Indices], Block]
+
+
+@dataclass(frozen=True, eq=False)
+class RowFilter:
+    """Cuts a block down to the rows in use (None: all), and may fill its gaps with means."""
+
+    rows: Indices | None
+    impute: bool
+
+    def __call__(self, block: Block) -> Block:
+        if self.rows is not None:
+            block = take_rows(block, self.rows)
+        if not self.impute or block.dtype.kind != "f":
+            return block
+        gaps = np.isnan(block)
+        if not gaps.any():
+            return block
+        filled = np.where(gaps, np.float64(0), block).astype(np.float64, copy=False)
+        counts = (len(block) - gaps.sum(axis=0)).astype(np.float64)
+        np.copyto(filled, filled.sum(axis=0) * reciprocal(counts), where=gaps)
+        return filled
+
+
+def count_gaps(block: Block, _: None) -> tuple[Array, None]:
+    """Work that counts each column's missing values; -1 marks a column with an infinity."""
+    counts = np.zeros((1, block.shape[1]))
+    if block.dtype.kind == "f":
+        with np.errstate(all="ignore"):  # a sum is the quickest way to notice either
+            suspect = ~np.isfinite(np.ones(len(block), dtype=block.dtype) @ block)
+        values = block[:, suspect]
+        counts[0, suspect] = np.where(
+            np.isinf(values).any(axis=0), -1, np.isnan(values).sum(axis=0)
+        )
+    return counts, None
+
+
+def as_run(columns: Indices) -> slice | Indices:
+    """Consecutive columns as a slice, which reads them without a copy."""
+    if len(columns) and (np.diff(columns) == 1).all():
+        return slice(int(columns[0]), int(columns[-1]) + 1)
+    return columns
+
+
+@dataclass(frozen=True, eq=False)
+class LocalColumns:
+    """Some columns of a reader, as a `vcm.engine.screening.column_source.ColumnSource`."""
+
+    read: Reader
+    columns: Indices
+    keep_rows: RowFilter
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
+
+    def _block(self, columns: slice | Indices) -> Block:
+        return self.keep_rows(self.read(as_run(self.columns[columns])))
+
+    def take(self, columns: Indices) -> Array:
+        return np.asarray(self._block(columns), dtype=np.float64)
+
+    def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
+        starts = range(0, self.width, step)
+
+        def run(task: tuple[int, Any]) -> tuple[Array, Any]:
+            start, memo = task
+            return work(self._block(slice(start, start + step)), memo)
+
+        tasks = list(zip(starts, kept or [None] * len(starts), strict=True))
+        scores, memos = [], []
+        for block_scores, memo in thread_map(run, tasks) if len(tasks) > 1 else map(run, tasks):
+            scores.append(block_scores)
+            memos.append(memo)
+            progress.advance(block_scores.shape[1])
+        return np.hstack(scores), memos
+
+    def incomplete_rows(self, columns: Indices, rows: int) -> Mask:
+        """Which of the `rows` in use have a gap in any of these columns."""
+        incomplete = np.zeros(rows, dtype=bool)
+        for start in range(0, len(columns), step := block_width(rows)):
+            incomplete |= np.isnan(self._block(columns[start : start + step])).any(axis=1)
+        return incomplete
