@@ -74,7 +74,7 @@ def splines(w):
 def screening(_):
     from vcm.design.candidates import Catalogue
     from vcm.design.model_frame import prepare
-    from vcm.engine.screening.nis import Screener
+    from vcm.engine.screening.screener import Screener
     from vcm.report.progress import ProgressBar
 
     block = normal(400, 200_000)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vcm.engine.numerics.linalg import Array
+from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError, require_count
 
 _CORRELATED_TAIL = 50

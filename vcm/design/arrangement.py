@@ -7,7 +7,7 @@ from vcm.design.encoding import Encoding
 from vcm.design.labels import INTERCEPT, made_unique, reserved_labels, term_label
 from vcm.design.recipe import TermSpec
 from vcm.engine.model.regression import Block
-from vcm.engine.numerics.linalg import slices_of
+from vcm.engine.numerics.arrays import slices_of
 from vcm.formula.terms import Term
 
 

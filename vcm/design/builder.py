@@ -11,7 +11,8 @@ from vcm.design.knots import place_basis
 from vcm.design.model_frame import Evaluator, Study, require_fittable
 from vcm.design.recipe import FeatureSpec, Recipe, Spec
 from vcm.engine.model.regression import Axis, Regression
-from vcm.engine.numerics.linalg import ROUNDING, Array
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import ROUNDING
 from vcm.errors import VCMError
 from vcm.formula.expressions import Environment
 from vcm.formula.terms import Factor, Term

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vcm.design.model_terms import Terms
-from vcm.engine.numerics.linalg import Indices
+from vcm.engine.numerics.arrays import Indices
 from vcm.formula.terms import Term
 from vcm.tables.table import Table
 from vcm.tables.wide.features import Features

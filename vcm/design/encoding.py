@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from vcm.design.variables import Fitted
-from vcm.engine.numerics.linalg import Array, Indices
+from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError
 from vcm.formula import formulaic_bridge
 from vcm.formula.terms import Factor, Term

@@ -9,9 +9,10 @@ import pandas as pd
 
 from vcm import limits
 from vcm.engine.model.basis import Basis
-from vcm.engine.numerics.linalg import Array, reciprocal
+from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.errors import VCMError, require_choice, require_count
-from vcm.tables.columns import conform, to_days
+from vcm.tables.columns import conform
+from vcm.tables.dates import to_days
 
 _DEFAULT_DF = 7
 _MOST_POINTS = 5_000

@@ -11,7 +11,7 @@ from vcm import limits
 from vcm.design.model_terms import Plan, make_plan
 from vcm.design.rows import Rows, choose_rows, is_genotype
 from vcm.design.variables import Fitted, fit_variable
-from vcm.engine.numerics.linalg import Indices
+from vcm.engine.numerics.arrays import Indices
 from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, listing, require_choice, warn_once
 from vcm.formula.parser import parse

@@ -1,6 +1,5 @@
 """A formula resolved against a table: its terms, with ``.`` expanded and every name bound."""
 
-import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,17 +7,14 @@ from typing import Any
 import numpy as np
 
 from vcm import limits
+from vcm.design.dot import is_covariate, numeric_ids
 from vcm.design.knots import BasisOptions
-from vcm.engine.numerics.linalg import Indices
+from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError, listing, warn_once
 from vcm.formula.expressions import Environment, Expression, bind, evaluate
 from vcm.formula.parser import Formula, Summand
 from vcm.formula.terms import Factor, Term, TermSet, expand_sum, term_source
-from vcm.tables.columns import kind_of
 from vcm.tables.table import Table
-
-_ID_NAME = re.compile(r"(?:^|[_. ])(?:id|ID|Id)$|[a-z](?:ID|Id)$|^Unnamed: 0$")
-_MOST_DOT_LEVELS = 200
 
 
 def _none() -> Indices:
@@ -189,11 +185,11 @@ class _Planner:
             return Terms(found.intercept, found.terms, feature_columns=columns)
         wanted = np.ones(len(table.names), dtype=bool)
         wanted[[table.positions[name] for name in excluded if name in table.positions]] = False
-        left_out = self._numeric_ids(
-            np.flatnonzero(wanted & np.isin(table.dtype_kinds, ["i", "u"]))
+        left_out = numeric_ids(
+            table, np.flatnonzero(wanted & np.isin(table.dtype_kinds, ["i", "u"]))
         )
         others = [table.names[at] for at in np.flatnonzero(wanted & ~table.is_numeric)]
-        left_out += [name for name in others if not self._is_covariate(name, df)]
+        left_out += [name for name in others if not is_covariate(table, name, df)]
         wanted[[table.positions[name] for name in left_out]] = False
         if left_out:
             message = (
@@ -204,22 +200,3 @@ class _Planner:
         listed = [(Factor.named(name),) for name in others if wanted[table.positions[name]]]
         columns = np.flatnonzero(wanted & table.is_numeric)
         return Terms(found.intercept, found.terms + listed, frame_columns=columns)
-
-    def _numeric_ids(self, whole: Indices) -> list[str]:
-        """Integer columns that are named like an id, or that count the rows."""
-        table = self.table
-        ids = [table.names[at] for at in whole.tolist() if _ID_NAME.search(table.names[at])]
-        if table.size > 10 and len(whole):
-            top = table.frame.iloc[:5].iloc[:, whole].to_numpy(dtype=float, na_value=np.nan)
-            for at in whole[(np.diff(top, axis=0) == 1).all(axis=0)]:
-                if (np.diff(table.column(table.names[at])) == 1).all():
-                    ids.append(table.names[at])
-        return list(dict.fromkeys(ids))
-
-    def _is_covariate(self, name: str, df: int) -> bool:
-        column = self.table.column(name)
-        if column.dtype != "category":
-            return kind_of(column) == "number"
-        levels, rows = column.nunique(), self.table.size
-        affordable = min(max(10, rows // (2 * max(df, 2))), _MOST_DOT_LEVELS)
-        return bool(levels <= affordable and 2 * levels <= rows)

@@ -10,7 +10,7 @@ import pandas as pd
 from vcm.design.encoding import Encoding
 from vcm.design.variables import Variable
 from vcm.engine.model.regression import Inputs
-from vcm.engine.numerics.linalg import Array, Indices, Mask
+from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.errors import VCMError
 from vcm.formula.expressions import Environment
 from vcm.tables.columns import conform

@@ -11,7 +11,7 @@ from vcm.design.bulk import Bulk, partition
 from vcm.design.model_terms import Plan
 from vcm.design.variables import not_finite
 from vcm.engine.model.sample import Sample
-from vcm.engine.numerics.linalg import Array, Indices, Mask
+from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.screening.column_source import Progress, block_width
 from vcm.errors import VCMError, listing
 from vcm.formula.terms import Factor

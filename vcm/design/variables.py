@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.engine.numerics.linalg import Array, Indices
+from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError, listing
 from vcm.formula.expressions import Environment, Expression, evaluate
 from vcm.formula.functions import AsFactor
-from vcm.tables.columns import clean, is_real, kind_of, to_days
+from vcm.tables.columns import clean, is_real, kind_of
+from vcm.tables.dates import to_days
 
 Level = str | int | float
 # Words the positions of some of the evaluated rows for a message.

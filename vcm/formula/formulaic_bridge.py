@@ -13,7 +13,7 @@ import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS, ContrastsRegistry, contrasts
 
-from vcm.engine.numerics.linalg import Array
+from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError
 
 STATEFUL = {

@@ -20,7 +20,7 @@ from vcm.results import description, prediction
 from vcm.results.base import Results
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
-from vcm.tables.columns import from_days
+from vcm.tables.dates import from_days
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,10 +11,11 @@ from vcm.design.builder import Design
 from vcm.design.knots import axis_values
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import Axis
-from vcm.engine.numerics.linalg import Array
+from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError, listing, require_choice, warn
 from vcm.report.text_table import counted
-from vcm.tables.columns import clean, from_days
+from vcm.tables.columns import clean
+from vcm.tables.dates import from_days
 from vcm.tables.table import Table
 
 _CURVE_POINTS = 100

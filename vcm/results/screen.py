@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.engine.numerics.linalg import Indices, descending
-from vcm.engine.screening.nis import Screening, ranked
+from vcm.engine.numerics.arrays import Indices, descending
+from vcm.engine.screening.nis import Screening
+from vcm.engine.screening.thresholds import ranked
 from vcm.report.page import Section, pictures
 from vcm.report.search_plots import draw_screening
 from vcm.report.summary import Summary

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.candidates import Catalogue
-from vcm.engine.numerics.linalg import Array
+from vcm.engine.numerics.arrays import Array
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import Model
 from vcm.engine.selection.inis import Selection

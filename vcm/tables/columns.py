@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vcm.engine.numerics.linalg import Array
+from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError
+from vcm.tables.dates import from_days
 
 MISSING_MARKS = frozenset(
     ["", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nat"]
@@ -24,7 +25,6 @@ _DECORATED_NUMBER = re.compile(
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ]\d\d?:\d\d.*)?")
 _OFFSET = re.compile(r":\d\d(?:\.\d+)?\s?(?:Z|UTC|[+-]\d\d:?(?:\d\d)?)$")
 _CLOCK_TIME = re.compile(r"\d\d?:\d\d:\d\d(?:\.\d+)?")
-_DAY = pd.Timedelta(days=1)
 
 
 def kind_of(column: pd.Series) -> str:
@@ -175,36 +175,6 @@ def doubtful_labels(labels: Iterable[object]) -> list[str]:
         if (len(alike) > 1 and len(key) > 2) or key in ("n/a", "#n/a", "nan", "<na>", "null")
         for label in alike
     ]
-
-
-def to_days(column: pd.Series) -> Array:
-    """Dates as days since 1970 (in UTC, if they have a zone), and durations as days."""
-    if column.dtype.kind == "M":
-        if column.dt.tz is not None:
-            column = column.dt.tz_convert(None)
-        column = column - np.datetime64(0, "s")
-    return np.asarray(column / _DAY, dtype=float)
-
-
-def from_days(days: Array, kind: str) -> Any:
-    """The inverse of `to_days` for this kind; numbers pass through."""
-    if kind == "number":
-        return days
-    # Milliseconds for dates, since a float of days since 1970 holds little more.
-    unit, per_day = ("us", 86_400e6) if kind == "duration" else ("ms", 86_400e3)
-    ticks = np.rint(np.asarray(days) * per_day).astype(np.int64)
-    if kind == "duration":
-        return pd.TimedeltaIndex(ticks.astype(f"timedelta64[{unit}]"))
-    dates, zone = pd.DatetimeIndex(ticks.astype(f"datetime64[{unit}]")), kind[5:]
-    return in_zone(dates, zone) if zone else dates
-
-
-def in_zone(utc: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """The same instants in a named zone; in UTC if this machine does not know the name."""
-    try:
-        return utc.tz_localize("UTC").tz_convert(zone)
-    except (KeyError, ValueError):
-        return utc.tz_localize("UTC")
 
 
 def conform(column: pd.Series, name: str, kind: str) -> pd.Series:

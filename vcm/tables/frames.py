@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.engine.numerics.linalg import Indices
+from vcm.engine.numerics.arrays import Indices
 from vcm.engine.screening.column_source import Block
 from vcm.errors import VCMError, listing
 from vcm.tables.files.reading import read_file

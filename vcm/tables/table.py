@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.engine.numerics.linalg import Mask
+from vcm.engine.numerics.arrays import Mask
 from vcm.errors import VCMError, listing, suggestion
 from vcm.tables.columns import clean
 from vcm.tables.frames import as_frame, frame_reader

@@ -11,7 +11,7 @@ import vcm
 from vcm.engine.fitting import reml
 from vcm.engine.inference.hypotheses import smallest_of_nested
 from vcm.engine.inference.sandwich import unshrink
-from vcm.engine.model import sample as engine_sample
+from vcm.engine.numerics import chunks
 
 COV_TYPES = ["nonrobust", "HC1", "HC3", "cluster"]
 
@@ -60,7 +60,7 @@ def test_chunking_the_rows_changes_nothing(cov_type, monkeypatch):
     data = sample(600)
     options = clustering(cov_type, np.random.default_rng(2).integers(0, 90, 600))
     whole = vcm.select("y ~ vc(. | w)", data, **options)
-    monkeypatch.setattr(engine_sample, "_CHUNK_CELLS", 100)
+    monkeypatch.setattr(chunks, "_CHUNK_CELLS", 100)
     chunked = vcm.select("y ~ vc(. | w)", data, **options)
     assert_allclose(chunked.cov_params(), whole.cov_params(), rtol=1e-5, atol=1e-9)
     assert_allclose(chunked.tidy().p_varying, whole.tidy().p_varying, rtol=1e-6)

@@ -12,8 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import vcm
-from vcm.engine.screening import column_source, moments, utility
-from vcm.engine.screening import nis as screening
+from vcm.engine.screening import column_source, moments, screener, utility
 
 DOT = "y ~ vc(. | w)"
 GENERATOR = np.random.default_rng(0)
@@ -92,7 +91,7 @@ def test_block_size_changes_nothing(monkeypatch, cells, kept):
     expected = vcm.screen(formula, FRAME, condition=1).utility
     monkeypatch.setattr(column_source, "_BLOCK_CELLS", cells)
     monkeypatch.setattr(moments, "_TILE_CELLS", 500)
-    monkeypatch.setattr(screening, "_MOST_KEPT_CELLS", kept)
+    monkeypatch.setattr(screener, "_MOST_KEPT_CELLS", kept)
     assert_allclose(
         vcm.screen(formula, DATA, features=features, condition=1).utility,
         expected,

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.model.regression import Layout, Regression
+from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import (
     EXACT_FIT,
-    Array,
-    Mask,
     complement,
     project_out,
     span,

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
-from vcm.engine.numerics.linalg import Array, upper_factor
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import upper_factor
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 3.0

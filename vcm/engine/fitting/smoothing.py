@@ -7,15 +7,9 @@ from scipy.linalg import block_diag
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.reml import Ridge, inverse_of, maximise_reml
-from vcm.engine.model.regression import Layout
-from vcm.engine.numerics.linalg import (
-    Array,
-    complement,
-    project_out,
-    reciprocal,
-    slices_of,
-    truncated_svd,
-)
+from vcm.engine.model.coordinates import Layout
+from vcm.engine.numerics.arrays import Array, reciprocal, slices_of
+from vcm.engine.numerics.linalg import complement, project_out, truncated_svd
 
 _GRID_POINTS = 12
 _LEAST_INFORMATION = 1.0

@@ -7,8 +7,8 @@ import scipy
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.sample import Chunk
-from vcm.engine.numerics.linalg import Array
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
 
 _LEVEL = 0.02
 _MOST_ROWS = 20_000

@@ -7,9 +7,10 @@ import numpy as np
 import scipy
 
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.regression import Inputs, Layout
-from vcm.engine.model.sample import Chunk, row_chunks
-from vcm.engine.numerics.linalg import Array, reciprocal
+from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.regression import Inputs
+from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.chunks import Chunk, row_chunks
 
 _ESTIMABLE = 1e-6
 _CURVE_POINTS = 400

@@ -12,8 +12,10 @@ from vcm.engine.inference.adequacy import check_bases
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.hypotheses import curve_hypothesis, p_values
 from vcm.engine.inference.sandwich import effect_covariance
-from vcm.engine.model.regression import Layout, Regression
-from vcm.engine.numerics.linalg import RANK_TOLERANCE, Array
+from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import RANK_TOLERANCE
 from vcm.errors import VCMError, warn
 
 # A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.

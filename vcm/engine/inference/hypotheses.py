@@ -11,14 +11,8 @@ import scipy
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.inference.sandwich import FULL_LEVERAGE
-from vcm.engine.numerics.linalg import (
-    RANK_TOLERANCE,
-    Array,
-    complement,
-    nested_whitener,
-    reciprocal,
-    span,
-)
+from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, complement, nested_whitener, span
 
 _GRID_CELLS = 150
 

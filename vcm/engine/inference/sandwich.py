@@ -3,7 +3,7 @@
 import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.numerics.linalg import Array, reciprocal
+from vcm.engine.numerics.arrays import Array, reciprocal
 
 COV_TYPES = ("nonrobust", "HC1", "HC3", "cluster")
 # A row that the model fits exactly says nothing about its own variance.

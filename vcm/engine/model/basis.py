@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from vcm.engine.model.sample import row_chunks
-from vcm.engine.numerics.linalg import Array, triangular_factor
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import row_chunks
+from vcm.engine.numerics.linalg import triangular_factor
 
 _SHAPE_NAMES = {1: "constant", 2: "linear", 4: "cubic"}
 

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.model.sample import Chunk, Sample
-from vcm.engine.numerics.linalg import Array
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
 
 _LARGEST_RATIO = 1e8
 

@@ -1,14 +1,14 @@
-"""A varying-coefficient regression in compact form, and the design matrix it stands for."""
+"""A varying-coefficient regression in compact form."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.sample import Chunk, Sample
-from vcm.engine.numerics.linalg import RANK_TOLERANCE, Array, slices_of, standardisation
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
+from vcm.engine.numerics.linalg import RANK_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,107 +58,3 @@ class Regression:
     def floor(self) -> float:
         """The length below which a direction of the standardised design counts as absent."""
         return RANK_TOLERANCE * float(np.sqrt(self.sample.size))
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The well-conditioned coordinates in which a regression is solved.
-
-    Covariates are standardised, and each basis is replaced by its ordered orthonormal functions.
-    A block skips the leading functions that its covariate already has from an earlier block,
-    which is what makes overlapping curves identifiable.
-    """
-
-    axes: tuple[Axis, ...]
-    blocks: tuple[Block, ...]
-    orderings: tuple[Array, ...]
-    skips: tuple[int, ...]
-    shifts: Array
-    multipliers: Array
-
-    @classmethod
-    def of(cls, regression: Regression) -> "Layout":
-        inputs, weights, axes = regression.inputs, regression.sample.weights, regression.axes
-        taken: dict[int | None, set[object]] = {None: set()}
-        skips, moments = [], []
-        for block in regression.blocks:
-            functions, earlier = _functions(block, axes), taken.setdefault(block.covariate, set())
-            skip = len(earlier.intersection(functions))
-            earlier.update(functions)
-            skips.append(skip)
-            if block.covariate is None:
-                moments.append((0.0, 1.0))
-            else:
-                # Centring leaves the model unchanged only if the intercept can absorb the shift.
-                centred = taken[None].issuperset(functions[skip:])
-                column = inputs.covariates[:, block.covariate]
-                moments.append(standardisation(column, weights, centred))
-        orderings = [a.basis.ordering(inputs.exposures[:, a.exposure], weights) for a in axes]
-        shifts, multipliers = np.reshape(moments, (-1, 2)).T
-        return cls(axes, regression.blocks, tuple(orderings), tuple(skips), shifts, multipliers)
-
-    @cached_property
-    def slices(self) -> list[slice]:
-        return slices_of(self.functions(index).shape[1] for index in range(len(self.blocks)))
-
-    @property
-    def width(self) -> int:
-        return self.slices[-1].stop if self.blocks else 0
-
-    def functions(self, index: int) -> Array:
-        """The B-spline coefficients of a block's functions, one column each."""
-        axis = self.blocks[index].axis
-        return (np.ones((1, 1)) if axis is None else self.orderings[axis])[:, self.skips[index] :]
-
-    def matrix(self, inputs: Inputs, extend: bool = False) -> Array:
-        """The design for these rows, of shape (rows, width)."""
-        ordered = [
-            axis.basis(inputs.exposures[:, axis.exposure], extend) @ ordering
-            for axis, ordering in zip(self.axes, self.orderings, strict=True)
-        ]
-        design = np.ones((len(inputs.offset), self.width), order="F")
-        for index, (block, columns) in enumerate(zip(self.blocks, self.slices, strict=True)):
-            if block.axis is not None:
-                design[:, columns] = ordered[block.axis][:, self.skips[index] :]
-            if block.covariate is not None:
-                shifted = inputs.covariates[:, block.covariate, None] - self.shifts[index]
-                design[:, columns] *= shifted * self.multipliers[index]
-        return design
-
-    def weighted_chunks(self, regression: Regression) -> Iterator[tuple[Chunk, Array, Array]]:
-        """The design and the target, times the roots of the weights, a chunk at a time."""
-        target, roots = regression.target, regression.sample.roots
-        for chunk in regression.sample.chunks(self.width):
-            design = self.matrix(regression.inputs.take(chunk))
-            design *= roots[chunk.rows, None]
-            yield chunk, design, target[chunk.rows] * roots[chunk.rows]
-
-    @cached_property
-    def to_units(self) -> Array:
-        """The map from our coefficients to those of the covariates as the user gave them."""
-        transform = np.zeros((self.width, self.width))
-        intercept: dict[object, int] = {}
-        for index, (block, columns) in enumerate(zip(self.blocks, self.slices, strict=True)):
-            own = list(range(columns.start, columns.stop))
-            functions = _functions(block, self.axes)[self.skips[index] :]
-            transform[own, own] = self.multipliers[index]
-            if block.covariate is None:
-                intercept.update(zip(functions, own, strict=True))
-            elif self.shifts[index]:
-                absorbing = [intercept[function] for function in functions]
-                transform[absorbing, own] = -self.shifts[index] * self.multipliers[index]
-        return transform
-
-    def to_splines(self, index: int) -> Array:
-        """The map from our coefficients to one block's B-spline coefficients in user units."""
-        return self.functions(index) @ self.to_units[self.slices[index]]
-
-
-def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
-    """A key for each of a block's ordered functions; equal keys mean equal functions."""
-    if block.axis is None:
-        return ["constant"]
-    axis = axes[block.axis]
-    polynomials = [("power", axis.exposure, power) for power in range(1, axis.basis.polynomials)]
-    splines = [("spline", block.axis, k) for k in range(axis.basis.polynomials, axis.basis.size)]
-    return ["constant", *polynomials, *splines]

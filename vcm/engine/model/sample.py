@@ -6,32 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.numerics.linalg import Array, Indices
-
-_CHUNK_CELLS = 400_000
-
-
-def _chunk_length(width: int) -> int:
-    return max(_CHUNK_CELLS // max(width, 1), 4 * width)
-
-
-def row_chunks(count: int, width: int) -> list[slice]:
-    """Slices of `count` rows, sized for matrices with `width` columns."""
-    length = _chunk_length(width)
-    return [slice(start, start + length) for start in range(0, max(count, 1), length)]
-
-
-@dataclass(frozen=True, eq=False)
-class Chunk:
-    """Some rows. With clusters they are whole clusters of `cluster_size` rows each, in turn."""
-
-    rows: slice | Indices
-    cluster_size: int = 1
-
-    def by_cluster(self, values: Array) -> Array:
-        """Reshape this chunk's (rows, ...) values to (clusters, cluster_size, ...)."""
-        clusters = len(values) // self.cluster_size
-        return values.reshape(clusters, self.cluster_size, *values.shape[1:])
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.chunks import Chunk, chunk_length, row_chunks
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +49,6 @@ class Sample:
         order = np.lexsort((self.clusters, sizes))
         distinct, starts = np.unique(sizes[order], return_index=True)
         for size, rows in zip(distinct, np.split(order, starts[1:]), strict=True):
-            length = max(_chunk_length(width) // size, 1) * size
+            length = max(chunk_length(width) // size, 1) * size
             for start in range(0, len(rows), length):
                 yield Chunk(rows[start : start + length], int(size))

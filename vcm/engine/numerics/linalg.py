@@ -3,11 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from vcm.engine.numerics.arrays import Array, reciprocal
 
 # A direction shorter than this share of a standardised column counts as absent.
 RANK_TOLERANCE = 1e-8
@@ -100,11 +97,6 @@ def _deficient_whitener(factors: Array, floors: Array) -> Array:
     return right.transpose(0, 2, 1) @ (reciprocal(values, floors[:, None])[:, :, None] * rotation)
 
 
-def reciprocal(values: Array, floor: Array | float = 0.0) -> Array:
-    """``1 / values``, with zero wherever a value is at most `floor`."""
-    return np.divide(1.0, values, out=np.zeros_like(values), where=values > floor)
-
-
 def standardisation(column: Array, weights: Array, centred: bool) -> tuple[float, float]:
     """The shift and the multiplier that standardise a column; the latter is 0 if it is flat."""
     shift = float(np.average(column, weights=weights)) if centred else 0.0
@@ -113,18 +105,3 @@ def standardisation(column: Array, weights: Array, centred: bool) -> tuple[float
         return shift, 0.0
     spread = peak * np.sqrt(np.average(((column - shift) / peak) ** 2, weights=weights))
     return shift, float(1 / spread)
-
-
-def descending(scores: Array) -> Indices:
-    """Positions from the largest score down. Ties, rounding error included, go to the first."""
-    mantissa, exponent = np.frexp(scores)
-    return np.argsort(-np.ldexp(np.round(mantissa, 10), exponent), kind="stable")
-
-
-def slices_of(widths: Iterable[int]) -> list[slice]:
-    """Consecutive slices of the given widths."""
-    slices, start = [], 0
-    for width in widths:
-        slices.append(slice(start, start + width))
-        start += width
-    return slices

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from vcm.engine.numerics.linalg import Array, Indices
+from vcm.engine.numerics.arrays import Array, Indices
 
 Block = NDArray[Any]
 # Takes an (n, k) block of any real dtype and what it returned for that block last time, if

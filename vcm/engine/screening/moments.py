@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.numerics.linalg import Array, Indices, project_out, span
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.linalg import project_out, span
 from vcm.engine.screening.column_source import Block, block_width, take_rows
 from vcm.engine.screening.problem import Frame
 

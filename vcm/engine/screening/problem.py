@@ -9,9 +9,12 @@ from itertools import accumulate
 import numpy as np
 
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.regression import Block, Layout, Regression
-from vcm.engine.numerics.linalg import EXACT_FIT, Array, project_out, span, standardisation
+from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.regression import Block, Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import EXACT_FIT, project_out, span, standardisation
 from vcm.engine.screening.column_source import ColumnSource
+from vcm.errors import VCMError
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,3 +158,14 @@ class Problem:
             return self.base
         added = project_out(self.base, project_out(self.base, np.hstack(designs)))
         return np.hstack([self.base, span(added, self.floor)])
+
+
+def require_room(problem: Problem, given: Sequence[int], remedy: str) -> None:
+    """Refuse a problem in which no further term could be fitted beside the `given` ones."""
+    needed = problem.base.shape[1] + sum(map(problem.width, given)) + problem.narrowest
+    if needed >= problem.sample.size:
+        raise VCMError(
+            f"Testing one more term takes {needed:,} coefficients, but there are only "
+            f"{problem.sample.size:,} usable rows. {remedy if given else 'Use more rows'}, "
+            "or a smaller df."
+        )

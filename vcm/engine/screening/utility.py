@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.numerics.linalg import RANK_TOLERANCE, ROUNDING, Array, Indices, nested_whitener
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, ROUNDING, nested_whitener
 from vcm.engine.screening.column_source import Block
 from vcm.engine.screening.moments import Geometry, shifted_product
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from vcm.engine.numerics.linalg import Array, slices_of, upper_factor
+from vcm.engine.numerics.arrays import Array, slices_of
+from vcm.engine.numerics.linalg import upper_factor
 from vcm.engine.selection.pool import Pool, Shapes
 
 

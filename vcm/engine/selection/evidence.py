@@ -10,7 +10,8 @@ import scipy
 
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.model.sample import Sample
-from vcm.engine.numerics.linalg import RANK_TOLERANCE, Array, nested_whitener, span
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_whitener, span
 from vcm.engine.selection.pool import Pool, Shapes
 
 _CLIP = 2.5

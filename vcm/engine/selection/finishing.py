@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.numerics.linalg import descending, nested_whitener, project_out
+from vcm.engine.numerics.arrays import descending
+from vcm.engine.numerics.linalg import nested_whitener, project_out
 from vcm.engine.selection.criterion import Criterion, Model
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool, Shapes

@@ -7,10 +7,12 @@ import numpy as np
 
 from vcm import limits
 from vcm.engine.model.correlation import RandomIntercept
-from vcm.engine.numerics.linalg import Array, Indices, project_out
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.column_source import Progress
-from vcm.engine.screening.nis import Screener, decoupled, null_threshold, ranked, require_room
-from vcm.engine.screening.problem import Problem
+from vcm.engine.screening.problem import Problem, require_room
+from vcm.engine.screening.screener import Screener
+from vcm.engine.screening.thresholds import decoupled, null_threshold, ranked
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import Criterion, Model
 from vcm.engine.selection.finishing import Finisher

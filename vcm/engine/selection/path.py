@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.numerics.linalg import Array, descending, truncated_svd
+from vcm.engine.numerics.arrays import Array, descending
+from vcm.engine.numerics.linalg import truncated_svd
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import Criterion, Model
 from vcm.engine.selection.pool import Pool

@@ -6,14 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.model.correlation import RandomIntercept
-from vcm.engine.numerics.linalg import (
-    Array,
-    project_out,
-    slices_of,
-    span,
-    triangular_factor,
-    truncated_svd,
-)
+from vcm.engine.numerics.arrays import Array, slices_of
+from vcm.engine.numerics.linalg import project_out, span, triangular_factor, truncated_svd
 from vcm.engine.screening.problem import Problem
 
 # A model: for each candidate in it, how many ordered functions its curve may use.

@@ -9,21 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from vcm.engine.numerics.linalg import Array, Mask, reciprocal, slices_of
+from vcm.engine.numerics.arrays import Array, Mask, reciprocal, slices_of
+from vcm.engine.selection.penalties import scad, scad_slope
 
 _TOLERANCE = 1e-9
 _MOST_ITERATIONS = 1000
-
-
-def scad(norms: Array, lambdas: Array, a: float) -> Array:
-    """The penalty."""
-    capped = np.minimum(norms, a * lambdas)
-    return lambdas * capped - np.maximum(capped - lambdas, 0) ** 2 / (2 * (a - 1))
-
-
-def scad_slope(norms: Array, lambdas: Array, a: float) -> Array:
-    """The derivative of the penalty."""
-    return np.minimum(lambdas, np.maximum(a * lambdas - norms, 0) / (a - 1))
 
 
 class GroupScad:

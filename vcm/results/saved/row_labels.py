@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.tables.columns import in_zone
+from vcm.tables.dates import in_zone
 
 
 def _label(label: Any) -> Any:

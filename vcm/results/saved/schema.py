@@ -14,7 +14,8 @@ from vcm.design.variables import Variable
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit, Tests
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.regression import Axis, Block, Inputs, Layout, Regression
+from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.regression import Axis, Block, Inputs, Regression
 from vcm.engine.model.sample import Sample
 from vcm.engine.selection.control import Control
 from vcm.errors import VCMError

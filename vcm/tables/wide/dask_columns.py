@@ -10,7 +10,7 @@ import dask.array
 import numpy as np
 from dask.callbacks import Callback
 
-from vcm.engine.numerics.linalg import Array, Indices, Mask
+from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening.column_source import Block, Progress, Work
 from vcm.tables.wide.local_columns import RowFilter, as_run

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.engine.numerics.linalg import Indices
+from vcm.engine.numerics.arrays import Indices
 from vcm.engine.screening.column_source import Block
 from vcm.errors import VCMError, import_extra, listing
 from vcm.tables.columns import is_real

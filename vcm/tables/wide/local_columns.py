@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vcm.engine.numerics.linalg import Array, Indices, Mask, reciprocal
+from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
 from vcm.engine.numerics.threads import thread_map
 from vcm.engine.screening.column_source import Block, Progress, Work, block_width, take_rows
 

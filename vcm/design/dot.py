@@ -1,0 +1,33 @@
+"""Which columns a ``.`` stands for."""
+
+import re
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Indices
+from vcm.tables.columns import kind_of
+from vcm.tables.table import Table
+
+_ID_NAME = re.compile(r"(?:^|[_. ])(?:id|ID|Id)$|[a-z](?:ID|Id)$|^Unnamed: 0$")
+_MOST_DOT_LEVELS = 200
+
+
+def numeric_ids(table: Table, whole: Indices) -> list[str]:
+    """Integer columns that are named like an id, or that count the rows."""
+    ids = [table.names[at] for at in whole.tolist() if _ID_NAME.search(table.names[at])]
+    if table.size > 10 and len(whole):
+        top = table.frame.iloc[:5].iloc[:, whole].to_numpy(dtype=float, na_value=np.nan)
+        for at in whole[(np.diff(top, axis=0) == 1).all(axis=0)]:
+            if (np.diff(table.column(table.names[at])) == 1).all():
+                ids.append(table.names[at])
+    return list(dict.fromkeys(ids))
+
+
+def is_covariate(table: Table, name: str, df: int) -> bool:
+    """Whether a column that is not numeric holds numbers as text, or a factor that fits."""
+    column = table.column(name)
+    if column.dtype != "category":
+        return kind_of(column) == "number"
+    levels, rows = column.nunique(), table.size
+    affordable = min(max(10, rows // (2 * max(df, 2))), _MOST_DOT_LEVELS)
+    return bool(levels <= affordable and 2 * levels <= rows)

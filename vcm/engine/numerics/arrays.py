@@ -1,0 +1,30 @@
+"""Array types, and small helpers for arrays."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def reciprocal(values: Array, floor: Array | float = 0.0) -> Array:
+    """``1 / values``, with zero wherever a value is at most `floor`."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > floor)
+
+
+def descending(scores: Array) -> Indices:
+    """Positions from the largest score down. Ties, rounding error included, go to the first."""
+    mantissa, exponent = np.frexp(scores)
+    return np.argsort(-np.ldexp(np.round(mantissa, 10), exponent), kind="stable")
+
+
+def slices_of(widths: Iterable[int]) -> list[slice]:
+    """Consecutive slices of the given widths."""
+    slices, start = [], 0
+    for width in widths:
+        slices.append(slice(start, start + width))
+        start += width
+    return slices

@@ -1,0 +1,30 @@
+"""Rows taken a chunk at a time, which bounds the memory of a pass over them."""
+
+from dataclasses import dataclass
+
+from vcm.engine.numerics.arrays import Array, Indices
+
+_CHUNK_CELLS = 400_000
+
+
+def chunk_length(width: int) -> int:
+    return max(_CHUNK_CELLS // max(width, 1), 4 * width)
+
+
+def row_chunks(count: int, width: int) -> list[slice]:
+    """Slices of `count` rows, sized for matrices with `width` columns."""
+    length = chunk_length(width)
+    return [slice(start, start + length) for start in range(0, max(count, 1), length)]
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Some rows. With clusters they are whole clusters of `cluster_size` rows each, in turn."""
+
+    rows: slice | Indices
+    cluster_size: int = 1
+
+    def by_cluster(self, values: Array) -> Array:
+        """Reshape this chunk's (rows, ...) values to (clusters, cluster_size, ...)."""
+        clusters = len(values) // self.cluster_size
+        return values.reshape(clusters, self.cluster_size, *values.shape[1:])
