@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 import vcm
 from vcm.design.candidates import Catalogue
-from vcm.design.model_frame import prepare
+from vcm.design.model_frame import model_frame
 from vcm.report.progress import ProgressBar
 
 TESTS = Path(__file__).parent
@@ -60,8 +60,8 @@ def problem_of(formula, data, weights=None):
     """The engine's view of a selection."""
     options = dict.fromkeys(("groups", "features", "feature_names"))
     options |= {"missing": "drop", "context": {}, "selecting": True}
-    study = prepare(formula, data, weights=weights, progress=ProgressBar(show=False), **options)
-    return Catalogue(study).problem
+    frame = model_frame(formula, data, weights=weights, progress=ProgressBar(show=False), **options)
+    return Catalogue(frame).problem
 
 
 def words(results):

@@ -12,7 +12,7 @@ import numpy as np
 
 from vcm.design.builder import Builder, Design
 from vcm.design.candidates import Catalogue
-from vcm.design.model_frame import Study, prepare
+from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.engine.inference.fit import Fit, fit_regression
 from vcm.engine.inference.sandwich import COV_TYPES
 from vcm.engine.numerics.threads import serial_blas
@@ -83,7 +83,7 @@ def fit(
     require_choice("smooth", smooth, (True, False))
     _require_covariance(cov_type, groups)
     with serial_blas():
-        study = prepare(
+        frame = model_frame(
             formula,
             data,
             weights=weights,
@@ -95,7 +95,7 @@ def fit(
             selecting=False,
             progress=ProgressBar(show=False),
         )
-        return FitResults(*_fitted(study, smooth, cov_type))
+        return FitResults(*_fitted(frame, smooth, cov_type))
 
 
 def screen(
@@ -151,7 +151,7 @@ def screen(
     """
     rule = _threshold_rule(top, threshold, q, seed)
     with serial_blas(), closing(ProgressBar(progress)) as bar:
-        study = prepare(
+        frame = model_frame(
             formula,
             data,
             weights=weights,
@@ -163,7 +163,7 @@ def screen(
             selecting=True,
             progress=bar,
         )
-        catalogue = Catalogue(study)
+        catalogue = Catalogue(frame)
         given: int | list[int]
         if isinstance(condition, Integral):
             require_count("condition", condition, 0)
@@ -173,7 +173,7 @@ def screen(
         generator = np.random.default_rng(seed)
         result = screening.screen(catalogue.problem, given, top, threshold, q, generator, bar)
     facts = (("Formula", formula_in_words(formula)), ("Rows", rows_in_words(catalogue.base)))
-    return ScreenResults(result, catalogue.labels, facts, rule, seed, tuple(study.notes))
+    return ScreenResults(result, catalogue.labels, facts, rule, seed, tuple(frame.notes))
 
 
 def select(
@@ -242,7 +242,7 @@ def select(
         raise VCMError("control must be a vcm.Control, such as vcm.Control.paper().")
     generator, split = np.random.default_rng(seed), inference == "split"
     with serial_blas(), closing(ProgressBar(progress)) as bar:
-        study = prepare(
+        frame = model_frame(
             formula,
             data,
             weights=weights,
@@ -254,12 +254,12 @@ def select(
             selecting=True,
             progress=bar,
         )
-        searched, fitted = study.split(generator) if split else (study, study)
+        searched, fitted = frame.split(generator) if split else (frame, frame)
         catalogue = Catalogue(searched)
         kept = catalogue.numbers(keep, "keep")
         selection = inis.select(catalogue.problem, method, control, kept, generator, bar)
         for caution in selection.cautions:
-            study.note(caution)
+            frame.note(caution)
         final = catalogue.restricted(fitted, [*kept, *selection.model.shapes])
         trace = Trace.of(selection, catalogue, kept, method, control, int(seed), split)
         return SelectResults(*_fitted(final, control.smooth, cov_type), trace)
@@ -291,12 +291,12 @@ def _threshold_rule(top: int | None, threshold: float | None, q: int, seed: int)
     return "as given"
 
 
-def _fitted(study: Study, smooth: bool, cov_type: str) -> tuple[Design, Fit]:
-    if study.groups is not None and cov_type != "cluster":
-        study.note(
+def _fitted(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, Fit]:
+    if frame.groups is not None and cov_type != "cluster":
+        frame.note(
             'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
             "make them allow for groups."
         )
-    design = Builder(study).design()
+    design = Builder(frame).design()
     terms = [term.blocks for term in design.spec.terms]
     return design, fit_regression(design.regression, terms, smooth, cov_type)

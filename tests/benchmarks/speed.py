@@ -73,7 +73,7 @@ def splines(w):
 
 def screening(_):
     from vcm.design.candidates import Catalogue
-    from vcm.design.model_frame import prepare
+    from vcm.design.model_frame import model_frame
     from vcm.engine.screening.screener import Screener
     from vcm.report.progress import ProgressBar
 
@@ -92,7 +92,7 @@ def screening(_):
     settings = dict.fromkeys(("weights", "groups", "feature_names"))
     settings |= {"missing": "drop", "context": {}, "selecting": True, "progress": quiet}
     screener = Screener(
-        Catalogue(prepare(FORMULA, data, features=block, **settings)).problem, quiet
+        Catalogue(model_frame(FORMULA, data, features=block, **settings)).problem, quiet
     )
     screener.scores(y[:, None])
     whole, further, both, one_pass, _ = side_by_side(

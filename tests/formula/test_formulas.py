@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import vcm
 from vcm.formula import formulaic_bridge
 from vcm.formula.parser import parse
-from vcm.formula.terms import expand_sum, term_source
+from vcm.formula.terms import expand_sum, term_code
 
 DATA = sample(120)
 
@@ -294,7 +294,7 @@ ORDINARY = st.recursive(
 def test_ordinary_terms_agree_with_formulaic(right, ending):
     text = f"y ~ vc({right}{ending} | w)"
     ours = expand_sum(text, parse(text).parts[0].summands, list)
-    found = {frozenset(term_source(term).split(":")) for term in ours.terms}
+    found = {frozenset(term_code(term).split(":")) for term in ours.terms}
     theirs = {frozenset(f.expr for f in term.factors) for term in formulaic.Formula(right + ending)}
     assert found == theirs - {frozenset("1")}
     assert ours.intercept == (frozenset("1") in theirs)

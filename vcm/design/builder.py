@@ -1,4 +1,4 @@
-"""Build the regression that a study's formula describes."""
+"""Build the regression that a frame's formula describes."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,14 @@ import pandas as pd
 from vcm.design.arrangement import Arrangement, Entry, arrange
 from vcm.design.encoding import encode
 from vcm.design.knots import place_basis
-from vcm.design.model_frame import Evaluator, Study, require_fittable
+from vcm.design.model_frame import Evaluator, ModelFrame, require_fittable
 from vcm.design.recipe import FeatureSpec, Recipe, Spec
 from vcm.engine.model.regression import Axis, Regression
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import ROUNDING
 from vcm.errors import VCMError
 from vcm.formula.expressions import Environment
-from vcm.formula.terms import Factor, Term
+from vcm.formula.terms import Term, Variable
 
 _EXTREME = 1e100
 
@@ -31,11 +31,11 @@ class Design:
 
 
 class Builder:
-    """Builds designs on a study's rows. `axis_of` gives the axis of each ``vc()``."""
+    """Builds designs on a frame's rows. `axis_of` gives the axis of each ``vc()``."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.plan = study, study.plan
-        self.fitted = Evaluator(study)
+    def __init__(self, frame: ModelFrame) -> None:
+        self.frame, self.plan = frame, frame.plan
+        self.fitted = Evaluator(frame)
         self.response = self._response()
         self.exposures = list(dict.fromkeys(part.exposure for part in self.plan.parts))
         keys = [(part.exposure, part.options) for part in self.plan.parts]
@@ -43,27 +43,29 @@ class Builder:
         self.axis_of = [distinct.index(key) for key in keys]
         self.axes = tuple(
             Axis(
-                self.exposures.index(factor),
-                place_basis(*self._exposure(factor), factor.label, options, study.note),
+                self.exposures.index(variable),
+                place_basis(*self._exposure(variable), variable.label, options, frame.note),
             )
-            for factor, options in distinct
+            for variable, options in distinct
         )
 
-    def _numbers(self, factor: Factor, role: str, advice: str) -> Array:
-        fitted = self.fitted[factor]
-        if fitted.variable.levels is not None:
-            example = fitted.variable.levels[0]
+    def _numbers(self, variable: Variable, role: str, advice: str) -> Array:
+        fitted = self.fitted.recipe]
+        if fitted.recipe.levels is not None:
+            example = fitted.recipe.levels[0]
             raise VCMError(
-                f"The {role} {factor.label} is categorical (it holds {example!r}), but must be "
+                f"The {role} {variable.label} is categorical (it holds {example!r}), but must be "
                 f"numeric. {advice}"
             )
-        if fitted.variable.width != 1:
-            raise VCMError(f"The {role} {factor.label} has {fitted.variable.width} columns, not 1.")
+        if fitted.recipe.width != 1:
+            raise VCMError(
+                f"The {role} {variable.label} has {fitted.recipe.width} columns, not 1."
+            )
         return np.array(fitted.values[:, 0], dtype=np.float64)
 
     def _response(self) -> Array:
-        factor = self.plan.response
-        values = self._numbers(factor, "response", "Code it as numbers.")
+        variable = self.plan.response
+        values = self._numbers(variable, "response", "Code it as numbers.")
         for offset in self.plan.offsets:
             self._numbers(offset, "offset", "Code it as numbers.")
         peak = np.abs(values).max()
@@ -72,32 +74,32 @@ class Builder:
             raise VCMError("There is only 1 usable row, too few for any model.")
         if np.ptp(target) <= ROUNDING * peak:
             raise VCMError(
-                f"The response {factor.label} is constant over all {len(values):,} usable rows"
+                f"The response {variable.label} is constant over all {len(values):,} usable rows"
                 f"{', after the offset' * bool(self.plan.offsets)}, so there is nothing to explain."
             )
-        _require_moderate(values, f"The response {factor.label}")
+        _require_moderate(values, f"The response {variable.label}")
         return values
 
-    def _exposure(self, factor: Factor) -> tuple[Array, str]:
+    def _exposure(self, variable: Variable) -> tuple[Array, str]:
         advice = (
-            f"For an effect in each category, write a:C({factor.source}) outside vc(). Convert "
+            f"For an effect in each category, write a:C({variable.code}) outside vc(). Convert "
             "dates with pandas.to_datetime, or write them as 2024-12-31."
         )
-        return self._numbers(factor, "exposure", advice), self.fitted[factor].variable.kind
+        return self._numbers(variable, "exposure", advice), self.fitted.recipe].recipe.kind
 
     def _exposure_label(self, axis: int | None) -> str | None:
         return None if axis is None else self.exposures[self.axes[axis].exposure].label
 
     def design(self, with_varying_terms: bool = True) -> Design:
         """The whole model, or only the base that selection starts from."""
-        study, entries = self.study, self._entries(with_varying_terms)
-        rows = study.rows.sample.size
+        frame, entries = self.frame, self._entries(with_varying_terms)
+        rows = frame.rows.sample.size
         sizes = [1 if e.axis is None else self.axes[e.axis].basis.size for e in entries]
         coefficients = sum(e.width * size for e, size in zip(entries, sizes, strict=True))
         require_fittable(coefficients, rows * sum(entry.width for entry in entries))
         arranged = arrange(entries, self._exposure_label)
         recipe = self._recipe(entries, arranged)
-        values = {factor.key: fitted.values for factor, fitted in self.fitted.items()}
+        values = {variable.key: fitted.values for variable, fitted in self.fitted.items()}
         inputs = recipe.inputs(values, rows)
         for block, name in zip(arranged.blocks, arranged.names, strict=True):
             if block.covariate is not None:
@@ -108,30 +110,30 @@ class Builder:
             recipe,
             arranged.terms,
             arranged.names,
-            weights=study.weights,
-            groups=study.groups,
-            missing=study.rows.missing,
-            weightless=study.rows.weightless,
-            imputed=study.rows.impute,
-            notes=tuple(study.notes),
+            weights=frame.weights,
+            groups=frame.groups,
+            missing=frame.rows.missing,
+            weightless=frame.rows.weightless,
+            imputed=frame.rows.impute,
+            notes=tuple(frame.notes),
         )
         regression = Regression(
-            self.response, inputs, study.rows.sample, self.axes, arranged.blocks
+            self.response, inputs, frame.rows.sample, self.axes, arranged.blocks
         )
         objects = {name: self.plan.environment.objects[name] for name in spec.borrowed}
-        return Design(regression, spec, study.index, Environment(objects, trusted=True))
+        return Design(regression, spec, frame.index, Environment(objects, trusted=True))
 
     def _entries(self, with_varying_terms: bool) -> list[Entry]:
-        plan, table = self.plan, self.study.table
-        inside: dict[int, dict[frozenset[Factor], Term]] = {axis: {} for axis in self.axis_of}
+        plan, table = self.plan, self.frame.table
+        inside: dict[int, dict[frozenset[Variable], Term]] = {axis: {} for axis in self.axis_of}
         with_intercept = {
             a for a, p in zip(self.axis_of, plan.parts, strict=True) if p.terms.intercept
         }
         for axis, part in zip(self.axis_of, plan.parts, strict=True):
             for term in part.terms.spelled_out(table) if with_varying_terms else ():
                 inside[axis].setdefault(frozenset(term), term)
-        factors = {f for terms in inside.values() for term in terms.values() for f in term}
-        table.prefetch(name for factor in factors for name in plan.expression(factor).columns)
+        variables = {f for terms in inside.values() for term in terms.values() for f in term}
+        table.prefetch(name for variable in variables for name in plan.expression(variable).columns)
         varying = [
             entry
             for axis, terms in inside.items()
@@ -155,20 +157,20 @@ class Builder:
         return [Entry(axis, term, encoding) for term, encoding in pairs if encoding.products]
 
     def _recipe(self, entries: list[Entry], arranged: Arrangement) -> Recipe:
-        factors = [factor for entry in entries for factor in entry.term]
-        factors += self.exposures + self.plan.offsets
-        variables = {factor.key: self.fitted[factor].variable for factor in factors}
-        columns = [name for v in variables.values() for name in v.expression.columns]
-        block, features = self.study.table.features, {}
+        variables = [variable for entry in entries for variable in entry.term]
+        variables += self.exposures + self.plan.offsets
+        recipes = {variable.key: self.fitted.recipe].recipe for variable in variables}
+        columns = [name for v in recipes.values() for name in v.expression.columns]
+        block, features = self.frame.table.features, {}
         for name in columns:
             if block is not None and (at := block.position(name)) is not None:
                 features[name] = FeatureSpec(at, block.shape[1], block.allele(at))
         return Recipe(
-            variables,
+            recipes,
             arranged.encodings,
             arranged.covariates,
-            exposures=tuple(factor.key for factor in self.exposures),
-            offsets=tuple(factor.key for factor in self.plan.offsets),
+            exposures=tuple(variable.key for variable in self.exposures),
+            offsets=tuple(variable.key for variable in self.plan.offsets),
             means={name: self.fitted.means[name] for name in columns if name in self.fitted.means},
             features=features,
         )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vcm.design.model_terms import Terms
+from vcm.design.model_terms import TermSum
 from vcm.engine.numerics.arrays import Indices
 from vcm.formula.terms import Term
 from vcm.tables.table import Table
@@ -45,7 +45,7 @@ class Bulk:
         return LocalColumns(self.table.read_numeric, self.columns, RowFilter(rows, impute))
 
 
-def partition(terms: Terms, table: Table) -> tuple[list[Bulk], list[Term]]:
+def partition(terms: TermSum, table: Table) -> tuple[list[Bulk], list[Term]]:
     """The plain numeric columns, which are read in blocks, and the terms that need evaluating."""
     in_frame, in_features, rest = [], [], []
     for term in terms.listed:

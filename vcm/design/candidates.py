@@ -1,4 +1,4 @@
-"""Build the selection problem that a study describes, and name its candidates."""
+"""Build the selection problem that a frame describes, and name its candidates."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -12,11 +12,11 @@ from vcm.design.builder import Builder
 from vcm.design.bulk import Bulk, partition
 from vcm.design.encoding import encode
 from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
-from vcm.design.model_frame import Study
-from vcm.engine.screening.problem import Candidates, Problem
+from vcm.design.model_frame import ModelFrame
+from vcm.engine.screening.problem import CandidateSet, Problem
 from vcm.errors import VCMError, suggestion
 from vcm.formula.lexer import canonical, quote, tokenise
-from vcm.formula.terms import Factor, Term, term_source
+from vcm.formula.terms import Term, Variable, term_code
 from vcm.tables.wide.features import DefaultNames
 from vcm.tables.wide.local_columns import LocalColumns, RowFilter
 
@@ -33,24 +33,26 @@ class _Run:
 
     def term(self, index: int) -> Term:
         if isinstance(self.members, Bulk):
-            return (Factor.named(self.members.names[index]),)
+            return (Variable.named(self.members.names[index]),)
         return self.members[index]
 
 
 class Catalogue:
     """The engine's `problem`, and the terms behind its candidates' numbers."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self._builder = study, Builder(study)
+    def __init__(self, frame: ModelFrame) -> None:
+        self.frame, self._builder = frame, Builder(frame)
         self.base = self._builder.design(with_varying_terms=False)
         self._runs: list[_Run] = []
-        sets: list[Candidates] = []
-        for number, part in enumerate(study.plan.parts):
-            bulks, terms = partition(part.terms, study.table)
+        sets: list[CandidateSet] = []
+        for number, part in enumerate(frame.plan.parts):
+            bulks, terms = partition(part.terms, frame.table)
             axis = self._builder.axis_of[number]
             for bulk in bulks:
                 self._runs.append(_Run(number, bulk))
-                sets.append(Candidates(axis, bulk.source(study.rows.positions, study.rows.impute)))
+                sets.append(
+                    CandidateSet(axis, bulk.source(frame.rows.positions, frame.rows.impute))
+                )
             for members, candidates in self._evaluated(terms, axis, part.terms.intercept):
                 self._runs.append(_Run(number, members))
                 sets.append(candidates)
@@ -67,9 +69,9 @@ class Catalogue:
 
     def _evaluated(
         self, terms: list[Term], axis: int, intercept: bool
-    ) -> Iterable[tuple[list[Term], Candidates]]:
+    ) -> Iterable[tuple[list[Term], CandidateSet]]:
         """Each term is coded as if it stood alone, since any other may be left out."""
-        fitted, rows = self._builder.fitted, self.study.rows.sample.size
+        fitted, rows = self._builder.fitted, self.frame.rows.sample.size
         size = self._builder.axes[axis].basis.size
         encodings = [encode([term], fitted, intercept)[0] for term in terms]
         widths = [encoding.width for encoding in encodings]
@@ -82,19 +84,19 @@ class Catalogue:
         for term, encoding in zip(terms, encodings, strict=True):
             matrix = encoding.columns({f.key: fitted[f].values for f in term}, rows)
             if matrix.shape[1] > 1:
-                yield [term], Candidates(axis, matrix)
+                yield [term], CandidateSet(axis, matrix)
             else:
                 singles.append(term)
                 columns.append(matrix)
         if singles:
             block, everything = np.hstack(columns), RowFilter(None, impute=False)
             source = LocalColumns(lambda at: block[:, at], np.arange(len(singles)), everything)
-            yield singles, Candidates(axis, source)
+            yield singles, CandidateSet(axis, source)
 
     @cached_property
     def labels(self) -> Sequence[str]:
         """A unique name for each candidate, by number."""
-        plan, first = self.study.plan, self._runs[0].members
+        plan, first = self.frame.plan, self._runs[0].members
         if (
             len(self._runs) == 1
             and isinstance(first, Bulk)
@@ -123,7 +125,7 @@ class Catalogue:
 
     def in_formula_order(self, numbers: Iterable[int]) -> list[int]:
         """As the user wrote the terms, and then as the columns stand in the data."""
-        plan = self.study.plan
+        plan = self.frame.plan
         written = [{term: at for at, term in enumerate(p.terms.listed)} for p in plan.parts]
 
         def place(number: int) -> tuple[int, ...]:
@@ -153,7 +155,7 @@ class Catalogue:
             spellings = (
                 map(quote, members.names)
                 if isinstance(members, Bulk)
-                else (_normalised(term_source(term)) for term in members)
+                else (_normalised(term_code(term)) for term in members)
             )
             for index, spelling in enumerate(spellings):
                 if spelling == wanted:
@@ -163,13 +165,13 @@ class Catalogue:
             + suggestion(name, self.labels)
         )
 
-    def restricted(self, study: Study, numbers: Sequence[int]) -> Study:
-        """A study on the same formula, with only these candidates left in it."""
-        chosen: list[list[Term]] = [[] for _ in study.plan.parts]
+    def restricted(self, frame: ModelFrame, numbers: Sequence[int]) -> ModelFrame:
+        """A frame on the same formula, with only these candidates left in it."""
+        chosen: list[list[Term]] = [[] for _ in frame.plan.parts]
         for number in self.in_formula_order(numbers):
             part, term = self._located(number)
             chosen[part].append(term)
-        return replace(study, plan=study.plan.with_terms(chosen, study.table))
+        return replace(frame, plan=frame.plan.with_terms(chosen, frame.table))
 
 
 def _normalised(name: str) -> str:

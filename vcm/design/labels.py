@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Collection
 
-from vcm.formula.terms import Term, term_source
+from vcm.formula.terms import Term, term_code
 
 INTERCEPT = "Intercept"
 
 
 def reserved_labels(terms: Collection[Term]) -> set[str]:
     """Labels that a plain column cannot take without being mistaken for another term."""
-    return {INTERCEPT, *(term_source(t) for t in terms if len(t) > 1 or t[0].name is None)}
+    return {INTERCEPT, *(term_code(t) for t in terms if len(t) > 1 or t[0].name is None)}
 
 
 def column_label(name: str, reserved: Collection[str]) -> str:
@@ -19,7 +19,7 @@ def column_label(name: str, reserved: Collection[str]) -> str:
 
 def term_label(term: Term, reserved: Collection[str]) -> str:
     name = term[0].name if len(term) == 1 else None
-    return term_source(term) if name is None else column_label(name, reserved)
+    return term_code(term) if name is None else column_label(name, reserved)
 
 
 def made_unique(labels: list[str], exposures: list[str | None]) -> list[str]:

@@ -13,7 +13,7 @@ from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError, listing, warn_once
 from vcm.formula.expressions import Environment, Expression, bind, evaluate
 from vcm.formula.parser import Formula, Summand
-from vcm.formula.terms import Factor, Term, TermSet, expand_sum, term_source
+from vcm.formula.terms import Term, TermSet, Variable, expand_sum, term_code
 from vcm.tables.table import Table
 
 
@@ -22,7 +22,7 @@ def _none() -> Indices:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class TermSum:
     """The terms of one sum. Numeric columns that ``.`` stands for stay as positions."""
 
     intercept: bool
@@ -39,77 +39,77 @@ class Terms:
         return [table.names[position] for position in self.frame_columns.tolist()]
 
     def spelled_out(self, table: Table) -> list[Term]:
-        """Every term as a tuple of factors, columns of the frame in their own order."""
-        from_dot = [(Factor.named(name),) for name in self.dot_names(table)]
+        """Every term as a tuple of variables, columns of the frame in their own order."""
+        from_dot = [(Variable.named(name),) for name in self.dot_names(table)]
         return sorted([*self.listed, *from_dot], key=len)
 
 
 @dataclass(frozen=True, eq=False)
 class Varying:
-    terms: Terms
-    exposure: Factor
+    terms: TermSum
+    exposure: Variable
     options: BasisOptions
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ModelTerms:
     text: str
-    response: Factor
-    constant: Terms
-    offsets: list[Factor]
+    response: Variable
+    constant: TermSum
+    offsets: list[Variable]
     parts: list[Varying]
-    expressions: dict[Factor, Expression]
+    expressions: dict[Variable, Expression]
     environment: Environment
 
-    def fixed_factors(self, table: Table) -> list[Factor]:
-        """The factors of everything but the terms inside ``vc()``."""
-        constants = [factor for term in self.constant.spelled_out(table) for factor in term]
+    def fixed_variables(self, table: Table) -> list[Variable]:
+        """The variables of everything but the terms inside ``vc()``."""
+        constants = [variable for term in self.constant.spelled_out(table) for variable in term]
         return [self.response, *self.offsets, *(p.exposure for p in self.parts), *constants]
 
-    def expression(self, factor: Factor) -> Expression:
-        return self.expressions.get(factor) or Expression(factor.source, (str(factor.name),))
+    def expression(self, variable: Variable) -> Expression:
+        return self.expressions.get(variable) or Expression(variable.code, (str(variable.name),))
 
-    def with_terms(self, chosen: Sequence[list[Term]], table: Table) -> "Plan":
+    def with_terms(self, chosen: Sequence[list[Term]], table: Table) -> "ModelTerms":
         """The plan with only these terms in each ``vc()``, and a formula that says so."""
         parts = [
-            Varying(Terms(part.terms.intercept, terms), part.exposure, part.options)
+            Varying(TermSum(part.terms.intercept, terms), part.exposure, part.options)
             for part, terms in zip(self.parts, chosen, strict=True)
             if terms or part.terms.intercept
         ]
-        words = [*map(term_source, self.constant.spelled_out(table))]
+        words = [*map(term_code, self.constant.spelled_out(table))]
         words = ["0"] * (not self.constant.intercept) + words
-        words += [f"offset({factor.source})" for factor in self.offsets]
+        words += [f"offset({variable.code})" for variable in self.offsets]
         for part in parts:
-            inside = ["0"] * (not part.terms.intercept) + [*map(term_source, part.terms.listed)]
+            inside = ["0"] * (not part.terms.intercept) + [*map(term_code, part.terms.listed)]
             options = part.options.written()
-            words.append(f"vc({' + '.join(inside) or 1} | {part.exposure.source}{options})")
-        text = f"{self.response.source} ~ {' + '.join(words) or 1}"
+            words.append(f"vc({' + '.join(inside) or 1} | {part.exposure.code}{options})")
+        text = f"{self.response.code} ~ {' + '.join(words) or 1}"
         return replace(self, text=text, parts=parts)
 
 
-def make_plan(
+def resolve_formula(
     formula: Formula, table: Table, context: Mapping[str, Any], reserved: Collection[str]
-) -> tuple[Plan, list[str]]:
+) -> tuple[ModelTerms, list[str]]:
     """Resolve a formula; `reserved` columns are kept out of ``.``. Also returns any notes."""
-    planner = _Planner(formula, table, context, reserved)
-    return planner.plan(), planner.notes
+    resolver = _Resolver(formula, table, context, reserved)
+    return resolver.plan(), resolver.notes
 
 
-class _Planner:
+class _Resolver:
     def __init__(
         self, formula: Formula, table: Table, context: Mapping[str, Any], reserved: Collection[str]
     ) -> None:
         self.formula, self.table, self.context = formula, table, context
         self.environment = Environment(trusted=True)
-        self.expressions: dict[Factor, Expression] = {}
+        self.expressions: dict[Variable, Expression] = {}
         self.used = set(reserved)
         self.notes: list[str] = []
 
-    def plan(self) -> Plan:
+    def plan(self) -> ModelTerms:
         formula, text = self.formula, self.formula.text
-        response = Factor.of(text, formula.response)
-        offsets = [Factor.of(text, nodes) for nodes in formula.offsets]
-        exposures = [Factor.of(text, part.exposure) for part in formula.parts]
+        response = Variable.of(text, formula.response)
+        offsets = [Variable.of(text, nodes) for nodes in formula.offsets]
+        exposures = [Variable.of(text, part.exposure) for part in formula.parts]
         self.used.update(self._columns([response, *offsets, *exposures]))
         sums = [formula.constant, *(part.summands for part in formula.parts)]
         constant, *varying = self._expand(sums)
@@ -124,16 +124,18 @@ class _Planner:
         constants = self._terms(constant, [], 1)
         remedy = "Put the terms inside vc(), and use vcm.select to choose among them."
         limits.require_within(len(constants), limits.COEFFICIENTS, "Constant terms", remedy)
-        return Plan(text, response, constants, offsets, parts, self.expressions, self.environment)
+        return ModelTerms(
+            text, response, constants, offsets, parts, self.expressions, self.environment
+        )
 
     def _expand(self, sums: list[list[Summand]]) -> list[TermSet]:
         """Expand once to learn which columns are named; again if a product holds a dot."""
-        text, stand_in = self.formula.text, Factor.named("\0")
+        text, stand_in = self.formula.text, Variable.named("\0")
         found = [expand_sum(text, pieces, lambda: ["\0"]) for pieces in sums]
-        added = {factor: None for one in found for term in one.terms for factor in term}
-        removed = {factor: None for one in found for term in one.removed for factor in term}
-        self.used.update(self._columns(factor for factor in added if factor != stand_in))
-        list(self._columns(factor for factor in removed if factor != stand_in))
+        added = {variable: None for one in found for term in one.terms for variable in term}
+        removed = {variable: None for one in found for term in one.removed for variable in term}
+        self.used.update(self._columns(variable for variable in added if variable != stand_in))
+        list(self._columns(variable for variable in removed if variable != stand_in))
         if stand_in not in added and stand_in not in removed:
             return found
         everything = self._terms(TermSet(dot=True), [], 1)
@@ -143,46 +145,46 @@ class _Planner:
         )
         names = [str(term[0].name) for term in everything.spelled_out(self.table)]
         found = [expand_sum(text, pieces, lambda: names) for pieces in sums]
-        list(self._columns({factor for one in found for term in one.terms for factor in term}))
+        list(self._columns({variable for one in found for term in one.terms for variable in term}))
         return found
 
-    def _columns(self, factors: Iterable[Factor]) -> Iterator[str]:
-        """Bind the factors, which refuses unknown names, and yield the columns that they read."""
-        for factor in factors:
-            if factor.name is not None and factor.name in self.table:
-                yield factor.name
+    def _columns(self, variables: Iterable[Variable]) -> Iterator[str]:
+        """Bind the variables, which refuses unknown names, and yield the columns that they read."""
+        for variable in variables:
+            if variable.name is not None and variable.name in self.table:
+                yield variable.name
                 continue
-            if factor not in self.expressions:
+            if variable not in self.expressions:
                 objects = self.environment.objects
-                self.expressions[factor] = bind(factor.source, self.table, self.context, objects)
-            if factor.name is not None and not self.expressions[factor].columns:
-                raise self.table.no_such_column(factor.name)
-            yield from self.expressions[factor].columns
+                self.expressions[variable] = bind(variable.code, self.table, self.context, objects)
+            if variable.name is not None and not self.expressions[variable].columns:
+                raise self.table.no_such_column(variable.name)
+            yield from self.expressions[variable].columns
 
     def _options(self, written: dict[str, str]) -> BasisOptions:
         values, nothing = {}, Table({}, None)
-        for name, source in written.items():
+        for name, code in written.items():
             scope = Environment(trusted=True)
             try:
-                expression = bind(source, nothing, self.context, scope.objects)
+                expression = bind(code, nothing, self.context, scope.objects)
             except VCMError as error:
                 raise VCMError(
-                    f"Cannot read {name}={source} in vc(). Give a number, a list of numbers, "
+                    f"Cannot read {name}={code} in vc(). Give a number, a list of numbers, "
                     '"uniform" in quotes, or the name of a variable that holds one.'
                 ) from error
             values[name] = evaluate(expression, {}, [], scope)
         return BasisOptions.of(**values)
 
-    def _terms(self, found: TermSet, removed_outside: list[Term], df: int) -> Terms:
+    def _terms(self, found: TermSet, removed_outside: list[Term], df: int) -> TermSum:
         if not found.dot:
-            return Terms(found.intercept, found.terms)
+            return TermSum(found.intercept, found.terms)
         table = self.table
         removed = [term[0].name for term in found.removed + removed_outside if len(term) == 1]
         excluded = self.used.union(filter(None, removed))
         if table.features is not None:
             gone = [at for at in map(table.feature_position, excluded) if at is not None]
             columns = np.delete(np.arange(table.features.shape[1]), gone)
-            return Terms(found.intercept, found.terms, feature_columns=columns)
+            return TermSum(found.intercept, found.terms, feature_columns=columns)
         wanted = np.ones(len(table.names), dtype=bool)
         wanted[[table.positions[name] for name in excluded if name in table.positions]] = False
         left_out = numeric_ids(
@@ -197,6 +199,6 @@ class _Planner:
                 "with too many levels. Name a column to use it, or subtract it to quiet this."
             )
             warn_once(self.notes, message)
-        listed = [(Factor.named(name),) for name in others if wanted[table.positions[name]]]
+        listed = [(Variable.named(name),) for name in others if wanted[table.positions[name]]]
         columns = np.flatnonzero(wanted & table.is_numeric)
-        return Terms(found.intercept, found.terms + listed, frame_columns=columns)
+        return TermSum(found.intercept, found.terms + listed, frame_columns=columns)

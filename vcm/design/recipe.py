@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.encoding import Encoding
-from vcm.design.variables import Variable
+from vcm.design.variables import VariableRecipe
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.errors import VCMError
@@ -42,7 +42,7 @@ class Recipe:
     Each covariate is a pair: an encoding's number, and one of that encoding's columns.
     """
 
-    variables: dict[str, Variable]
+    variables: dict[str, VariableRecipe]
     encodings: tuple[Encoding, ...]
     covariates: tuple[tuple[int, int], ...]
     exposures: tuple[str, ...]
@@ -128,7 +128,7 @@ class Recipe:
 class Spec:
     """The names and the history of a regression's pieces.
 
-    `names` has one entry for each block. `weights` and `groups` are as in `Study`, and
+    `names` has one entry for each block. `weights` and `groups` are as in `ModelFrame`, and
     `missing` and `weightless` count the rows left out.
     """
 
@@ -144,7 +144,7 @@ class Spec:
     imputed: bool
     notes: tuple[str, ...]
 
-    def exposure(self, number: int) -> Variable:
+    def exposure(self, number: int) -> VariableRecipe:
         return self.recipe.variables[self.recipe.exposures[number]]
 
     @property

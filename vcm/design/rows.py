@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.bulk import Bulk, partition
-from vcm.design.model_terms import Plan
+from vcm.design.model_terms import ModelTerms
 from vcm.design.variables import not_finite
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, Indices, Mask
-from vcm.engine.screening.column_source import Progress, block_width
+from vcm.engine.screening.column_source import Progress, batch_width
 from vcm.errors import VCMError, listing
-from vcm.formula.terms import Factor
+from vcm.formula.terms import Variable
 from vcm.tables.columns import clean, kind_of
 from vcm.tables.table import Table
 from vcm.tables.wide.local_columns import count_gaps
@@ -49,7 +49,7 @@ class Rows:
 
 
 def choose_rows(
-    plan: Plan,
+    plan: ModelTerms,
     table: Table,
     weights: Any,
     groups: Any,
@@ -65,15 +65,15 @@ def choose_rows(
     labels = None if groups is None else _cluster_labels(table, groups)
     if labels is not None:
         gaps.add("groups", labels < 0)
-    for name, absent in _missing_values(plan, table, plan.fixed_factors(table), impute=False):
+    for name, absent in _missing_values(plan, table, plan.fixed_variables(table), impute=False):
         gaps.add(name, absent)
     complete = int(gaps.kept.sum())
     fixed_counts = gaps.counts
     gaps.counts = {}
     for part in plan.parts if complete else ():
         bulks, terms = partition(part.terms, table)
-        factors = [factor for term in terms for factor in term]
-        for name, absent in _missing_values(plan, table, factors, missing == "impute"):
+        variables = [variable for term in terms for variable in term]
+        for name, absent in _missing_values(plan, table, variables, missing == "impute"):
             gaps.add(name, absent)
         for bulk in bulks:
             gaps.add_bulk(bulk, progress)
@@ -100,10 +100,10 @@ def is_genotype(table: Table, name: str) -> bool:
 
 
 def _missing_values(
-    plan: Plan, table: Table, factors: list[Factor], impute: bool
+    plan: ModelTerms, table: Table, variables: list[Variable], impute: bool
 ) -> Iterator[tuple[str, Mask]]:
-    """The gaps that no mean will fill, in each column that these factors read."""
-    expressions = [plan.expression(factor) for factor in dict.fromkeys(factors)]
+    """The gaps that no mean will fill, in each column that these variables read."""
+    expressions = [plan.expression(variable) for variable in dict.fromkeys(variables)]
     table.prefetch(name for expression in expressions for name in expression.columns)
     for expression in expressions:
         for name in expression.columns:
@@ -162,7 +162,7 @@ class _Gaps:
             return
         source = bulk.source(positions, impute=False)
         progress.expect(source.width)
-        counts = source.scan(count_gaps, block_width(len(positions)), None, progress)[0][0]
+        counts = source.scan(count_gaps, batch_width(len(positions)), None, progress)[0][0]
         if (counts < 0).any():
             first = np.flatnonzero(counts < 0)[:1]
             rows = positions[np.isinf(source.take(first)[:, 0])]

@@ -1,4 +1,4 @@
-"""Evaluate the factors of a formula on some rows, and remember how, for new rows."""
+"""Evaluate the variables of a formula on some rows, and remember how, for new rows."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -22,8 +22,8 @@ RowNamer = Callable[[Indices], str]
 
 
 @dataclass(frozen=True, eq=False)
-class Variable:
-    """A fitted factor of the formula.
+class VariableRecipe:
+    """How a variable of the formula was computed, so that new rows can follow.
 
     Attributes
     ----------
@@ -80,10 +80,10 @@ class Variable:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """A variable with its values on the fitted rows, and any contrasts that ``C()`` named."""
+class Evaluated:
+    """A variable's recipe, its values on the fitted rows, and any contrasts that ``C()`` named."""
 
-    variable: Variable
+    recipe: VariableRecipe
     values: Array | Indices
     contrasts: Any
 
@@ -103,8 +103,8 @@ def fit_variable(
     environment: Environment,
     rows: RowNamer,
     reusable: bool,
-) -> Fitted:
-    """Evaluate a factor for the first time. If `reusable`, it must also work on new rows."""
+) -> Evaluated:
+    """Evaluate a variable for the first time. If `reusable`, it must also work on new rows."""
     for name, column in columns.items():  # before a transform such as scale() spreads the damage
         if not plain and column.dtype.kind == "f" and np.isinf(column).any():
             raise not_finite(f"{name} in {label}", rows(np.flatnonzero(np.isinf(column))))
@@ -114,11 +114,11 @@ def fit_variable(
     levels = _levels(result, label) if kind in ("text", "numbered") else None
     width = result.values.shape[1] if result.values.ndim == 2 else 1
     kinds = tuple(kind_of(columns[name]) for name in expression.columns)
-    variable = Variable(label, expression, plain, kinds, states, kind, levels, width)
+    variable = VariableRecipe(label, expression, plain, kinds, states, kind, levels, width)
     values = variable._encode(result.values, rows)
     if reusable and not plain:
         _require_row_by_row(variable, values, columns, environment)
-    return Fitted(variable, values, result.contrasts)
+    return Evaluated(variable, values, result.contrasts)
 
 
 def _evaluated(
@@ -190,7 +190,7 @@ def _levels(result: AsFactor, label: str) -> tuple[Level, ...]:
 
 
 def _require_row_by_row(
-    variable: Variable,
+    variable: VariableRecipe,
     values: Array | Indices,
     columns: Mapping[str, pd.Series],
     environment: Environment,

@@ -38,7 +38,7 @@ class Expression:
         The version of the rules that give it its meaning. A saved model keeps its own.
     """
 
-    source: str
+    code: str
     columns: tuple[str, ...]
     labelled: tuple[str, ...] = ()
     constants: dict[str, Any] = field(default_factory=dict)
@@ -61,7 +61,7 @@ class Environment:
 
 
 def bind(
-    source: str, table: Table, context: Mapping[str, Any], objects: dict[str, Any]
+    code: str, table: Table, context: Mapping[str, Any], objects: dict[str, Any]
 ) -> Expression:
     """Decide what each name means. Objects borrowed from `context` are added to `objects`."""
     columns: dict[str, None] = {}
@@ -93,8 +93,8 @@ def bind(
             raise table.no_such_column(name)
         return "_name"
 
-    translate(source, resolve)
-    return Expression(source, tuple(columns), tuple(labelled), constants, tuple(borrowed))
+    translate(code, resolve)
+    return Expression(code, tuple(columns), tuple(labelled), constants, tuple(borrowed))
 
 
 def _column_prefix(use: Use, columns: Table | Mapping[str, Any]) -> str | None:
@@ -157,7 +157,7 @@ def compile_expression(
         if name in expression.borrowed:
             if name not in environment.objects:
                 raise VCMError(
-                    f"{expression.source} uses your own {name}, which is not saved with a model. "
+                    f"{expression.code} uses your own {name}, which is not saved with a model. "
                     f"Pass it again: vcm.load(path, context={{{name!r}: {name}}})."
                 )
             return alias(environment.objects[name])
@@ -167,9 +167,9 @@ def compile_expression(
             return name
         if not use.called and (name in expression.constants or name in CONSTANTS):
             return alias((CONSTANTS | expression.constants)[name])
-        raise VCMError(f"{expression.source} uses {name}, which a saved model may not run.")
+        raise VCMError(f"{expression.code} uses {name}, which a saved model may not run.")
 
-    return *translate(expression.source, resolve), values
+    return *translate(expression.code, resolve), values
 
 
 def unsafe_reason(expression: Expression) -> str | None:
@@ -177,7 +177,7 @@ def unsafe_reason(expression: Expression) -> str | None:
     stand_ins = Environment(dict.fromkeys(expression.borrowed))
     tree, *_ = compile_expression(expression, dict.fromkeys(expression.columns), stand_ins)
     attribute = forbidden_attribute(tree)
-    return attribute and f"{expression.source} uses .{attribute}, which a saved model may not run"
+    return attribute and f"{expression.code} uses .{attribute}, which a saved model may not run"
 
 
 def evaluate(
@@ -200,4 +200,4 @@ def evaluate(
     except Exception as error:  # the user's own functions may raise anything
         text = [name for name, column in columns.items() if column.dtype == "category"]
         hint = f" The column {text[0]!r} is categorical." if text else ""
-        raise VCMError(f"Cannot evaluate {expression.source}: {error}.{hint}") from error
+        raise VCMError(f"Cannot evaluate {expression.code}: {error}.{hint}") from error

@@ -28,20 +28,20 @@ CONTRASTS = {
     },
 }
 
-# A product of factors, each with whether its contrasts leave out one level.
+# A product of variables, each with whether its contrasts leave out one level.
 Product = tuple[tuple[int, bool], ...]
 
 
 def expand(expression: str) -> list[tuple[int, ...]]:
-    """The terms of an expression in ``f0, f1, ...``, as tuples of factor numbers."""
+    """The terms of an expression in ``f0, f1, ...``, as tuples of variable numbers."""
     try:
         terms: Any = formulaic.Formula(f"0 + ({expression})")
-        factors = [[factor.expr for factor in term.factors] for term in terms]
+        variables = [[variable.expr for variable in term.variables] for term in terms]
     except (FormulaicError, RecursionError, StopIteration, TypeError, ValueError) as error:
         raise VCMError("The operators here do not form model terms.") from error
-    if not all(name.startswith("f") for names in factors for name in names):
+    if not all(name.startswith("f") for names in variables for name in names):
         raise VCMError("A number cannot be part of a term. Wrap arithmetic in I().")
-    return [tuple(int(name[1:]) for name in names) for names in factors]
+    return [tuple(int(name[1:]) for name in names) for names in variables]
 
 
 @lru_cache(maxsize=256)
@@ -50,19 +50,19 @@ def full_rank_products(
 ) -> list[list[Product]]:
     """For each term, the products that code it without repeating what earlier terms span."""
     if not categorical:
-        return [[tuple((factor, False) for factor in term)] for term in terms]
+        return [[tuple((variable, False) for variable in term)] for term in terms]
     stand_ins = pd.DataFrame(
         {
-            f"f{factor}": pd.Categorical(["a", "b"]) if factor in categorical else [0.0, 1.0]
+            f"f{variable}": pd.Categorical(["a", "b"]) if variable in categorical else [0.0, 1.0]
             for term in terms
-            for factor in term
+            for variable in term
         }
     )
-    written = ["1"] * intercept + [":".join(f"f{factor}" for factor in term) for term in terms]
+    written = ["1"] * intercept + [":".join(f"f{variable}" for variable in term) for term in terms]
     matrix: Any = formulaic.Formula(written, _ordering="none").get_model_matrix(stand_ins)
     return [
         [
-            tuple((int(part.factor.expr[1:]), part.reduced) for part in product.factors)
+            tuple((int(part.variable.expr[1:]), part.reduced) for part in product.variables)
             for product in entry.scoped_terms
         ]
         for entry in matrix.model_spec.structure[intercept:]

@@ -14,34 +14,34 @@ _ALGEBRA = ("+", "-", "*", "/", ":", "^", "**", "%in%")
 
 
 @dataclass(frozen=True, slots=True)
-class Factor:
+class Variable:
     """An operand of the term algebra. `name` is set if it is a bare name, not an expression."""
 
     key: str
-    source: str = field(compare=False)
+    code: str = field(compare=False)
     name: str | None = field(compare=False)
 
     @classmethod
-    def named(cls, name: str) -> "Factor":
+    def named(cls, name: str) -> "Variable":
         quoted = quote(name)
         return cls(quoted, quoted, name)
 
     @classmethod
-    def of(cls, text: str, nodes: Nodes) -> "Factor":
+    def of(cls, text: str, nodes: Nodes) -> "Variable":
         if len(nodes) == 1 and nodes[0].kind in ("name", "quoted", "number"):
             return cls.named(nodes[0].text)
         return cls(canonical(nodes), spelling(text, nodes), None)
 
     @property
     def label(self) -> str:
-        return self.source if self.name is None else self.name
+        return self.code if self.name is None else self.name
 
 
-Term = tuple[Factor, ...]
+Term = tuple[Variable, ...]
 
 
-def term_source(term: Term) -> str:
-    return ":".join(factor.source for factor in term)
+def term_code(term: Term) -> str:
+    return ":".join(variable.code for variable in term)
 
 
 @dataclass
@@ -50,7 +50,7 @@ class TermSet:
 
     intercept: bool = True
     dot: bool = False
-    added: dict[frozenset[Factor], Term] = field(default_factory=dict)
+    added: dict[frozenset[Variable], Term] = field(default_factory=dict)
     removed: list[Term] = field(default_factory=list)
 
     @property
@@ -91,13 +91,13 @@ class _Product:
 
     def __init__(self, text: str, dot: Callable[[], list[str]]) -> None:
         self._text, self._dot = text, dot
-        self._numbers: dict[Factor, int] = {}
+        self._numbers: dict[Variable, int] = {}
 
     def terms(self, nodes: Nodes) -> list[Term]:
         expression, bound = self._rewrite(nodes)
-        factors = list(self._numbers)
+        variables = list(self._numbers)
         if expression == "f0":
-            return [(factors[0],)]
+            return [(variables[0],)]
         limits.require_within(
             bound,
             limits.EXPANDED_TERMS,
@@ -108,7 +108,7 @@ class _Product:
             expanded = formulaic_bridge.expand(expression)
         except VCMError as error:
             raise error_at(self._text, nodes[0].start, str(error)) from error
-        return [tuple(factors[number] for number in term) for term in expanded]
+        return [tuple(variables[number] for number in term) for term in expanded]
 
     def _rewrite(self, nodes: Nodes) -> tuple[str, int]:
         """The placeholder expression, and an upper bound on its number of terms."""
@@ -160,7 +160,9 @@ class _Product:
             names = self._dot()
             if not names:
                 raise error_at(self._text, first.start, "No column is left for this . to mean.")
-            return f"({' + '.join(self._placeholder(Factor.named(n)) for n in names)})", len(names)
+            return f"({' + '.join(self._placeholder(Variable.named(n)) for n in names)})", len(
+                names
+            )
         if first.kind == "(" and first.children and len(nodes) == 1:
             expression, bound = self._rewrite(first.children)
             return f"({expression})", bound
@@ -168,10 +170,10 @@ class _Product:
             raise error_at(self._text, first.start, _misplaced(first))
         if first.kind == "number" and first.text in ("0", "1"):
             return first.text, 1
-        return self._placeholder(Factor.of(self._text, nodes)), 1
+        return self._placeholder(Variable.of(self._text, nodes)), 1
 
-    def _placeholder(self, factor: Factor) -> str:
-        return f"f{self._numbers.setdefault(factor, len(self._numbers))}"
+    def _placeholder(self, variable: Variable) -> str:
+        return f"f{self._numbers.setdefault(variable, len(self._numbers))}"
 
 
 def _bound(chain: list[list[int]]) -> int:

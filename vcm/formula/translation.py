@@ -39,9 +39,9 @@ class Use:
 Resolver = Callable[[Use], str]
 
 
-def translate(source: str, resolve: Resolver) -> tuple[ast.Expression, int]:
+def translate(code: str, resolve: Resolver) -> tuple[ast.Expression, int]:
     """The expression's tree, and how many entries it needs in the list ``_states``."""
-    nodes = tokenise(source)
+    nodes = tokenise(code)
     limits.require_within(
         sum(map(len, walk(nodes))),
         limits.EXPRESSION_TOKENS,
@@ -53,9 +53,9 @@ def translate(source: str, resolve: Resolver) -> tuple[ast.Expression, int]:
     try:
         tree = ast.fix_missing_locations(rewriter.visit(ast.parse(code, mode="eval")))
     except RecursionError as error:
-        raise VCMError(f"{source[:40]}... is too long. Compute it as a column first.") from error
+        raise VCMError(f"{code[:40]}... is too long. Compute it as a column first.") from error
     except (SyntaxError, ValueError, OverflowError) as error:
-        raise VCMError(f"{source} is not a valid expression.") from error
+        raise VCMError(f"{code} is not a valid expression.") from error
     return tree, rewriter.states
 
 

@@ -78,7 +78,7 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     if not curve.is_intercept:
         shown += [0.0, np.nan_to_num(curve.constant)]
     low, high = min(shown), max(shown)
-    reach = (high - low) / 2 or abs(high) / 2 or 1.0
-    low = min(low, max(np.nanmin(lower), low - reach))
-    high = max(high, min(np.nanmax(upper), high + reach))
-    axes.set_ylim(low - 0.2 * reach, high + 0.1 * reach)
+    margin = (high - low) / 2 or abs(high) / 2 or 1.0
+    low = min(low, max(np.nanmin(lower), low - margin))
+    high = max(high, min(np.nanmax(upper), high + margin))
+    axes.set_ylim(low - 0.2 * margin, high + 0.1 * margin)

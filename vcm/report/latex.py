@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from vcm.report.text_table import Table, printable
+from vcm.report.text_table import TextTable, printable
 
 _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -37,7 +37,7 @@ def escape(text: str) -> str:
 
 
 def document_fragment(
-    title: str, facts: Sequence[tuple[str, str]], tables: Sequence[Table], notes: Sequence[str]
+    title: str, facts: Sequence[tuple[str, str]], tables: Sequence[TextTable], notes: Sequence[str]
 ) -> str:
     parts = [rf"\textbf{{{escape(title)}}}", _tabular(r"lp{0.75\linewidth}", facts, "ll")]
     for table in tables:

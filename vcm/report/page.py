@@ -9,7 +9,7 @@ from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-from vcm.report.text_table import Table
+from vcm.report.text_table import TextTable
 from vcm.version import __version__
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class Section:
     title: str
     text: str
     pictures: Sequence[str] = ()
-    table: Table | None = None
+    table: TextTable | None = None
 
 
 def versions() -> str:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from vcm.report import latex
 from vcm.report.page import render
-from vcm.report.text_table import Table, printable
+from vcm.report.text_table import TextTable, printable
 
 _WIDTH = 80
 _GAP = "  "
@@ -27,7 +27,7 @@ class Summary:
 
     title: str
     facts: Sequence[tuple[str, str]]
-    tables: Sequence[Table]
+    tables: Sequence[TextTable]
     notes: Sequence[str]
 
     def as_text(self) -> str:
@@ -65,7 +65,7 @@ def _wrapped(lead: str, text: str) -> list[str]:
     )
 
 
-def _text_table(table: Table) -> list[str]:
+def _text_table(table: TextTable) -> list[str]:
     from statsmodels.iolib.table import SimpleTable  # slow to import, so not before it is needed
 
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]

@@ -11,7 +11,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of cells. `align` has an ``l`` or an ``r`` for each column."""
 
     caption: str

@@ -5,7 +5,7 @@ import pandas as pd
 
 from vcm.design.builder import Design
 from vcm.engine.inference.fit import Fit
-from vcm.report.text_table import Table, counted, number, p_value, shortened
+from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 
 _FEW_CLUSTERS = 20
 _LONGEST_FORMULA = 600
@@ -43,7 +43,7 @@ def term_frame(design: Design, fit: Fit) -> pd.DataFrame:
     ).set_axis(pd.Index([term.label for term in terms], name="term"))
 
 
-def term_tables(design: Design, fit: Fit) -> list[Table]:
+def term_tables(design: Design, fit: Fit) -> list[TextTable]:
     """One table of constant coefficients, and one for each exposure."""
     terms, columns = term_frame(design, fit), column_frame(design, fit)
     rows: dict[str | None, list[list[str]]] = {None: []}
@@ -59,9 +59,9 @@ def term_tables(design: Design, fit: Fit) -> list[Table]:
         cells = _constant_cells if exposure is None else _varying_cells
         rows.setdefault(exposure, []).extend([name, *cells(line)] for name, line in lines)
     return [
-        Table("Constant coefficients", ["term", "estimate", "std err", "t", "p"], body, "lrrrr")
+        TextTable("Constant coefficients", ["term", "estimate", "std err", "t", "p"], body, "lrrrr")
         if exposure is None
-        else Table(
+        else TextTable(
             f"Coefficients varying with {exposure}",
             ["term", "edf", "average", "std err", "p(zero)", "p(constant)"],
             body,
@@ -121,9 +121,9 @@ def basis_in_words(design: Design) -> str:
 
 
 def fit_notes(design: Design, fit: Fit) -> list[str]:
-    spec, layout, sample = design.spec, fit.estimates.layout, design.regression.sample
+    spec, coordinates, sample = design.spec, fit.estimates.coordinates, design.regression.sample
     notes = []
-    if layout.axes:
+    if coordinates.axes:
         notes.append(
             "average: the mean of the curve over the rows. p(zero): the test that it is zero "
             "everywhere. p(constant): the test that it does not vary."
@@ -132,7 +132,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         name
         if lost == place.stop - place.start
         else f"{name} ({lost} of {place.stop - place.start} coefficients)"
-        for name, lost, place in zip(spec.names, fit.aliased, layout.slices, strict=True)
+        for name, lost, place in zip(spec.names, fit.aliased, coordinates.slices, strict=True)
         if lost
     ]
     if aliased:
@@ -140,7 +140,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
             f"Aliased, being constant, collinear or without data in part of the range: "
             f"{shortened(aliased)}. A wholly aliased term is set to zero."
         )
-    if centred := [name for name, skip in zip(spec.names, layout.skips, strict=True) if skip]:
+    if centred := [name for name, skip in zip(spec.names, coordinates.skips, strict=True) if skip]:
         notes.append(
             f"Centred to mean zero, since another term carries the level: {shortened(centred)}."
         )

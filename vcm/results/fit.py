@@ -125,12 +125,12 @@ class FitResults(Results):
         return pd.DataFrame(transform @ self._fit.estimates.covariance @ transform.T, names, names)
 
     def _parameters(self) -> tuple[list[str], np.ndarray]:
-        layout = self._fit.estimates.layout
-        names, rows = [], [np.zeros((0, layout.width))]
+        coordinates = self._fit.estimates.coordinates
+        names, rows = [], [np.zeros((0, coordinates.width))]
         for index, (name, block) in enumerate(
-            zip(self._design.spec.names, layout.blocks, strict=True)
+            zip(self._design.spec.names, coordinates.blocks, strict=True)
         ):
-            rows.append(layout.to_splines(index))
+            rows.append(coordinates.to_splines(index))
             size = len(rows[-1])
             names += [name] if block.axis is None else [f"{name}[{k + 1}]" for k in range(size)]
         return names, np.vstack(rows)

@@ -79,9 +79,9 @@ def curve_frame(
         else:
             grid = axis_values(wanted, "at", exposure.kind)
         findings.append(check_range(design, axis, grid, "constant"))
-        estimate, se, reach = estimates.curve(index, grid, level, simultaneous)
+        estimate, se, half_width = estimates.curve(index, grid, level, simultaneous)
         columns = [spec.names[index], exposure.label, from_days(grid, exposure.kind)]
-        columns += [estimate, se, estimate - reach, estimate + reach]
+        columns += [estimate, se, estimate - half_width, estimate + half_width]
         frames.append(pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True))))
     _warn_of_range(findings)
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_CURVE_COLUMNS)
@@ -121,8 +121,8 @@ def predictions(
     if interval == "prediction":
         with np.errstate(divide="ignore"):
             se = np.sqrt(se**2 + scale / _weights(design, table))
-    reach = estimates.pointwise_multiplier(level) * se
-    bounds = {"lower": value - reach, "upper": value + reach}
+    half_width = estimates.pointwise_multiplier(level) * se
+    bounds = {"lower": value - half_width, "upper": value + half_width}
     return pd.DataFrame({"fit": value, "se": se, **bounds}, index=index)
 
 

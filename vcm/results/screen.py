@@ -13,7 +13,7 @@ from vcm.engine.screening.thresholds import ranked
 from vcm.report.page import Section, pictures
 from vcm.report.search_plots import draw_screening
 from vcm.report.summary import Summary
-from vcm.report.text_table import Table, counted, number, shortened
+from vcm.report.text_table import TextTable, counted, number, shortened
 from vcm.results.base import Results
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ class ScreenResults(Results):
             ("Threshold", f"{number(self.threshold)}, {self._rule}"),
             ("Passed", f"{passed:,} of {counted(len(self._labels) - len(given), 'candidate')}"),
         ]
-        table = Table("Largest utilities", ["rank", "term", "utility", "passed"], rows, "rlrr")
+        table = TextTable("Largest utilities", ["rank", "term", "utility", "passed"], rows, "rlrr")
         note = (
             "utility: the drop in the mean squared residual from adding that term's curve alone. "
             "A term may pass only because it is correlated with one that matters; vcm.select "

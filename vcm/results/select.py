@@ -9,7 +9,7 @@ from vcm.engine.selection.control import Control
 from vcm.report.page import Section, pictures
 from vcm.report.search_plots import draw_bic, draw_path
 from vcm.report.summary import Summary
-from vcm.report.text_table import Table, counted, shortened
+from vcm.report.text_table import TextTable, counted, shortened
 from vcm.results.fit import FitResults
 from vcm.results.saved.schema import SavedModel
 from vcm.results.trace import Trace
@@ -140,7 +140,7 @@ class SelectResults(FitResults):
             "Selection history",
             "Each round screens the candidates against the current residuals, and then runs group "
             "SCAD. Finishing steps change one term at a time.",
-            table=Table("", ["step", "change", "terms", "df", "BIC"], rows, "llrrr"),
+            table=TextTable("", ["step", "change", "terms", "df", "BIC"], rows, "llrrr"),
         )
         *curves, diagnostics = super()._sections()
         return [*curves, path, history, diagnostics]

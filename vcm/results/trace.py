@@ -9,7 +9,7 @@ import pandas as pd
 from vcm.design.candidates import Catalogue
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.selection.control import Control
-from vcm.engine.selection.criterion import Model
+from vcm.engine.selection.criterion import ScoredModel
 from vcm.engine.selection.inis import Selection
 
 _ROUNDS = ("condition", "screen", "scad")
@@ -72,7 +72,7 @@ class Trace:
         }
         order = catalogue.in_formula_order(ever.union(kept))
 
-        def named(model: Model) -> NamedModel:
+        def named(model: ScoredModel) -> NamedModel:
             numbers = [number for number in order if number in model.shapes or number in kept]
             shapes = [
                 "kept" if number in kept else catalogue.shape_name(number, model.shapes[number])

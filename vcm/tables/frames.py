@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.engine.numerics.arrays import Indices
-from vcm.engine.screening.column_source import Block
+from vcm.engine.screening.column_source import Batch
 from vcm.errors import VCMError, listing
 from vcm.tables.files.reading import read_file
 from vcm.tables.wide.local_columns import Reader
@@ -82,7 +82,7 @@ def frame_reader(frame: pd.DataFrame) -> Reader:
     dtypes = frame.dtypes.to_numpy()
     frame.iloc[:, :1]  # pandas indexes its blocks on first use, which threads must not race to do
 
-    def read(columns: slice | Indices) -> Block:
+    def read(columns: slice | Indices) -> Batch:
         piece, kinds = frame.iloc[:, columns], set(dtypes[columns].tolist())
         if len(kinds) == 1 and isinstance(kinds.pop(), np.dtype):
             return np.asarray(piece.to_numpy())

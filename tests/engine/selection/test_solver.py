@@ -26,10 +26,10 @@ def spline_coefficients(solver, pool, theta):
     """Each term's gamma on the plain B-splines, in the covariate's own units."""
     gammas = []
     for number, place in enumerate(solver.slices):
-        term, rows = pool.terms[number], pool.problem.sample.size
+        candidate, rows = pool.candidates[number], pool.problem.sample.size
         contribution = solver.design[:, place] @ theta[place] * np.sqrt(rows)
         ordered = np.linalg.lstsq(pool.blocks[number], contribution, rcond=None)[0]
-        gammas.append(term.frame.ordering @ ordered * term.multipliers[0])
+        gammas.append(candidate.axis.ordering @ ordered * candidate.multipliers[0])
     return gammas
 
 
@@ -63,13 +63,13 @@ def test_path_is_stationary_for_the_printed_objective(data, names, weights):
         partial = data.y - sum(block @ gamma for block, gamma in zip(blocks, gammas, strict=True))
         residual = residuals(basis, partial, weights) * roots
         for name, block, gamma in zip(names, blocks, gammas, strict=True):
-            pull = np.linalg.solve(metric, 2 * block.T @ residual / n)
+            gradient = np.linalg.solve(metric, 2 * block.T @ residual / n)
             curve, slack = metric.T @ gamma, 1e-7 * data[name].std()
             norm = np.linalg.norm(curve)
             if norm == 0:
-                assert np.linalg.norm(pull) <= lam + slack
+                assert np.linalg.norm(gradient) <= lam + slack
             else:
-                assert_allclose(pull, slope(norm, lam) * curve / norm, rtol=0, atol=slack)
+                assert_allclose(gradient, slope(norm, lam) * curve / norm, rtol=0, atol=slack)
         sizes.add(np.count_nonzero(solver.norms(theta)))
     assert len(sizes) > 4
 

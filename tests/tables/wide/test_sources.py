@@ -89,7 +89,7 @@ def test_named_and_subtracted_features(source):
 def test_block_size_changes_nothing(monkeypatch, cells, kept):
     features, formula = CALLS + 1e6 * (np.arange(300) % 3 == 0), "y ~ vc(. | w)"
     expected = vcm.screen(formula, FRAME, condition=1).utility
-    monkeypatch.setattr(column_source, "_BLOCK_CELLS", cells)
+    monkeypatch.setattr(column_source, "_BATCH_CELLS", cells)
     monkeypatch.setattr(moments, "_TILE_CELLS", 500)
     monkeypatch.setattr(screener, "_MOST_KEPT_CELLS", kept)
     assert_allclose(
@@ -207,7 +207,7 @@ def test_blas_is_serial_inside_and_restored_even_after_an_interrupt(monkeypatch)
         raise KeyboardInterrupt
 
     seen, before, threads = [], blas_threads(), threading.active_count()
-    monkeypatch.setattr(column_source, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(column_source, "_BATCH_CELLS", 1)
     monkeypatch.setattr(utility.Scorer, "__call__", interrupted)
     with pytest.raises(KeyboardInterrupt):
         vcm.screen(DOT, DATA, features=np.tile(CALLS, 20))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import (
@@ -39,7 +39,7 @@ class LeastSquares:
     """
 
     regression: Regression
-    layout: Layout
+    coordinates: Coordinates
     whitener: Array
     design: Array
     effects: Array
@@ -58,23 +58,23 @@ class LeastSquares:
 
 
 def least_squares(regression: Regression) -> LeastSquares:
-    layout = Layout.of(regression)
-    chunks = layout.weighted_chunks(regression)
+    coordinates = Coordinates.of(regression)
+    chunks = coordinates.weighted_chunks(regression)
     factor = triangular_factor(np.column_stack([design, target]) for _, design, target in chunks)
     design, target = factor[:, :-1], factor[:, -1]
     left, values, right = truncated_svd(design, regression.floor)
-    live = np.ones(layout.width, dtype=bool)
-    aliased = [0] * len(layout.blocks)
-    if len(values) < layout.width:
-        aliased = _aliased_dimensions(design, layout, regression.floor)
-        for columns, lost in zip(layout.slices, aliased, strict=True):
+    live = np.ones(coordinates.width, dtype=bool)
+    aliased = [0] * len(coordinates.blocks)
+    if len(values) < coordinates.width:
+        aliased = _aliased_dimensions(design, coordinates, regression.floor)
+        for columns, lost in zip(coordinates.slices, aliased, strict=True):
             live[columns] = lost < columns.stop - columns.start
         left, values, right = truncated_svd(design[:, live], regression.floor)
-    embed = np.eye(layout.width)[:, live]
+    embed = np.eye(coordinates.width)[:, live]
     rounding = EXACT_FIT**2 * regression.sample.size * float(np.var(regression.target))
     return LeastSquares(
         regression,
-        layout,
+        coordinates,
         whitener=embed @ (right / values),
         design=left.T @ design * live,
         effects=left.T @ target,
@@ -85,15 +85,18 @@ def least_squares(regression: Regression) -> LeastSquares:
     )
 
 
-def _aliased_dimensions(design: Array, layout: Layout, floor: float) -> list[int]:
+def _aliased_dimensions(design: Array, coordinates: Coordinates, floor: float) -> list[int]:
     # Constant terms come last, so that a repeat of a curve costs one coefficient, not the curve.
     def is_constant_term(index: int) -> bool:
-        return layout.blocks[index].axis is None and layout.blocks[index].covariate is not None
+        return (
+            coordinates.blocks[index].axis is None
+            and coordinates.blocks[index].covariate is not None
+        )
 
-    lost = [0] * len(layout.blocks)
+    lost = [0] * len(coordinates.blocks)
     spanned = np.zeros((len(design), 0))
     for index in sorted(range(len(lost)), key=is_constant_term):
-        columns = design[:, layout.slices[index]]
+        columns = design[:, coordinates.slices[index]]
         new = span(project_out(spanned, project_out(spanned, columns)), floor)
         lost[index] = columns.shape[1] - new.shape[1]
         spanned = np.hstack([spanned, new])

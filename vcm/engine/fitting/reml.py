@@ -47,13 +47,17 @@ class Ridge:
         """The gradient and Hessian of -2 log likelihood in the log smoothing parameters."""
         parts = self.penalties * np.exp(log_lambdas)
         ridge = parts.sum(axis=1)
-        shares, pulls = parts / ridge[:, None], parts * coefficients[:, None]
+        shares, penalty_gradients = parts / ridge[:, None], parts * coefficients[:, None]
         inverse, deviance = inverse_of(factor), self.deviance(coefficients, ridge)
-        growth = coefficients @ pulls / deviance
+        growth = coefficients @ penalty_gradients / deviance
         gradient = self.freedom * growth + np.diagonal(inverse) @ parts - shares.sum(axis=0)
         hessian = (
             np.diag(gradient)
-            - self.freedom * (2 * pulls.T @ inverse @ pulls / deviance + np.outer(growth, growth))
+            - self.freedom
+            * (
+                2 * penalty_gradients.T @ inverse @ penalty_gradients / deviance
+                + np.outer(growth, growth)
+            )
             - parts.T @ inverse**2 @ parts
             + shares.T @ shares
         )

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.reml import Ridge, inverse_of, maximise_reml
-from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.arrays import Array, reciprocal, slices_of
 from vcm.engine.numerics.linalg import complement, project_out, truncated_svd
 
@@ -24,7 +24,7 @@ class Smoother:
     influence : ndarray of shape (width, rank)
     bias : ndarray of shape (width, width)
         What smoothing adds to the sampling covariance, per unit of error variance.
-    doubt : ndarray of shape (width, width)
+    uncertainty : ndarray of shape (width, width)
         What not knowing the smoothing parameters adds, likewise.
     undetermined : ndarray of shape (width, k)
         Directions that neither the data nor the penalty fix.
@@ -32,23 +32,25 @@ class Smoother:
 
     influence: Array
     bias: Array
-    doubt: Array
+    uncertainty: Array
     undetermined: Array
     converged: bool = True
 
 
 def no_smoothing(fit: LeastSquares) -> Smoother:
-    nothing = np.zeros((fit.layout.width,) * 2)
+    nothing = np.zeros((fit.coordinates.width,) * 2)
     return Smoother(fit.whitener, nothing, nothing, fit.undetermined)
 
 
 def reml_smoothing(fit: LeastSquares) -> Smoother:
-    layout, identity = fit.layout, np.eye(fit.layout.width)
+    coordinates, identity = fit.coordinates, np.eye(fit.coordinates.width)
     free = fit.live.copy()
     rotations, weights = [], []
-    for index, (block, columns) in enumerate(zip(layout.blocks, layout.slices, strict=True)):
+    for index, (block, columns) in enumerate(
+        zip(coordinates.blocks, coordinates.slices, strict=True)
+    ):
         if block.axis is not None and fit.live[columns].any():
-            rotation, weight = _diagonal_penalties(layout, index)
+            rotation, weight = _diagonal_penalties(coordinates, index)
             varying = slice(columns.stop - len(rotation), columns.stop)
             free[varying] = False
             rotations.append(identity[:, varying] @ rotation)
@@ -71,40 +73,42 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
     log_lambdas, converged = maximise_reml(problem)
     coefficients, factor, _ = problem.solve(log_lambdas)
     inverse, ridge = inverse_of(factor), problem.penalties @ np.exp(log_lambdas)
-    bias, doubt = inverse * ridge @ inverse, np.zeros_like(inverse)
+    bias, uncertainty = inverse * ridge @ inverse, np.zeros_like(inverse)
     in_sigmas = coefficients / np.sqrt(problem.deviance(coefficients, ridge) / problem.freedom)
     places = slices_of(len(weight) for weight in weights)
     parameters = slices_of(weight.shape[1] for weight in weights)
     for weight, place, own in zip(weights, places, parameters, strict=True):
         precision = np.asarray(np.linalg.inv(inverse[place, place]), dtype=np.float64)
-        spill = inverse[:, place] @ precision
-        own_doubt = _smoothness_doubt(precision, in_sigmas[place], weight, log_lambdas[own])
-        doubt += spill @ own_doubt @ spill.T
+        sensitivity = inverse[:, place] @ precision
+        own_uncertainty = _smoothing_uncertainty(
+            precision, in_sigmas[place], weight, log_lambdas[own]
+        )
+        uncertainty += sensitivity @ own_uncertainty @ sensitivity.T
     return Smoother(
         influence=solve_free + lift @ inverse @ problem.design.T,
         bias=lift @ bias @ lift.T,
-        doubt=lift @ doubt @ lift.T,
+        uncertainty=lift @ uncertainty @ lift.T,
         undetermined=identity[:, free] @ complement(right),
         converged=converged,
     )
 
 
-def _diagonal_penalties(layout: Layout, index: int) -> tuple[Array, Array]:
+def _diagonal_penalties(coordinates: Coordinates, index: int) -> tuple[Array, Array]:
     """Coordinates for a curve's non-constant part in which both of its penalties are diagonal.
 
     Returns the rotation to them, a column of weights for the linear trend, and one for the
     curvature of the rest.
     """
-    axis = layout.blocks[index].axis
+    axis = coordinates.blocks[index].axis
     assert axis is not None
-    trend = np.eye(int(layout.skips[index] < 2))
-    bends = layout.orderings[axis][:, max(layout.skips[index], 2) :]
-    _, values, right = np.linalg.svd(layout.axes[axis].basis.curvature() @ bends)
+    trend = np.eye(int(coordinates.skips[index] < 2))
+    bends = coordinates.orderings[axis][:, max(coordinates.skips[index], 2) :]
+    _, values, right = np.linalg.svd(coordinates.axes[axis].basis.curvature() @ bends)
     weights = block_diag(trend, values[:, None] ** 2)
     return block_diag(trend, right.T), weights[:, weights.any(axis=0)]
 
 
-def _smoothness_doubt(
+def _smoothing_uncertainty(
     precision: Array, estimate: Array, weights: Array, log_lambdas: Array
 ) -> Array:
     """What one curve's covariance gains when its smoothing parameters are not taken as known.

@@ -30,26 +30,26 @@ def check_bases(fit: LeastSquares) -> Adequacy:
 
     This is a heteroskedasticity-robust score test, on evenly spaced rows of a large sample.
     """
-    regression, layout = fit.regression, fit.layout
+    regression, coordinates = fit.regression, fit.coordinates
     chunk = Chunk(slice(None, None, -(-regression.sample.size // _MOST_ROWS)))
     inputs = regression.inputs.take(chunk)
-    design = layout.matrix(inputs)
+    design = coordinates.matrix(inputs)
     residuals = regression.target[chunk.rows] - design @ (fit.whitener @ fit.effects)
     residuals *= regression.sample.roots[chunk.rows] ** 2
     exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(regression.target[chunk.rows])
-    finer = [_refined(a.basis)(inputs.exposures[:, a.exposure]) for a in layout.axes]
-    statistics, freedoms = np.zeros(len(layout.blocks)), np.ones(len(layout.blocks))
-    for index, block in enumerate(layout.blocks):
-        if block.axis is None or exact or not fit.live[layout.slices[index]].any():
+    finer = [_refined(a.basis)(inputs.exposures[:, a.exposure]) for a in coordinates.axes]
+    statistics, freedoms = np.zeros(len(coordinates.blocks)), np.ones(len(coordinates.blocks))
+    for index, block in enumerate(coordinates.blocks):
+        if block.axis is None or exact or not fit.live[coordinates.slices[index]].any():
             continue
-        pull = residuals
+        covariate_scores = residuals
         if block.covariate is not None:
-            shifted = inputs.covariates[:, block.covariate] - layout.shifts[index]
-            pull = pull * shifted * layout.multipliers[index]
-        scores = finer[block.axis] * pull[:, None]
+            shifted = inputs.covariates[:, block.covariate] - coordinates.shifts[index]
+            covariate_scores = covariate_scores * shifted * coordinates.multipliers[index]
+        scores = finer[block.axis] * covariate_scores[:, None]
         total = scores.sum(axis=0)
         statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
-        freedoms[index] = len(total) - layout.axes[block.axis].basis.size
+        freedoms[index] = len(total) - coordinates.axes[block.axis].basis.size
     curves = max(int(np.sum(freedoms > 1)), 1)
     too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / curves
     return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))

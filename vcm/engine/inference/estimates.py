@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.numerics.chunks import Chunk, row_chunks
@@ -18,13 +18,13 @@ _CURVE_POINTS = 400
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Coefficients and their covariance, in the coordinates of `layout`.
+    """Coefficients and their covariance, in the given `coordinates`.
 
     `band_covariance` is the more cautious one behind simultaneous bands. `undetermined` holds
     orthonormal directions that the fit does not fix, and `df` the degrees of freedom of t.
     """
 
-    layout: Layout
+    coordinates: Coordinates
     coefficients: Array
     covariance: Array
     band_covariance: Array
@@ -41,15 +41,17 @@ class Estimates:
     def curve(
         self, block: int, exposure: Array, level: float, simultaneous: bool
     ) -> tuple[Array, Array, Array]:
-        """A block's coefficient at these exposures, its standard error, and its band's reach."""
+        """A block's coefficient at these exposures, its standard error, and half its band."""
         contrasts = self._curve_contrasts(block, exposure)
         errors = self.standard_errors(contrasts)
         if simultaneous:
             cautious = replace(self, covariance=self.band_covariance)
-            reach = cautious.standard_errors(contrasts) * cautious._tube_multiplier(block, level)
+            half_width = cautious.standard_errors(contrasts) * cautious._tube_multiplier(
+                block, level
+            )
         else:
-            reach = errors * self.pointwise_multiplier(level)
-        return contrasts @ self.coefficients, errors, reach
+            half_width = errors * self.pointwise_multiplier(level)
+        return contrasts @ self.coefficients, errors, half_width
 
     def predict(self, inputs: Inputs, extend: bool = False) -> Array:
         parts = [design @ self.coefficients for design in self._designs(inputs, extend)]
@@ -80,13 +82,13 @@ class Estimates:
         return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))
 
     def _basis(self, block: int) -> Basis:
-        axis = self.layout.blocks[block].axis
+        axis = self.coordinates.blocks[block].axis
         assert axis is not None
-        return self.layout.axes[axis].basis
+        return self.coordinates.axes[axis].basis
 
     def _curve_contrasts(self, block: int, exposure: Array) -> Array:
-        return self._basis(block)(exposure) @ self.layout.to_splines(block)
+        return self._basis(block)(exposure) @ self.coordinates.to_splines(block)
 
     def _designs(self, inputs: Inputs, extend: bool) -> Iterator[Array]:
-        for rows in row_chunks(len(inputs.offset), self.layout.width):
-            yield self.layout.matrix(inputs.take(Chunk(rows)), extend)
+        for rows in row_chunks(len(inputs.offset), self.coordinates.width):
+            yield self.coordinates.matrix(inputs.take(Chunk(rows)), extend)

@@ -12,17 +12,17 @@ from vcm.engine.inference.adequacy import check_bases
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.hypotheses import curve_hypothesis, p_values
 from vcm.engine.inference.sandwich import effect_covariance
-from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
 from vcm.errors import VCMError, warn
 
 # A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.
-# So the former takes only part of the doubt about smoothness, and the latter also allows for as
+# So the former takes only part of the uncertainty about smoothness, and the latter allows for as
 # much detail beyond the basis (in chi-squared units) as the residuals could easily hide. Both
 # figures are calibrated by simulation; see tests/benchmarks/inference.py.
-_POINTWISE_DOUBT = 0.75
+_POINTWISE_SHARE = 0.75
 _HIDDEN_DETAIL = 6.0
 
 
@@ -75,20 +75,20 @@ def fit_regression(
 ) -> Fit:
     """Fit `regression`; `terms` lists the blocks that are tested together."""
     plain, sample = least_squares(regression), regression.sample
-    layout = plain.layout
+    coordinates = plain.coordinates
     if plain.df_resid < 1:
         raise VCMError(
-            f"The model has {layout.width:,} coefficients but only {sample.size:,} usable rows. "
-            "Use fewer terms or a smaller df, or let vcm.select choose the terms."
+            f"The model has {coordinates.width:,} coefficients but only {sample.size:,} usable "
+            "rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
         )
     smoother = reml_smoothing(plain) if smooth else no_smoothing(plain)
     if not smoother.converged:
         warn("The search for smoothing parameters did not converge; compare with smooth=False.")
     hat = plain.design @ smoother.influence
     edf = np.einsum("ij,ji->i", smoother.influence, plain.design)
-    edf = np.array([edf[columns].sum() for columns in layout.slices])
+    edf = np.array([edf[columns].sum() for columns in coordinates.slices])
     if not smooth:
-        edf = np.array([c.stop - c.start for c in layout.slices], dtype=float) - plain.aliased
+        edf = np.array([c.stop - c.start for c in coordinates.slices], dtype=float) - plain.aliased
     rss = plain.rss + float(np.sum((plain.effects - hat @ plain.effects) ** 2))
     df_resid = sample.size - edf.sum()
     variance = rss / df_resid
@@ -97,21 +97,23 @@ def fit_regression(
     else:
         meat = effect_covariance(plain, hat, cov_type, smooth)
     adequacy = check_bases(plain)
-    usage = smooth * (edf - 1).clip(min=0) / [max(c.stop - c.start - 1, 1) for c in layout.slices]
-    missed = _spread_along_curves(layout, usage * adequacy.missed)
-    hidden = _spread_along_curves(layout, usage**2 * _HIDDEN_DETAIL / sample.size)
+    usage = (
+        smooth * (edf - 1).clip(min=0) / [max(c.stop - c.start - 1, 1) for c in coordinates.slices]
+    )
+    missed = _spread_along_curves(coordinates, usage * adequacy.missed)
+    hidden = _spread_along_curves(coordinates, usage**2 * _HIDDEN_DETAIL / sample.size)
     known = smoother.influence @ meat @ smoother.influence.T + variance * (smoother.bias + missed)
     estimates = Estimates(
-        layout,
+        coordinates,
         coefficients=smoother.influence @ plain.effects,
-        covariance=known + variance * _POINTWISE_DOUBT * smoother.doubt,
-        band_covariance=known + variance * (smoother.doubt + hidden),
+        covariance=known + variance * _POINTWISE_SHARE * smoother.uncertainty,
+        band_covariance=known + variance * (smoother.uncertainty + hidden),
         undetermined=smoother.undetermined,
         df=float(sample.units - 1 if cov_type == "cluster" else df_resid),
     )
     average, average_se = _averages(estimates, plain)
     block_tests, term_tests = _tests(plain, terms, smooth, cov_type)
-    for index, block in enumerate(layout.blocks):
+    for index, block in enumerate(coordinates.blocks):
         if block.axis is None and 0 < average_se[index] < np.inf:
             t_value = abs(average[index]) / average_se[index]
             block_tests.zero[index] = 2 * scipy.special.stdtr(estimates.df, -t_value)
@@ -143,10 +145,10 @@ def fit_regression(
     )
 
 
-def _spread_along_curves(layout: Layout, mean_squares: Array) -> Array:
+def _spread_along_curves(coordinates: Coordinates, mean_squares: Array) -> Array:
     """A covariance that adds these mean squared errors to the curves, and none to their levels."""
-    variances = np.zeros(layout.width)
-    for columns, square in zip(layout.slices, mean_squares, strict=True):
+    variances = np.zeros(coordinates.width)
+    for columns, square in zip(coordinates.slices, mean_squares, strict=True):
         if varying := columns.stop - columns.start - 1:
             variances[columns.start + 1 : columns.stop] = square / varying
     return np.diag(variances)
@@ -154,9 +156,9 @@ def _spread_along_curves(layout: Layout, mean_squares: Array) -> Array:
 
 def _averages(estimates: Estimates, plain: LeastSquares) -> tuple[Array, Array]:
     # The first ordered function is 1 and the others have mean zero.
-    layout = plain.layout
-    firsts = [columns.start for columns in layout.slices]
-    contrasts = layout.to_units[firsts] * (np.array(layout.skips) == 0)[:, None]
+    coordinates = plain.coordinates
+    firsts = [columns.start for columns in coordinates.slices]
+    contrasts = coordinates.to_units[firsts] * (np.array(coordinates.skips) == 0)[:, None]
     errors = np.where(plain.live[firsts], estimates.standard_errors(contrasts), np.inf)
     return contrasts @ estimates.coefficients, errors
 
@@ -164,7 +166,7 @@ def _averages(estimates: Estimates, plain: LeastSquares) -> tuple[Array, Array]:
 def _tests(
     plain: LeastSquares, terms: Sequence[Sequence[int]], by_shape: bool, cov_type: str
 ) -> tuple[Tests, Tests]:
-    singles = [(index,) for index in range(len(plain.layout.blocks))]
+    singles = [(index,) for index in range(len(plain.coordinates.blocks))]
     groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
     hypotheses = [
         curve_hypothesis(plain, blocks, varying, by_shape)
@@ -179,24 +181,26 @@ def _tests(
 
 
 def _constant_fit(plain: LeastSquares) -> Array:
-    layout = plain.layout
-    used = np.zeros(layout.width, dtype=bool)
-    for block, columns, skip in zip(layout.blocks, layout.slices, layout.skips, strict=True):
+    coordinates = plain.coordinates
+    used = np.zeros(coordinates.width, dtype=bool)
+    for block, columns, skip in zip(
+        coordinates.blocks, coordinates.slices, coordinates.skips, strict=True
+    ):
         used[columns] = block.covariate is None
         used[columns.start] |= skip == 0
-    coefficients = np.zeros(layout.width)
+    coefficients = np.zeros(coordinates.width)
     coefficients[used] = np.linalg.lstsq(plain.design[:, used], plain.effects, RANK_TOLERANCE)[0]
-    firsts = [columns.start for columns in layout.slices]
-    is_slope = np.array([block.covariate is not None for block in layout.blocks], dtype=bool)
-    return np.where(is_slope & used[firsts], coefficients[firsts] * layout.multipliers, np.nan)
+    firsts = [columns.start for columns in coordinates.slices]
+    is_slope = np.array([block.covariate is not None for block in coordinates.blocks], dtype=bool)
+    return np.where(is_slope & used[firsts], coefficients[firsts] * coordinates.multipliers, np.nan)
 
 
 def _spans_constant(plain: LeastSquares) -> bool:
     """Whether the model has an intercept, perhaps as a full set of dummies."""
-    if any(block.covariate is None for block in plain.layout.blocks):
+    if any(block.covariate is None for block in plain.coordinates.blocks):
         return True
     sample = plain.regression.sample
     effects = np.zeros(plain.rank)
-    for chunk, design, _ in plain.layout.weighted_chunks(plain.regression):
+    for chunk, design, _ in plain.coordinates.weighted_chunks(plain.regression):
         effects += sample.roots[chunk.rows] @ design @ plain.whitener
     return bool(effects @ effects > sample.size * (1 - 1e-10))

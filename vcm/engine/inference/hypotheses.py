@@ -32,29 +32,30 @@ def curve_hypothesis(
     fit: LeastSquares, blocks: Sequence[int], varying: bool, by_shape: bool
 ) -> Hypothesis:
     """That the blocks of one term are zero or, with `varying`, constant."""
-    layout = fit.layout
+    coordinates = fit.coordinates
     entries = sorted(
         (function, column)
         for index in blocks
         for function, column in enumerate(
-            range(layout.slices[index].start, layout.slices[index].stop), layout.skips[index]
+            range(coordinates.slices[index].start, coordinates.slices[index].stop),
+            coordinates.skips[index],
         )
         if function >= varying and fit.live[column]
     )
     if not entries:
         return Hypothesis(np.zeros((fit.rank, 0)), ())
     functions, columns = np.transpose(entries)
-    contrasts = layout.to_units[columns].T * fit.live[:, None]
+    contrasts = coordinates.to_units[columns].T * fit.live[:, None]
     contrasts = contrasts / np.linalg.norm(contrasts, axis=0)
     testable = contrasts @ complement(span(contrasts.T @ fit.undetermined, RANK_TOLERANCE))
     tested = np.linalg.qr(fit.whitener.T @ testable)[0]
-    axis = layout.blocks[blocks[0]].axis
+    axis = coordinates.blocks[blocks[0]].axis
     if not by_shape or axis is None or tested.size == 0:
         return Hypothesis(tested, (tested.shape[1],) if tested.size else ())
     moves = tested.T @ fit.design[:, columns]
     moves = moves @ nested_whitener(moves[None], RANK_TOLERANCE * np.linalg.norm(moves))[0]
     present = moves.any(axis=0)
-    sizes = {int(present[functions < shape].sum()) for shape in layout.axes[axis].basis.shapes}
+    sizes = {int(present[functions < shape].sum()) for shape in coordinates.axes[axis].basis.shapes}
     return Hypothesis(tested @ moves[:, present], tuple(sorted(sizes - {0})))
 
 
@@ -103,7 +104,7 @@ def _score_spreads(
 ) -> list[Array]:
     """Sums of the outer products of the scores, corrected for the coefficients fitted."""
     spreads = [np.zeros((len(z), len(z))) for z in effects]
-    for chunk, design, target in fit.layout.weighted_chunks(fit.regression):
+    for chunk, design, target in fit.coordinates.weighted_chunks(fit.regression):
         orthonormal = design @ fit.whitener
         residuals = target - orthonormal @ fit.effects
         leverage = np.einsum("ij,ij->i", orthonormal, orthonormal)

@@ -27,8 +27,8 @@ class Comparison:
 def compare_nested(small: Regression, large: Regression, cov_type: str) -> Comparison:
     inner, outer = least_squares(small), least_squares(large)
     overlap = np.zeros((outer.rank, inner.rank))
-    for chunk, design, _ in outer.layout.weighted_chunks(large):
-        within = inner.layout.matrix(small.inputs.take(chunk)) @ inner.whitener
+    for chunk, design, _ in outer.coordinates.weighted_chunks(large):
+        within = inner.coordinates.matrix(small.inputs.take(chunk)) @ inner.whitener
         overlap += (design @ outer.whitener).T @ (within * large.sample.roots[chunk.rows, None])
     shared = span(overlap, _CONTAINED)
     if shared.shape[1] < inner.rank:

@@ -24,7 +24,7 @@ def effect_covariance(fit: LeastSquares, hat: Array, cov_type: str, smooth: bool
     sample = fit.regression.sample
     fitted_effects = hat @ fit.effects
     meat = np.zeros((fit.rank, fit.rank))
-    for chunk, design, target in fit.layout.weighted_chunks(fit.regression):
+    for chunk, design, target in fit.coordinates.weighted_chunks(fit.regression):
         orthonormal = design @ fit.whitener
         residuals = target - orthonormal @ fitted_effects
         if cov_type == "HC3":

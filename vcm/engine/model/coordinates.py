@@ -13,7 +13,7 @@ from vcm.engine.numerics.linalg import standardisation
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Coordinates:
     """The well-conditioned coordinates in which a regression is solved.
 
     Covariates are standardised, and each basis is replaced by its ordered orthonormal functions.
@@ -29,7 +29,7 @@ class Layout:
     multipliers: Array
 
     @classmethod
-    def of(cls, regression: Regression) -> "Layout":
+    def of(cls, regression: Regression) -> "Coordinates":
         inputs, weights, axes = regression.inputs, regression.sample.weights, regression.axes
         taken: dict[int | None, set[object]] = {None: set()}
         skips, moments = [], []

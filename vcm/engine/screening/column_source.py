@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from vcm.engine.numerics.arrays import Array, Indices
 
-Block = NDArray[Any]
-# Takes an (n, k) block of any real dtype and what it returned for that block last time, if
+Batch = NDArray[Any]
+# Takes an (n, k) batch of any real dtype and what it returned for that batch last time, if
 # anything. Returns (r, k) scores and what to keep for next time.
-Work = Callable[[Block, Any], tuple[Array, Any]]
+Work = Callable[[Batch, Any], tuple[Array, Any]]
 
-_BLOCK_CELLS = 4_000_000
+_BATCH_CELLS = 4_000_000
 
 
 class Progress(Protocol):
@@ -24,7 +24,7 @@ class Progress(Protocol):
 
 
 class ColumnSource(Protocol):
-    """Finite numeric columns that are visited a block at a time."""
+    """Finite numeric columns that are visited a batch at a time."""
 
     @property
     def width(self) -> int: ...
@@ -33,17 +33,17 @@ class ColumnSource(Protocol):
         """A few columns, of shape (n, len(columns))."""
 
     def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
-        """Run `work` on blocks of at most `step` columns, beside the data.
+        """Run `work` on batches of at most `step` columns, beside the data.
 
         Returns the (r, width) scores, and a token to pass as `kept` next time (at first: None).
         """
 
 
-def take_rows(block: Block, rows: Indices) -> Block:
-    """A copy of some rows, gathered along the block's memory order."""
-    return block.T.take(rows, axis=1).T if block.flags.f_contiguous else block[rows]
+def take_rows(batch: Batch, rows: Indices) -> Batch:
+    """A copy of some rows, gathered along the batch's memory order."""
+    return batch.T.take(rows, axis=1).T if batch.flags.f_contiguous else batch[rows]
 
 
-def block_width(rows: int, cells_per_column: int = 0) -> int:
-    """Columns per block: enough to amortise Python's overhead, few enough to bound memory."""
-    return min(max(_BLOCK_CELLS // max(rows, 8 * cells_per_column, 1), 8), 8192)
+def batch_width(rows: int, cells_per_column: int = 0) -> int:
+    """Columns per batch: enough to amortise Python's overhead, few enough to bound memory."""
+    return min(max(_BATCH_CELLS // max(rows, 8 * cells_per_column, 1), 8), 8192)

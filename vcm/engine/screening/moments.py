@@ -1,4 +1,4 @@
-"""The sums over rows that screening needs from a block of columns, at the least cost.
+"""The sums over rows that screening needs from a batch of columns, at the least cost.
 
 Between two knots the L functions of a cubic basis span only 4 dimensions, and their L^2
 products only 7. So rows are taken an interval at a time, against those few local functions,
@@ -12,8 +12,8 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import project_out, span
-from vcm.engine.screening.column_source import Block, block_width, take_rows
-from vcm.engine.screening.problem import Frame
+from vcm.engine.screening.column_source import Batch, batch_width, take_rows
+from vcm.engine.screening.problem import SampledAxis
 
 _TILE_CELLS = 250_000
 _PRODUCT_CELLS = 400_000
@@ -44,7 +44,7 @@ class Geometry:
     from_functions : ndarray of shape (L, local functions, intervals)
     from_products : ndarray of shape (L * L, local products, intervals)
     step : int
-        The number of columns in a block.
+        The number of columns in a batch.
     """
 
     functions: Array
@@ -57,13 +57,13 @@ class Geometry:
     step: int
 
     @classmethod
-    def of(cls, frame: Frame, roots: Array, base: Array) -> "Geometry":
-        rows, size, degree = len(roots), frame.basis.size, frame.basis.degree
-        functions = frame.functions * (roots[:, None] / np.sqrt(rows))
-        extras = span(project_out(functions, base), 0.5) if frame.has_intercept else base
-        step = block_width(rows, size * (size + extras.shape[1]))
-        count = len(frame.basis.knots) - 1
-        intervals = np.searchsorted(frame.basis.knots[1:-1], frame.exposure, "right")
+    def of(cls, axis: SampledAxis, roots: Array, base: Array) -> "Geometry":
+        rows, size, degree = len(roots), axis.basis.size, axis.basis.degree
+        functions = axis.functions * (roots[:, None] / np.sqrt(rows))
+        extras = span(project_out(functions, base), 0.5) if axis.has_intercept else base
+        step = batch_width(rows, size * (size + extras.shape[1]))
+        count = len(axis.basis.knots) - 1
+        intervals = np.searchsorted(axis.basis.knots[1:-1], axis.exposure, "right")
         from_functions = np.zeros((size, degree + 1, count))
         from_products = np.zeros((size * size, 2 * degree + 1, count))
         pieces = []
@@ -82,7 +82,7 @@ class Geometry:
             functions,
             base,
             extras,
-            frame.has_intercept,
+            axis.has_intercept,
             pieces,
             from_functions,
             from_products,
@@ -99,20 +99,20 @@ class Geometry:
         ]
 
     def sums(
-        self, block: Block, shifts: Array | None, multipliers: list[Array]
+        self, batch: Batch, shifts: Array | None, multipliers: list[Array]
     ) -> tuple[Array, Array, Array]:
         """For each shifted column x: ``Q' x^2 Q``, ``Q' x Q``, and ``v' x Q`` for each vector v.
 
         The shapes are (L, L, k), (L, L, k) and (v, L, k).
         """
         size, _, intervals = self.from_functions.shape
-        products, count = self.from_products.shape[1], block.shape[1]
+        products, count = self.from_products.shape[1], batch.shape[1]
         linear = np.zeros((len(multipliers[0]), intervals, count))
         squared = np.zeros((products, intervals, count))
         for across in _spans(count, _TILE_CELLS // max(len(p.rows) for p in self.pieces)):
             begun = set()
             for piece, multiplier in zip(self.pieces, multipliers, strict=True):
-                tile = take_rows(block[:, across], piece.rows).astype(np.float64, copy=False)
+                tile = take_rows(batch[:, across], piece.rows).astype(np.float64, copy=False)
                 if shifts is not None:
                     tile -= shifts[across]
                 at, add = np.s_[:, piece.interval, across], piece.interval in begun
@@ -148,15 +148,15 @@ def _spans(count: int, longest: int) -> Iterator[slice]:
     return (slice(start, start + length) for start in range(0, count, length))
 
 
-def shifted_product(matrix: Array, block: Block, shifts: Array | None) -> Array:
-    """``matrix @ (block - shifts)``, converting the block a cache-sized tile at a time."""
-    rows, count = block.shape
-    as_is = shifts is None and block.dtype == np.float64
+def shifted_product(matrix: Array, batch: Batch, shifts: Array | None) -> Array:
+    """``matrix @ (batch - shifts)``, converting the batch a cache-sized tile at a time."""
+    rows, count = batch.shape
+    as_is = shifts is None and batch.dtype == np.float64
     cells = _PRODUCT_CELLS if as_is else _TILE_CELLS // 2
     result = np.zeros((len(matrix), count))
     for down in _spans(rows, max(cells // count, 512)):
         for across in _spans(count, cells // (down.stop - down.start) + 24):
-            tile = block[down, across]
+            tile = batch[down, across]
             tile = tile.astype(np.float64, copy=False) if shifts is None else tile - shifts[across]
             _product_into(result[:, across], matrix[:, down], tile, add=down.start > 0)
     return result

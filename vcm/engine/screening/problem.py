@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Block, Regression
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import EXACT_FIT, project_out, span, standardisation
@@ -18,7 +18,7 @@ from vcm.errors import VCMError
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class CandidateSet:
     """Terms along one axis: each column of a source, or one term given as an (n, k) matrix."""
 
     axis: int
@@ -30,7 +30,7 @@ class Candidates:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class SampledAxis:
     """An axis over the sample: its B-splines (n, L), and the ordered functions (n, L)."""
 
     basis: Basis
@@ -48,25 +48,25 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class Candidate:
     """A candidate's standardised columns (n, k), with the multipliers that made them so."""
 
     columns: Array
     multipliers: Array
-    frame: Frame
+    axis: SampledAxis
 
     @property
     def width(self) -> int:
-        return self.columns.shape[1] * self.frame.basis.size
+        return self.columns.shape[1] * self.axis.basis.size
 
     def design(self, rows: slice | np.ndarray = slice(None)) -> Array:
         """Columns times functions, function by function, so that each shape is a prefix."""
-        products = self.frame.functions[rows, :, None] * self.columns[rows, None, :]
+        products = self.axis.functions[rows, :, None] * self.columns[rows, None, :]
         return products.reshape(len(products), self.width)
 
     def evaluate(self, coefficients: Array) -> Array:
         """``design() @ coefficients``, without building the design."""
-        curves = self.frame.functions @ coefficients.reshape(self.frame.basis.size, -1)
+        curves = self.axis.functions @ coefficients.reshape(self.axis.basis.size, -1)
         return np.einsum("ij,ij->i", curves, self.columns)
 
 
@@ -76,19 +76,19 @@ class Problem:
     Residuals are kept multiplied by the roots of the weights throughout selection.
     """
 
-    def __init__(self, base: Regression, sets: Sequence[Candidates]) -> None:
+    def __init__(self, base: Regression, sets: Sequence[CandidateSet]) -> None:
         self.sample, self.floor, self.sets = base.sample, base.floor, tuple(sets)
-        layout = Layout.of(base)
-        self.frames = [
-            Frame(
+        coordinates = Coordinates.of(base)
+        self.axes = [
+            SampledAxis(
                 axis.basis,
                 base.inputs.exposures[:, axis.exposure],
-                layout.orderings[index],
+                coordinates.orderings[index],
                 has_intercept=Block(None, index) in base.blocks,
             )
             for index, axis in enumerate(base.axes)
         ]
-        self._regression, self._layout = base, layout
+        self._regression, self._layout = base, coordinates
         self.base = span(self._base_design(), self.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
         target = base.target * self.sample.roots
@@ -97,17 +97,19 @@ class Problem:
             EXACT_FIT**2 * float(np.var(base.target)), 1e-29 * float(np.mean(base.target**2))
         )
         self._starts = [0, *accumulate(candidates.count for candidates in self.sets)]
-        self._terms: dict[int, Term] = {}
+        self._latest: dict[int, Candidate] = {}
 
     def _base_design(self) -> Array:
         return self._layout.matrix(self._regression.inputs) * self.sample.roots[:, None]
 
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""
-        layout = self._layout
+        coordinates = self._layout
         constant = [
             columns.start
-            for block, columns, skip in zip(layout.blocks, layout.slices, layout.skips, strict=True)
+            for block, columns, skip in zip(
+                coordinates.blocks, coordinates.slices, coordinates.skips, strict=True
+            )
             if block.axis is None or skip == 0
         ]
         fixed = span(self._base_design()[:, constant], self.floor)
@@ -120,18 +122,18 @@ class Problem:
     @property
     def narrowest(self) -> int:
         """The fewest coefficients that any candidate can have."""
-        return min(self.frames[candidates.axis].basis.size for candidates in self.sets)
+        return min(self.axes[candidates.axis].basis.size for candidates in self.sets)
 
     def width(self, number: int) -> int:
         """How many coefficients a candidate has, without reading it."""
         candidates = self.sets[bisect_right(self._starts, number) - 1]
         columns = candidates.columns.shape[1] if isinstance(candidates.columns, np.ndarray) else 1
-        return columns * self.frames[candidates.axis].basis.size
+        return columns * self.axes[candidates.axis].basis.size
 
-    def terms(self, numbers: Sequence[int]) -> list[Term]:
+    def read(self, numbers: Sequence[int]) -> list[Candidate]:
         """Read candidates. Only the latest request is cached, which bounds the memory."""
-        terms = {number: self._terms[number] for number in numbers if number in self._terms}
-        wanted = np.setdiff1d(np.array(numbers, dtype=np.intp), list(terms))
+        found = {number: self._latest[number] for number in numbers if number in self._latest}
+        wanted = np.setdiff1d(np.array(numbers, dtype=np.intp), list(found))
         owners = np.searchsorted(self._starts, wanted, "right") - 1
         for owner in np.unique(owners):
             candidates, own = self.sets[owner], wanted[owners == owner]
@@ -140,20 +142,20 @@ class Problem:
             else:
                 matrices = np.hsplit(candidates.columns.take(own - self._starts[owner]), len(own))
             for number, matrix in zip(own, matrices, strict=True):
-                terms[int(number)] = self.standardised(matrix, self.frames[candidates.axis])
-        self._terms = terms
-        return [terms[number] for number in numbers]
+                found[int(number)] = self.standardised(matrix, self.axes[candidates.axis])
+        self._latest = found
+        return [found[number] for number in numbers]
 
-    def standardised(self, matrix: Array, frame: Frame) -> Term:
+    def standardised(self, matrix: Array, axis: SampledAxis) -> Candidate:
         weights = self.sample.weights
         shifts, multipliers = np.transpose(
-            [standardisation(column, weights, frame.has_intercept) for column in matrix.T]
+            [standardisation(column, weights, axis.has_intercept) for column in matrix.T]
         )
-        return Term((matrix - shifts) * multipliers, multipliers, frame)
+        return Candidate((matrix - shifts) * multipliers, multipliers, axis)
 
     def base_with(self, numbers: Sequence[int]) -> Array:
         """Orthonormal columns for the base together with these candidates."""
-        designs = [term.design() * self.sample.roots[:, None] for term in self.terms(numbers)]
+        designs = [candidate.design() * self.sample.roots[:, None] for candidate in self.read(numbers)]
         if not designs:
             return self.base
         added = project_out(self.base, project_out(self.base, np.hstack(designs)))

@@ -8,7 +8,7 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import nested_whitener, project_out
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.moments import Geometry
-from vcm.engine.screening.problem import Frame, Problem
+from vcm.engine.screening.problem import Problem, SampledAxis
 from vcm.engine.screening.utility import Scorer, priced_gains
 
 # Past this many numbers the factors are computed afresh on every pass.
@@ -21,7 +21,7 @@ class Screener:
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem, self._progress = problem, progress
         self._geometries = {
-            axis: Geometry.of(problem.frames[axis], problem.sample.roots, problem.base)
+            axis: Geometry.of(problem.axes[axis], problem.sample.roots, problem.base)
             for axis in {c.axis for c in problem.sets if not isinstance(c.columns, np.ndarray)}
         }
         self._kept: list[Any] = [None] * len(problem.sets)
@@ -37,14 +37,14 @@ class Screener:
         self._progress.expect(problem.count)
         parts = []
         for index, candidates in enumerate(problem.sets):
-            frame, source = problem.frames[candidates.axis], candidates.columns
+            axis, source = problem.axes[candidates.axis], candidates.columns
             if isinstance(source, np.ndarray):
-                parts.append(self._score_matrix(index, source, frame, residuals, price))
+                parts.append(self._score_matrix(index, source, axis, residuals, price))
                 self._progress.advance(1)
                 continue
             geometry = self._geometries[candidates.axis]
-            keep = not last and source.width * frame.basis.size**2 <= _MOST_KEPT_CELLS
-            scorer = Scorer(geometry, residuals, _prices(frame, 1, price), keep)
+            keep = not last and source.width * axis.basis.size**2 <= _MOST_KEPT_CELLS
+            scorer = Scorer(geometry, residuals, _prices(axis, 1, price), keep)
             scores, self._kept[index] = source.scan(
                 scorer, geometry.step, self._kept[index], self._progress
             )
@@ -52,19 +52,19 @@ class Screener:
         return np.hstack(parts)
 
     def _score_matrix(
-        self, index: int, matrix: Array, frame: Frame, residuals: Array, price: float
+        self, index: int, matrix: Array, axis: SampledAxis, residuals: Array, price: float
     ) -> Array:
         problem = self.problem
-        design = problem.standardised(matrix, frame).design() * problem.sample.roots[:, None]
+        design = problem.standardised(matrix, axis).design() * problem.sample.roots[:, None]
         if self._kept[index] is None:
             outside = project_out(problem.base, design)
             self._kept[index] = nested_whitener(outside[None], problem.floor)[0]
         effects = residuals.T @ design @ self._kept[index]
-        return priced_gains(effects[:, :, None], _prices(frame, matrix.shape[1], price))
+        return priced_gains(effects[:, :, None], _prices(axis, matrix.shape[1], price))
 
 
-def _prices(frame: Frame, columns: int, price: float) -> Array:
-    prices = np.full(frame.basis.size * columns, np.inf)
-    sizes = np.array(frame.basis.shapes) * columns
+def _prices(axis: SampledAxis, columns: int, price: float) -> Array:
+    prices = np.full(axis.basis.size * columns, np.inf)
+    sizes = np.array(axis.basis.shapes) * columns
     prices[sizes - 1] = price * sizes
     return prices

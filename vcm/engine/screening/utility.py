@@ -1,4 +1,4 @@
-"""Marginal utilities of a block of columns, by matrix products alone.
+"""Marginal utilities of a batch of columns, by matrix products alone.
 
 With Q the weighted orthonormal functions of an axis, a column x adds ``b' G^-1 b`` to the
 explained sum of squares, where ``b = Q'(x r)`` and G is the Gram matrix of ``x Q`` outside the
@@ -12,7 +12,7 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, ROUNDING, nested_whitener
-from vcm.engine.screening.column_source import Block
+from vcm.engine.screening.column_source import Batch
 from vcm.engine.screening.moments import Geometry, shifted_product
 
 # Forming G loses this factor in precision at most; worse columns go through a QR decomposition.
@@ -30,7 +30,7 @@ class Factors:
 
 
 class Scorer:
-    """Scores blocks against some residuals; an instance of `Work`.
+    """Scores batches against some residuals; an instance of `Work`.
 
     Parameters
     ----------
@@ -51,26 +51,26 @@ class Scorer:
         return self.geometry.multipliers(np.hstack([self.residuals, self.geometry.extras]))
 
     @cached_property
-    def _pulls(self) -> Array:
-        pulls = self.residuals.T[:, None, :] * self.geometry.functions.T
-        return np.ascontiguousarray(pulls.reshape(-1, len(self.residuals)))
+    def _residual_products(self) -> Array:
+        products = self.residuals.T[:, None, :] * self.geometry.functions.T
+        return np.ascontiguousarray(products.reshape(-1, len(self.residuals)))
 
-    def __call__(self, block: Block, factors: Factors | None) -> tuple[Array, Factors | None]:
+    def __call__(self, batch: Batch, factors: Factors | None) -> tuple[Array, Factors | None]:
         if factors is None:
-            sums, factors = self._first_pass(block)
+            sums, factors = self._first_pass(batch)
         else:
-            sums = shifted_product(self._pulls, block, factors.shifts)
-        sums = sums.reshape(-1, len(self.prices), block.shape[1])
+            sums = shifted_product(self._residual_products, batch, factors.shifts)
+        sums = sums.reshape(-1, len(self.prices), batch.shape[1])
         effects = np.einsum("abk,rbk->rak", factors.roots, sums)
         return priced_gains(effects, self.prices), factors if self.keep else None
 
-    def _first_pass(self, block: Block) -> tuple[Array, Factors]:
-        geometry, (rows, count) = self.geometry, block.shape
+    def _first_pass(self, batch: Batch) -> tuple[Array, Factors]:
+        geometry, (rows, count) = self.geometry, batch.shape
         size = geometry.functions.shape[1]
-        shifts = _shifts(block) if geometry.has_intercept else np.zeros(count)
+        shifts = _shifts(batch) if geometry.has_intercept else np.zeros(count)
         needed = shifts if shifts.any() else None
         with np.errstate(all="ignore"):  # columns that overflow or are singular are redone below
-            gram, levels, crossed = geometry.sums(block, needed, self._multipliers)
+            gram, levels, crossed = geometry.sums(batch, needed, self._multipliers)
             sums, extras = np.split(crossed, [self.residuals.shape[1]])
             spreads, total = np.sqrt(gram[0, 0]), np.einsum("aak->k", gram)
             for overlap in [levels] * geometry.has_intercept + [extras] * bool(len(extras)):
@@ -85,12 +85,12 @@ class Scorer:
         step = max(_EXACT_CELLS // (rows * size), 1)
         for start in range(0, len(doubtful), step):
             columns = doubtful[start : start + step]
-            roots[:, :, columns] = self._exact_roots(block, columns, shifts)
+            roots[:, :, columns] = self._exact_roots(batch, columns, shifts)
         return sums, Factors(roots, needed)
 
-    def _exact_roots(self, block: Block, columns: Indices, shifts: Array) -> Array:
+    def _exact_roots(self, batch: Batch, columns: Indices, shifts: Array) -> Array:
         functions, base = self.geometry.functions, self.geometry.base
-        centred = block[:, columns].T - shifts[columns, None]
+        centred = batch[:, columns].T - shifts[columns, None]
         peaks = np.abs(centred).max(axis=1)
         live = peaks > ROUNDING * np.abs(shifts[columns])
         size = functions.shape[1]
@@ -115,9 +115,9 @@ def priced_gains(effects: Array, prices: Array) -> Array:
     return best
 
 
-def _shifts(block: Block) -> Array:
+def _shifts(batch: Batch) -> Array:
     """The first value of each column that lies far from zero, which would cancel its spread."""
-    top = block[:_ROWS_PEEKED].astype(np.float64)
+    top = batch[:_ROWS_PEEKED].astype(np.float64)
     return np.where(np.abs(top[0]) > 8 * np.ptp(top, axis=0), top[0], 0.0)
 
 

@@ -11,7 +11,7 @@ from vcm.engine.selection.pool import Pool, Shapes
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ScoredModel:
     """A set of candidates with their shapes, its degrees of freedom, and its criterion."""
 
     shapes: Shapes
@@ -34,13 +34,13 @@ class Criterion:
         fit = self.rows * np.log(rss / self.rows) + self.log_determinant
         return np.asarray(fit + df * np.log(self.rows) + terms * self.search_price)
 
-    def refitted(self, pool: Pool, shapes: Shapes) -> Model:
+    def refitted(self, pool: Pool, shapes: Shapes) -> ScoredModel:
         """A model scored by its least-squares fit."""
         refit = pool.refit(shapes)
         df = refit.span.shape[1]
-        return Model(shapes, df, float(self.value(refit.rss, df, len(shapes))))
+        return ScoredModel(shapes, df, float(self.value(refit.rss, df, len(shapes))))
 
-    def shaped(self, pool: Pool, numbers: list[int]) -> Model:
+    def shaped(self, pool: Pool, numbers: list[int]) -> ScoredModel:
         """These candidates, each at the shape it needs while the others keep their splines."""
         splines = pool.splines(numbers)
         if not numbers:
@@ -52,12 +52,12 @@ class Criterion:
         coefficients = inverse_root @ (pool.target @ design @ inverse_root)
         rss = max(np.sum((pool.target - design @ coefficients) ** 2), pool.problem.smallest_rss)
         shapes = {}
-        places = slices_of(pool.terms[number].width for number in numbers)
+        places = slices_of(pool.candidates[number].width for number in numbers)
         for number, place in zip(numbers, places, strict=True):
             # Effects of the term's functions, each given the earlier ones and all other terms.
             root = upper_factor(inverse_root[place][::-1].T).T
             losses = np.cumsum(np.linalg.solve(root, coefficients[place][::-1]) ** 2)
-            options = np.array(pool.terms[number].frame.basis.shapes)
+            options = np.array(pool.candidates[number].axis.basis.shapes)
             sizes = options * pool.size(number, 1)
             lost = np.append(0, losses)[len(losses) - sizes]
             shapes[number] = int(options[np.argmin(self.value(rss + lost, sizes, 0))])

@@ -21,14 +21,14 @@ _SPREAD_UPDATES = 10
 
 def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> float:
     """The smallest p-value for a candidate given `others`, over its shapes up to `shape`."""
-    sample, frame = pool.problem.sample, pool.terms[number].frame
+    sample, axis = pool.problem.sample, pool.candidates[number].axis
     covariates = span(pool.covariate_residuals(others, number), pool.problem.floor)
     if covariates.shape[1] == 0:
         return 1.0
     # The weights join the residuals, so that the test holds even if they are not precisions.
     roots, unweighted = sample.roots[:, None], Sample(np.ones(sample.size), sample.clusters)
     covariates = span(covariates / roots, 0.0)
-    spread = _local_spread(frame.splines, np.sum(covariates**2, axis=1))[:, None]
+    spread = _local_spread(axis.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread
     residual = pool.correlation.power(pool.residual(others)[:, None], -1.0) * roots * spread
     # Any function of the residual is as valid, and a bounded one cannot let one row decide.
@@ -39,7 +39,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     estimates = [RandomIntercept.estimate(unweighted, column) for column in covariates.T]
     correlation = max(estimates, key=lambda estimate: estimate.ratio)
     covariates = span(correlation.power(covariates, -0.5), 0.0)
-    predictors = correlation.power(residual * frame.functions[:, :shape], 0.5)
+    predictors = correlation.power(residual * axis.functions[:, :shape], 0.5)
     floor = RANK_TOLERANCE * float(np.linalg.norm(predictors))
     effects = nested_whitener(predictors[None], floor)[0].T @ predictors.T @ covariates
 
@@ -47,7 +47,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     used = pool.fixed_rank + sum(pool.size(*entry) for entry in others.items())
     freedom = units * (1 - used / sample.size)
     sizes = np.array(
-        [size for size in frame.basis.shapes if size <= shape and size < freedom], dtype=int
+        [size for size in axis.basis.shapes if size <= shape and size < freedom], dtype=int
     )
     shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * sample.size / units
     tails = scipy.special.betainc(

@@ -7,7 +7,7 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import descending
 from vcm.engine.numerics.linalg import nested_whitener, project_out
-from vcm.engine.selection.criterion import Criterion, Model
+from vcm.engine.selection.criterion import Criterion, ScoredModel
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool, Shapes
 
@@ -19,7 +19,7 @@ class Move:
     """A step's name, and the model it leads to."""
 
     action: str
-    model: Model
+    model: ScoredModel
 
 
 class Finisher:
@@ -58,7 +58,7 @@ class Finisher:
             model = move.model
             yield move
 
-    def _revise(self, pool: Pool, model: Model) -> Move | None:
+    def _revise(self, pool: Pool, model: ScoredModel) -> Move | None:
         options: list[tuple[float, Shapes]] = []
         for number in model.shapes:
             others = _without(model.shapes, number)
@@ -67,18 +67,18 @@ class Finisher:
             return Move("reshape" if len(better.shapes) == len(model.shapes) else "drop", better)
         return None
 
-    def _add(self, pool: Pool, model: Model) -> Move | None:
-        outside = [number for number in pool.terms if number not in model.shapes]
+    def _add(self, pool: Pool, model: ScoredModel) -> Move | None:
+        outside = [number for number in pool.candidates if number not in model.shapes]
         return self._admit("add", pool, model, self._extensions(pool, model.shapes, outside))
 
-    def _swap(self, pool: Pool, model: Model) -> Move | None:
-        outside = [number for number in pool.terms if number not in model.shapes]
+    def _swap(self, pool: Pool, model: ScoredModel) -> Move | None:
+        outside = [number for number in pool.candidates if number not in model.shapes]
         options: list[tuple[float, Shapes]] = []
         for number in model.shapes:
             options += self._extensions(pool, _without(model.shapes, number), outside)
         return self._admit("swap", pool, model, options)
 
-    def _check(self, pool: Pool, model: Model) -> Move | None:
+    def _check(self, pool: Pool, model: ScoredModel) -> Move | None:
         if self._level is None or not model.shapes:
             return None
         p_values = {number: _p_value(pool, model.shapes, number) for number in model.shapes}
@@ -88,7 +88,7 @@ class Finisher:
         return Move("check", self._criterion.refitted(pool, _without(model.shapes, weakest)))
 
     def _admit(
-        self, action: str, pool: Pool, model: Model, options: list[tuple[float, Shapes]]
+        self, action: str, pool: Pool, model: ScoredModel, options: list[tuple[float, Shapes]]
     ) -> Move | None:
         for better in self._improvements(pool, model, options):
             (newcomer,) = better.shapes.keys() - model.shapes.keys()
@@ -99,8 +99,8 @@ class Finisher:
         return None
 
     def _improvements(
-        self, pool: Pool, model: Model, options: list[tuple[float, Shapes]]
-    ) -> Iterator[Model]:
+        self, pool: Pool, model: ScoredModel, options: list[tuple[float, Shapes]]
+    ) -> Iterator[ScoredModel]:
         """The new options that beat `model` when refitted exactly, best first."""
         bar = model.value - _SMALLEST_GAIN
         options = [
@@ -119,8 +119,8 @@ class Finisher:
         df, options = refit.span.shape[1], []
         if with_none:
             options.append((float(value(refit.rss, df, len(others))), others))
-        for width in sorted({pool.terms[number].width for number in numbers}):
-            alike = [number for number in numbers if pool.terms[number].width == width]
+        for width in sorted({pool.candidates[number].width for number in numbers}):
+            alike = [number for number in numbers if pool.candidates[number].width == width]
             blocks = project_out(refit.span, np.stack([pool.blocks[number] for number in alike]))
             whiteners = nested_whitener(blocks, pool.problem.floor)
             effects = np.einsum("ka,kab->kb", refit.residual @ blocks, whiteners)
@@ -129,7 +129,7 @@ class Finisher:
             options += [
                 (row[pool.size(number, shape) - 1], {**others, number: shape})
                 for number, row in zip(alike, values.tolist(), strict=True)
-                for shape in pool.terms[number].frame.basis.shapes
+                for shape in pool.candidates[number].axis.basis.shapes
             ]
         return options
 

@@ -14,7 +14,7 @@ from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.screener import Screener
 from vcm.engine.screening.thresholds import decoupled, null_threshold, ranked
 from vcm.engine.selection.control import Control
-from vcm.engine.selection.criterion import Criterion, Model
+from vcm.engine.selection.criterion import Criterion, ScoredModel
 from vcm.engine.selection.finishing import Finisher
 from vcm.engine.selection.path import Path, scad_path
 from vcm.engine.selection.pool import Pool
@@ -30,7 +30,7 @@ class Step:
     """One entry of the history. Rounds also record what screening did."""
 
     action: str
-    model: Model
+    model: ScoredModel
     passed: int | None = None
     admitted: tuple[int, ...] = ()
     threshold: float = np.nan
@@ -45,7 +45,7 @@ class Selection:
     cautions: list[str]
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ScoredModel:
         return self.steps[-1].model
 
 

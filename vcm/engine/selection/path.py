@@ -8,7 +8,7 @@ import numpy as np
 from vcm.engine.numerics.arrays import Array, descending
 from vcm.engine.numerics.linalg import truncated_svd
 from vcm.engine.selection.control import Control
-from vcm.engine.selection.criterion import Criterion, Model
+from vcm.engine.selection.criterion import Criterion, ScoredModel
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.solver import GroupScad
 
@@ -28,7 +28,7 @@ class Path:
     numbers: list[int]
     lambdas: Array
     norms: Array
-    models: list[Model]
+    models: list[ScoredModel]
     converged: bool
     capped: bool
 
@@ -46,17 +46,17 @@ def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int,
     """
     rows = pool.problem.sample.size
     groups, multipliers = {}, {}
-    for number, term in pool.terms.items():
+    for number, candidate in pool.candidates.items():
         left, values, right = truncated_svd(pool.blocks[number], pool.problem.floor)
         if len(values) == 0:
             continue
         if norm == "fit":
             groups[number] = left
-            multipliers[number] = float(np.sqrt(len(values) / term.frame.basis.size))
+            multipliers[number] = float(np.sqrt(len(values) / candidate.axis.basis.size))
         else:
             # With orthonormal functions and the covariate's units, |theta| is |B gamma|/sqrt(n).
-            units = 1 / np.where(term.multipliers > 0, term.multipliers, 1.0)
-            scaled = values[:, None] * right.T * np.tile(units, term.frame.basis.size)
+            units = 1 / np.where(candidate.multipliers > 0, candidate.multipliers, 1.0)
+            scaled = values[:, None] * right.T * np.tile(units, candidate.axis.basis.size)
             turn, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
             groups[number], multipliers[number] = left @ turn * lengths / np.sqrt(rows), 1.0
     return groups, multipliers
@@ -80,7 +80,7 @@ def scad_path(
     )
     grid = _grid(solver.entry_lambdas(), control)
     theta, converged, stale = np.zeros(solver.design.shape[1]), True, 0
-    scored: dict[tuple[int, ...], Model] = {(): empty}
+    scored: dict[tuple[int, ...], ScoredModel] = {(): empty}
     norms, models = [], []
     for common in grid:
         theta, settled = solver.solve(common, theta)
@@ -91,9 +91,9 @@ def scad_path(
         converged &= settled
         if control.criterion == "bic":
             rss = rows * np.sum((target - solver.design @ theta) ** 2)
-            df = sum(pool.terms[number].width for number in active)
+            df = sum(pool.candidates[number].width for number in active)
             value = criterion.value(max(rss, pool.problem.smallest_rss), df, len(active))
-            scored[active] = Model(pool.splines(active), df, float(value))
+            scored[active] = ScoredModel(pool.splines(active), df, float(value))
         elif active not in scored:
             record = min(model.value for model in scored.values())
             scored[active] = criterion.shaped(pool, list(active))

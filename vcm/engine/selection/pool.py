@@ -42,8 +42,8 @@ class Pool:
         self, problem: Problem, fixed: Array, numbers: Sequence[int], correlation: RandomIntercept
     ) -> None:
         self.problem, self.correlation, self._fixed = problem, correlation, fixed
-        self.terms = dict(zip(numbers, problem.terms(numbers), strict=True))
-        held, *own = slices_of([fixed.shape[1], *(term.width for term in self.terms.values())])
+        self.candidates = dict(zip(numbers, problem.read(numbers), strict=True))
+        held, *own = slices_of([fixed.shape[1], *(candidate.width for candidate in self.candidates.values())])
         self._columns = dict(zip(numbers, own, strict=True))
         self._factor = triangular_factor(self._pieces())
         self.blocks = {n: self._factor[held.stop :, at] for n, at in self._columns.items()}
@@ -51,10 +51,10 @@ class Pool:
 
     def _pieces(self) -> Iterator[Array]:
         sample = self.problem.sample
-        width = self._fixed.shape[1] + sum(term.width for term in self.terms.values())
+        width = self._fixed.shape[1] + sum(candidate.width for candidate in self.candidates.values())
         for chunk in sample.chunks(width):
             rows = chunk.rows
-            designs = [term.design(rows) * sample.roots[rows, None] for term in self.terms.values()]
+            designs = [candidate.design(rows) * sample.roots[rows, None] for candidate in self.candidates.values()]
             piece = np.column_stack([self._fixed[rows], *designs, self.problem.residual[rows]])
             yield self.correlation.power(piece, -0.5, chunk)
 
@@ -64,11 +64,11 @@ class Pool:
 
     def splines(self, numbers: Sequence[int]) -> dict[int, int]:
         """The model in which these candidates have their whole basis."""
-        return {number: self.terms[number].frame.basis.size for number in numbers}
+        return {number: self.candidates[number].axis.basis.size for number in numbers}
 
     def size(self, number: int, shape: int) -> int:
         """How many coefficients a candidate has at this shape."""
-        return shape * int(self.terms[number].columns.shape[1])
+        return shape * int(self.candidates[number].columns.shape[1])
 
     def design(self, shapes: Shapes) -> Array:
         parts = [self.blocks[n][:, : self.size(n, shape)] for n, shape in shapes.items()]
@@ -85,7 +85,7 @@ class Pool:
 
     def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
         """A candidate's (n, k) columns less their fit by a model."""
-        columns, start = self.terms[number].columns, self._columns[number].start
+        columns, start = self.candidates[number].columns, self._columns[number].start
         weighted = columns * self.problem.sample.roots[:, None]
         return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
 
@@ -96,10 +96,10 @@ class Pool:
         rest, values = self._factor[:held, place].copy(), values.copy()
         sizes = [self.size(number, shape) for number, shape in shapes.items()]
         for number, rows in zip(shapes, slices_of(sizes), strict=True):
-            term = self.terms[number]
-            padded = np.zeros((term.width, values.shape[1]))
+            candidate = self.candidates[number]
+            padded = np.zeros((candidate.width, values.shape[1]))
             padded[: rows.stop - rows.start] = coefficients[rows]
             rest -= self._factor[:held, self._columns[number]] @ padded
             for column in range(values.shape[1]):
-                values[:, column] -= term.evaluate(padded[:, column]) * self.problem.sample.roots
+                values[:, column] -= candidate.evaluate(padded[:, column]) * self.problem.sample.roots
         return values - self._fixed @ np.linalg.solve(self._factor[:held, :held], rest)

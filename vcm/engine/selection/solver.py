@@ -69,8 +69,8 @@ class GroupScad:
         for group in np.flatnonzero(which):
             columns = self.slices[group]
             design, squares = self.design[:, columns], self._squares[columns]
-            pull = residual @ design + squares * theta[columns]
-            updated = _group_lasso_step(pull, squares, slopes[group] / 2)
+            correlations = residual @ design + squares * theta[columns]
+            updated = _group_lasso_step(correlations, squares, slopes[group] / 2)
             residual -= design @ (updated - theta[columns])
             theta[columns] = updated
 
@@ -107,18 +107,18 @@ class GroupScad:
                 return
 
 
-def _group_lasso_step(pull: Array, squares: Array, threshold: float) -> Array:
-    """Minimise ``theta' diag(squares) theta - 2 pull' theta + 2 threshold |theta|``."""
+def _group_lasso_step(correlations: Array, squares: Array, threshold: float) -> Array:
+    """Minimise ``theta' diag(squares) theta - 2 correlations' theta + 2 threshold |theta|``."""
     if threshold == 0:
-        return pull / squares
-    length = float(np.sqrt(pull @ pull))
+        return correlations / squares
+    length = float(np.sqrt(correlations @ correlations))
     if length <= threshold:
-        return np.zeros_like(pull)
+        return np.zeros_like(correlations)
     # Newton's method for the norm; the first guess is exact for orthonormal columns.
     norm = (length - threshold) / squares.max()
     for _ in range(50):
         denominators = squares * norm + threshold
-        direction = pull / denominators
+        direction = correlations / denominators
         total = direction @ direction
         if abs(total - 1) < 1e-13:
             break

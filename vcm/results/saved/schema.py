@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from vcm.design.builder import Design
-from vcm.design.encoding import Encoding, Part
+from vcm.design.encoding import Coding, Encoding
 from vcm.design.recipe import FeatureSpec, Recipe, Spec, TermSpec
-from vcm.design.variables import Variable
+from vcm.design.variables import VariableRecipe
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit, Tests
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.coordinates import Layout
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Axis, Block, Inputs, Regression
 from vcm.engine.model.sample import Sample
 from vcm.engine.selection.control import Control
@@ -141,8 +141,8 @@ def _write_recipe(recipe: Recipe) -> Document:
 
 
 def _read_recipe(entry: Document) -> Recipe:
-    def product(members: list[Document]) -> tuple[Part, ...]:
-        return tuple(Part(m["key"], m["contrasts"], tuple(m["names"])) for m in members)
+    def product(members: list[Document]) -> tuple[Coding, ...]:
+        return tuple(Coding(m["key"], m["contrasts"], tuple(m["names"])) for m in members)
 
     return Recipe(
         variables={variable["key"]: _read_variable(variable) for variable in entry["variables"]},
@@ -158,11 +158,11 @@ def _read_recipe(entry: Document) -> Recipe:
     )
 
 
-def _write_variable(variable: Variable) -> Document:
+def _write_variable(variable: VariableRecipe) -> Document:
     expression = variable.expression
     return {
         "label": variable.label,
-        "source": expression.source,
+        "source": expression.code,
         "rules": expression.rules,
         "plain": variable.plain,
         "columns": list(expression.columns),
@@ -177,18 +177,18 @@ def _write_variable(variable: Variable) -> Document:
     }
 
 
-def _read_variable(entry: Document) -> Variable:
+def _read_variable(entry: Document) -> VariableRecipe:
     if entry["rules"] > RULES:
         raise VCMError("This model's formula follows the rules of a newer vcm. Upgrade to load it.")
     expression = Expression(
-        source=entry["source"],
+        code=entry["source"],
         columns=tuple(entry["columns"]),
         labelled=tuple(entry["labelled"]),
         constants=entry["constants"],
         borrowed=tuple(entry["borrowed"]),
         rules=entry["rules"],
     )
-    return Variable(
+    return VariableRecipe(
         label=entry["label"],
         expression=expression,
         plain=entry["plain"],
@@ -201,7 +201,7 @@ def _read_variable(entry: Document) -> Variable:
 
 
 def _write_fit(fit: Fit) -> Document:
-    estimates, layout = fit.estimates, fit.estimates.layout
+    estimates, coordinates = fit.estimates, fit.estimates.coordinates
     return {
         "family": "gaussian",
         "smooth": fit.smooth,
@@ -226,17 +226,17 @@ def _write_fit(fit: Fit) -> Document:
         "undetermined": estimates.undetermined,
         "df": estimates.df,
         "coordinates": {
-            "orderings": list(layout.orderings),
-            "skips": list(layout.skips),
-            "shifts": layout.shifts,
-            "multipliers": layout.multipliers,
+            "orderings": list(coordinates.orderings),
+            "skips": list(coordinates.skips),
+            "shifts": coordinates.shifts,
+            "multipliers": coordinates.multipliers,
         },
     }
 
 
 def _read_fit(entry: Document, regression: Regression) -> Fit:
     stored = entry["coordinates"]
-    layout = Layout(
+    coordinates = Coordinates(
         regression.axes,
         regression.blocks,
         orderings=tuple(stored["orderings"]),
@@ -245,7 +245,7 @@ def _read_fit(entry: Document, regression: Regression) -> Fit:
         multipliers=stored["multipliers"],
     )
     estimates = Estimates(
-        layout,
+        coordinates,
         coefficients=entry["coefficients"],
         covariance=entry["covariance"],
         band_covariance=entry["band_covariance"],

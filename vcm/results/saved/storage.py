@@ -57,7 +57,7 @@ def _require_consistent(model: SavedModel) -> None:
     rows = {len(design.index), design.regression.sample.size, len(fit.fitted)}
     blocks = {len(design.spec.names), len(design.regression.blocks), len(fit.edf)}
     widths = {
-        fit.estimates.layout.width,
+        fit.estimates.coordinates.width,
         len(fit.estimates.coefficients),
         *fit.estimates.covariance.shape,
     }

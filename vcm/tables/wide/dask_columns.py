@@ -12,15 +12,15 @@ from dask.callbacks import Callback
 
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.threads import serial_blas
-from vcm.engine.screening.column_source import Block, Progress, Work
+from vcm.engine.screening.column_source import Batch, Progress, Work
 from vcm.tables.wide.local_columns import RowFilter, as_run
 
 
-def read_columns(array: Any, columns: slice | Indices) -> Block:
+def read_columns(array: Any, columns: slice | Indices) -> Batch:
     return _dense(array[:, columns].compute())
 
 
-def _dense(chunk: Any) -> Block:
+def _dense(chunk: Any) -> Batch:
     if np.ma.isMaskedArray(chunk):
         return np.asarray(np.ma.filled(chunk.astype(np.float64), np.nan))
     return np.asarray(chunk.todense() if hasattr(chunk, "todense") else chunk)

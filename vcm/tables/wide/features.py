@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.engine.numerics.arrays import Indices
-from vcm.engine.screening.column_source import Block
+from vcm.engine.screening.column_source import Batch
 from vcm.errors import VCMError, import_extra, listing
 from vcm.tables.columns import is_real
 from vcm.tables.frames import as_frame, frame_reader
@@ -175,7 +175,7 @@ def _open_bed(path: Path) -> Features:
         places = zip(names, bed.chromosome.tolist(), bed.bp_position.tolist(), strict=True)
         names = [n if counts[n] == 1 else f"{n}@{chrom}:{base}" for n, chrom, base in places]
 
-    def read(columns: slice | Indices) -> Block:
+    def read(columns: slice | Indices) -> Batch:
         return np.asarray(bed.read(np.s_[:, columns], dtype="float64", order="F"))
 
     return Features(read, (rows, len(names)), False, names, alleles=bed.allele_1)

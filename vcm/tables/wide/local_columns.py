@@ -1,4 +1,4 @@
-"""Candidate columns on this machine, read a block at a time by a few threads."""
+"""Candidate columns on this machine, read a batch at a time by a few threads."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,40 +8,40 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
 from vcm.engine.numerics.threads import thread_map
-from vcm.engine.screening.column_source import Block, Progress, Work, block_width, take_rows
+from vcm.engine.screening.column_source import Batch, Progress, Work, batch_width, take_rows
 
 # Returns the given columns, with all rows, in any real dtype.
-Reader = Callable[[slice | Indices], Block]
+Reader = Callable[[slice | Indices], Batch]
 
 
 @dataclass(frozen=True, eq=False)
 class RowFilter:
-    """Cuts a block down to the rows in use (None: all), and may fill its gaps with means."""
+    """Cuts a batch down to the rows in use (None: all), and may fill its gaps with means."""
 
     rows: Indices | None
     impute: bool
 
-    def __call__(self, block: Block) -> Block:
+    def __call__(self, batch: Batch) -> Batch:
         if self.rows is not None:
-            block = take_rows(block, self.rows)
-        if not self.impute or block.dtype.kind != "f":
-            return block
-        gaps = np.isnan(block)
+            batch = take_rows(batch, self.rows)
+        if not self.impute or batch.dtype.kind != "f":
+            return batch
+        gaps = np.isnan(batch)
         if not gaps.any():
-            return block
-        filled = np.where(gaps, np.float64(0), block).astype(np.float64, copy=False)
-        counts = (len(block) - gaps.sum(axis=0)).astype(np.float64)
+            return batch
+        filled = np.where(gaps, np.float64(0), batch).astype(np.float64, copy=False)
+        counts = (len(batch) - gaps.sum(axis=0)).astype(np.float64)
         np.copyto(filled, filled.sum(axis=0) * reciprocal(counts), where=gaps)
         return filled
 
 
-def count_gaps(block: Block, _: None) -> tuple[Array, None]:
+def count_gaps(batch: Batch, _: None) -> tuple[Array, None]:
     """Work that counts each column's missing values; -1 marks a column with an infinity."""
-    counts = np.zeros((1, block.shape[1]))
-    if block.dtype.kind == "f":
+    counts = np.zeros((1, batch.shape[1]))
+    if batch.dtype.kind == "f":
         with np.errstate(all="ignore"):  # a sum is the quickest way to notice either
-            suspect = ~np.isfinite(np.ones(len(block), dtype=block.dtype) @ block)
-        values = block[:, suspect]
+            suspect = ~np.isfinite(np.ones(len(batch), dtype=batch.dtype) @ batch)
+        values = batch[:, suspect]
         counts[0, suspect] = np.where(
             np.isinf(values).any(axis=0), -1, np.isnan(values).sum(axis=0)
         )
@@ -67,7 +67,7 @@ class LocalColumns:
     def width(self) -> int:
         return len(self.columns)
 
-    def _block(self, columns: slice | Indices) -> Block:
+    def _block(self, columns: slice | Indices) -> Batch:
         return self.keep_rows(self.read(as_run(self.columns[columns])))
 
     def take(self, columns: Indices) -> Array:
@@ -82,15 +82,15 @@ class LocalColumns:
 
         tasks = list(zip(starts, kept or [None] * len(starts), strict=True))
         scores, memos = [], []
-        for block_scores, memo in thread_map(run, tasks) if len(tasks) > 1 else map(run, tasks):
-            scores.append(block_scores)
+        for batch_scores, memo in thread_map(run, tasks) if len(tasks) > 1 else map(run, tasks):
+            scores.append(batch_scores)
             memos.append(memo)
-            progress.advance(block_scores.shape[1])
+            progress.advance(batch_scores.shape[1])
         return np.hstack(scores), memos
 
     def incomplete_rows(self, columns: Indices, rows: int) -> Mask:
         """Which of the `rows` in use have a gap in any of these columns."""
         incomplete = np.zeros(rows, dtype=bool)
-        for start in range(0, len(columns), step := block_width(rows)):
+        for start in range(0, len(columns), step := batch_width(rows)):
             incomplete |= np.isnan(self._block(columns[start : start + step])).any(axis=1)
         return incomplete
