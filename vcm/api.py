@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from vcm.design.builder import Builder, Design
+from vcm.design.builder import build_design
 from vcm.design.candidates import Catalogue
+from vcm.design.design import Design
 from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.engine.inference.fit import Fit, fit_regression
 from vcm.engine.inference.sandwich import COV_TYPES
@@ -254,7 +255,10 @@ def select(
             selecting=True,
             progress=bar,
         )
-        searched, fitted = frame.split(generator) if split else (frame, frame)
+        searched = fitted = frame
+        if split:
+            half = frame.rows.sample.random_half(generator)
+            searched, fitted = frame.on_rows(half), frame.on_rows(~half)
         catalogue = Catalogue(searched)
         kept = catalogue.numbers(keep, "keep")
         selection = inis.select(catalogue.problem, method, control, kept, generator, bar)
@@ -297,6 +301,6 @@ def _fitted(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, Fit
             'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
             "make them allow for groups."
         )
-    design = Builder(frame).design()
-    terms = [term.blocks for term in design.spec.terms]
+    design = build_design(frame)
+    terms = [term.blocks for term in design.terms]
     return design, fit_regression(design.regression, terms, smooth, cov_type)

@@ -1,183 +1,152 @@
-"""Build the regression that a frame's formula describes."""
+"""Build the design that a model frame describes."""
 
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
-
-from vcm.design.arrangement import Arrangement, Entry, arrange
-from vcm.design.encoding import encode
-from vcm.design.knots import place_basis
-from vcm.design.model_frame import Evaluator, ModelFrame, require_fittable
-from vcm.design.recipe import FeatureSpec, Recipe, Spec
-from vcm.engine.model.regression import Axis, Regression
-from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.linalg import ROUNDING
-from vcm.errors import VCMError
+from vcm.design.design import Design, RowReport, TermBlocks
+from vcm.design.encoding import Encoding, encode
+from vcm.design.labels import INTERCEPT, made_unique, reserved_labels, term_label
+from vcm.design.model_frame import ModelFrame, require_fittable
+from vcm.design.recipe import FeatureColumn, Recipe
+from vcm.design.roles import axes_of, require_moderate, response_of
+from vcm.engine.model.regression import Block, Regression
+from vcm.engine.numerics.arrays import slices_of
 from vcm.formula.expressions import Environment
 from vcm.formula.terms import Term, Variable
 
-_EXTREME = 1e100
-
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """A regression, with the names of its pieces and the labels of its rows."""
+class _CodedTerm:
+    """A term along an axis (None: constant). The intercept has no variables and no encoding."""
 
-    regression: Regression
-    spec: Spec
-    index: pd.Index
-    environment: Environment
+    axis: int | None
+    term: Term = ()
+    encoding: Encoding | None = None
 
-
-class Builder:
-    """Builds designs on a frame's rows. `axis_of` gives the axis of each ``vc()``."""
-
-    def __init__(self, frame: ModelFrame) -> None:
-        self.frame, self.plan = frame, frame.plan
-        self.fitted = Evaluator(frame)
-        self.response = self._response()
-        self.exposures = list(dict.fromkeys(part.exposure for part in self.plan.parts))
-        keys = [(part.exposure, part.options) for part in self.plan.parts]
-        distinct = list(dict.fromkeys(keys))
-        self.axis_of = [distinct.index(key) for key in keys]
-        self.axes = tuple(
-            Axis(
-                self.exposures.index(variable),
-                place_basis(*self._exposure(variable), variable.label, options, frame.note),
-            )
-            for variable, options in distinct
-        )
-
-    def _numbers(self, variable: Variable, role: str, advice: str) -> Array:
-        fitted = self.fitted.recipe]
-        if fitted.recipe.levels is not None:
-            example = fitted.recipe.levels[0]
-            raise VCMError(
-                f"The {role} {variable.label} is categorical (it holds {example!r}), but must be "
-                f"numeric. {advice}"
-            )
-        if fitted.recipe.width != 1:
-            raise VCMError(
-                f"The {role} {variable.label} has {fitted.recipe.width} columns, not 1."
-            )
-        return np.array(fitted.values[:, 0], dtype=np.float64)
-
-    def _response(self) -> Array:
-        variable = self.plan.response
-        values = self._numbers(variable, "response", "Code it as numbers.")
-        for offset in self.plan.offsets:
-            self._numbers(offset, "offset", "Code it as numbers.")
-        peak = np.abs(values).max()
-        target = values - sum(self.fitted[offset].values[:, 0] for offset in self.plan.offsets)
-        if len(values) == 1:
-            raise VCMError("There is only 1 usable row, too few for any model.")
-        if np.ptp(target) <= ROUNDING * peak:
-            raise VCMError(
-                f"The response {variable.label} is constant over all {len(values):,} usable rows"
-                f"{', after the offset' * bool(self.plan.offsets)}, so there is nothing to explain."
-            )
-        _require_moderate(values, f"The response {variable.label}")
-        return values
-
-    def _exposure(self, variable: Variable) -> tuple[Array, str]:
-        advice = (
-            f"For an effect in each category, write a:C({variable.code}) outside vc(). Convert "
-            "dates with pandas.to_datetime, or write them as 2024-12-31."
-        )
-        return self._numbers(variable, "exposure", advice), self.fitted.recipe].recipe.kind
-
-    def _exposure_label(self, axis: int | None) -> str | None:
-        return None if axis is None else self.exposures[self.axes[axis].exposure].label
-
-    def design(self, with_varying_terms: bool = True) -> Design:
-        """The whole model, or only the base that selection starts from."""
-        frame, entries = self.frame, self._entries(with_varying_terms)
-        rows = frame.rows.sample.size
-        sizes = [1 if e.axis is None else self.axes[e.axis].basis.size for e in entries]
-        coefficients = sum(e.width * size for e, size in zip(entries, sizes, strict=True))
-        require_fittable(coefficients, rows * sum(entry.width for entry in entries))
-        arranged = arrange(entries, self._exposure_label)
-        recipe = self._recipe(entries, arranged)
-        values = {variable.key: fitted.values for variable, fitted in self.fitted.items()}
-        inputs = recipe.inputs(values, rows)
-        for block, name in zip(arranged.blocks, arranged.names, strict=True):
-            if block.covariate is not None:
-                _require_moderate(inputs.covariates[:, block.covariate], name)
-        spec = Spec(
-            self.plan.text,
-            self.plan.response.label,
-            recipe,
-            arranged.terms,
-            arranged.names,
-            weights=frame.weights,
-            groups=frame.groups,
-            missing=frame.rows.missing,
-            weightless=frame.rows.weightless,
-            imputed=frame.rows.impute,
-            notes=tuple(frame.notes),
-        )
-        regression = Regression(
-            self.response, inputs, frame.rows.sample, self.axes, arranged.blocks
-        )
-        objects = {name: self.plan.environment.objects[name] for name in spec.borrowed}
-        return Design(regression, spec, frame.index, Environment(objects, trusted=True))
-
-    def _entries(self, with_varying_terms: bool) -> list[Entry]:
-        plan, table = self.plan, self.frame.table
-        inside: dict[int, dict[frozenset[Variable], Term]] = {axis: {} for axis in self.axis_of}
-        with_intercept = {
-            a for a, p in zip(self.axis_of, plan.parts, strict=True) if p.terms.intercept
-        }
-        for axis, part in zip(self.axis_of, plan.parts, strict=True):
-            for term in part.terms.spelled_out(table) if with_varying_terms else ():
-                inside[axis].setdefault(frozenset(term), term)
-        variables = {f for terms in inside.values() for term in terms.values() for f in term}
-        table.prefetch(name for variable in variables for name in plan.expression(variable).columns)
-        varying = [
-            entry
-            for axis, terms in inside.items()
-            for entry in self._encoded(list(terms.values()), axis, axis in with_intercept)
-        ]
-        # A full set of dummies inside vc(0 + g | w) already spans the ordinary intercept.
-        spanned = bool(with_intercept) or any(
-            e.encoding and e.encoding.spans_intercept for e in varying
-        )
-        intercepts = [Entry(axis) for axis in sorted(with_intercept)]
-        if plan.constant.intercept and not spanned:
-            intercepts = [Entry(None)]
-        constant = plan.constant.spelled_out(table)
-        return (
-            intercepts + self._encoded(constant, None, spanned or plan.constant.intercept) + varying
-        )
-
-    def _encoded(self, terms: list[Term], axis: int | None, intercept: bool) -> list[Entry]:
-        terms = sorted(terms, key=len)
-        pairs = zip(terms, encode(terms, self.fitted, intercept), strict=True)
-        return [Entry(axis, term, encoding) for term, encoding in pairs if encoding.products]
-
-    def _recipe(self, entries: list[Entry], arranged: Arrangement) -> Recipe:
-        variables = [variable for entry in entries for variable in entry.term]
-        variables += self.exposures + self.plan.offsets
-        recipes = {variable.key: self.fitted.recipe].recipe for variable in variables}
-        columns = [name for v in recipes.values() for name in v.expression.columns]
-        block, features = self.frame.table.features, {}
-        for name in columns:
-            if block is not None and (at := block.position(name)) is not None:
-                features[name] = FeatureSpec(at, block.shape[1], block.allele(at))
-        return Recipe(
-            recipes,
-            arranged.encodings,
-            arranged.covariates,
-            exposures=tuple(variable.key for variable in self.exposures),
-            offsets=tuple(variable.key for variable in self.plan.offsets),
-            means={name: self.fitted.means[name] for name in columns if name in self.fitted.means},
-            features=features,
-        )
+    @property
+    def width(self) -> int:
+        return 1 if self.encoding is None else self.encoding.width
 
 
-def _require_moderate(values: Array, name: str) -> None:
-    """Refuse magnitudes whose variances would overflow."""
-    peak = np.abs(values).max()
-    if peak and not 1 / _EXTREME < peak < _EXTREME:
-        raise VCMError(f"{name} is on the scale of {peak:.0e}. Rescale it.")
+def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
+    """The whole model, or only the base that selection starts from."""
+    response, axes, rows = response_of(frame), axes_of(frame), frame.rows
+    coded = _coded_terms(frame, with_varying_terms)
+    sizes = [one.width * (1 if one.axis is None else axes[one.axis].basis.size) for one in coded]
+    require_fittable(sum(sizes), rows.sample.size * sum(one.width for one in coded))
+    blocks, covariates = _blocks(coded)
+    names, terms = _names(frame, coded)
+    recipe = _recipe(frame, coded, covariates)
+    values = {variable.key: frame[variable].values for variable in _variables(frame, coded)}
+    inputs = recipe.inputs(values, rows.sample.size)
+    for block, name in zip(blocks, names, strict=True):
+        if block.covariate is not None:
+            require_moderate(inputs.covariates[:, block.covariate], name)
+    borrowed = {name: frame.terms.environment.objects[name] for name in recipe.borrowed}
+    return Design(
+        formula=frame.terms.text,
+        response=frame.terms.response.label,
+        regression=Regression(response, inputs, rows.sample, axes, blocks),
+        names=names,
+        terms=terms,
+        rows=RowReport(
+            frame.index, frame.weights, frame.groups, rows.missing, rows.weightless, rows.impute
+        ),
+        recipe=recipe,
+        environment=Environment(borrowed, trusted=True),
+        notes=tuple(frame.notes),
+    )
+
+
+def _coded_terms(frame: ModelFrame, with_varying_terms: bool) -> list[_CodedTerm]:
+    """Intercepts, then constant terms, then varying ones."""
+    model, table = frame.terms, frame.table
+    inside: list[dict[frozenset[Variable], Term]] = [{} for _ in model.axes]
+    with_intercept = {model.axis_of(part) for part in model.parts if part.inside.intercept}
+    for part in model.parts if with_varying_terms else ():
+        for term in part.inside.spelled_out(table):
+            inside[model.axis_of(part)].setdefault(frozenset(term), term)
+    variables = {variable for terms in inside for term in terms for variable in term}
+    table.prefetch(name for variable in variables for name in model.expression(variable).columns)
+    varying = [
+        coded
+        for axis, terms in enumerate(inside)
+        for coded in _encoded(frame, list(terms.values()), axis, axis in with_intercept)
+    ]
+    # A full set of dummies inside vc(0 + g | w) already spans the ordinary intercept.
+    spanned = bool(with_intercept) or any(
+        v.encoding and v.encoding.spans_intercept for v in varying
+    )
+    intercepts = [_CodedTerm(axis) for axis in sorted(with_intercept)]
+    if model.constant.intercept and not spanned:
+        intercepts = [_CodedTerm(None)]
+    has_level = spanned or model.constant.intercept
+    return (
+        intercepts + _encoded(frame, model.constant.spelled_out(table), None, has_level) + varying
+    )
+
+
+def _encoded(
+    frame: ModelFrame, terms: list[Term], axis: int | None, intercept: bool
+) -> list[_CodedTerm]:
+    terms = sorted(terms, key=len)
+    pairs = zip(terms, encode(terms, frame, intercept), strict=True)
+    return [_CodedTerm(axis, term, encoding) for term, encoding in pairs if encoding.products]
+
+
+def _blocks(coded: list[_CodedTerm]) -> tuple[tuple[Block, ...], list[tuple[int, int]]]:
+    """A block for each column of each term, and the covariates as `Recipe` lists them."""
+    blocks = [Block(None, one.axis) for one in coded if one.encoding is None]
+    encoded = [(one.axis, one.encoding) for one in coded if one.encoding is not None]
+    covariates: list[tuple[int, int]] = []
+    numbers: dict[object, int] = {}
+    for position, (axis, encoding) in enumerate(encoded):
+        # One covariate serves both x and vc(x | w), so that the engine sees their overlap.
+        for column, identity in enumerate(encoding.identities):
+            if identity not in numbers:
+                numbers[identity] = len(covariates)
+                covariates.append((position, column))
+            blocks.append(Block(numbers[identity], axis))
+    return tuple(blocks), covariates
+
+
+def _names(
+    frame: ModelFrame, coded: list[_CodedTerm]
+) -> tuple[tuple[str, ...], tuple[TermBlocks, ...]]:
+    """A unique name for each block, and a unique label for each term."""
+    reserved = reserved_labels([one.term for one in coded if one.term])
+    labels = [term_label(one.term, reserved) if one.term else INTERCEPT for one in coded]
+    exposures = [None if c.axis is None else frame.terms.axes[c.axis][0].label for c in coded]
+    names, block_exposures = [], []
+    for one, label, exposure in zip(coded, labels, exposures, strict=True):
+        own = [label] if one.encoding is None else one.encoding.names
+        names += [label if label == f"`{name}`" else name for name in own]
+        block_exposures += [exposure] * one.width
+    owned = [tuple(range(at.start, at.stop)) for at in slices_of(one.width for one in coded)]
+    terms = map(TermBlocks, made_unique(labels, exposures), owned)
+    return tuple(made_unique(names, block_exposures)), tuple(terms)
+
+
+def _variables(frame: ModelFrame, coded: list[_CodedTerm]) -> list[Variable]:
+    """Those that a prediction needs."""
+    in_terms = [variable for one in coded for variable in one.term]
+    return in_terms + frame.terms.exposures + frame.terms.offsets
+
+
+def _recipe(
+    frame: ModelFrame, coded: list[_CodedTerm], covariates: list[tuple[int, int]]
+) -> Recipe:
+    recipes = {variable.key: frame[variable].recipe for variable in _variables(frame, coded)}
+    columns = [name for recipe in recipes.values() for name in recipe.expression.columns]
+    features, placed = frame.table.features, {}
+    for name in columns:
+        if features is not None and (at := features.position(name)) is not None:
+            placed[name] = FeatureColumn(at, features.shape[1], features.allele(at))
+    return Recipe(
+        recipes,
+        encodings=tuple(one.encoding for one in coded if one.encoding is not None),
+        covariates=tuple(covariates),
+        exposures=tuple(variable.key for variable in frame.terms.exposures),
+        offsets=tuple(variable.key for variable in frame.terms.offsets),
+        means={name: frame.means[name] for name in columns if name in frame.means},
+        features=placed,
+    )

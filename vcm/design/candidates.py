@@ -1,14 +1,14 @@
-"""Build the selection problem that a frame describes, and name its candidates."""
+"""Build the selection problem that a model frame describes, and name its candidates."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from vcm import limits
-from vcm.design.builder import Builder
+from vcm.design.builder import build_design
 from vcm.design.bulk import Bulk, partition
 from vcm.design.encoding import encode
 from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
@@ -41,19 +41,19 @@ class Catalogue:
     """The engine's `problem`, and the terms behind its candidates' numbers."""
 
     def __init__(self, frame: ModelFrame) -> None:
-        self.frame, self._builder = frame, Builder(frame)
-        self.base = self._builder.design(with_varying_terms=False)
+        self.frame = frame
+        self.base = build_design(frame, with_varying_terms=False)
         self._runs: list[_Run] = []
         sets: list[CandidateSet] = []
-        for number, part in enumerate(frame.plan.parts):
-            bulks, terms = partition(part.terms, frame.table)
-            axis = self._builder.axis_of[number]
+        for number, part in enumerate(frame.terms.parts):
+            bulks, terms = partition(part.inside, frame.table)
+            axis = frame.terms.axis_of(part)
             for bulk in bulks:
                 self._runs.append(_Run(number, bulk))
                 sets.append(
                     CandidateSet(axis, bulk.source(frame.rows.positions, frame.rows.impute))
                 )
-            for members, candidates in self._evaluated(terms, axis, part.terms.intercept):
+            for members, candidates in self._evaluated(terms, axis, part.inside.intercept):
                 self._runs.append(_Run(number, members))
                 sets.append(candidates)
         self._starts = np.cumsum([0, *map(len, self._runs)])
@@ -71,9 +71,9 @@ class Catalogue:
         self, terms: list[Term], axis: int, intercept: bool
     ) -> Iterable[tuple[list[Term], CandidateSet]]:
         """Each term is coded as if it stood alone, since any other may be left out."""
-        fitted, rows = self._builder.fitted, self.frame.rows.sample.size
-        size = self._builder.axes[axis].basis.size
-        encodings = [encode([term], fitted, intercept)[0] for term in terms]
+        frame, rows = self.frame, self.frame.rows.sample.size
+        size = self.base.regression.axes[axis].basis.size
+        encodings = [encode([term], frame, intercept)[0] for term in terms]
         widths = [encoding.width for encoding in encodings]
         remedy = "Merge levels, use a smaller df, or pass numeric columns as features=."
         widest = size * max(widths, default=0)
@@ -82,7 +82,7 @@ class Catalogue:
         limits.require_within(cells, limits.DENSE_CELLS, "Cells in the computed terms", remedy)
         singles, columns = [], []
         for term, encoding in zip(terms, encodings, strict=True):
-            matrix = encoding.columns({f.key: fitted[f].values for f in term}, rows)
+            matrix = encoding.columns({f.key: frame[f].values for f in term}, rows)
             if matrix.shape[1] > 1:
                 yield [term], CandidateSet(axis, matrix)
             else:
@@ -96,14 +96,14 @@ class Catalogue:
     @cached_property
     def labels(self) -> Sequence[str]:
         """A unique name for each candidate, by number."""
-        plan, first = self.frame.plan, self._runs[0].members
+        model, first = self.frame.terms, self._runs[0].members
         if (
             len(self._runs) == 1
             and isinstance(first, Bulk)
             and isinstance(first.names, DefaultNames)
         ):
             return first.names
-        reserved = reserved_labels([term for part in plan.parts for term in part.terms.listed])
+        reserved = reserved_labels([term for part in model.parts for term in part.inside.listed])
         labels: list[str] = []
         for run in self._runs:
             if not isinstance(run.members, Bulk):
@@ -112,11 +112,11 @@ class Catalogue:
                 labels += run.members.names
             else:
                 labels += [column_label(name, reserved) for name in run.members.names]
-        if len(plan.parts) == 1:
+        if len(model.parts) == 1:
             return labels
         exposures: list[str | None] = []
         for run in self._runs:
-            exposures += [plan.parts[run.part].exposure.label] * len(run)
+            exposures += [model.parts[run.part].exposure.label] * len(run)
         return made_unique(labels, exposures)
 
     def _located(self, number: int) -> tuple[int, Term]:
@@ -125,8 +125,8 @@ class Catalogue:
 
     def in_formula_order(self, numbers: Iterable[int]) -> list[int]:
         """As the user wrote the terms, and then as the columns stand in the data."""
-        plan = self.frame.plan
-        written = [{term: at for at, term in enumerate(p.terms.listed)} for p in plan.parts]
+        model = self.frame.terms
+        written = [{term: at for at, term in enumerate(p.inside.listed)} for p in model.parts]
 
         def place(number: int) -> tuple[int, ...]:
             part, term = self._located(number)
@@ -135,8 +135,8 @@ class Catalogue:
         return sorted(numbers, key=place)
 
     def shape_name(self, number: int, shape: int) -> str:
-        axis = self._builder.axis_of[self._located(number)[0]]
-        return self._builder.axes[axis].basis.shape_name(shape)
+        axis = self.frame.terms.axis_of(self.frame.terms.parts[self._located(number)[0]])
+        return self.base.regression.axes[axis].basis.shape_name(shape)
 
     def numbers(self, names: Any, option: str) -> list[int]:
         """The candidates that the user names in `option`."""
@@ -167,11 +167,11 @@ class Catalogue:
 
     def restricted(self, frame: ModelFrame, numbers: Sequence[int]) -> ModelFrame:
         """A frame on the same formula, with only these candidates left in it."""
-        chosen: list[list[Term]] = [[] for _ in frame.plan.parts]
+        chosen: list[list[Term]] = [[] for _ in frame.terms.parts]
         for number in self.in_formula_order(numbers):
             part, term = self._located(number)
             chosen[part].append(term)
-        return replace(frame, plan=frame.plan.with_terms(chosen, frame.table))
+        return frame.with_terms(chosen)
 
 
 def _normalised(name: str) -> str:

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from vcm.design.model_frame import ModelFrame
 from vcm.design.variables import Evaluated
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError
@@ -78,20 +79,22 @@ class Encoding:
         return columns
 
 
-def encode(
-    terms: Sequence[Term], fitted: Mapping[Variable, Evaluated], intercept: bool
-) -> list[Encoding]:
+def encode(terms: Sequence[Term], frame: ModelFrame, intercept: bool) -> list[Encoding]:
     """Code terms that stand together, so that none repeats the intercept or an earlier term."""
     variables = list(dict.fromkeys(variable for term in terms for variable in term))
     number = {variable: index for index, variable in enumerate(variables)}
-    categorical = frozenset(number[f] for f in variables if fitted[f].recipe.levels is not None)
+    categorical = frozenset(
+        number[one] for one in variables if frame[one].recipe.levels is not None
+    )
     numbered = tuple(tuple(number[variable] for variable in term) for term in terms)
     structure = formulaic_bridge.full_rank_products(numbered, categorical, intercept)
 
     def codings(term: Term, product: formulaic_bridge.Product) -> tuple[Coding, ...]:
         reduced = {variables[index]: flag for index, flag in product}
         alone = len(term) == 1
-        return tuple(_coding(f, fitted[f], reduced[f], alone) for f in term if f in reduced)
+        return tuple(
+            _coding(one, frame[one], reduced[one], alone) for one in term if one in reduced
+        )
 
     return [
         Encoding(tuple(codings(term, product) for product in products))
@@ -99,15 +102,15 @@ def encode(
     ]
 
 
-def _coding(variable: Variable, fitted: Evaluated, reduced: bool, alone: bool) -> Coding:
-    recipe, stem = fitted.recipe, variable.label if alone else variable.code
+def _coding(variable: Variable, evaluated: Evaluated, reduced: bool, alone: bool) -> Coding:
+    recipe, stem = evaluated.recipe, variable.label if alone else variable.code
     if recipe.levels is None:
         suffixes = [f"[{k + 1}]" for k in range(recipe.width)] if recipe.width > 1 else [""]
         return Coding(variable.key, None, tuple(stem + suffix for suffix in suffixes))
     if reduced and len(recipe.levels) == 1:  # a zero column, reported as aliased
         return Coding(variable.key, np.zeros((1, 1)), (stem,))
     try:
-        contrasts, suffixes = formulaic_bridge.coding(fitted.contrasts, recipe.levels, reduced)
+        contrasts, suffixes = formulaic_bridge.coding(evaluated.contrasts, recipe.levels, reduced)
     except Exception as error:  # formulaic has no common base for bad contrasts
         raise VCMError(f"Cannot code the contrasts of {recipe.label}: {error}") from error
     return Coding(variable.key, contrasts, tuple(stem + suffix for suffix in suffixes))

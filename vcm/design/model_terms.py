@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,16 +44,25 @@ class TermSum:
         from_dot = [(Variable.named(name),) for name in self.dot_names(table)]
         return sorted([*self.listed, *from_dot], key=len)
 
+    def written(self, table: Table) -> list[str]:
+        """The summands of a formula that means this sum."""
+        summands = [term_code(term) for term in self.spelled_out(table)]
+        return summands if self.intercept else ["0", *summands]
+
 
 @dataclass(frozen=True, eq=False)
 class Varying:
-    terms: TermSum
+    """One ``vc()``: the terms inside it, and the exposure and basis of their curves."""
+
+    inside: TermSum
     exposure: Variable
     options: BasisOptions
 
 
 @dataclass(frozen=True, eq=False)
 class ModelTerms:
+    """What a formula asks of one table, as R's ``terms()``. `parts` has one entry per ``vc()``."""
+
     text: str
     response: Variable
     constant: TermSum
@@ -60,6 +70,18 @@ class ModelTerms:
     parts: list[Varying]
     expressions: dict[Variable, Expression]
     environment: Environment
+
+    @cached_property
+    def exposures(self) -> list[Variable]:
+        return list(dict.fromkeys(part.exposure for part in self.parts))
+
+    @cached_property
+    def axes(self) -> list[tuple[Variable, BasisOptions]]:
+        """Two ``vc()`` share an axis if they have the same exposure and options."""
+        return list(dict.fromkeys((part.exposure, part.options) for part in self.parts))
+
+    def axis_of(self, part: Varying) -> int:
+        return self.axes.index((part.exposure, part.options))
 
     def fixed_variables(self, table: Table) -> list[Variable]:
         """The variables of everything but the terms inside ``vc()``."""
@@ -70,19 +92,17 @@ class ModelTerms:
         return self.expressions.get(variable) or Expression(variable.code, (str(variable.name),))
 
     def with_terms(self, chosen: Sequence[list[Term]], table: Table) -> "ModelTerms":
-        """The plan with only these terms in each ``vc()``, and a formula that says so."""
+        """The model with only these terms in each ``vc()``, and a formula that says so."""
         parts = [
-            Varying(TermSum(part.terms.intercept, terms), part.exposure, part.options)
+            Varying(TermSum(part.inside.intercept, terms), part.exposure, part.options)
             for part, terms in zip(self.parts, chosen, strict=True)
-            if terms or part.terms.intercept
+            if terms or part.inside.intercept
         ]
-        words = [*map(term_code, self.constant.spelled_out(table))]
-        words = ["0"] * (not self.constant.intercept) + words
+        words = self.constant.written(table)
         words += [f"offset({variable.code})" for variable in self.offsets]
         for part in parts:
-            inside = ["0"] * (not part.terms.intercept) + [*map(term_code, part.terms.listed)]
-            options = part.options.written()
-            words.append(f"vc({' + '.join(inside) or 1} | {part.exposure.code}{options})")
+            inside = " + ".join(part.inside.written(table)) or "1"
+            words.append(f"vc({inside} | {part.exposure.code}{part.options.written()})")
         text = f"{self.response.code} ~ {' + '.join(words) or 1}"
         return replace(self, text=text, parts=parts)
 
@@ -92,10 +112,12 @@ def resolve_formula(
 ) -> tuple[ModelTerms, list[str]]:
     """Resolve a formula; `reserved` columns are kept out of ``.``. Also returns any notes."""
     resolver = _Resolver(formula, table, context, reserved)
-    return resolver.plan(), resolver.notes
+    return resolver.resolve(), resolver.notes
 
 
 class _Resolver:
+    """Binds the names of a formula, and keeps count of the columns that ``.`` must leave out."""
+
     def __init__(
         self, formula: Formula, table: Table, context: Mapping[str, Any], reserved: Collection[str]
     ) -> None:
@@ -105,7 +127,7 @@ class _Resolver:
         self.used = set(reserved)
         self.notes: list[str] = []
 
-    def plan(self) -> ModelTerms:
+    def resolve(self) -> ModelTerms:
         formula, text = self.formula, self.formula.text
         response = Variable.of(text, formula.response)
         offsets = [Variable.of(text, nodes) for nodes in formula.offsets]

@@ -1,4 +1,4 @@
-"""What a fitted model remembers about its formula, and how it reads new data."""
+"""What a fitted model remembers about its variables, and how it reads new data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,15 +19,7 @@ from vcm.tables.wide.features import open_features
 
 
 @dataclass(frozen=True)
-class TermSpec:
-    """A row of the term table, and the blocks of the regression that belong to it."""
-
-    label: str
-    blocks: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class FeatureSpec:
+class FeatureColumn:
     """Where a column stood among `count` features, and which allele it counts, if any."""
 
     position: int
@@ -48,7 +40,13 @@ class Recipe:
     exposures: tuple[str, ...]
     offsets: tuple[str, ...]
     means: dict[str, float]
-    features: dict[str, FeatureSpec]
+    features: dict[str, FeatureColumn]
+
+    @property
+    def borrowed(self) -> list[str]:
+        """The names of the user's own objects that prediction needs."""
+        expressions = [variable.expression for variable in self.variables.values()]
+        return list(dict.fromkeys(name for one in expressions for name in one.borrowed))
 
     def inputs(self, values: Mapping[str, Array | Indices], rows: int) -> Inputs:
         covariates = np.empty((rows, len(self.covariates)), order="F")
@@ -122,33 +120,3 @@ class Recipe:
             for key, variable in self.variables.items()
         }
         return self.inputs(values, len(rows)), complete
-
-
-@dataclass(frozen=True, eq=False)
-class Spec:
-    """The names and the history of a regression's pieces.
-
-    `names` has one entry for each block. `weights` and `groups` are as in `ModelFrame`, and
-    `missing` and `weightless` count the rows left out.
-    """
-
-    formula: str
-    response: str
-    recipe: Recipe
-    terms: tuple[TermSpec, ...]
-    names: tuple[str, ...]
-    weights: str | None
-    groups: str | None
-    missing: int
-    weightless: int
-    imputed: bool
-    notes: tuple[str, ...]
-
-    def exposure(self, number: int) -> VariableRecipe:
-        return self.recipe.variables[self.recipe.exposures[number]]
-
-    @property
-    def borrowed(self) -> list[str]:
-        """The names of the user's own objects that prediction needs."""
-        variables = self.recipe.variables.values()
-        return list(dict.fromkeys(name for v in variables for name in v.expression.borrowed))

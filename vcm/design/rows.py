@@ -33,15 +33,7 @@ class Rows:
     weightless: int
     impute: bool
 
-    def halves(self, generator: np.random.Generator) -> tuple["Rows", "Rows"]:
-        """A random split that keeps each cluster whole."""
-        sample = self.sample
-        first = (generator.permutation(sample.units) < sample.units // 2)[sample.codes]
-        if sample.units < 4:
-            raise VCMError(f'inference="split" cannot halve {sample.units} rows or clusters.')
-        return self._subset(first), self._subset(~first)
-
-    def _subset(self, kept: Mask) -> "Rows":
+    def subset(self, kept: Mask) -> "Rows":
         clusters = self.sample.clusters
         clusters = None if clusters is None else pd.factorize(clusters[kept])[0]
         sample = Sample(self.sample.weights[kept], clusters)
@@ -49,7 +41,7 @@ class Rows:
 
 
 def choose_rows(
-    plan: ModelTerms,
+    terms: ModelTerms,
     table: Table,
     weights: Any,
     groups: Any,
@@ -65,15 +57,15 @@ def choose_rows(
     labels = None if groups is None else _cluster_labels(table, groups)
     if labels is not None:
         gaps.add("groups", labels < 0)
-    for name, absent in _missing_values(plan, table, plan.fixed_variables(table), impute=False):
+    for name, absent in _missing_values(terms, table, terms.fixed_variables(table), impute=False):
         gaps.add(name, absent)
     complete = int(gaps.kept.sum())
     fixed_counts = gaps.counts
     gaps.counts = {}
-    for part in plan.parts if complete else ():
-        bulks, terms = partition(part.terms, table)
-        variables = [variable for term in terms for variable in term]
-        for name, absent in _missing_values(plan, table, variables, missing == "impute"):
+    for part in terms.parts if complete else ():
+        bulks, computed = partition(part.inside, table)
+        variables = [variable for term in computed for variable in term]
+        for name, absent in _missing_values(terms, table, variables, missing == "impute"):
             gaps.add(name, absent)
         for bulk in bulks:
             gaps.add_bulk(bulk, progress)
@@ -100,10 +92,10 @@ def is_genotype(table: Table, name: str) -> bool:
 
 
 def _missing_values(
-    plan: ModelTerms, table: Table, variables: list[Variable], impute: bool
+    terms: ModelTerms, table: Table, variables: list[Variable], impute: bool
 ) -> Iterator[tuple[str, Mask]]:
     """The gaps that no mean will fill, in each column that these variables read."""
-    expressions = [plan.expression(variable) for variable in dict.fromkeys(variables)]
+    expressions = [terms.expression(variable) for variable in dict.fromkeys(variables)]
     table.prefetch(name for expression in expressions for name in expression.columns)
     for expression in expressions:
         for name in expression.columns:

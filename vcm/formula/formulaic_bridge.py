@@ -36,7 +36,7 @@ def expand(expression: str) -> list[tuple[int, ...]]:
     """The terms of an expression in ``f0, f1, ...``, as tuples of variable numbers."""
     try:
         terms: Any = formulaic.Formula(f"0 + ({expression})")
-        variables = [[variable.expr for variable in term.variables] for term in terms]
+        variables = [[variable.expr for variable in term.factors] for term in terms]
     except (FormulaicError, RecursionError, StopIteration, TypeError, ValueError) as error:
         raise VCMError("The operators here do not form model terms.") from error
     if not all(name.startswith("f") for names in variables for name in names):
@@ -62,7 +62,7 @@ def full_rank_products(
     matrix: Any = formulaic.Formula(written, _ordering="none").get_model_matrix(stand_ins)
     return [
         [
-            tuple((int(part.variable.expr[1:]), part.reduced) for part in product.variables)
+            tuple((int(part.factor.expr[1:]), part.reduced) for part in product.factors)
             for product in entry.scoped_terms
         ]
         for entry in matrix.model_spec.structure[intercept:]

@@ -38,7 +38,7 @@ def anova(small: FitResults, large: FitResults) -> pd.DataFrame:
     if not isinstance(small, FitResults) or not isinstance(large, FitResults):
         raise VCMError("anova compares two results of vcm.fit or vcm.select.")
     inner, outer = small._design.regression, large._design.regression
-    if not small._design.index.equals(large._design.index):
+    if not small._design.rows.labels.equals(large._design.rows.labels):
         raise VCMError(
             f"The models were fitted to different rows ({small.nobs:,} and {large.nobs:,}). "
             "Drop the rows with missing values first, and fit both to the rest."

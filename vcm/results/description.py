@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vcm.design.builder import Design
+from vcm.design.design import Design
 from vcm.engine.inference.fit import Fit
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 
@@ -13,9 +13,9 @@ _LONGEST_FORMULA = 600
 
 def column_frame(design: Design, fit: Fit) -> pd.DataFrame:
     """A row for each block."""
-    spec, regression = design.spec, design.regression
+    regression = design.regression
     exposures = [
-        None if block.axis is None else spec.exposure(regression.axes[block.axis].exposure).label
+        None if block.axis is None else design.exposure(regression.axes[block.axis].exposure).label
         for block in regression.blocks
     ]
     columns = {
@@ -26,12 +26,12 @@ def column_frame(design: Design, fit: Fit) -> pd.DataFrame:
         "p_value": fit.block_tests.zero,
         "p_varying": fit.block_tests.constant,
     }
-    return pd.DataFrame(columns, index=pd.Index(list(spec.names), name="term"), copy=True)
+    return pd.DataFrame(columns, index=pd.Index(list(design.names), name="term"), copy=True)
 
 
 def term_frame(design: Design, fit: Fit) -> pd.DataFrame:
     """A row for each term. One with several columns has joint tests and no single estimate."""
-    terms = design.spec.terms
+    terms = design.terms
     frame = column_frame(design, fit).iloc[[term.blocks[0] for term in terms]]
     single = np.array([len(term.blocks) == 1 for term in terms], dtype=bool)
     return frame.assign(
@@ -47,10 +47,10 @@ def term_tables(design: Design, fit: Fit) -> list[TextTable]:
     """One table of constant coefficients, and one for each exposure."""
     terms, columns = term_frame(design, fit), column_frame(design, fit)
     rows: dict[str | None, list[list[str]]] = {None: []}
-    for position, term in enumerate(design.spec.terms):
+    for position, term in enumerate(design.terms):
         entry = terms.iloc[position]
         exposure = None if pd.isna(entry["exposure"]) else entry["exposure"]
-        names = [design.spec.names[block] for block in term.blocks]
+        names = [design.names[block] for block in term.blocks]
         lines = [(names[0] if len(names) == 1 else term.label, entry)]
         if len(names) > 1:
             stem = term.label.split(" | ")[0]
@@ -96,32 +96,32 @@ def formula_in_words(formula: str) -> str:
 
 
 def rows_in_words(design: Design) -> str:
-    spec, sample = design.spec, design.regression.sample
+    rows, sample = design.rows, design.regression.sample
     words = f"{sample.size:,}"
     if sample.clusters is not None:
         words += (
-            f" in {counted(sample.units, 'cluster')}{f' of {spec.groups}' if spec.groups else ''}"
+            f" in {counted(sample.units, 'cluster')}{f' of {rows.groups}' if rows.groups else ''}"
         )
-    if spec.weights is not None:
-        words += f", weighted{f' by {spec.weights}' if spec.weights else ''}"
-    if spec.missing:
-        words += f"; {spec.missing:,} dropped for missing values"
-    if spec.weightless:
-        words += f"; {spec.weightless:,} dropped for zero weight"
-    return words + "; gaps inside vc() imputed by means" * spec.imputed
+    if rows.weights is not None:
+        words += f", weighted{f' by {rows.weights}' if rows.weights else ''}"
+    if rows.missing:
+        words += f"; {rows.missing:,} dropped for missing values"
+    if rows.weightless:
+        words += f"; {rows.weightless:,} dropped for zero weight"
+    return words + "; gaps inside vc() imputed by means" * rows.imputed
 
 
 def basis_in_words(design: Design) -> str:
     axes = design.regression.axes
     return "; ".join(
         f"{axis.basis.size} B-splines of degree {axis.basis.degree}"
-        + f" in {design.spec.exposure(axis.exposure).label}" * (len(axes) > 1)
+        + f" in {design.exposure(axis.exposure).label}" * (len(axes) > 1)
         for axis in axes
     )
 
 
 def fit_notes(design: Design, fit: Fit) -> list[str]:
-    spec, coordinates, sample = design.spec, fit.estimates.coordinates, design.regression.sample
+    coordinates, sample = fit.estimates.coordinates, design.regression.sample
     notes = []
     if coordinates.axes:
         notes.append(
@@ -132,7 +132,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         name
         if lost == place.stop - place.start
         else f"{name} ({lost} of {place.stop - place.start} coefficients)"
-        for name, lost, place in zip(spec.names, fit.aliased, coordinates.slices, strict=True)
+        for name, lost, place in zip(design.names, fit.aliased, coordinates.slices, strict=True)
         if lost
     ]
     if aliased:
@@ -140,11 +140,13 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
             f"Aliased, being constant, collinear or without data in part of the range: "
             f"{shortened(aliased)}. A wholly aliased term is set to zero."
         )
-    if centred := [name for name, skip in zip(spec.names, coordinates.skips, strict=True) if skip]:
+    if centred := [
+        name for name, skip in zip(design.names, coordinates.skips, strict=True) if skip
+    ]:
         notes.append(
             f"Centred to mean zero, since another term carries the level: {shortened(centred)}."
         )
-    if cramped := [name for name, flag in zip(spec.names, fit.small_basis, strict=True) if flag]:
+    if cramped := [name for name, flag in zip(design.names, fit.small_basis, strict=True) if flag]:
         notes.append(
             f"The basis looks too small for {shortened(cramped)}: the residuals show finer "
             "detail. Try a larger df in vc()."
@@ -155,4 +157,4 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         notes.append("The fit is exact, so its standard errors and tests mean nothing.")
     if fit.cov_type == "cluster" and sample.units < _FEW_CLUSTERS:
         notes.append(f"With only {sample.units} clusters, bands and tests are rough.")
-    return [*notes, *spec.notes]
+    return [*notes, *design.notes]

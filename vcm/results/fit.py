@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.builder import Design
+from vcm.design.design import Design
 from vcm.engine.inference.fit import Fit
 from vcm.errors import VCMError, require_choice, suggestion
 from vcm.report import diagnostic_plot
@@ -44,7 +44,7 @@ class FitResults(Results):
     @property
     def formula(self) -> str:
         """The model's formula, which `vcm.fit` accepts."""
-        return self._design.spec.formula
+        return self._design.formula
 
     @property
     def cov_type(self) -> str:
@@ -99,7 +99,7 @@ class FitResults(Results):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted response, on the index of the rows used."""
-        return pd.Series(self._fit.fitted.copy(), self._design.index.copy(), name="fit")
+        return pd.Series(self._fit.fitted.copy(), self._design.rows.labels.copy(), name="fit")
 
     @property
     def resid(self) -> pd.Series:
@@ -128,7 +128,7 @@ class FitResults(Results):
         coordinates = self._fit.estimates.coordinates
         names, rows = [], [np.zeros((0, coordinates.width))]
         for index, (name, block) in enumerate(
-            zip(self._design.spec.names, coordinates.blocks, strict=True)
+            zip(self._design.names, coordinates.blocks, strict=True)
         ):
             rows.append(coordinates.to_splines(index))
             size = len(rows[-1])
@@ -231,7 +231,7 @@ class FitResults(Results):
         """
         if new is None and features is not None:
             raise VCMError("features= needs new data beside it, for the exposure.")
-        table = None if new is None else self._design.spec.recipe.open(new, features, feature_names)
+        table = None if new is None else self._design.recipe.open(new, features, feature_names)
         design, fit = self._design, self._fit
         return prediction.predictions(design, fit, self.scale, table, interval, level, extrapolate)
 
@@ -294,7 +294,7 @@ class FitResults(Results):
             points = prediction.curve_frame(design, self._fit, None, level, simultaneous, [index])
             block = design.regression.blocks[index]
             observed, exposure = self._observed(design.regression.axes[block.axis or 0].exposure)
-            constant, name = self._fit.constant_fit[index], design.spec.names[index]
+            constant, name = self._fit.constant_fit[index], design.names[index]
             curves.append(
                 Curve(name, exposure, points, observed, constant, block.covariate is None)
             )
@@ -302,12 +302,12 @@ class FitResults(Results):
         return draw_curves(curves, band, ax if axes is None else axes)
 
     def _curve_blocks(self, terms: str | Sequence[str] | None) -> list[int]:
-        spec, blocks = self._design.spec, self._design.regression.blocks
+        design, blocks = self._design, self._design.regression.blocks
         varying = [index for index, block in enumerate(blocks) if block.axis is not None]
         if terms is None:
             return varying
-        known = {spec.names[index]: (index,) for index in varying}
-        known |= {term.label: term.blocks for term in spec.terms if term.blocks[0] in varying}  # type: ignore[misc]
+        known = {design.names[index]: (index,) for index in varying}
+        known |= {term.label: term.blocks for term in design.terms if term.blocks[0] in varying}  # type: ignore[misc]
         names = [terms] if isinstance(terms, str) else list(terms)
         for name in names:
             if name not in known:
@@ -317,7 +317,7 @@ class FitResults(Results):
         return [index for name in names for index in known[name]]
 
     def _observed(self, exposure: int) -> tuple[pd.Index, str]:
-        variable = self._design.spec.exposure(exposure)
+        variable = self._design.exposure(exposure)
         values = self._design.regression.inputs.exposures[:, exposure]
         return pd.Index(from_days(values, variable.kind)), variable.label
 

@@ -37,7 +37,7 @@ def load(path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = No
     'log(MV) ~ vc(RM2 | logDIS)'
     """
     saved = storage.read(path)
-    environment = saved.design.environment.supplied(saved.design.spec.borrowed, context or {})
+    environment = saved.design.environment.supplied(saved.design.recipe.borrowed, context or {})
     design = replace(saved.design, environment=environment)
     if saved.trace is None:
         return FitResults(design, saved.fit, _software=saved.software)

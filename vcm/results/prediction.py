@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.builder import Design
+from vcm.design.design import Design
 from vcm.design.knots import axis_values
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import Axis
@@ -34,7 +34,7 @@ def check_range(design: Design, axis: Axis, values: Array, extrapolate: str) -> 
     outside = int(np.sum((values < low - slack) | (values > high + slack)))
     if not outside:
         return None
-    exposure = design.spec.exposure(axis.exposure)
+    exposure = design.exposure(axis.exposure)
     ends = [
         f"{end:.6g}" if exposure.kind == "number" else end
         for end in from_days(bounds, exposure.kind)
@@ -63,8 +63,8 @@ def curve_frame(
     blocks: list[int] | None = None,
 ) -> pd.DataFrame:
     require_level(level)
-    spec, estimates, axes = design.spec, fit.estimates, design.regression.axes
-    labels = [spec.exposure(number).label for number in range(len(spec.recipe.exposures))]
+    estimates, axes = fit.estimates, design.regression.axes
+    labels = [design.exposure(number).label for number in range(len(design.recipe.exposures))]
     if isinstance(at, Mapping) and (unknown := [name for name in at if name not in labels]):
         raise VCMError(f"at names {listing(unknown)}, but the exposures are {listing(labels)}.")
     frames, findings = [], []
@@ -72,7 +72,7 @@ def curve_frame(
         if block.axis is None or (blocks is not None and index not in blocks):
             continue
         axis = axes[block.axis]
-        exposure = spec.exposure(axis.exposure)
+        exposure = design.exposure(axis.exposure)
         wanted = at.get(exposure.label) if isinstance(at, Mapping) else at
         if wanted is None:
             grid = np.linspace(axis.basis.knots[0], axis.basis.knots[-1], _CURVE_POINTS)
@@ -80,7 +80,7 @@ def curve_frame(
             grid = axis_values(wanted, "at", exposure.kind)
         findings.append(check_range(design, axis, grid, "constant"))
         estimate, se, half_width = estimates.curve(index, grid, level, simultaneous)
-        columns = [spec.names[index], exposure.label, from_days(grid, exposure.kind)]
+        columns = [design.names[index], exposure.label, from_days(grid, exposure.kind)]
         columns += [estimate, se, estimate - half_width, estimate + half_width]
         frames.append(pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True))))
     _warn_of_range(findings)
@@ -101,10 +101,10 @@ def predictions(
     require_level(level)
     estimates, extend = fit.estimates, extrapolate == "linear"
     if table is None:
-        inputs, index = design.regression.inputs, design.index
+        inputs, index = design.regression.inputs, design.rows.labels
         complete = np.ones(len(index), dtype=bool)
     else:
-        inputs, complete = design.spec.recipe.read(table, design.environment)
+        inputs, complete = design.recipe.read(table, design.environment)
         index = table.frame.index
         findings = [
             check_range(design, axis, inputs.exposures[:, axis.exposure], extrapolate)
@@ -128,7 +128,7 @@ def predictions(
 
 def _warn_of_aliasing(design: Design, fit: Fit, se: Array) -> None:
     if undetermined := int(np.isinf(se).sum()):
-        aliased = [name for name, lost in zip(design.spec.names, fit.aliased, strict=True) if lost]
+        aliased = [name for name, lost in zip(design.names, fit.aliased, strict=True) if lost]
         warn(
             f"The fit does not determine {undetermined:,} of these predictions, because "
             f"{listing(aliased)} could not be fully estimated. Their standard error is infinite."
@@ -136,7 +136,7 @@ def _warn_of_aliasing(design: Design, fit: Fit, se: Array) -> None:
 
 
 def _weights(design: Design, table: Table | None) -> Array | float:
-    name = design.spec.weights
+    name = design.rows.weights
     if table is None:
         return design.regression.sample.weights
     if name is None:

@@ -38,7 +38,7 @@ class SelectResults(FitResults):
     def selected(self) -> list[str]:
         """The terms inside ``vc()`` in the final model, those in ``keep=`` included."""
         blocks = self._design.regression.blocks
-        firsts = [(term.label, blocks[term.blocks[0]]) for term in self._design.spec.terms]
+        firsts = [(term.label, blocks[term.blocks[0]]) for term in self._design.terms]
         return [label for label, block in firsts if None not in (block.axis, block.covariate)]
 
     @property

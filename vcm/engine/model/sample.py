@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.chunks import Chunk, chunk_length, row_chunks
+from vcm.errors import VCMError
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,12 @@ class Sample:
     def codes(self) -> Indices:
         """The unit that each row belongs to."""
         return np.arange(self.size) if self.clusters is None else self.clusters
+
+    def random_half(self, generator: np.random.Generator) -> Mask:
+        """The rows of half the units."""
+        if self.units < 4:
+            raise VCMError(f'inference="split" cannot halve {self.units} rows or clusters.')
+        return (generator.permutation(self.units) < self.units // 2)[self.codes]
 
     def totals(self, values: Array) -> Array:
         """Sums of (n, k) values within each unit."""

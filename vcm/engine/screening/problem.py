@@ -88,7 +88,7 @@ class Problem:
             )
             for index, axis in enumerate(base.axes)
         ]
-        self._regression, self._layout = base, coordinates
+        self._regression, self._coordinates = base, coordinates
         self.base = span(self._base_design(), self.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
         target = base.target * self.sample.roots
@@ -100,11 +100,11 @@ class Problem:
         self._latest: dict[int, Candidate] = {}
 
     def _base_design(self) -> Array:
-        return self._layout.matrix(self._regression.inputs) * self.sample.roots[:, None]
+        return self._coordinates.matrix(self._regression.inputs) * self.sample.roots[:, None]
 
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""
-        coordinates = self._layout
+        coordinates = self._coordinates
         constant = [
             columns.start
             for block, columns, skip in zip(
@@ -155,7 +155,9 @@ class Problem:
 
     def base_with(self, numbers: Sequence[int]) -> Array:
         """Orthonormal columns for the base together with these candidates."""
-        designs = [candidate.design() * self.sample.roots[:, None] for candidate in self.read(numbers)]
+        designs = [
+            candidate.design() * self.sample.roots[:, None] for candidate in self.read(numbers)
+        ]
         if not designs:
             return self.base
         added = project_out(self.base, project_out(self.base, np.hstack(designs)))

@@ -43,7 +43,9 @@ class Pool:
     ) -> None:
         self.problem, self.correlation, self._fixed = problem, correlation, fixed
         self.candidates = dict(zip(numbers, problem.read(numbers), strict=True))
-        held, *own = slices_of([fixed.shape[1], *(candidate.width for candidate in self.candidates.values())])
+        held, *own = slices_of(
+            [fixed.shape[1], *(candidate.width for candidate in self.candidates.values())]
+        )
         self._columns = dict(zip(numbers, own, strict=True))
         self._factor = triangular_factor(self._pieces())
         self.blocks = {n: self._factor[held.stop :, at] for n, at in self._columns.items()}
@@ -51,10 +53,15 @@ class Pool:
 
     def _pieces(self) -> Iterator[Array]:
         sample = self.problem.sample
-        width = self._fixed.shape[1] + sum(candidate.width for candidate in self.candidates.values())
+        width = self._fixed.shape[1] + sum(
+            candidate.width for candidate in self.candidates.values()
+        )
         for chunk in sample.chunks(width):
             rows = chunk.rows
-            designs = [candidate.design(rows) * sample.roots[rows, None] for candidate in self.candidates.values()]
+            designs = [
+                candidate.design(rows) * sample.roots[rows, None]
+                for candidate in self.candidates.values()
+            ]
             piece = np.column_stack([self._fixed[rows], *designs, self.problem.residual[rows]])
             yield self.correlation.power(piece, -0.5, chunk)
 
@@ -101,5 +108,7 @@ class Pool:
             padded[: rows.stop - rows.start] = coefficients[rows]
             rest -= self._factor[:held, self._columns[number]] @ padded
             for column in range(values.shape[1]):
-                values[:, column] -= candidate.evaluate(padded[:, column]) * self.problem.sample.roots
+                values[:, column] -= (
+                    candidate.evaluate(padded[:, column]) * self.problem.sample.roots
+                )
         return values - self._fixed @ np.linalg.solve(self._factor[:held, :held], rest)

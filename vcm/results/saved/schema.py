@@ -7,9 +7,9 @@ The reference manual describes each part.
 from dataclasses import dataclass
 from typing import Any
 
-from vcm.design.builder import Design
+from vcm.design.design import Design, RowReport, TermBlocks
 from vcm.design.encoding import Coding, Encoding
-from vcm.design.recipe import FeatureSpec, Recipe, Spec, TermSpec
+from vcm.design.recipe import FeatureColumn, Recipe
 from vcm.design.variables import VariableRecipe
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit, Tests
@@ -60,18 +60,18 @@ def read_document(document: Document) -> SavedModel:
 
 
 def _write_design(design: Design) -> Document:
-    spec, regression = design.spec, design.regression
+    rows, regression = design.rows, design.regression
     return {
-        "formula": spec.formula,
-        "response": spec.response,
-        "notes": list(spec.notes),
+        "formula": design.formula,
+        "response": design.response,
+        "notes": list(design.notes),
         "rows": {
-            "labels": write_labels(design.index),
-            "weights_column": spec.weights,
-            "groups_column": spec.groups,
-            "missing": spec.missing,
-            "zero_weight": spec.weightless,
-            "imputed": spec.imputed,
+            "labels": write_labels(rows.labels),
+            "weights_column": rows.weights,
+            "groups_column": rows.groups,
+            "missing": rows.missing,
+            "zero_weight": rows.weightless,
+            "imputed": rows.imputed,
         },
         "data": {
             "response": regression.response,
@@ -87,10 +87,10 @@ def _write_design(design: Design) -> Document:
         ],
         "blocks": [
             {"name": name, "covariate": block.covariate, "axis": block.axis}
-            for name, block in zip(spec.names, regression.blocks, strict=True)
+            for name, block in zip(design.names, regression.blocks, strict=True)
         ],
-        "terms": [{"label": term.label, "blocks": list(term.blocks)} for term in spec.terms],
-        "recipe": _write_recipe(spec.recipe),
+        "terms": [{"label": term.label, "blocks": list(term.blocks)} for term in design.terms],
+        "recipe": _write_recipe(design.recipe),
     }
 
 
@@ -103,20 +103,24 @@ def _read_design(document: Document) -> Design:
         tuple(Axis(a["exposure"], Basis(a["knots"], a["degree"])) for a in document["axes"]),
         tuple(Block(block["covariate"], block["axis"]) for block in document["blocks"]),
     )
-    spec = Spec(
+    return Design(
         formula=document["formula"],
         response=document["response"],
-        recipe=_read_recipe(document["recipe"]),
-        terms=tuple(TermSpec(t["label"], tuple(t["blocks"])) for t in document["terms"]),
+        regression=regression,
         names=tuple(block["name"] for block in document["blocks"]),
-        weights=rows["weights_column"],
-        groups=rows["groups_column"],
-        missing=rows["missing"],
-        weightless=rows["zero_weight"],
-        imputed=rows["imputed"],
+        terms=tuple(TermBlocks(t["label"], tuple(t["blocks"])) for t in document["terms"]),
+        rows=RowReport(
+            labels=read_labels(rows["labels"]),
+            weights=rows["weights_column"],
+            groups=rows["groups_column"],
+            missing=rows["missing"],
+            weightless=rows["zero_weight"],
+            imputed=rows["imputed"],
+        ),
+        recipe=_read_recipe(document["recipe"]),
+        environment=Environment(),
         notes=tuple(document["notes"]),
     )
-    return Design(regression, spec, read_labels(rows["labels"]), Environment())
 
 
 def _write_recipe(recipe: Recipe) -> Document:
@@ -152,7 +156,7 @@ def _read_recipe(entry: Document) -> Recipe:
         offsets=tuple(entry["offsets"]),
         means=entry["means"],
         features={
-            name: FeatureSpec(feature["position"], feature["count"], feature["allele"])
+            name: FeatureColumn(feature["position"], feature["count"], feature["allele"])
             for name, feature in entry["features"].items()
         },
     )

@@ -19,7 +19,7 @@ def write(path: str | os.PathLike[str], model: SavedModel) -> None:
     except TypeError as error:
         raise VCMError(f"Cannot save this model: {error}.") from error
     write_atomically(path, content)
-    for variable in model.design.spec.recipe.variables.values():
+    for variable in model.design.recipe.variables.values():
         if not variable.plain and (reason := unsafe_reason(variable.expression)):
             warn(f"{reason}. It will load, but not predict new rows; use a function of your own.")
 
@@ -54,8 +54,8 @@ def _require_known_format(document: Any, path: str | os.PathLike[str]) -> None:
 
 def _require_consistent(model: SavedModel) -> None:
     design, fit = model.design, model.fit
-    rows = {len(design.index), design.regression.sample.size, len(fit.fitted)}
-    blocks = {len(design.spec.names), len(design.regression.blocks), len(fit.edf)}
+    rows = {len(design.rows.labels), design.regression.sample.size, len(fit.fitted)}
+    blocks = {len(design.names), len(design.regression.blocks), len(fit.edf)}
     widths = {
         fit.estimates.coordinates.width,
         len(fit.estimates.coefficients),

@@ -1,0 +1,54 @@
+"""A regression together with the names of its pieces: what results are made from."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from vcm.design.recipe import Recipe
+from vcm.design.variables import VariableRecipe
+from vcm.engine.model.regression import Regression
+from vcm.formula.expressions import Environment
+
+
+@dataclass(frozen=True)
+class TermBlocks:
+    """A row of the term table, and the blocks of the regression that belong to it."""
+
+    label: str
+    blocks: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RowReport:
+    """The labels of the fitted rows, and what a summary says about them.
+
+    `weights` and `groups` are as in `ModelFrame`. `missing` and `weightless` count rows left out.
+    """
+
+    labels: pd.Index
+    weights: str | None
+    groups: str | None
+    missing: int
+    weightless: int
+    imputed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model's arrays, with their names and the recipe that makes them from new data.
+
+    `names` has an entry for each block. `environment` holds what the recipe borrows from the user.
+    """
+
+    formula: str
+    response: str
+    regression: Regression
+    names: tuple[str, ...]
+    terms: tuple[TermBlocks, ...]
+    rows: RowReport
+    recipe: Recipe
+    environment: Environment
+    notes: tuple[str, ...]
+
+    def exposure(self, number: int) -> VariableRecipe:
+        return self.recipe.variables[self.recipe.exposures[number]]
