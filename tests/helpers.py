@@ -56,12 +56,15 @@ def assert_same_fit(one, other, tolerance=1e-7):
     np.testing.assert_allclose(*slopes, rtol=1000 * tolerance, atol=1e-14)
 
 
-def problem_of(formula, data, weights=None):
+def frame_of(formula, data, **options):
+    settings = dict.fromkeys(("weights", "groups", "features", "feature_names"))
+    settings |= {"missing": "drop", "context": {}, "selecting": True}
+    return model_frame(formula, data, progress=ProgressBar(show=False), **settings | options)
+
+
+def problem_of(formula, data, **options):
     """The engine's view of a selection."""
-    options = dict.fromkeys(("groups", "features", "feature_names"))
-    options |= {"missing": "drop", "context": {}, "selecting": True}
-    frame = model_frame(formula, data, weights=weights, progress=ProgressBar(show=False), **options)
-    return Catalogue(frame).problem
+    return Catalogue(frame_of(formula, data, **options)).problem
 
 
 def words(results):

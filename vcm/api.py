@@ -14,7 +14,8 @@ from vcm.design.builder import build_design
 from vcm.design.candidates import Catalogue
 from vcm.design.design import Design
 from vcm.design.model_frame import ModelFrame, model_frame
-from vcm.engine.inference.fit import Fit, fit_regression
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.inference.sandwich import COV_TYPES
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening import nis as screening
@@ -303,4 +304,5 @@ def _fitted(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, Fit
         )
     design = build_design(frame)
     terms = [term.blocks for term in design.terms]
-    return design, fit_regression(design.regression, terms, smooth, cov_type)
+    solution = solve(design.regression, design.family, smooth)
+    return design, infer(solution, design.family, terms, cov_type)

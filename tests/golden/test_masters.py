@@ -1,6 +1,7 @@
 """Fresh results and saved files against the recorded ones."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from golden import cases
 
 MASTERS = json.loads((cases.FOLDER / "masters.json").read_text())
 SAVED = cases.FOLDER.parent / "saved" / "format_1"
+NEGATIVE_ZERO = r"-(?=0\.000\b)"
 
 
 def assert_holds(found, recorded, tolerance, place="results"):
@@ -24,6 +26,8 @@ def assert_holds(found, recorded, tolerance, place="results"):
         # Small p-values are held to their own size, and other numbers to their column's.
         floor = 1e-300 if ".p_" in place else tolerance * sizes[np.isfinite(sizes)].max(initial=0)
         assert_allclose(found, recorded, rtol=tolerance, atol=floor, err_msg=place)
+    elif isinstance(recorded, str):  # the sign of a zero is rounding error
+        assert re.sub(NEGATIVE_ZERO, "", found) == re.sub(NEGATIVE_ZERO, "", recorded), place
     else:
         assert found == recorded, place
 

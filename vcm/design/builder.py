@@ -7,9 +7,9 @@ from vcm.design.encoding import Encoding, encode
 from vcm.design.labels import INTERCEPT, made_unique, reserved_labels, term_label
 from vcm.design.model_frame import ModelFrame, require_fittable
 from vcm.design.recipe import FeatureColumn, Recipe
-from vcm.design.roles import axes_of, require_moderate, response_of
+from vcm.design.roles import axes_of, response_of
 from vcm.engine.model.regression import Block, Regression
-from vcm.engine.numerics.arrays import slices_of
+from vcm.engine.numerics.arrays import require_moderate, slices_of
 from vcm.formula.expressions import Environment
 from vcm.formula.terms import Term, Variable
 
@@ -45,6 +45,7 @@ def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
     return Design(
         formula=frame.terms.text,
         response=frame.terms.response.label,
+        family=frame.family,
         regression=Regression(response, inputs, rows.sample, axes, blocks),
         names=names,
         terms=terms,

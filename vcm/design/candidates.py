@@ -65,7 +65,7 @@ class Catalogue:
             "Cells for the terms outside vc() during screening",
             "Use fewer constant terms or levels, or pass subjects as groups=.",
         )
-        self.problem = Problem(regression, sets)
+        self.problem = Problem(regression, frame.family, sets)
 
     def _evaluated(
         self, terms: list[Term], axis: int, intercept: bool

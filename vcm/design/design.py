@@ -6,6 +6,7 @@ import pandas as pd
 
 from vcm.design.recipe import Recipe
 from vcm.design.variables import VariableRecipe
+from vcm.engine.families.family import Family
 from vcm.engine.model.regression import Regression
 from vcm.formula.expressions import Environment
 
@@ -42,6 +43,7 @@ class Design:
 
     formula: str
     response: str
+    family: Family
     regression: Regression
     names: tuple[str, ...]
     terms: tuple[TermBlocks, ...]

@@ -11,6 +11,8 @@ from vcm import limits
 from vcm.design.model_terms import ModelTerms, resolve_formula
 from vcm.design.rows import Rows, choose_rows, is_genotype
 from vcm.design.variables import Evaluated, fit_variable
+from vcm.engine.families import GAUSSIAN
+from vcm.engine.families.family import Family
 from vcm.engine.numerics.arrays import Mask
 from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, listing, require_choice, warn_once
@@ -36,6 +38,7 @@ class ModelFrame:
     """
 
     terms: ModelTerms
+    family: Family
     table: Table
     rows: Rows
     weights: str | None
@@ -129,7 +132,7 @@ def model_frame(
             "y ~ vc(. | w); terms outside it always stay."
         )
     rows = choose_rows(terms, table, weights, groups, missing, selecting, progress)
-    return ModelFrame(terms, table, rows, names[0], names[1], notes)
+    return ModelFrame(terms, GAUSSIAN, table, rows, names[0], names[1], notes)
 
 
 def require_fittable(coefficients: int, cells: int) -> None:

@@ -10,8 +10,6 @@ from vcm.engine.numerics.linalg import ROUNDING
 from vcm.errors import VCMError
 from vcm.formula.terms import Variable
 
-_EXTREME = 1e100
-
 
 def response_of(frame: ModelFrame) -> Array:
     variable, advice = frame.terms.response, "Code it as numbers."
@@ -25,7 +23,7 @@ def response_of(frame: ModelFrame) -> Array:
             f"The response {variable.label} is constant over all {len(values):,} usable rows"
             f"{after}, so there is nothing to explain."
         )
-    require_moderate(values, f"The response {variable.label}")
+    frame.family.check(values, f"The response {variable.label}")
     return values
 
 
@@ -40,13 +38,6 @@ def axes_of(frame: ModelFrame) -> tuple[Axis, ...]:
         basis = place_basis(values, kind, exposure.label, options, frame.note)
         axes.append(Axis(frame.terms.exposures.index(exposure), basis))
     return tuple(axes)
-
-
-def require_moderate(values: Array, name: str) -> None:
-    """Refuse magnitudes whose variances would overflow."""
-    peak = np.abs(values).max()
-    if peak and not 1 / _EXTREME < peak < _EXTREME:
-        raise VCMError(f"{name} is on the scale of {peak:.0e}. Rescale it.")
 
 
 def _numbers(frame: ModelFrame, variable: Variable, role: str, advice: str) -> Array:

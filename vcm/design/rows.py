@@ -36,7 +36,7 @@ class Rows:
     def subset(self, kept: Mask) -> "Rows":
         clusters = self.sample.clusters
         clusters = None if clusters is None else pd.factorize(clusters[kept])[0]
-        sample = Sample(self.sample.weights[kept], clusters)
+        sample = Sample(self.sample.prior_weights[kept], clusters)
         return replace(self, positions=self.positions[kept], sample=sample)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.nesting import compare_nested
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError, warn
@@ -43,9 +44,11 @@ def anova(small: FitResults, large: FitResults) -> pd.DataFrame:
             f"The models were fitted to different rows ({small.nobs:,} and {large.nobs:,}). "
             "Drop the rows with missing values first, and fit both to the rest."
         )
-    if not np.allclose(inner.target, outer.target, rtol=0, atol=1e-10 * np.ptp(outer.target)):
+    targets = [one.response - one.inputs.offset for one in (inner, outer)]
+    if not np.allclose(targets[0], targets[1], rtol=0, atol=1e-10 * np.ptp(targets[1])):
         raise VCMError("The models have different responses or offsets.")
-    if not np.allclose(inner.sample.roots, outer.sample.roots, rtol=1e-10, atol=0):
+    ratios = inner.sample.prior_weights / outer.sample.prior_weights
+    if np.ptp(ratios) > 1e-9 * ratios.min():
         raise VCMError("The models have different weights.")
     if small.cov_type not in ("nonrobust", large.cov_type):
         raise VCMError(
@@ -54,7 +57,8 @@ def anova(small: FitResults, large: FitResults) -> pd.DataFrame:
     if any(isinstance(one, SelectResults) and not one._trace.split for one in (small, large)):
         warn("A model here was selected on these same rows, and the test ignores that search.")
     with serial_blas():
-        test = compare_nested(inner, outer, large.cov_type)
+        plain = [solve(one, large._design.family, smooth=False).plain for one in (inner, outer)]
+        test = compare_nested(plain[0], plain[1], large.cov_type)
     columns = {
         "df_resid": test.df_resid,
         "ssr": test.rss,

@@ -153,7 +153,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         )
     if not fit.converged:
         notes.append("The search for smoothing parameters did not converge.")
-    if fit.rss <= 1e-20 * fit.tss:
+    if fit.deviance <= 1e-20 * fit.null_deviance:
         notes.append("The fit is exact, so its standard errors and tests mean nothing.")
     if fit.cov_type == "cluster" and sample.units < _FEW_CLUSTERS:
         notes.append(f"With only {sample.units} clusters, bands and tests are rough.")

@@ -69,12 +69,12 @@ class FitResults(Results):
     @property
     def scale(self) -> float:
         """The error variance of a row of weight 1: the residual sum of squares over `df_resid`."""
-        return self._fit.rss / self.df_resid
+        return self._fit.deviance / self.df_resid
 
     @property
     def rsquared(self) -> float:
         """The share of variation explained, after any offset; uncentred without an intercept."""
-        return 1 - self._fit.rss / self._fit.tss
+        return 1 - self._fit.deviance / self._fit.null_deviance
 
     @property
     def rsquared_adj(self) -> float:
@@ -84,7 +84,7 @@ class FitResults(Results):
     @property
     def llf(self) -> float:
         """The normal log-likelihood."""
-        return self._fit.llf
+        return self._fit.log_likelihood
 
     @property
     def aic(self) -> float:
@@ -336,7 +336,7 @@ class FitResults(Results):
         4
         """
         regression = self._design.regression
-        residuals = self.resid.to_numpy() * np.sqrt(regression.sample.weights / self.scale)
+        residuals = self.resid.to_numpy() * np.sqrt(regression.sample.prior_weights / self.scale)
         along = self._observed(0) if regression.axes else (pd.RangeIndex(self.nobs), "row")
         return diagnostic_plot.draw_diagnostics(self._fit.fitted, residuals, *along, axes)
 

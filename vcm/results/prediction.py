@@ -112,7 +112,7 @@ def predictions(
         ]
         _warn_of_range([] if extend else findings)
     value, se = np.full((2, len(index)), np.nan)
-    value[complete] = estimates.predict(inputs, extend)
+    value[complete] = design.family.mean(estimates.predictor(inputs, extend))
     if interval is not None or (table is not None and any(fit.aliased)):
         se[complete] = estimates.prediction_errors(inputs, extend)
         _warn_of_aliasing(design, fit, se)
@@ -138,7 +138,7 @@ def _warn_of_aliasing(design: Design, fit: Fit, se: Array) -> None:
 def _weights(design: Design, table: Table | None) -> Array | float:
     name = design.rows.weights
     if table is None:
-        return design.regression.sample.weights
+        return design.regression.sample.prior_weights
     if name is None:
         return 1.0
     if name and name in table:

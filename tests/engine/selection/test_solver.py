@@ -15,8 +15,10 @@ BOSTON = ["RM2", "AGE", "TAX", "PTRATIO", "CRIM", "NOX2", "logLSTAT", "logRAD", 
 
 
 def solver_for(data, names, weights=None):
-    problem = problem_of(f"y ~ vc({' + '.join(names)} | w)", data, weights)
-    pool = Pool(problem, problem.base, range(len(names)), RandomIntercept(problem.sample))
+    problem = problem_of(f"y ~ vc({' + '.join(names)} | w)", data, weights=weights)
+    pool = Pool(
+        problem, problem.base, range(len(names)), RandomIntercept(problem.sample, problem.roots)
+    )
     groups, _ = penalised_groups(pool, "curve")
     target = pool.target / np.sqrt(len(data))
     return scad.GroupScad(list(groups.values()), target, np.ones(len(names)), 3.7), pool

@@ -1,12 +1,14 @@
 """The unpenalised fit, reduced to a small matrix on which smoothing and tests then work."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from vcm.engine.model.coordinates import Coordinates
-from vcm.engine.model.regression import Regression
+from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, Mask
+from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.linalg import (
     EXACT_FIT,
     complement,
@@ -19,7 +21,7 @@ from vcm.engine.numerics.linalg import (
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """A regression in the orthonormal coordinates ``Q = X @ whitener`` of its weighted design X.
+    """A working problem in orthonormal coordinates ``Q = X @ whitener``, X its weighted design.
 
     Attributes
     ----------
@@ -38,7 +40,7 @@ class LeastSquares:
         For weights of mean one, and never below rounding error.
     """
 
-    regression: Regression
+    working: WorkingProblem
     coordinates: Coordinates
     whitener: Array
     design: Array
@@ -54,12 +56,16 @@ class LeastSquares:
 
     @property
     def df_resid(self) -> int:
-        return self.regression.sample.size - self.rank
+        return self.working.sample.size - self.rank
+
+    def chunks(self) -> Iterator[tuple[Chunk, Array, Array]]:
+        """Q and the weighted target, a chunk of rows at a time."""
+        for chunk, design, target in self.working.chunks(self.coordinates):
+            yield chunk, design @ self.whitener, target
 
 
-def least_squares(regression: Regression) -> LeastSquares:
-    coordinates = Coordinates.of(regression)
-    chunks = coordinates.weighted_chunks(regression)
+def least_squares(working: WorkingProblem, coordinates: Coordinates) -> LeastSquares:
+    regression, chunks = working.regression, working.chunks(coordinates)
     factor = triangular_factor(np.column_stack([design, target]) for _, design, target in chunks)
     design, target = factor[:, :-1], factor[:, -1]
     left, values, right = truncated_svd(design, regression.floor)
@@ -71,9 +77,9 @@ def least_squares(regression: Regression) -> LeastSquares:
             live[columns] = lost < columns.stop - columns.start
         left, values, right = truncated_svd(design[:, live], regression.floor)
     embed = np.eye(coordinates.width)[:, live]
-    rounding = EXACT_FIT**2 * regression.sample.size * float(np.var(regression.target))
+    rounding = EXACT_FIT**2 * regression.sample.size * float(np.var(working.target))
     return LeastSquares(
-        regression,
+        working,
         coordinates,
         whitener=embed @ (right / values),
         design=left.T @ design * live,

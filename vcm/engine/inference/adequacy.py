@@ -30,13 +30,13 @@ def check_bases(fit: LeastSquares) -> Adequacy:
 
     This is a heteroskedasticity-robust score test, on evenly spaced rows of a large sample.
     """
-    regression, coordinates = fit.regression, fit.coordinates
-    chunk = Chunk(slice(None, None, -(-regression.sample.size // _MOST_ROWS)))
-    inputs = regression.inputs.take(chunk)
+    working, coordinates = fit.working, fit.coordinates
+    chunk = Chunk(slice(None, None, -(-working.sample.size // _MOST_ROWS)))
+    inputs = working.regression.inputs.take(chunk)
     design = coordinates.matrix(inputs)
-    residuals = regression.target[chunk.rows] - design @ (fit.whitener @ fit.effects)
-    residuals *= regression.sample.roots[chunk.rows] ** 2
-    exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(regression.target[chunk.rows])
+    residuals = working.target[chunk.rows] - design @ (fit.whitener @ fit.effects)
+    residuals *= working.roots[chunk.rows] ** 2
+    exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(working.target[chunk.rows])
     finer = [_refined(a.basis)(inputs.exposures[:, a.exposure]) for a in coordinates.axes]
     statistics, freedoms = np.zeros(len(coordinates.blocks)), np.ones(len(coordinates.blocks))
     for index, block in enumerate(coordinates.blocks):

@@ -1,6 +1,5 @@
 """A fitted model as arrays, and the curves and predictions that follow from it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,6 @@ from vcm.engine.model.basis import Basis
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Array, reciprocal
-from vcm.engine.numerics.chunks import Chunk, row_chunks
 
 _ESTIMABLE = 1e-6
 _CURVE_POINTS = 400
@@ -53,12 +51,13 @@ class Estimates:
             half_width = errors * self.pointwise_multiplier(level)
         return contrasts @ self.coefficients, errors, half_width
 
-    def predict(self, inputs: Inputs, extend: bool = False) -> Array:
-        parts = [design @ self.coefficients for design in self._designs(inputs, extend)]
-        return np.concatenate(parts) + inputs.offset
+    def predictor(self, inputs: Inputs, extend: bool = False) -> Array:
+        return self.coordinates.predictor(inputs, self.coefficients, extend)
 
     def prediction_errors(self, inputs: Inputs, extend: bool = False) -> Array:
-        return np.concatenate(list(map(self.standard_errors, self._designs(inputs, extend))))
+        return np.concatenate(
+            list(map(self.standard_errors, self.coordinates.matrices(inputs, extend)))
+        )
 
     def pointwise_multiplier(self, level: float) -> float:
         return float(scipy.special.stdtrit(self.df, (1 + level) / 2))
@@ -88,7 +87,3 @@ class Estimates:
 
     def _curve_contrasts(self, block: int, exposure: Array) -> Array:
         return self._basis(block)(exposure) @ self.coordinates.to_splines(block)
-
-    def _designs(self, inputs: Inputs, extend: bool) -> Iterator[Array]:
-        for rows in row_chunks(len(inputs.offset), self.coordinates.width):
-            yield self.coordinates.matrix(inputs.take(Chunk(rows)), extend)

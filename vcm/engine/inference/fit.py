@@ -1,37 +1,23 @@
-"""Fit a regression: estimates, covariance, tests and measures of fit."""
+"""A fit with all that is reported about it: covariances, tests and measures of fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from vcm.engine.fitting.least_squares import LeastSquares, least_squares
-from vcm.engine.fitting.smoothing import no_smoothing, reml_smoothing
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.reweighting import deviance_of, solve
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.adequacy import check_bases
+from vcm.engine.inference.covariance import estimates_of
 from vcm.engine.inference.estimates import Estimates
-from vcm.engine.inference.hypotheses import curve_hypothesis, p_values
-from vcm.engine.inference.sandwich import effect_covariance
-from vcm.engine.model.coordinates import Coordinates
-from vcm.engine.model.regression import Regression
+from vcm.engine.inference.term_tests import Tests, tests_of
+from vcm.engine.model.regression import Block
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
-from vcm.errors import VCMError, warn
-
-# A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.
-# So the former takes only part of the uncertainty about smoothness, and the latter allows for as
-# much detail beyond the basis (in chi-squared units) as the residuals could easily hide. Both
-# figures are calibrated by simulation; see tests/benchmarks/inference.py.
-_POINTWISE_SHARE = 0.75
-_HIDDEN_DETAIL = 6.0
-
-
-@dataclass(frozen=True, eq=False)
-class Tests:
-    """P-values that a coefficient is zero everywhere, and that it is constant."""
-
-    zero: Array
-    constant: Array
+from vcm.errors import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +33,8 @@ class Fit:
         The coefficient when no covariate's effect may vary; NaN for intercepts.
     term_tests : Tests
         An entry for each term, which tests its blocks jointly.
-    rss, tss : float
-        Weighted sums of squares: residual, and about the mean (or zero, without an intercept).
+    deviance, null_deviance : float
+        Of this fit, and of the intercept alone (or of no term, if there is no intercept).
     """
 
     estimates: Estimates
@@ -65,72 +51,35 @@ class Fit:
     aliased: tuple[int, ...]
     small_basis: tuple[bool, ...]
     has_intercept: bool
-    rss: float
-    tss: float
-    llf: float
+    deviance: float
+    null_deviance: float
+    log_likelihood: float
 
 
-def fit_regression(
-    regression: Regression, terms: Sequence[Sequence[int]], smooth: bool, cov_type: str
-) -> Fit:
-    """Fit `regression`; `terms` lists the blocks that are tested together."""
-    plain, sample = least_squares(regression), regression.sample
-    coordinates = plain.coordinates
-    if plain.df_resid < 1:
-        raise VCMError(
-            f"The model has {coordinates.width:,} coefficients but only {sample.size:,} usable "
-            "rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
-        )
-    smoother = reml_smoothing(plain) if smooth else no_smoothing(plain)
-    if not smoother.converged:
+def infer(solution: Solution, family: Family, terms: Sequence[Sequence[int]], cov_type: str) -> Fit:
+    """Add covariances and tests to a solution. `terms` lists the blocks tested together."""
+    plain, regression = solution.plain, solution.plain.working.regression
+    if not solution.smoother.converged:
         warn("The search for smoothing parameters did not converge; compare with smooth=False.")
-    hat = plain.design @ smoother.influence
-    edf = np.einsum("ij,ji->i", smoother.influence, plain.design)
-    edf = np.array([edf[columns].sum() for columns in coordinates.slices])
-    if not smooth:
-        edf = np.array([c.stop - c.start for c in coordinates.slices], dtype=float) - plain.aliased
-    rss = plain.rss + float(np.sum((plain.effects - hat @ plain.effects) ** 2))
-    df_resid = sample.size - edf.sum()
-    variance = rss / df_resid
-    if cov_type == "nonrobust":
-        meat = variance * np.eye(plain.rank)
-    else:
-        meat = effect_covariance(plain, hat, cov_type, smooth)
+    if not solution.settled:
+        warn("The fit did not converge, so its estimates are unreliable.")
     adequacy = check_bases(plain)
-    usage = (
-        smooth * (edf - 1).clip(min=0) / [max(c.stop - c.start - 1, 1) for c in coordinates.slices]
-    )
-    missed = _spread_along_curves(coordinates, usage * adequacy.missed)
-    hidden = _spread_along_curves(coordinates, usage**2 * _HIDDEN_DETAIL / sample.size)
-    known = smoother.influence @ meat @ smoother.influence.T + variance * (smoother.bias + missed)
-    estimates = Estimates(
-        coordinates,
-        coefficients=smoother.influence @ plain.effects,
-        covariance=known + variance * _POINTWISE_SHARE * smoother.uncertainty,
-        band_covariance=known + variance * (smoother.uncertainty + hidden),
-        undetermined=smoother.undetermined,
-        df=float(sample.units - 1 if cov_type == "cluster" else df_resid),
-    )
+    estimates = estimates_of(solution, family, adequacy, cov_type)
     average, average_se = _averages(estimates, plain)
-    block_tests, term_tests = _tests(plain, terms, smooth, cov_type)
-    for index, block in enumerate(coordinates.blocks):
-        if block.axis is None and 0 < average_se[index] < np.inf:
-            t_value = abs(average[index]) / average_se[index]
-            block_tests.zero[index] = 2 * scipy.special.stdtr(estimates.df, -t_value)
-    for position, blocks in enumerate(terms):
-        if len(blocks) == 1:
-            term_tests.zero[position] = block_tests.zero[blocks[0]]
-    has_intercept = _spans_constant(plain)
-    level = np.average(regression.target, weights=sample.weights) if has_intercept else 0.0
-    rss *= float(sample.weights.mean())
-    deviance = sample.size * (np.log(2 * np.pi * rss / sample.size) + 1)
+    t_values = np.abs(average) / np.where(
+        (average_se > 0) & (average_se < np.inf), average_se, np.nan
+    )
+    t_tests = 2 * scipy.special.stdtr(estimates.df, -t_values)
+    block_tests, term_tests = tests_of(plain, terms, solution.smooth, cov_type, t_tests)
+    has_intercept, deviance = _spans_constant(plain), deviance_of(solution, family)
+    level_only = replace(regression, axes=(), blocks=(Block(None, None),) if has_intercept else ())
     return Fit(
         estimates,
-        smooth=smooth,
+        smooth=solution.smooth,
         cov_type=cov_type,
-        converged=smoother.converged,
-        fitted=estimates.predict(regression.inputs),
-        edf=edf,
+        converged=solution.smoother.converged and solution.settled,
+        fitted=family.mean(solution.predictor),
+        edf=solution.edf,
         average=average,
         average_se=average_se,
         constant_fit=_constant_fit(plain),
@@ -139,19 +88,12 @@ def fit_regression(
         aliased=plain.aliased,
         small_basis=adequacy.too_small,
         has_intercept=has_intercept,
-        rss=rss,
-        tss=float(sample.weights @ (regression.target - level) ** 2),
-        llf=float(np.log(sample.weights).sum() - deviance) / 2,
+        deviance=deviance,
+        null_deviance=deviance_of(solve(level_only, family, smooth=False), family),
+        log_likelihood=family.log_likelihood(
+            deviance, regression.response, regression.sample.prior_weights
+        ),
     )
-
-
-def _spread_along_curves(coordinates: Coordinates, mean_squares: Array) -> Array:
-    """A covariance that adds these mean squared errors to the curves, and none to their levels."""
-    variances = np.zeros(coordinates.width)
-    for columns, square in zip(coordinates.slices, mean_squares, strict=True):
-        if varying := columns.stop - columns.start - 1:
-            variances[columns.start + 1 : columns.stop] = square / varying
-    return np.diag(variances)
 
 
 def _averages(estimates: Estimates, plain: LeastSquares) -> tuple[Array, Array]:
@@ -161,23 +103,6 @@ def _averages(estimates: Estimates, plain: LeastSquares) -> tuple[Array, Array]:
     contrasts = coordinates.to_units[firsts] * (np.array(coordinates.skips) == 0)[:, None]
     errors = np.where(plain.live[firsts], estimates.standard_errors(contrasts), np.inf)
     return contrasts @ estimates.coefficients, errors
-
-
-def _tests(
-    plain: LeastSquares, terms: Sequence[Sequence[int]], by_shape: bool, cov_type: str
-) -> tuple[Tests, Tests]:
-    singles = [(index,) for index in range(len(plain.coordinates.blocks))]
-    groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
-    hypotheses = [
-        curve_hypothesis(plain, blocks, varying, by_shape)
-        for varying in (False, True)
-        for blocks in groups
-    ]
-    zero, constant = p_values(plain, hypotheses, cov_type).reshape(2, -1)
-    position = {blocks: index for index, blocks in enumerate(groups)}
-    of_terms = [position[tuple(blocks)] for blocks in terms]
-    count = len(singles)
-    return Tests(zero[:count], constant[:count]), Tests(zero[of_terms], constant[of_terms])
 
 
 def _constant_fit(plain: LeastSquares) -> Array:
@@ -199,8 +124,7 @@ def _spans_constant(plain: LeastSquares) -> bool:
     """Whether the model has an intercept, perhaps as a full set of dummies."""
     if any(block.covariate is None for block in plain.coordinates.blocks):
         return True
-    sample = plain.regression.sample
     effects = np.zeros(plain.rank)
-    for chunk, design, _ in plain.coordinates.weighted_chunks(plain.regression):
-        effects += sample.roots[chunk.rows] @ design @ plain.whitener
-    return bool(effects @ effects > sample.size * (1 - 1e-10))
+    for chunk, orthonormal, _ in plain.chunks():
+        effects += plain.working.roots[chunk.rows] @ orthonormal
+    return bool(effects @ effects > plain.working.sample.size * (1 - 1e-10))

@@ -84,7 +84,7 @@ def f_tests(
             [(float(z[:size] @ z[:size] / size / variance), size, fit.df_resid) for size in h.sizes]
             for h, z in zip(hypotheses, effects, strict=True)
         ]
-    sample = fit.regression.sample
+    sample = fit.working.sample
     units = sample.units if cov_type == "cluster" else sample.size
     spreads = _score_spreads(fit, hypotheses, effects, cov_type)
     return [
@@ -104,8 +104,7 @@ def _score_spreads(
 ) -> list[Array]:
     """Sums of the outer products of the scores, corrected for the coefficients fitted."""
     spreads = [np.zeros((len(z), len(z))) for z in effects]
-    for chunk, design, target in fit.coordinates.weighted_chunks(fit.regression):
-        orthonormal = design @ fit.whitener
+    for chunk, orthonormal, target in fit.chunks():
         residuals = target - orthonormal @ fit.effects
         leverage = np.einsum("ij,ij->i", orthonormal, orthonormal)
         for hypothesis, z, spread in zip(hypotheses, effects, spreads, strict=True):
@@ -115,7 +114,7 @@ def _score_spreads(
                 kept = 1 - leverage + np.einsum("ij,ij->i", tested, tested)
                 under_null *= np.sqrt(reciprocal(kept, FULL_LEVERAGE))
             else:
-                under_null *= np.sqrt(fit.regression.sample.size / (fit.df_resid + len(z)))
+                under_null *= np.sqrt(fit.working.sample.size / (fit.df_resid + len(z)))
             scores = tested * under_null[:, None]
             if cov_type == "cluster":
                 scores = chunk.by_cluster(scores).sum(axis=1)

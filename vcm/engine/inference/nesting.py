@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from vcm.engine.fitting.least_squares import least_squares
+from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.inference.hypotheses import Hypothesis, f_tests
-from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.linalg import complement, span
 from vcm.errors import VCMError
 
@@ -24,12 +23,11 @@ class Comparison:
     p_value: float
 
 
-def compare_nested(small: Regression, large: Regression, cov_type: str) -> Comparison:
-    inner, outer = least_squares(small), least_squares(large)
+def compare_nested(inner: LeastSquares, outer: LeastSquares, cov_type: str) -> Comparison:
     overlap = np.zeros((outer.rank, inner.rank))
-    for chunk, design, _ in outer.coordinates.weighted_chunks(large):
-        within = inner.coordinates.matrix(small.inputs.take(chunk)) @ inner.whitener
-        overlap += (design @ outer.whitener).T @ (within * large.sample.roots[chunk.rows, None])
+    for chunk, orthonormal, _ in outer.chunks():
+        within = inner.coordinates.matrix(inner.working.regression.inputs.take(chunk))
+        overlap += orthonormal.T @ (within @ inner.whitener * outer.working.roots[chunk.rows, None])
     shared = span(overlap, _CONTAINED)
     if shared.shape[1] < inner.rank:
         swapped = shared.shape[1] == outer.rank
@@ -43,11 +41,11 @@ def compare_nested(small: Regression, large: Regression, cov_type: str) -> Compa
     tests = f_tests(outer, [Hypothesis(complement(shared), (extra,))], cov_type)[0]
     if not tests:
         raise VCMError(
-            f"{large.sample.units} clusters are too few to test {extra} coefficients at once. "
-            "Use a smaller df, or compare models that differ by fewer terms."
+            f"{outer.working.sample.units} clusters are too few to test {extra} coefficients at "
+            "once. Use a smaller df, or compare models that differ by fewer terms."
         )
     statistic, _, df = tests[0]
-    mean_weight = float(large.sample.weights.mean())
+    mean_weight = outer.working.mean_weight
     return Comparison(
         df_resid=(inner.df_resid, outer.df_resid),
         rss=(inner.rss * mean_weight, outer.rss * mean_weight),

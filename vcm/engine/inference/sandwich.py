@@ -21,11 +21,10 @@ def effect_covariance(fit: LeastSquares, hat: Array, cov_type: str, smooth: bool
         Smoothed fits correct each cluster's residuals for its leverage (CR2). Unsmoothed ones
         apply the overall factor of statsmodels and Stata (CR1).
     """
-    sample = fit.regression.sample
+    sample = fit.working.sample
     fitted_effects = hat @ fit.effects
     meat = np.zeros((fit.rank, fit.rank))
-    for chunk, design, target in fit.coordinates.weighted_chunks(fit.regression):
-        orthonormal = design @ fit.whitener
+    for chunk, orthonormal, target in fit.chunks():
         residuals = target - orthonormal @ fitted_effects
         if cov_type == "HC3":
             leverage = np.einsum("ij,ij->i", orthonormal @ hat, orthonormal)

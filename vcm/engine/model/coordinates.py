@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from vcm.engine.model.regression import Axis, Block, Inputs, Regression
-from vcm.engine.numerics.arrays import Array, slices_of
-from vcm.engine.numerics.chunks import Chunk
+from vcm.engine.numerics.arrays import Array, Indices, slices_of
+from vcm.engine.numerics.chunks import Chunk, row_chunks
 from vcm.engine.numerics.linalg import standardisation
 
 
@@ -29,8 +29,9 @@ class Coordinates:
     multipliers: Array
 
     @classmethod
-    def of(cls, regression: Regression) -> "Coordinates":
-        inputs, weights, axes = regression.inputs, regression.sample.weights, regression.axes
+    def of(cls, regression: Regression, weights: Array) -> "Coordinates":
+        """Coordinates that are standardised and orthonormal under these weights."""
+        inputs, axes = regression.inputs, regression.axes
         taken: dict[int | None, set[object]] = {None: set()}
         skips, moments = [], []
         for block in regression.blocks:
@@ -52,6 +53,11 @@ class Coordinates:
     @cached_property
     def slices(self) -> list[slice]:
         return slices_of(self.functions(index).shape[1] for index in range(len(self.blocks)))
+
+    @cached_property
+    def widths(self) -> Indices:
+        """How many coefficients each block has."""
+        return np.array([columns.stop - columns.start for columns in self.slices], dtype=np.intp)
 
     @property
     def width(self) -> int:
@@ -77,13 +83,15 @@ class Coordinates:
                 design[:, columns] *= shifted * self.multipliers[index]
         return design
 
-    def weighted_chunks(self, regression: Regression) -> Iterator[tuple[Chunk, Array, Array]]:
-        """The design and the target, times the roots of the weights, a chunk at a time."""
-        target, roots = regression.target, regression.sample.roots
-        for chunk in regression.sample.chunks(self.width):
-            design = self.matrix(regression.inputs.take(chunk))
-            design *= roots[chunk.rows, None]
-            yield chunk, design, target[chunk.rows] * roots[chunk.rows]
+    def predictor(self, inputs: Inputs, coefficients: Array, extend: bool = False) -> Array:
+        """The linear predictor, offset included."""
+        parts = [design @ coefficients for design in self.matrices(inputs, extend)]
+        return np.concatenate(parts) + inputs.offset
+
+    def matrices(self, inputs: Inputs, extend: bool = False) -> Iterator[Array]:
+        """`matrix`, a chunk of rows at a time."""
+        for rows in row_chunks(len(inputs.offset), self.width):
+            yield self.matrix(inputs.take(Chunk(rows)), extend)
 
     @cached_property
     def to_units(self) -> Array:

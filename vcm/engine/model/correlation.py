@@ -14,32 +14,31 @@ _LARGEST_RATIO = 1e8
 
 @dataclass(frozen=True, eq=False)
 class RandomIntercept:
-    """Covariance proportional to ``I + ratio * u u'`` in each cluster, u being the root weights.
+    """Covariance proportional to ``I + ratio * u u'`` in each cluster, u being `roots`.
 
     `ratio` is the variance between clusters over that within them; zero means independence.
     """
 
     sample: Sample
+    roots: Array
     ratio: float = 0.0
 
     @classmethod
-    def estimate(cls, sample: Sample, residual: Array) -> "RandomIntercept":
+    def estimate(cls, sample: Sample, roots: Array, residual: Array) -> "RandomIntercept":
         """The analysis-of-variance estimate."""
         if sample.units == sample.size:
-            return cls(sample)
-        masses, totals = sample.totals(
-            np.column_stack([sample.roots**2, sample.roots * residual])
-        ).T
+            return cls(sample, roots)
+        masses, totals = sample.totals(np.column_stack([roots**2, roots * residual])).T
         explained = float(np.sum(totals**2 / masses))
         within = max(float(residual @ residual) - explained, 0) / (sample.size - sample.units)
         between = max(explained - within * sample.units, 0) / masses.sum()
         if between == 0:
-            return cls(sample)
-        return cls(sample, between / max(within, between / _LARGEST_RATIO))
+            return cls(sample, roots)
+        return cls(sample, roots, between / max(within, between / _LARGEST_RATIO))
 
     @cached_property
     def _masses(self) -> Array:
-        return self.sample.totals(self.sample.roots[:, None] ** 2)[:, 0]
+        return self.sample.totals(self.roots[:, None] ** 2)[:, 0]
 
     @property
     def log_determinant(self) -> float:
@@ -58,7 +57,7 @@ class RandomIntercept:
         if self.ratio == 0:
             return values
         rows = slice(None) if chunk is None else chunk.rows
-        roots, codes = self.sample.roots[rows, None], self.sample.codes[rows]
+        roots, codes = self.roots[rows, None], self.sample.codes[rows]
         if chunk is None:
             totals = self.sample.totals(roots * values)[codes]
         else:

@@ -51,10 +51,6 @@ class Regression:
     blocks: tuple[Block, ...]
 
     @property
-    def target(self) -> Array:
-        return self.response - self.inputs.offset
-
-    @property
     def floor(self) -> float:
         """The length below which a direction of the standardised design counts as absent."""
         return RANK_TOLERANCE * float(np.sqrt(self.sample.size))

@@ -1,4 +1,4 @@
-"""The rows of a problem: weights, clusters, and chunks that bound the memory of a pass."""
+"""The rows of a problem: their prior weights and their clusters."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,24 +13,19 @@ from vcm.errors import VCMError
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Positive weights, and cluster codes 0, 1, ... if rows are not independent."""
+    """The user's positive weights, and cluster codes 0, 1, ... if rows are not independent."""
 
-    weights: Array
+    prior_weights: Array
     clusters: Indices | None = None
 
     @property
     def size(self) -> int:
-        return len(self.weights)
+        return len(self.prior_weights)
 
     @cached_property
     def units(self) -> int:
         """The number of independent pieces: clusters, or else rows."""
         return self.size if self.clusters is None else int(self.clusters.max()) + 1
-
-    @cached_property
-    def roots(self) -> Array:
-        """Square roots of the weights, scaled to a mean weight of one."""
-        return np.sqrt(self.weights / self.weights.mean())
 
     @property
     def codes(self) -> Indices:

@@ -5,9 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from vcm.errors import VCMError
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+_EXTREME = 1e100
 
 
 def reciprocal(values: Array, floor: Array | float = 0.0) -> Array:
@@ -28,3 +32,10 @@ def slices_of(widths: Iterable[int]) -> list[slice]:
         slices.append(slice(start, start + width))
         start += width
     return slices
+
+
+def require_moderate(values: Array, name: str) -> None:
+    """Refuse magnitudes whose variances would overflow."""
+    peak = np.abs(values).max()
+    if peak and not 1 / _EXTREME < peak < _EXTREME:
+        raise VCMError(f"{name} is on the scale of {peak:.0e}. Rescale it.")

@@ -8,6 +8,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.reweighting import working_problem
 from vcm.engine.model.basis import Basis
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Block, Regression
@@ -71,14 +73,18 @@ class Candidate:
 
 
 class Problem:
-    """Candidates are numbered through the sets in turn.
+    """A base model and its candidates, which are numbered through the sets in turn.
 
-    Residuals are kept multiplied by the roots of the weights throughout selection.
+    It holds the working problem at the base model's fit, so that a pass over the candidates is a
+    score test of each. Its coordinates, and whatever a pass keeps, rest on those working weights.
+    Residuals are kept multiplied by `roots` throughout.
     """
 
-    def __init__(self, base: Regression, sets: Sequence[CandidateSet]) -> None:
+    def __init__(self, base: Regression, family: Family, sets: Sequence[CandidateSet]) -> None:
         self.sample, self.floor, self.sets = base.sample, base.floor, tuple(sets)
-        coordinates = Coordinates.of(base)
+        self.family, self.working = family, working_problem(base, family)
+        self.roots = self.working.roots
+        coordinates = Coordinates.of(base, self.working.weights)
         self.axes = [
             SampledAxis(
                 axis.basis,
@@ -88,19 +94,20 @@ class Problem:
             )
             for index, axis in enumerate(base.axes)
         ]
-        self._regression, self._coordinates = base, coordinates
+        self._coordinates = coordinates
         self.base = span(self._base_design(), self.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
-        target = base.target * self.sample.roots
+        target = self.working.target * self.roots
         self.residual = project_out(self.base, project_out(self.base, target))
         self.smallest_rss = self.sample.size * max(
-            EXACT_FIT**2 * float(np.var(base.target)), 1e-29 * float(np.mean(base.target**2))
+            EXACT_FIT**2 * float(np.var(self.working.target)),
+            1e-29 * float(np.mean(self.working.target**2)),
         )
         self._starts = [0, *accumulate(candidates.count for candidates in self.sets)]
         self._latest: dict[int, Candidate] = {}
 
     def _base_design(self) -> Array:
-        return self._coordinates.matrix(self._regression.inputs) * self.sample.roots[:, None]
+        return self._coordinates.matrix(self.working.regression.inputs) * self.roots[:, None]
 
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""
@@ -113,7 +120,7 @@ class Problem:
             if block.axis is None or skip == 0
         ]
         fixed = span(self._base_design()[:, constant], self.floor)
-        return project_out(fixed, self._regression.target * self.sample.roots)
+        return project_out(fixed, self.working.target * self.roots)
 
     @property
     def count(self) -> int:
@@ -147,7 +154,7 @@ class Problem:
         return [found[number] for number in numbers]
 
     def standardised(self, matrix: Array, axis: SampledAxis) -> Candidate:
-        weights = self.sample.weights
+        weights = self.working.weights
         shifts, multipliers = np.transpose(
             [standardisation(column, weights, axis.has_intercept) for column in matrix.T]
         )
@@ -155,9 +162,7 @@ class Problem:
 
     def base_with(self, numbers: Sequence[int]) -> Array:
         """Orthonormal columns for the base together with these candidates."""
-        designs = [
-            candidate.design() * self.sample.roots[:, None] for candidate in self.read(numbers)
-        ]
+        designs = [candidate.design() * self.roots[:, None] for candidate in self.read(numbers)]
         if not designs:
             return self.base
         added = project_out(self.base, project_out(self.base, np.hstack(designs)))

@@ -21,7 +21,7 @@ class Screener:
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem, self._progress = problem, progress
         self._geometries = {
-            axis: Geometry.of(problem.axes[axis], problem.sample.roots, problem.base)
+            axis: Geometry.of(problem.axes[axis], problem.roots, problem.base)
             for axis in {c.axis for c in problem.sets if not isinstance(c.columns, np.ndarray)}
         }
         self._kept: list[Any] = [None] * len(problem.sets)
@@ -55,7 +55,7 @@ class Screener:
         self, index: int, matrix: Array, axis: SampledAxis, residuals: Array, price: float
     ) -> Array:
         problem = self.problem
-        design = problem.standardised(matrix, axis).design() * problem.sample.roots[:, None]
+        design = problem.standardised(matrix, axis).design() * problem.roots[:, None]
         if self._kept[index] is None:
             outside = project_out(problem.base, design)
             self._kept[index] = nested_whitener(outside[None], problem.floor)[0]

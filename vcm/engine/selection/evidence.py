@@ -9,7 +9,6 @@ import numpy as np
 import scipy
 
 from vcm.engine.model.correlation import RandomIntercept
-from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_whitener, span
 from vcm.engine.selection.pool import Pool, Shapes
@@ -26,7 +25,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     if covariates.shape[1] == 0:
         return 1.0
     # The weights join the residuals, so that the test holds even if they are not precisions.
-    roots, unweighted = sample.roots[:, None], Sample(np.ones(sample.size), sample.clusters)
+    roots, ones = pool.problem.roots[:, None], np.ones(sample.size)
     covariates = span(covariates / roots, 0.0)
     spread = _local_spread(axis.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread
@@ -36,7 +35,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
         bound = _CLIP * np.sqrt(np.mean(residual**2))
         residual = residual.clip(-bound, bound)
 
-    estimates = [RandomIntercept.estimate(unweighted, column) for column in covariates.T]
+    estimates = [RandomIntercept.estimate(sample, ones, column) for column in covariates.T]
     correlation = max(estimates, key=lambda estimate: estimate.ratio)
     covariates = span(correlation.power(covariates, -0.5), 0.0)
     predictors = correlation.power(residual * axis.functions[:, :shape], 0.5)

@@ -77,7 +77,7 @@ class _Search:
         self.priced = control.criterion == "ebic"
         self.searched = max(problem.count - len(keep), 1)
         self.residual = project_out(self.fixed, problem.residual)
-        self.correlation = RandomIntercept.estimate(problem.sample, self.residual)
+        self.correlation = RandomIntercept.estimate(problem.sample, problem.roots, self.residual)
         self.steps: list[Step] = []
         self.cautions: list[str] = []
         self._scores: Array | None = None
@@ -186,7 +186,9 @@ class _Search:
             self._scores = None
         self.steps.append(step)
         self.residual = pool.residual(step.model.shapes)
-        self.correlation = RandomIntercept.estimate(self.problem.sample, self.residual)
+        self.correlation = RandomIntercept.estimate(
+            self.problem.sample, self.problem.roots, self.residual
+        )
 
     def _screen(self) -> Array:
         if self._scores is None:

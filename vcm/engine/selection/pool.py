@@ -59,7 +59,7 @@ class Pool:
         for chunk in sample.chunks(width):
             rows = chunk.rows
             designs = [
-                candidate.design(rows) * sample.roots[rows, None]
+                candidate.design(rows) * self.problem.roots[rows, None]
                 for candidate in self.candidates.values()
             ]
             piece = np.column_stack([self._fixed[rows], *designs, self.problem.residual[rows]])
@@ -93,7 +93,7 @@ class Pool:
     def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
         """A candidate's (n, k) columns less their fit by a model."""
         columns, start = self.candidates[number].columns, self._columns[number].start
-        weighted = columns * self.problem.sample.roots[:, None]
+        weighted = columns * self.problem.roots[:, None]
         return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
 
     def _residuals(self, shapes: Shapes, place: slice, values: Array) -> Array:
@@ -108,7 +108,5 @@ class Pool:
             padded[: rows.stop - rows.start] = coefficients[rows]
             rest -= self._factor[:held, self._columns[number]] @ padded
             for column in range(values.shape[1]):
-                values[:, column] -= (
-                    candidate.evaluate(padded[:, column]) * self.problem.sample.roots
-                )
+                values[:, column] -= candidate.evaluate(padded[:, column]) * self.problem.roots
         return values - self._fixed @ np.linalg.solve(self._factor[:held, :held], rest)

@@ -18,6 +18,7 @@ def upgrade(stored: Document, arrays: list[Any]) -> Document:
         "software": stored["software"],
         "formula": spec["formula"],
         "response": spec["response"],
+        "family": "gaussian",
         "notes": spec["notes"],
         "rows": {
             "labels": index,
@@ -72,7 +73,6 @@ def _recipe(recipe: Document) -> Document:
 def _fit(fit: Document) -> Document:
     estimates = fit["estimates"]
     return {
-        "family": "gaussian",
         **_pick(fit, "smooth cov_type converged has_intercept fitted edf average average_se"),
         **_pick(fit, "constant_fit aliased small_basis"),
         "deviance": fit["rss"],

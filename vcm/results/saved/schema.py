@@ -11,8 +11,10 @@ from vcm.design.design import Design, RowReport, TermBlocks
 from vcm.design.encoding import Coding, Encoding
 from vcm.design.recipe import FeatureColumn, Recipe
 from vcm.design.variables import VariableRecipe
+from vcm.engine.families import FAMILIES
 from vcm.engine.inference.estimates import Estimates
-from vcm.engine.inference.fit import Fit, Tests
+from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.term_tests import Tests
 from vcm.engine.model.basis import Basis
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Axis, Block, Inputs, Regression
@@ -64,6 +66,7 @@ def _write_design(design: Design) -> Document:
     return {
         "formula": design.formula,
         "response": design.response,
+        "family": design.family.name,
         "notes": list(design.notes),
         "rows": {
             "labels": write_labels(rows.labels),
@@ -78,7 +81,7 @@ def _write_design(design: Design) -> Document:
             "covariates": regression.inputs.covariates,
             "exposures": regression.inputs.exposures,
             "offset": regression.inputs.offset,
-            "weights": regression.sample.weights,
+            "weights": regression.sample.prior_weights,
             "clusters": regression.sample.clusters,
         },
         "axes": [
@@ -106,6 +109,7 @@ def _read_design(document: Document) -> Design:
     return Design(
         formula=document["formula"],
         response=document["response"],
+        family=FAMILIES[document["family"]],
         regression=regression,
         names=tuple(block["name"] for block in document["blocks"]),
         terms=tuple(TermBlocks(t["label"], tuple(t["blocks"])) for t in document["terms"]),
@@ -207,14 +211,13 @@ def _read_variable(entry: Document) -> VariableRecipe:
 def _write_fit(fit: Fit) -> Document:
     estimates, coordinates = fit.estimates, fit.estimates.coordinates
     return {
-        "family": "gaussian",
         "smooth": fit.smooth,
         "cov_type": fit.cov_type,
         "converged": fit.converged,
         "has_intercept": fit.has_intercept,
-        "deviance": fit.rss,
-        "null_deviance": fit.tss,
-        "log_likelihood": fit.llf,
+        "deviance": fit.deviance,
+        "null_deviance": fit.null_deviance,
+        "log_likelihood": fit.log_likelihood,
         "fitted": fit.fitted,
         "edf": fit.edf,
         "average": fit.average,
@@ -262,9 +265,9 @@ def _read_fit(entry: Document, regression: Regression) -> Fit:
         cov_type=entry["cov_type"],
         converged=entry["converged"],
         has_intercept=entry["has_intercept"],
-        rss=entry["deviance"],
-        tss=entry["null_deviance"],
-        llf=entry["log_likelihood"],
+        deviance=entry["deviance"],
+        null_deviance=entry["null_deviance"],
+        log_likelihood=entry["log_likelihood"],
         fitted=entry["fitted"],
         edf=entry["edf"],
         average=entry["average"],

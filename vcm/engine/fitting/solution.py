@@ -1,0 +1,70 @@
+"""The point estimates of one working problem, smoothed or not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.fitting.least_squares import LeastSquares, least_squares
+from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.working_problem import WorkingProblem
+from vcm.engine.numerics.arrays import Array
+from vcm.errors import VCMError
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A smoother applied to the unpenalised fit. It has no covariance and no tests.
+
+    `settled` is False if reweighting stopped before it converged.
+    """
+
+    plain: LeastSquares
+    smoother: Smoother
+    smooth: bool
+    settled: bool = True
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return self.smoother.influence @ self.plain.effects
+
+    @cached_property
+    def predictor(self) -> Array:
+        """The linear predictor of the fitted rows."""
+        inputs = self.plain.working.regression.inputs
+        return self.plain.coordinates.predictor(inputs, self.coefficients)
+
+    @cached_property
+    def hat(self) -> Array:
+        """Maps the effects to their fitted values; the identity without smoothing."""
+        return self.plain.design @ self.smoother.influence
+
+    @cached_property
+    def edf(self) -> Array:
+        """The effective degrees of freedom of each block."""
+        coordinates = self.plain.coordinates
+        if not self.smooth:
+            return coordinates.widths.astype(float) - self.plain.aliased
+        each = np.einsum("ij,ji->i", self.smoother.influence, self.plain.design)
+        return np.array([each[columns].sum() for columns in coordinates.slices])
+
+    @property
+    def df_resid(self) -> float:
+        return float(self.plain.working.sample.size - self.edf.sum())
+
+    @property
+    def rss(self) -> float:
+        """The working residual sum of squares, for weights of mean one."""
+        effects = self.plain.effects
+        return self.plain.rss + float(np.sum((effects - self.hat @ effects) ** 2))
+
+
+def solve_working(working: WorkingProblem, coordinates: Coordinates, smooth: bool) -> Solution:
+    plain = least_squares(working, coordinates)
+    if plain.df_resid < 1:
+        raise VCMError(
+            f"The model has {coordinates.width:,} coefficients but only {working.sample.size:,} "
+            "usable rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
+        )
+    return Solution(plain, reml_smoothing(plain) if smooth else no_smoothing(plain), smooth)

@@ -1,0 +1,59 @@
+"""The covariances behind pointwise and simultaneous bands."""
+
+import numpy as np
+
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.adequacy import Adequacy
+from vcm.engine.inference.estimates import Estimates
+from vcm.engine.inference.sandwich import effect_covariance
+from vcm.engine.inference.smoothing_error import smoothing_bias, smoothing_uncertainty
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.numerics.arrays import Array
+
+# A pointwise band must hold on average along a curve, and a simultaneous one at its worst point.
+# So the former takes only part of the uncertainty about smoothness, and the latter also allows for
+# as much detail beyond the basis (in chi-squared units) as the residuals could easily hide. Both
+# figures are calibrated by simulation; see tests/benchmarks/inference.py.
+_POINTWISE_SHARE = 0.75
+_HIDDEN_DETAIL = 6.0
+
+
+def estimates_of(
+    solution: Solution, family: Family, adequacy: Adequacy, cov_type: str
+) -> Estimates:
+    plain, smoother = solution.plain, solution.smoother
+    coordinates, sample = plain.coordinates, plain.working.sample
+    variance, df = solution.rss / solution.df_resid, solution.df_resid
+    if family.dispersion is not None:
+        variance, df = family.dispersion / plain.working.mean_weight, np.inf
+    if cov_type == "nonrobust":
+        meat = variance * np.eye(plain.rank)
+    else:
+        meat = effect_covariance(plain, solution.hat, cov_type, solution.smooth)
+    pointwise = simultaneous = smoother.influence @ meat @ smoother.influence.T
+    if smoother.shrinkage is not None:
+        usage = (solution.edf - 1).clip(min=0) / (coordinates.widths - 1).clip(min=1)
+        missed = _spread_along_curves(coordinates, usage * adequacy.missed)
+        hidden = _spread_along_curves(coordinates, usage**2 * _HIDDEN_DETAIL / sample.size)
+        known = pointwise + variance * (smoothing_bias(smoother.shrinkage) + missed)
+        uncertainty = smoothing_uncertainty(smoother.shrinkage)
+        pointwise = known + variance * _POINTWISE_SHARE * uncertainty
+        simultaneous = known + variance * (uncertainty + hidden)
+    return Estimates(
+        coordinates,
+        coefficients=solution.coefficients,
+        covariance=pointwise,
+        band_covariance=simultaneous,
+        undetermined=smoother.undetermined,
+        df=float(sample.units - 1 if cov_type == "cluster" else df),
+    )
+
+
+def _spread_along_curves(coordinates: Coordinates, mean_squares: Array) -> Array:
+    """A covariance that adds these mean squared errors to the curves, and none to their levels."""
+    variances = np.zeros(coordinates.width)
+    for columns, square in zip(coordinates.slices, mean_squares, strict=True):
+        if varying := columns.stop - columns.start - 1:
+            variances[columns.start + 1 : columns.stop] = square / varying
+    return np.diag(variances)

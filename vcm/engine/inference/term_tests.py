@@ -1,0 +1,43 @@
+"""The two tests of each block and each term: that it is zero, and that it is constant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.inference.hypotheses import curve_hypothesis, p_values
+from vcm.engine.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Tests:
+    """P-values that a coefficient is zero everywhere, and that it is constant."""
+
+    zero: Array
+    constant: Array
+
+
+def tests_of(
+    plain: LeastSquares,
+    terms: Sequence[Sequence[int]],
+    by_shape: bool,
+    cov_type: str,
+    t_tests: Array,
+) -> tuple[Tests, Tests]:
+    """Tests of blocks, and of terms. A constant coefficient takes its p-value from `t_tests`."""
+    singles = [(index,) for index in range(len(plain.coordinates.blocks))]
+    groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
+    hypotheses = [
+        curve_hypothesis(plain, blocks, varying, by_shape)
+        for varying in (False, True)
+        for blocks in groups
+    ]
+    zero, constant = p_values(plain, hypotheses, cov_type).reshape(2, -1)
+    for index, block in enumerate(plain.coordinates.blocks):
+        if block.axis is None and not np.isnan(t_tests[index]):
+            zero[index] = t_tests[index]
+    position = {blocks: index for index, blocks in enumerate(groups)}
+    of_terms = [position[tuple(blocks)] for blocks in terms]
+    count = len(singles)
+    return Tests(zero[:count], constant[:count]), Tests(zero[of_terms], constant[of_terms])

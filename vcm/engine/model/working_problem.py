@@ -1,0 +1,48 @@
+"""The weighted least-squares problem that stands in for a likelihood near one fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.regression import Regression
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingProblem:
+    """A regression's inputs with a working response and working weights.
+
+    The sample's prior weights belong to the user and never change. The working `weights` are
+    those times the family's information, and change with the fit unless the family is Gaussian.
+    `target` is the working response less the offset.
+    """
+
+    regression: Regression
+    target: Array
+    weights: Array
+
+    @property
+    def sample(self) -> Sample:
+        return self.regression.sample
+
+    @cached_property
+    def mean_weight(self) -> float:
+        """Turns a sum of squares under `roots` into one under `weights`."""
+        return float(self.weights.mean())
+
+    @cached_property
+    def roots(self) -> Array:
+        """Square roots of the weights scaled to a mean of one, as the rank tolerances assume."""
+        return np.sqrt(self.weights / self.mean_weight)
+
+    def chunks(self, coordinates: Coordinates) -> Iterator[tuple[Chunk, Array, Array]]:
+        """The design and the target, times `roots`, a chunk at a time."""
+        for chunk in self.sample.chunks(coordinates.width):
+            design = coordinates.matrix(self.regression.inputs.take(chunk))
+            design *= self.roots[chunk.rows, None]
+            yield chunk, design, self.target[chunk.rows] * self.roots[chunk.rows]
