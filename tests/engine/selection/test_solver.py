@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from helpers import problem_of, residuals, splines, tensor
 from numpy.testing import assert_allclose
 
 import vcm
 from vcm.engine.model.correlation import RandomIntercept
-from vcm.engine.selection import solver as scad
 from vcm.engine.selection.path import penalised_groups
+from vcm.engine.selection.penalties import Scad
 from vcm.engine.selection.pool import Pool
+from vcm.engine.selection.solver import GroupSolver
 
 BOSTON = ["RM2", "AGE", "TAX", "PTRATIO", "CRIM", "NOX2", "logLSTAT", "logRAD", "INDUS"]
 
@@ -21,7 +23,7 @@ def solver_for(data, names, weights=None):
     )
     groups, _ = penalised_groups(pool, "curve")
     target = pool.target / np.sqrt(len(data))
-    return scad.GroupScad(list(groups.values()), target, np.ones(len(names)), 3.7), pool
+    return GroupSolver(list(groups.values()), target, np.ones(len(names)), Scad(3.7)), pool
 
 
 def spline_coefficients(solver, pool, theta):
@@ -89,7 +91,7 @@ def test_lambda_zero_is_least_squares():
 def test_one_column_groups_equal_scad_thresholding(z):
     # With the loss RSS / 2n, Fan and Li's rule applies as printed.
     lam, a = 0.5, 3.7
-    solver = scad.GroupScad([np.array([[0.5**0.5]])], np.array([z * 0.5**0.5]), np.ones(1), a)
+    solver = GroupSolver([np.array([[0.5**0.5]])], np.array([z * 0.5**0.5]), np.ones(1), Scad(a))
     soft, tapered = max(z - lam, 0), ((a - 1) * z - a * lam) / (a - 2)
     expected = soft if z <= 2 * lam else tapered if z <= a * lam else z
     assert_allclose(solver.solve(lam, np.zeros(1))[0], [expected], atol=1e-8)
@@ -114,7 +116,37 @@ def test_bic_is_the_printed_one(data):
 
 
 def test_a_solver_that_does_not_converge_says_so(data, monkeypatch):
-    monkeypatch.setattr(scad, "_MOST_ITERATIONS", 1)
+    monkeypatch.setattr("vcm.engine.selection.solver._MOST_ITERATIONS", 1)
     with pytest.warns(vcm.VCMWarning, match="did not converge"):
         best = vcm.select("y ~ vc(a + b + c | w)", data)
     assert "did not converge" in " ".join(best.summary().notes)
+
+
+def test_the_solver_takes_another_penalty():
+    class Lasso:
+        def value(self, norms, lambdas):
+            return lambdas * norms
+
+        def slope(self, norms, lambdas):
+            return lambdas
+
+        def curvature(self, norms, lambdas):
+            return 0 * norms
+
+    generator = np.random.default_rng(0)
+    design = generator.standard_normal((50, 6)) + generator.standard_normal((50, 1))
+    target = design @ [2, 0, -1, 0, 0, 0.3] + generator.standard_normal(50)
+    theta, converged = GroupSolver(np.hsplit(design, 6), target, np.ones(6), Lasso()).solve(
+        30.0, np.zeros(6)
+    )
+    expected = sm.OLS(target, design).fit_regularized(alpha=30 / 100, cnvrg_tol=1e-14, maxiter=999)
+    assert converged
+    assert 0 < np.count_nonzero(theta) < 6
+    assert_allclose(theta, expected.params, atol=1e-6)
+
+
+def test_scads_slope_and_curvature_are_its_derivatives():
+    penalty, norms, lambdas = Scad(3.7), np.array([0.2, 0.7, 1.5, 2.5]), np.full(4, 0.5)
+    for function, derivative in (penalty.value, penalty.slope), (penalty.slope, penalty.curvature):
+        change = function(norms + 1e-6, lambdas) - function(norms - 1e-6, lambdas)
+        assert_allclose(change / 2e-6, derivative(norms, lambdas), atol=1e-8)

@@ -9,8 +9,9 @@ from vcm.engine.numerics.arrays import Array, descending
 from vcm.engine.numerics.linalg import truncated_svd
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import Criterion, ScoredModel
+from vcm.engine.selection.penalties import Scad
 from vcm.engine.selection.pool import Pool
-from vcm.engine.selection.solver import GroupScad
+from vcm.engine.selection.solver import GroupSolver
 
 # A refitted path stops after this many new sets that do not improve on the best, or this many
 # points at which every candidate is in.
@@ -75,8 +76,11 @@ def scad_path(
     # Local minima depend on the order of updates, so order by the data and not by the formula.
     entries = [2 * np.linalg.norm(target @ groups[n]) / multipliers[n] for n in groups]
     numbers = [list(groups)[index] for index in descending(np.array(entries))]
-    solver = GroupScad(
-        [groups[n] for n in numbers], target, np.array([multipliers[n] for n in numbers]), control.a
+    solver = GroupSolver(
+        [groups[n] for n in numbers],
+        target,
+        np.array([multipliers[n] for n in numbers]),
+        Scad(control.a),
     )
     grid = _grid(solver.entry_lambdas(), control)
     theta, converged, stale = np.zeros(solver.design.shape[1]), True, 0

@@ -1,16 +1,35 @@
-"""Penalties on the size of a group of coefficients."""
+"""Penalties on the size of a group of coefficients. A new one is a class with three methods."""
+
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array
 
 
-def scad(norms: Array, lambdas: Array, a: float) -> Array:
-    """The penalty."""
-    capped = np.minimum(norms, a * lambdas)
-    return lambdas * capped - np.maximum(capped - lambdas, 0) ** 2 / (2 * (a - 1))
+class Penalty(Protocol):
+    """A concave, non-decreasing function of each group's norm, whose slope at zero is lambda."""
+
+    def value(self, norms: Array, lambdas: Array) -> Array: ...
+
+    def slope(self, norms: Array, lambdas: Array) -> Array: ...
+
+    def curvature(self, norms: Array, lambdas: Array) -> Array: ...
 
 
-def scad_slope(norms: Array, lambdas: Array, a: float) -> Array:
-    """The derivative of the penalty."""
-    return np.minimum(lambdas, np.maximum(a * lambdas - norms, 0) / (a - 1))
+@dataclass(frozen=True)
+class Scad:
+    """Fan and Li's penalty: the lasso's up to lambda, and flat beyond `a` times lambda."""
+
+    a: float
+
+    def value(self, norms: Array, lambdas: Array) -> Array:
+        capped = np.minimum(norms, self.a * lambdas)
+        return lambdas * capped - np.maximum(capped - lambdas, 0) ** 2 / (2 * (self.a - 1))
+
+    def slope(self, norms: Array, lambdas: Array) -> Array:
+        return np.minimum(lambdas, np.maximum(self.a * lambdas - norms, 0) / (self.a - 1))
+
+    def curvature(self, norms: Array, lambdas: Array) -> Array:
+        return np.where((lambdas < norms) & (norms < self.a * lambdas), -1 / (self.a - 1), 0.0)

@@ -1,4 +1,4 @@
-"""A group SCAD solver that stops on its stationarity conditions.
+"""A solver for group-penalised least squares that stops on its stationarity conditions.
 
 It minimises ``|y - X theta|^2 + sum_j p(|theta_j|; lambda_j)``. Sweeps of exact block updates
 decide which groups are zero, and Newton steps settle the rest. Neither raises the objective.
@@ -10,13 +10,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from vcm.engine.numerics.arrays import Array, Mask, reciprocal, slices_of
-from vcm.engine.selection.penalties import scad, scad_slope
+from vcm.engine.selection.penalties import Penalty
 
 _TOLERANCE = 1e-9
 _MOST_ITERATIONS = 1000
 
 
-class GroupScad:
+class GroupSolver:
     """The problem for one design.
 
     Parameters
@@ -28,9 +28,11 @@ class GroupScad:
         Each group's lambda, as a multiple of the common one.
     """
 
-    def __init__(self, groups: Sequence[Array], target: Array, multipliers: Array, a: float):
+    def __init__(
+        self, groups: Sequence[Array], target: Array, multipliers: Array, penalty: Penalty
+    ) -> None:
         self.design = np.asfortranarray(np.hstack(groups))
-        self.target, self.multipliers, self.a = target, multipliers, a
+        self.target, self.multipliers, self.penalty = target, multipliers, penalty
         widths = [group.shape[1] for group in groups]
         self.slices = slices_of(widths)
         self._owner = np.repeat(np.arange(len(groups)), widths)
@@ -59,13 +61,13 @@ class GroupScad:
 
     def _violations(self, theta: Array, residual: Array, lambdas: Array) -> Array:
         norms = self.norms(theta)
-        shrinkage = scad_slope(norms, lambdas, self.a) * reciprocal(norms)
+        shrinkage = self.penalty.slope(norms, lambdas) * reciprocal(norms)
         gaps = self.norms(2 * residual @ self.design - shrinkage[self._owner] * theta)
         return np.where(norms > 0, gaps, gaps - lambdas)
 
     def _sweep(self, theta: Array, residual: Array, lambdas: Array, which: Mask) -> None:
         """Update each group in place, under the tangent that majorises its penalty."""
-        slopes = scad_slope(self.norms(theta), lambdas, self.a)
+        slopes = self.penalty.slope(self.norms(theta), lambdas)
         for group in np.flatnonzero(which):
             columns = self.slices[group]
             design, squares = self.design[:, columns], self._squares[columns]
@@ -81,8 +83,8 @@ class GroupScad:
         if not active.any():
             return
         owner, design, current = self._owner[active], self.design[:, active], theta[active]
-        shrinkage = (scad_slope(norms, lambdas, self.a) * reciprocal(norms))[owner]
-        concavity = (((lambdas < norms) & (norms < self.a * lambdas)) / (self.a - 1))[owner]
+        shrinkage = (self.penalty.slope(norms, lambdas) * reciprocal(norms))[owner]
+        concavity = -self.penalty.curvature(norms, lambdas)[owner]
         unit = current / norms[owner]
         radial = np.outer(unit, unit) * (owner[:, None] == owner)
         convex = 2 * design.T @ design - shrinkage * radial
@@ -95,13 +97,13 @@ class GroupScad:
             stretch = 8.0
         if failed:
             return
-        value = residual @ residual + scad(norms, lambdas, self.a).sum()
+        value = residual @ residual + self.penalty.value(norms, lambdas).sum()
         trial = theta.copy()
         for length in stretch * 0.5 ** np.arange(12):
             trial[active] = current + length * step
             trial[(np.bincount(self._owner, trial * theta) <= 0)[self._owner]] = 0
             misfit = residual - design @ (trial[active] - current)
-            penalty = scad(self.norms(trial), lambdas, self.a).sum()
+            penalty = self.penalty.value(self.norms(trial), lambdas).sum()
             if misfit @ misfit + penalty <= value * (1 + 1e-15):
                 theta[:] = trial
                 return
