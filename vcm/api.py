@@ -21,6 +21,7 @@ from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening import nis as screening
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
+from vcm.engine.selection.strategy import Strategy
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.report.progress import ProgressBar
 from vcm.results.description import formula_in_words, rows_in_words
@@ -262,7 +263,9 @@ def select(
             searched, fitted = frame.on_rows(half), frame.on_rows(~half)
         catalogue = Catalogue(searched)
         kept = catalogue.numbers(keep, "keep")
-        selection = inis.select(catalogue.problem, method, control, kept, generator, bar)
+        selection = inis.select(
+            catalogue.problem, method, Strategy.of(control), kept, generator, bar
+        )
         for caution in selection.cautions:
             frame.note(caution)
         final = catalogue.restricted(fitted, [*kept, *selection.model.shapes])

@@ -5,12 +5,16 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_fit, residuals, sample, splines, words
+from helpers import assert_same_fit, problem_of, residuals, sample, splines, tensor, words
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import vcm
+from vcm.engine.selection.inis import select
+from vcm.engine.selection.penalties import Scad
+from vcm.engine.selection.strategy import Strategy
+from vcm.report.progress import ProgressBar
 
 DOT = "y ~ vc(. | w)"
 CONTROLS = pytest.mark.parametrize(
@@ -212,3 +216,24 @@ def test_uneven_weights_that_are_not_precisions_admit_no_noise():
     truth = vcm.datasets.simulate(3, p=300)
     weights = np.random.default_rng(1).lognormal(0, 1.5, 400)
     assert vcm.select(DOT, truth.data, weights=weights).selected == truth.terms
+
+
+@pytest.mark.parametrize("switches", list(product([False, True], repeat=3)), ids=str)
+def test_the_criterion_refitting_and_finishing_are_separate_choices(data, switches):
+    charges, refits, finishes = switches
+    strategy = Strategy(vcm.Control(), Scad(3.7), charges, refits, finishes)
+    problem = problem_of("y ~ vc(a + b + c + k | w)", data)
+    generator = np.random.default_rng(0)
+    model = select(problem, "greedy", strategy, [], generator, ProgressBar(show=False)).model
+    shaped = refits or finishes
+    assert set(model.shapes) == {0, 1}
+    assert (model.shapes[1] < 7) == shaped
+    if shaped:
+        powers = [
+            tensor(splines(data.w) if s == 7 else np.vander(data.w, s), data["ab"[n]])
+            for n, s in model.shapes.items()
+        ]
+        misfit = 200 * np.log(
+            np.mean(residuals(np.hstack([splines(data.w), *powers]), data.y) ** 2)
+        )
+        assert_allclose(model.value, misfit + model.df * np.log(200) + charges * 4 * np.log(4))

@@ -1,15 +1,16 @@
 """Single steps that improve the criterion: add, drop, swap or reshape one term."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import descending
-from vcm.engine.numerics.linalg import nested_whitener, project_out
 from vcm.engine.selection.criterion import Criterion, ScoredModel
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool, Shapes
+from vcm.engine.selection.previews import additions
+from vcm.engine.selection.size_cap import SizeCap
 
 _SMALLEST_GAIN = 1e-6
 
@@ -29,14 +30,13 @@ class Finisher:
     ----------
     level : float or None
         Each term must pass `reverse_p_value` at this level to enter, and to stay.
-    fits : callable
-        Whether a set of candidates is within the size cap.
+    cap : SizeCap
     """
 
     _criterion: Criterion
 
-    def __init__(self, level: float | None, fits: Callable[[Sequence[int]], bool]) -> None:
-        self._level, self._fits = level, fits
+    def __init__(self, level: float | None, cap: SizeCap) -> None:
+        self._level, self._cap = level, cap
         self._visited: set[frozenset[tuple[int, int]]] = set()
         self.capped = False
 
@@ -93,7 +93,7 @@ class Finisher:
         for better in self._improvements(pool, model, options):
             (newcomer,) = better.shapes.keys() - model.shapes.keys()
             if self._level is None or _p_value(pool, better.shapes, newcomer) <= self._level:
-                if self._fits(list(better.shapes)):
+                if self._cap.allows(list(better.shapes)):
                     return Move(action, better)
                 self.capped = True
         return None
@@ -116,16 +116,11 @@ class Finisher:
     ) -> list[tuple[float, Shapes]]:
         """The criterion of `others` with each of these candidates, at each of its shapes."""
         refit, value = pool.refit(others), self._criterion.value
-        df, options = refit.span.shape[1], []
+        options = []
         if with_none:
-            options.append((float(value(refit.rss, df, len(others))), others))
-        for width in sorted({pool.candidates[number].width for number in numbers}):
-            alike = [number for number in numbers if pool.candidates[number].width == width]
-            blocks = project_out(refit.span, np.stack([pool.blocks[number] for number in alike]))
-            whiteners = nested_whitener(blocks, pool.problem.floor)
-            effects = np.einsum("ka,kab->kb", refit.residual @ blocks, whiteners)
-            rss = np.maximum(refit.rss - np.cumsum(effects**2, axis=1), 1e-13 * refit.rss)
-            values = value(rss, df + np.cumsum(whiteners.any(axis=1), axis=1), len(others) + 1)
+            options.append((float(value(refit.deviance, refit.df, len(others))), others))
+        for alike, deviances, dfs in additions(pool, refit, numbers):
+            values = value(deviances, dfs, len(others) + 1)
             options += [
                 (row[pool.size(number, shape) - 1], {**others, number: shape})
                 for number, row in zip(alike, values.tolist(), strict=True)

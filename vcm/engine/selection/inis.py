@@ -7,17 +7,18 @@ import numpy as np
 
 from vcm import limits
 from vcm.engine.model.correlation import RandomIntercept
-from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.screener import Screener
 from vcm.engine.screening.thresholds import decoupled, null_threshold, ranked
-from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import Criterion, ScoredModel
 from vcm.engine.selection.finishing import Finisher
-from vcm.engine.selection.path import Path, scad_path
+from vcm.engine.selection.path import Path, penalised_path
 from vcm.engine.selection.pool import Pool
+from vcm.engine.selection.size_cap import SizeCap
+from vcm.engine.selection.strategy import Strategy
 
 METHODS = ("conditional", "greedy", "scad")
 _MOST_ADMITTED = 40
@@ -52,29 +53,32 @@ class Selection:
 def select(
     problem: Problem,
     method: str,
-    control: Control,
+    strategy: Strategy,
     keep: Sequence[int],
     generator: np.random.Generator,
     progress: Progress,
 ) -> Selection:
     """Choose among the candidates. Those in `keep` are always fitted, and never penalised."""
     require_room(problem, keep, "Keep fewer terms")
-    return _Search(problem, control, keep, generator, Screener(problem, progress)).run(method)
+    return _Search(problem, strategy, keep, generator, Screener(problem, progress)).run(method)
 
 
 class _Search:
+    """One run of INIS: the steps so far, and the residual that they leave."""
+
     def __init__(
         self,
         problem: Problem,
-        control: Control,
+        strategy: Strategy,
         keep: Sequence[int],
         generator: np.random.Generator,
         screener: Screener,
     ) -> None:
-        self.problem, self.control, self.keep = problem, control, list(keep)
+        self.problem, self.strategy, self.control = problem, strategy, strategy.control
+        self.keep = list(keep)
         self.generator, self.screener = generator, screener
         self.fixed = problem.base_with(keep)
-        self.priced = control.criterion == "ebic"
+        self.cap = SizeCap(problem, self.fixed.shape[1], self.control.max_terms)
         self.searched = max(problem.count - len(keep), 1)
         self.residual = project_out(self.fixed, problem.residual)
         self.correlation = RandomIntercept.estimate(problem.sample, problem.roots, self.residual)
@@ -88,8 +92,10 @@ class _Search:
 
     @property
     def criterion(self) -> Criterion:
-        search_price = 2 * np.log(self.searched) if self.priced else 0.0
-        return Criterion(self.problem.sample.size, search_price, self.correlation.log_determinant)
+        price = 2 * np.log(self.searched) if self.strategy.charges_search else 0.0
+        return Criterion(
+            self.problem.family, self.problem.sample.size, price, self.correlation.log_determinant
+        )
 
     def run(self, method: str) -> Selection:
         if method == "scad":
@@ -98,14 +104,15 @@ class _Search:
             if method == "conditional" and self.control.K:
                 self._condition()
             path = self._iterate(method)
+        finishes = self.strategy.finishes
         at_end = path.best == len(path.models) - 1
-        capped = self._finish() if self.priced else path.capped or self._is_full()
+        capped = self._finish() if finishes else path.capped or self._is_full()
         if capped:
             self.cautions.append(
                 f"Selection stopped at its size cap, with {len(self.chosen)} terms; more may "
                 "matter. Raise max_terms in vcm.Control, or use a smaller df."
             )
-        elif not self.priced and at_end and 0 < len(self.chosen) < len(path.numbers):
+        elif not finishes and at_end and 0 < len(self.chosen) < len(path.numbers):
             self.cautions.append(
                 "BIC is lowest at the smallest lambda tried, so a larger model may be better. "
                 "Lower lambda_ratio in vcm.Control, or extend lambdas."
@@ -124,7 +131,7 @@ class _Search:
 
     def _condition(self) -> None:
         best = ranked(self._screen(), self.keep, self.control.K)
-        numbers = self._admissible(best, leave_room=True)
+        numbers = self.cap.admissible(self.chosen, best, leave_room=True)
         pool = self._pool(numbers)
         model = self.criterion.refitted(pool, pool.splines(numbers))
         self._record(pool, Step("condition", model, len(best), tuple(numbers)))
@@ -142,7 +149,7 @@ class _Search:
                 threshold = null_threshold(null_scores, excluded, self.control.q)
                 passed = int(np.sum(np.delete(scores, excluded) >= threshold))
                 best = ranked(scores, excluded, min(passed, _MOST_ADMITTED))
-            path = self._round("screen", self._admissible(best), passed, threshold)
+            path = self._round("screen", self.cap.admissible(self.chosen, best), passed, threshold)
             if set(self.chosen) in seen or self._is_full():
                 return path
             seen.append(set(self.chosen))
@@ -153,7 +160,7 @@ class _Search:
         self, action: str, admitted: list[int], passed: int | None = None, threshold: float = np.nan
     ) -> Path:
         pool = self._pool(self.chosen + admitted)
-        path = scad_path(pool, self.control, self.criterion, self._fits)
+        path = penalised_path(pool, self.strategy, self.criterion, self.cap)
         if not path.converged:
             self.cautions.append(
                 "Group SCAD did not converge at some lambda, so the selection may be unreliable. "
@@ -165,7 +172,7 @@ class _Search:
     def _finish(self) -> bool:
         """Take single steps over all candidates; return whether the size cap blocked one."""
         check = self.control.check_level
-        finisher = Finisher(check and check / self.searched, self._fits)
+        finisher = Finisher(check and check / self.searched, self.cap)
         for _ in range(_MOST_ROUNDS):
             before = set(self.chosen)
             best = ranked(self._screen(), self.keep + self.chosen, _FINISHING_CANDIDATES)
@@ -206,33 +213,12 @@ class _Search:
 
     def _score(self, residuals: Array) -> Array:
         rows = self.problem.sample.size
-        price = float(np.mean(residuals[:, 0] ** 2) * np.log(rows) / rows) if self.priced else 0.0
-        return self.screener.scores(residuals, price)
-
-    def _admissible(self, best: Indices, leave_room: bool = False) -> list[int]:
-        """The leading candidates that keep the pool within n/2 coefficients; one at least."""
-        room = min(self.problem.sample.size // 2, self._capacity())
-        room -= sum(map(self.problem.width, self.chosen))
-        admitted: list[int] = []
-        for number in best.tolist():
-            width = self.problem.width(number)
-            if width * (1 + leave_room) <= room or (not admitted and self._fits([number])):
-                admitted.append(number)
-                room -= width
-        return admitted
-
-    def _capacity(self) -> int:
-        """The most coefficients that the selected terms may have."""
-        free = self.problem.sample.size - self.fixed.shape[1]
-        share = free - 1 if self.control.max_terms else 3 * free // 4
-        return int(min(share, limits.COEFFICIENTS - self.fixed.shape[1]))
-
-    def _fits(self, numbers: Sequence[int]) -> bool:
-        within_count = len(numbers) <= (self.control.max_terms or len(numbers))
-        return within_count and sum(map(self.problem.width, numbers)) <= self._capacity()
+        price = float(np.mean(residuals[:, 0] ** 2) * np.log(rows) / rows)
+        return self.screener.scores(residuals, price if self.strategy.refits else 0.0)
 
     def _is_full(self) -> bool:
-        """Whether candidates remain, but not even the narrowest would fit."""
-        needed = sum(map(self.problem.width, self.chosen)) + self.problem.narrowest
-        at_cap = len(self.chosen) == self.control.max_terms or needed > self._capacity()
-        return at_cap and len(self.chosen) + len(self.keep) < self.problem.count
+        """Whether candidates remain, but none would fit."""
+        return (
+            self.cap.is_reached(self.chosen)
+            and len(self.chosen) + len(self.keep) < self.problem.count
+        )

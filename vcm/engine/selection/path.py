@@ -1,6 +1,6 @@
-"""The group SCAD path over a pool of candidates, with the criterion at each lambda."""
+"""The penalised path over a pool of candidates, with the criterion at each lambda."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,11 @@ from vcm.engine.numerics.arrays import Array, descending
 from vcm.engine.numerics.linalg import truncated_svd
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import Criterion, ScoredModel
-from vcm.engine.selection.penalties import Scad
+from vcm.engine.selection.penalties import Penalty
 from vcm.engine.selection.pool import Pool
+from vcm.engine.selection.size_cap import SizeCap
 from vcm.engine.selection.solver import GroupSolver
+from vcm.engine.selection.strategy import Strategy
 
 # A refitted path stops after this many new sets that do not improve on the best, or this many
 # points at which every candidate is in.
@@ -63,25 +65,14 @@ def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int,
     return groups, multipliers
 
 
-def scad_path(
-    pool: Pool, control: Control, criterion: Criterion, fits: Callable[[Sequence[int]], bool]
-) -> Path:
-    """Follow the path until the grid ends, a model no longer `fits`, or it has turned uphill."""
-    rows = pool.problem.sample.size
+def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: SizeCap) -> Path:
+    """Follow the path until the grid ends, a model is too large, or it has turned uphill."""
+    rows, control = pool.problem.sample.size, strategy.control
     groups, multipliers = penalised_groups(pool, control.penalty_norm)
     empty = criterion.refitted(pool, {})
     if not groups or pool.target @ pool.target <= pool.problem.smallest_rss:
         return Path([], np.zeros(1), np.zeros((1, 0)), [empty], True, False)
-    target = pool.target / np.sqrt(rows)
-    # Local minima depend on the order of updates, so order by the data and not by the formula.
-    entries = [2 * np.linalg.norm(target @ groups[n]) / multipliers[n] for n in groups]
-    numbers = [list(groups)[index] for index in descending(np.array(entries))]
-    solver = GroupSolver(
-        [groups[n] for n in numbers],
-        target,
-        np.array([multipliers[n] for n in numbers]),
-        Scad(control.a),
-    )
+    numbers, solver = _solver(groups, multipliers, pool.target / np.sqrt(rows), strategy.penalty)
     grid = _grid(solver.entry_lambdas(), control)
     theta, converged, stale = np.zeros(solver.design.shape[1]), True, 0
     scored: dict[tuple[int, ...], ScoredModel] = {(): empty}
@@ -90,31 +81,51 @@ def scad_path(
         theta, settled = solver.solve(common, theta)
         sizes = solver.norms(theta)
         active = tuple(numbers[index] for index in np.flatnonzero(sizes))
-        if not fits(active):
+        if not cap.allows(active):
             break
         converged &= settled
-        if control.criterion == "bic":
-            rss = rows * np.sum((target - solver.design @ theta) ** 2)
-            df = sum(pool.candidates[number].width for number in active)
-            value = criterion.value(max(rss, pool.problem.smallest_rss), df, len(active))
-            scored[active] = ScoredModel(pool.splines(active), df, float(value))
+        if not strategy.refits:
+            scored[active] = _shrunken(
+                pool, criterion, active, solver.target - solver.design @ theta
+            )
         elif active not in scored:
             record = min(model.value for model in scored.values())
             scored[active] = criterion.shaped(pool, list(active))
             stale = 0 if scored[active].value < record else stale + 1
         norms.append(sizes)
         models.append(scored[active])
-        stale += control.criterion == "ebic" and len(active) == len(numbers)
+        if strategy.refits and len(active) == len(numbers):
+            stale += 1
         if stale >= _PATIENCE and control.lambdas is None:
             break
     if not models:  # even the first of the user's lambdas gives too large a model
         grid, norms, models = solver.entry_lambdas()[:1], [np.zeros(len(numbers))], [empty]
     capped = False
-    if not fits(active):
+    if not cap.allows(active):
         beyond = criterion.refitted(pool, pool.splines(active))
         has_residuals = beyond.df < rows - pool.fixed_rank
         capped = has_residuals and beyond.value < min(model.value for model in models)
     return Path(numbers, grid[: len(models)], np.array(norms), models, converged, capped)
+
+
+def _solver(
+    groups: dict[int, Array], multipliers: dict[int, float], target: Array, penalty: Penalty
+) -> tuple[list[int], GroupSolver]:
+    """The candidates in the order of the solver's groups, and the solver."""
+    # Local minima depend on the order of updates, so order by the data and not by the formula.
+    entries = [2 * np.linalg.norm(target @ groups[n]) / multipliers[n] for n in groups]
+    numbers = [list(groups)[index] for index in descending(np.array(entries))]
+    weights = np.array([multipliers[number] for number in numbers])
+    return numbers, GroupSolver([groups[number] for number in numbers], target, weights, penalty)
+
+
+def _shrunken(
+    pool: Pool, criterion: Criterion, active: Sequence[int], residual: Array
+) -> ScoredModel:
+    """A model scored by the solver's own residual, each term being charged for its whole basis."""
+    deviance = max(pool.problem.sample.size * np.sum(residual**2), pool.problem.smallest_rss)
+    df = sum(pool.candidates[number].width for number in active)
+    return ScoredModel(pool.splines(active), df, float(criterion.value(deviance, df, len(active))))
 
 
 def _grid(entries: Array, control: Control) -> Array:

@@ -16,11 +16,15 @@ Shapes = Mapping[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """Least squares in the compressed rows: an orthonormal span, and what it leaves."""
+    """A model's unpenalised fit in the compressed rows: an orthonormal span, and what it leaves."""
 
     span: Array
     residual: Array
-    rss: float
+    deviance: float
+
+    @property
+    def df(self) -> int:
+        return int(self.span.shape[1])
 
 
 class Pool:

@@ -1,0 +1,49 @@
+"""How large a selected model may grow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vcm import limits
+from vcm.engine.numerics.arrays import Indices
+from vcm.engine.screening.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class SizeCap:
+    """A cap on the candidates that join `fixed_rank` coefficients."""
+
+    problem: Problem
+    fixed_rank: int
+    max_terms: int | None
+
+    @property
+    def coefficients(self) -> int:
+        free = self.problem.sample.size - self.fixed_rank
+        share = free - 1 if self.max_terms else 3 * free // 4
+        return min(share, limits.COEFFICIENTS - self.fixed_rank)
+
+    def allows(self, numbers: Sequence[int]) -> bool:
+        within_count = len(numbers) <= (self.max_terms or len(numbers))
+        return within_count and self._width(numbers) <= self.coefficients
+
+    def is_reached(self, chosen: Sequence[int]) -> bool:
+        """Whether not even the narrowest candidate could be added."""
+        needed = self._width(chosen) + self.problem.narrowest
+        return len(chosen) == self.max_terms or needed > self.coefficients
+
+    def admissible(
+        self, chosen: Sequence[int], best: Indices, leave_room: bool = False
+    ) -> list[int]:
+        """The leading candidates that keep a pool within n/2 coefficients; one at least."""
+        room = min(self.problem.sample.size // 2, self.coefficients) - self._width(chosen)
+        admitted: list[int] = []
+        for number in best.tolist():
+            width = self.problem.width(number)
+            needed = 2 * width if leave_room else width
+            if needed <= room or (not admitted and self.allows([number])):
+                admitted.append(number)
+                room -= width
+        return admitted
+
+    def _width(self, numbers: Sequence[int]) -> int:
+        return sum(map(self.problem.width, numbers))

@@ -1,0 +1,37 @@
+"""The separate choices that make up a search, which `Control` bundles for users."""
+
+from dataclasses import dataclass
+
+from vcm.engine.selection.control import Control
+from vcm.engine.selection.penalties import Penalty, Scad
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """Any combination of these works.
+
+    Attributes
+    ----------
+    control : Control
+        For the numbers: sizes, the grid of lambda, and levels.
+    charges_search : bool
+        Whether the criterion charges each term ``2 log p`` for having been searched for.
+    refits : bool
+        Whether a set is scored by its unpenalised refit at the shapes that it needs, with
+        screening by the same prices; or else by its shrunken fit, with whole splines.
+    finishes : bool
+        Whether single steps follow the last round.
+    """
+
+    control: Control
+    penalty: Penalty
+    charges_search: bool
+    refits: bool
+    finishes: bool
+
+    @classmethod
+    def of(cls, control: Control) -> "Strategy":
+        extended = control.criterion == "ebic"
+        return cls(
+            control, Scad(control.a), charges_search=extended, refits=extended, finishes=extended
+        )
