@@ -5,6 +5,7 @@ import sys
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,17 +19,16 @@ from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.inference.sandwich import COV_TYPES
 from vcm.engine.numerics.threads import serial_blas
-from vcm.engine.screening import nis as screening
+from vcm.engine.screening import nis
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
-from vcm.engine.selection.strategy import Strategy
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.report.progress import ProgressBar
 from vcm.results.description import formula_in_words, rows_in_words
 from vcm.results.fit import FitResults
 from vcm.results.screen import ScreenResults
+from vcm.results.search import search
 from vcm.results.select import SelectResults
-from vcm.results.trace import Trace
 
 
 def fit(
@@ -174,7 +174,7 @@ def screen(
         else:
             given = catalogue.numbers(condition, "condition")
         generator = np.random.default_rng(seed)
-        result = screening.screen(catalogue.problem, given, top, threshold, q, generator, bar)
+        result = nis.screen(catalogue.problem, given, top, threshold, q, generator, bar)
     facts = (("Formula", formula_in_words(formula)), ("Rows", rows_in_words(catalogue.base)))
     return ScreenResults(result, catalogue.labels, facts, rule, seed, tuple(frame.notes))
 
@@ -261,16 +261,9 @@ def select(
         if split:
             half = frame.rows.sample.random_half(generator)
             searched, fitted = frame.on_rows(half), frame.on_rows(~half)
-        catalogue = Catalogue(searched)
-        kept = catalogue.numbers(keep, "keep")
-        selection = inis.select(
-            catalogue.problem, method, Strategy.of(control), kept, generator, bar
-        )
-        for caution in selection.cautions:
-            frame.note(caution)
-        final = catalogue.restricted(fitted, [*kept, *selection.model.shapes])
-        trace = Trace.of(selection, catalogue, kept, method, control, int(seed), split)
-        return SelectResults(*_fitted(final, control.smooth, cov_type), trace)
+        chosen, trace = search(searched, method, control, keep, generator, bar)
+        design, final = _fitted(fitted.with_terms(chosen), control.smooth, cov_type)
+    return SelectResults(design, final, replace(trace, seed=int(seed), split=split))
 
 
 def _callers_variables() -> Mapping[str, Any]:

@@ -165,13 +165,13 @@ class Catalogue:
             + suggestion(name, self.labels)
         )
 
-    def restricted(self, frame: ModelFrame, numbers: Sequence[int]) -> ModelFrame:
-        """A frame on the same formula, with only these candidates left in it."""
-        chosen: list[list[Term]] = [[] for _ in frame.terms.parts]
+    def terms(self, numbers: Sequence[int]) -> list[list[Term]]:
+        """These candidates' terms, in a list for each ``vc()``."""
+        chosen: list[list[Term]] = [[] for _ in self.frame.terms.parts]
         for number in self.in_formula_order(numbers):
             part, term = self._located(number)
             chosen[part].append(term)
-        return frame.with_terms(chosen)
+        return chosen
 
 
 def _normalised(name: str) -> str:

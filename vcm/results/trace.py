@@ -43,8 +43,6 @@ class Trace:
 
     method: str
     control: Control
-    seed: int
-    split: bool
     rows: int
     candidates: int
     kept: tuple[str, ...]
@@ -54,6 +52,8 @@ class Trace:
     best: int
     entering: tuple[str, ...]
     norms: Array
+    seed: int = 0
+    split: bool = False
 
     @classmethod
     def of(
@@ -63,8 +63,6 @@ class Trace:
         kept: Sequence[int],
         method: str,
         control: Control,
-        seed: int,
-        split: bool,
     ) -> "Trace":
         labels, path = catalogue.labels, selection.path
         ever = {
@@ -86,8 +84,6 @@ class Trace:
         return cls(
             method,
             control,
-            seed,
-            split,
             rows=catalogue.problem.sample.size,
             candidates=catalogue.problem.count,
             kept=tuple(labels[number] for number in kept),

@@ -1,0 +1,21 @@
+"""A search of some rows is the search of a table that holds only those."""
+
+import numpy as np
+import pandas as pd
+from helpers import frame_of
+
+import vcm
+from vcm.report.progress import ProgressBar
+from vcm.results.search import search
+
+
+def test_the_other_rows_leave_no_trace(data):
+    formula, kept = "y ~ vc(scale(a) + b + c + g | w)", np.arange(200) % 3 > 0
+    data.loc[1, "b"] = np.nan
+    expected = vcm.select(formula, data[kept], missing="impute")
+    data.loc[~kept, ["y", "a", "b", "w"]] *= 50
+    frame = frame_of(formula, data, missing="impute").on_rows(kept)
+    generator, quiet = np.random.default_rng(0), ProgressBar(show=False)
+    chosen, trace = search(frame, "conditional", vcm.Control(), (), generator, quiet)
+    assert frame.with_terms(chosen).terms.text == expected.formula
+    pd.testing.assert_frame_equal(trace.history(), expected.history)

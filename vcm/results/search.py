@@ -1,0 +1,36 @@
+"""Search the rows of a model frame for the terms that matter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vcm.design.candidates import Catalogue
+from vcm.design.model_frame import ModelFrame
+from vcm.engine.screening.column_source import Progress
+from vcm.engine.selection import inis
+from vcm.engine.selection.control import Control
+from vcm.engine.selection.strategy import Strategy
+from vcm.formula.terms import Term
+from vcm.results.trace import Trace
+
+
+def search(
+    frame: ModelFrame,
+    method: str,
+    control: Control,
+    keep: Sequence[str],
+    generator: np.random.Generator,
+    progress: Progress,
+) -> tuple[list[list[Term]], Trace]:
+    """The terms chosen for each ``vc()``, as `ModelFrame.with_terms` takes them, and the record.
+
+    Given ``frame.on_rows(...)``, it learns nothing from the other rows: no knot, mean or level.
+    """
+    catalogue = Catalogue(frame)
+    kept = catalogue.numbers(keep, "keep")
+    strategy = Strategy.of(control)
+    selection = inis.select(catalogue.problem, method, strategy, kept, generator, progress)
+    for caution in selection.cautions:
+        frame.note(caution)
+    chosen = catalogue.terms([*kept, *selection.model.shapes])
+    return chosen, Trace.of(selection, catalogue, kept, method, control)
