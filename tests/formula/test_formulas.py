@@ -293,7 +293,7 @@ ORDINARY = st.recursive(
 @given(ORDINARY, st.sampled_from(["", " - 1", " + 0", " + 1", " - 1 + 1"]))
 def test_ordinary_terms_agree_with_formulaic(right, ending):
     text = f"y ~ vc({right}{ending} | w)"
-    ours = expand_sum(text, parse(text).parts[0].summands, list)
+    ours = expand_sum(text, parse(text).specials[0].summands, list)
     found = {frozenset(term_code(term).split(":")) for term in ours.terms}
     theirs = {frozenset(f.expr for f in term.factors) for term in formulaic.Formula(right + ending)}
     assert found == theirs - {frozenset("1")}

@@ -13,7 +13,9 @@ from vcm.design.knots import BasisOptions
 from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError, listing, warn_once
 from vcm.formula.expressions import Environment, Expression, bind, evaluate
-from vcm.formula.parser import Formula, Summand
+from vcm.formula.parser import Formula
+from vcm.formula.special_terms import OffsetTerm, VaryingTerm
+from vcm.formula.sums import Summand
 from vcm.formula.terms import Term, TermSet, Variable, expand_sum, term_code
 from vcm.tables.table import Table
 
@@ -130,15 +132,16 @@ class _Resolver:
     def resolve(self) -> ModelTerms:
         formula, text = self.formula, self.formula.text
         response = Variable.of(text, formula.response)
-        offsets = [Variable.of(text, nodes) for nodes in formula.offsets]
-        exposures = [Variable.of(text, part.exposure) for part in formula.parts]
+        calls = formula.terms_of(VaryingTerm)
+        offsets = [Variable.of(text, term.nodes) for term in formula.terms_of(OffsetTerm)]
+        exposures = [Variable.of(text, part.exposure) for part in calls]
         self.used.update(self._columns([response, *offsets, *exposures]))
-        sums = [formula.constant, *(part.summands for part in formula.parts)]
+        sums = [formula.constant, *(part.summands for part in calls)]
         constant, *varying = self._expand(sums)
         for term in (term for found in (constant, *varying) for term in found.terms):
             if term == (response,):
                 raise VCMError(f"The response {response.label} cannot also be a term.")
-        options = [self._options(part.options) for part in formula.parts]
+        options = [self._options(part.options) for part in calls]
         parts = [
             Varying(self._terms(found, constant.removed, option.df), exposure, option)
             for found, exposure, option in zip(varying, exposures, options, strict=True)

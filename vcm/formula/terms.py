@@ -8,7 +8,7 @@ from vcm import limits
 from vcm.errors import VCMError
 from vcm.formula import formulaic_bridge
 from vcm.formula.lexer import Node, Nodes, canonical, error_at, quote, spelling
-from vcm.formula.parser import Summand, summands
+from vcm.formula.sums import Summand, summands
 
 _ALGEBRA = ("+", "-", "*", "/", ":", "^", "**", "%in%")
 
