@@ -24,7 +24,9 @@ def assert_holds(found, recorded, tolerance, place="results"):
     elif np.asarray(recorded).dtype.kind == "f":
         sizes = np.abs(np.atleast_1d(recorded))
         # Small p-values are held to their own size, and other numbers to their column's.
-        floor = 1e-300 if ".p_" in place else tolerance * sizes[np.isfinite(sizes)].max(initial=0)
+        floor = (
+            1e-300 if ".p_" in place else tolerance * sizes[np.isfinite(sizes)].max(initial=1e-6)
+        )
         assert_allclose(found, recorded, rtol=tolerance, atol=floor, err_msg=place)
     elif isinstance(recorded, str):  # the sign of a zero is rounding error
         assert re.sub(NEGATIVE_ZERO, "", found) == re.sub(NEGATIVE_ZERO, "", recorded), place

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.families.family import Family
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.selection.pool import Pool, Shapes
 from vcm.engine.selection.previews import simplifications
 
@@ -32,7 +32,7 @@ class Criterion:
     search_price: float
     log_determinant: float = 0.0
 
-    def value(self, deviance: Array | float, df: Array | int, terms: int) -> Array:
+    def value(self, deviance: Array | float, df: Array | Indices | int, terms: int) -> Array:
         fit = self.family.lack_of_fit(deviance, self.rows) + self.log_determinant
         return np.asarray(fit + df * np.log(self.rows) + terms * self.search_price)
 

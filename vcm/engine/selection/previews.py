@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from vcm.engine.numerics.arrays import Array, slices_of
+from vcm.engine.numerics.arrays import Array, Indices, slices_of
 from vcm.engine.numerics.linalg import nested_whitener, project_out, upper_factor
 from vcm.engine.selection.pool import Pool, Refit
 
 
 def additions(
     pool: Pool, refit: Refit, numbers: list[int]
-) -> Iterator[tuple[list[int], Array, Array]]:
+) -> Iterator[tuple[list[int], Array, Indices]]:
     """The deviance and df after adding a candidate's first 1, 2, ... coefficients.
 
     Candidates of one width come together, with a row for each.
