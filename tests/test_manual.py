@@ -21,3 +21,21 @@ def test_readme_example_prints_what_it_shows(capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_map_of_the_code_is_true():
+    section = (ROOT / "vignettes/reference.md").read_text(encoding="utf-8").split("## Map")[1]
+    rows = re.findall(r"^\| `(\S+/)` \|.*\|(.*)\|$", section, re.M)
+    for place, starts in rows:
+        assert all((ROOT / place / name).exists() for name in ["", *re.findall("`(.*?)`", starts)])
+    layers = [*ROOT.glob("vcm/*/__init__.py"), *ROOT.glob("vcm/engine/*/__init__.py")]
+    unmapped = {f"{one.parent.relative_to(ROOT).as_posix()}/" for one in layers} - dict(rows).keys()
+    assert unmapped == {"vcm/datasets/", "vcm/engine/"}
+
+
+@pytest.mark.parametrize(
+    "index", sorted(ROOT.glob("vcm/*/**/__init__.py")), ids=lambda index: index.parent.name
+)
+def test_each_folder_lists_its_modules(index):
+    words = set(re.findall(r"\w+", index.read_text(encoding="utf-8").lower()))
+    assert {module.stem for module in index.parent.glob("[a-z]*.py")} <= words

@@ -1,1 +1,11 @@
-"""Formula and data in, arrays out, with the state that new data will need."""
+"""A parsed formula and a table in; arrays out, with the recipe for new data.
+
+A model passes through three stages:
+
+model_terms  `ModelTerms`: the formula resolved against the table's columns
+model_frame  `ModelFrame`: its variables on the rows in use
+design       `Design`: the engine's regression, with names and a `Recipe`; made by `builder`
+
+For a selection, `candidates` turns the model frame into the engine's problem. The other modules
+each settle one matter on the way: dot, bulk, rows, variables, roles, knots, encoding and labels.
+"""

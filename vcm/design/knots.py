@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-13
 
 @dataclass(frozen=True)
 class BasisOptions:
+    """The basis that a ``vc()`` asks for. `knots` is a rule, or the interior knots."""
+
     df: int = _DEFAULT_DF
     degree: int = 3
     knots: str | tuple[float | str, ...] = "quantile"
@@ -50,8 +52,11 @@ class BasisOptions:
     def written(self) -> str:
         """The options as they would follow the exposure, leaving out defaults."""
         listed = not isinstance(self.knots, str)
-        words = [f", df={self.df}"] * (self.df != _DEFAULT_DF and not listed)
-        words += [f", degree={self.degree}"] * (self.degree != 3)
+        words = []
+        if self.df != _DEFAULT_DF and not listed:
+            words.append(f", df={self.df}")
+        if self.degree != 3:
+            words.append(f", degree={self.degree}")
         if self.knots != "quantile":
             words.append(f", knots={list(self.knots) if listed else self.knots!r}")
         return "".join(words)

@@ -77,7 +77,8 @@ def bind(
             column = name
         if column is not None:
             columns[column] = None
-            labelled.extend([column] * use.as_labels)
+            if use.as_labels:
+                labelled.append(column)
         elif value is not _ABSENT and _is_plain(value):
             constants[name] = copy.deepcopy(value)
         elif value is not _ABSENT:

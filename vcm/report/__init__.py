@@ -1,1 +1,7 @@
-"""Tables, plots and pages. They draw what they are handed."""
+"""Tables, plots and pages. They draw what they are handed.
+
+summary     `Summary`, as text, or through `latex` and `page` (HTML)
+text_table  tables of text, and how numbers are written
+canvas      what all plots share; the plots are in curve_plot, diagnostic_plot and search_plots
+progress    the progress bar
+"""

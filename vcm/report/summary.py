@@ -38,7 +38,8 @@ class Summary:
             lines += _wrapped(f"{name}:".ljust(indent), value)
         for table in self.tables:
             lines += ["", *_wrapped("", table.caption), *_text_table(table)]
-        lines += [""] * bool(self.notes)
+        if self.notes:
+            lines.append("")
         for note in self.notes:
             lines += _wrapped("* ", note)
         return "\n".join(lines)

@@ -1,1 +1,10 @@
-"""Result objects, and saving and loading them."""
+"""What the verbs return.
+
+fit, select, screen  the result objects, on `base`
+description          a fit's term table, and the words of its summary
+prediction           predictions and curves, labelled
+search, trace        a search of given rows, and its record
+anova                comparisons of fits
+loading, saved       saved models
+output               writing any file atomically
+"""

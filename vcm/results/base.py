@@ -11,6 +11,8 @@ from vcm.results.output import write_atomically
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(ABC):
+    """The base of all results. `_software` names the versions that computed them."""
+
     _software: str = field(default_factory=versions, kw_only=True)
 
     @abstractmethod

@@ -108,14 +108,16 @@ def rows_in_words(design: Design) -> str:
         words += f"; {rows.missing:,} dropped for missing values"
     if rows.weightless:
         words += f"; {rows.weightless:,} dropped for zero weight"
-    return words + "; gaps inside vc() imputed by means" * rows.imputed
+    if rows.imputed:
+        words += "; gaps inside vc() imputed by means"
+    return words
 
 
 def basis_in_words(design: Design) -> str:
     axes = design.regression.axes
     return "; ".join(
         f"{axis.basis.size} B-splines of degree {axis.basis.degree}"
-        + f" in {design.exposure(axis.exposure).label}" * (len(axes) > 1)
+        + (f" in {design.exposure(axis.exposure).label}" if len(axes) > 1 else "")
         for axis in axes
     )
 

@@ -245,12 +245,12 @@ class FitResults(Results):
         True
         """
         design, fit = self._design, self._fit
+        bases = description.basis_in_words(design)
         method = "smoothed by REML" if fit.smooth else "by least squares"
         facts = [
             ("Formula", description.formula_in_words(self.formula)),
             ("Rows", description.rows_in_words(design)),
-            *[("Curves", f"{description.basis_in_words(design)}, {method}")]
-            * bool(design.regression.axes),
+            *([("Curves", f"{bases}, {method}")] if bases else []),
             ("Covariance", fit.cov_type),
             (
                 "Fit",

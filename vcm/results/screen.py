@@ -102,14 +102,14 @@ class ScreenResults(Results):
                 str(rank + 1),
                 self._labels[term],
                 number(screening.utility[term]),
-                "yes" * (rank < passed) or "no",
+                "yes" if rank < passed else "no",
             ]
             for rank, term in enumerate(best.tolist())
         ]
         given = self._names(screening.conditioned)
         facts = [
             *self._facts,
-            *[("Given", shortened(given))] * bool(given),
+            *([("Given", shortened(given))] if given else []),
             ("Threshold", f"{number(self.threshold)}, {self._rule}"),
             ("Passed", f"{passed:,} of {counted(len(self._labels) - len(given), 'candidate')}"),
         ]

@@ -109,7 +109,7 @@ class SelectResults(FitResults):
             f"{_METHOD_NAMES[trace.method]} with {_control_in_words(trace.control)}, "
             f"seed {trace.seed}"
         )
-        kept = [("Kept", shortened(trace.kept))] * bool(trace.kept)
+        kept = [("Kept", shortened(trace.kept))] if trace.kept else []
         caution = (
             f"Terms were selected on {counted(trace.rows, 'other row')}, so the p-values and bands "
             "allow for the search."

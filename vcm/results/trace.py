@@ -27,6 +27,8 @@ class NamedModel:
 
 @dataclass(frozen=True)
 class NamedStep:
+    """One entry of the history. Rounds also record what screening did."""
+
     action: str
     model: NamedModel
     passed: int | None

@@ -1,1 +1,9 @@
-"""The tables layer."""
+"""Files and frames in, typed columns out.
+
+table    `Table`: the way in; all the user's columns under one roof
+frames   any kind of table as a pandas frame
+columns  any column as numbers, a factor, dates or durations
+dates    dates as days, and back
+files    data files
+wide     candidates that are too many for a frame
+"""

@@ -19,6 +19,8 @@ _SMALL_FRAME_CELLS = 4_000_000
 
 
 class Table:
+    """Finds a column by name, and cleans it when it is first asked for."""
+
     def __init__(self, data: Any, features: Features | None, text_columns: Collection[str] = ()):
         self.frame, self.features = as_frame(data, text_columns), features
         self.names: list[str] = self.frame.columns.tolist()
@@ -136,4 +138,4 @@ class Table:
         """Some rows, by their index labels, for a message."""
         shown = ", ".join(map(str, self.frame.index[rows[:5]]))
         more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        return f"row{'s' * (len(rows) > 1)} {shown}{more}"
+        return f"rows {shown}{more}" if len(rows) > 1 else f"row {shown}"

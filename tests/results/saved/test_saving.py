@@ -4,9 +4,13 @@ import io
 import json
 import os
 import pickle
+import re
+import shutil
 import subprocess
 import sys
+import tokenize
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +19,7 @@ from helpers import TESTS, words
 from numpy.testing import assert_allclose
 
 import vcm
+from vcm.formula.expressions import RULES
 
 SAVED = TESTS / "saved"
 FORMULA = (
@@ -205,3 +210,34 @@ def test_a_failed_save_leaves_the_old_file(data, path, monkeypatch):
         vcm.fit("y ~ vc(a | w)", data).save(path)
     assert path.read_text() == "precious"
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_renaming_internal_classes_and_fields_breaks_no_file(data, tmp_path):
+    """A copy of vcm with other names throughout reads our files, and writes the same bytes."""
+    package = Path(vcm.__file__).parent
+    names = set()
+    for module in ("design/design", "design/recipe", "design/variables", "engine/inference/fit"):
+        names |= set(re.findall(r"^class (\w+)", (package / f"{module}.py").read_text(), re.M))
+    names |= {"Basis", "Trace", "null_deviance", "band_covariance", "skips", "aliased", "entering"}
+    shutil.copytree(package, tmp_path / "vcm", ignore=shutil.ignore_patterns("__pycache__"))
+    for file in (tmp_path / "vcm").rglob("*.py"):
+        code = tokenize.generate_tokens(io.StringIO(file.read_text(encoding="utf-8")).readline)
+        renamed = [(t.type, f"{t.string}_2" if t.string in names else t.string) for t in code]
+        file.write_text(tokenize.untokenize(renamed), encoding="utf-8")
+    best = vcm.select(FORMULA, data)
+    best.save(tmp_path / "new.vcm")
+    script = (
+        "import vcm; assert hasattr(vcm.design.design, 'Design_2');"
+        "vcm.load('new.vcm').save('again.vcm');"
+        f"print(vcm.load({str(SAVED / 'format_1.vcm')!r}).llf)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert float(printed) == vcm.load(SAVED / "format_1.vcm").llf
+    assert (tmp_path / "again.vcm").read_bytes() == (tmp_path / "new.vcm").read_bytes()
+
+
+def test_a_file_from_newer_rules_is_refused(data, path):
+    vcm.fit("y ~ vc(exp(a) | w)", data).save(path)
+    replace_in_document(path, f'"rules": {RULES}', '"rules": 99')
+    with pytest.raises(vcm.VCMError, match="rules of a newer vcm"):
+        vcm.load(path)

@@ -1,1 +1,8 @@
-"""The fitting layer."""
+"""Point estimates, without covariances or tests.
+
+reweighting    `solve`: the way in, for any family
+solution       `Solution`: the estimates of one working problem
+least_squares  the unpenalised fit, reduced to a small matrix
+smoothing      roughness penalties, as a ridge regression
+reml           the choice of its smoothing parameters
+"""

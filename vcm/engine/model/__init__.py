@@ -1,1 +1,9 @@
-"""The model layer."""
+"""What a model is made of, before any fit.
+
+regression       `Regression`: a response, inputs, axes and blocks
+sample           `Sample`: prior weights and clusters
+basis            `Basis`: B-splines
+coordinates      `Coordinates`: the well-conditioned design matrix of a regression
+working_problem  `WorkingProblem`: a working response and working weights
+correlation      `RandomIntercept`: the correlation that selection allows for
+"""

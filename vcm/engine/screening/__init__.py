@@ -1,1 +1,10 @@
-"""The screening layer."""
+"""Passes over all the candidates, of which there may be millions.
+
+problem        `Problem`: a base model and its candidates
+nis            `screen`: one pass, and the terms that pass it
+thresholds     ranks, and thresholds by permutation
+screener       `Screener`: repeated passes
+column_source  `ColumnSource`: how a pass reaches the columns
+utility        the kernel, for one batch of columns
+moments        the sums over rows that the kernel needs
+"""

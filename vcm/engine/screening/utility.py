@@ -73,7 +73,10 @@ class Scorer:
             gram, levels, crossed = geometry.sums(batch, needed, self._multipliers)
             sums, extras = np.split(crossed, [self.residuals.shape[1]])
             spreads, total = np.sqrt(gram[0, 0]), np.einsum("aak->k", gram)
-            for overlap in [levels] * geometry.has_intercept + [extras] * bool(len(extras)):
+            overlaps = [levels] if geometry.has_intercept else []
+            if len(extras):
+                overlaps.append(extras)
+            for overlap in overlaps:
                 for row in range(size):
                     gram[row, : row + 1] -= np.einsum(
                         "ek,ebk->bk", overlap[:, row], overlap[:, : row + 1]

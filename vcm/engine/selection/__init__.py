@@ -1,1 +1,15 @@
-"""The selection layer."""
+"""The choice of terms.
+
+inis       `select`: the way in; rounds of screening and penalised fits
+control    `Control`: the user's settings
+strategy   the separate choices that those settings stand for
+size_cap   how large a model may grow
+pool       a few candidates, and the refit of any model among them
+previews   the deviances of many neighbouring models at once
+criterion  what a model scores
+path       models along a grid of lambda, from the next two
+penalties  a value, a slope and a curvature each
+solver     group-penalised least squares
+finishing  single steps that improve the criterion
+evidence   the robust check that each term must pass
+"""

@@ -106,7 +106,8 @@ def _regularity(text: str, sep: str) -> float:
     counts: list[int] = []
     try:
         for _, cells in islice(_records(text, sep), _RECORDS_SNIFFED):
-            counts.extend([len(cells)] * bool("".join(cells).strip()))
+            if "".join(cells).strip():
+                counts.append(len(cells))
     except VCMError:
         pass  # reported later, if this separator wins
     widths = Counter(count for count in reversed(counts) if count > 1)

@@ -1,1 +1,6 @@
-"""The wide layer."""
+"""Candidates that are read a batch at a time.
+
+features       `open_features`: arrays, sparse matrices, .npy and PLINK files
+local_columns  passes over them on this machine
+dask_columns   passes over a Dask array, where its chunks live
+"""
