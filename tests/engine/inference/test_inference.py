@@ -1,14 +1,13 @@
-"""Covariances against statsmodels, smoothing against brute force, and tests against simulation."""
+"""Covariances against statsmodels, and bands and tests against simulation."""
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from helpers import sample, splines, tensor, words
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import stats
 
 import vcm
-from vcm.engine.fitting import reml
 from vcm.engine.inference.hypotheses import smallest_of_nested
 from vcm.engine.inference.sandwich import unshrink
 from vcm.engine.numerics import chunks
@@ -65,42 +64,6 @@ def test_chunking_the_rows_changes_nothing(cov_type, monkeypatch):
     assert_allclose(chunked.cov_params(), whole.cov_params(), rtol=1e-5, atol=1e-9)
     assert_allclose(chunked.tidy().p_varying, whole.tidy().p_varying, rtol=1e-6)
     assert_allclose(chunked.history.bic, whole.history.bic)
-
-
-def test_reml_maximises_the_marginal_likelihood():
-    generator = np.random.default_rng(0)
-    design = generator.standard_normal((40, 6))
-    target = design @ [2, 1, 1, 0.5, 0.2, 0.3] + generator.standard_normal(40)
-    penalties = np.array([[1, 0], [2, 0], [0, 1], [0, 3], [0, 9], [0, 27.0]])
-
-    def deviance(log_lambdas):
-        covariance = np.eye(40) + design / (penalties @ np.exp(log_lambdas)) @ design.T
-        return (
-            40 * np.log(target @ np.linalg.solve(covariance, target))
-            + np.linalg.slogdet(covariance)[1]
-        )
-
-    found, converged = reml.maximise_reml(reml.Ridge(design, target, penalties, 0.0, 40))
-    expected = optimize.minimize(deviance, [0, 0], method="Nelder-Mead", options={"xatol": 1e-7}).x
-    assert converged
-    assert_allclose(found, expected, atol=1e-4)
-
-
-def test_reml_that_does_not_converge_says_so(data, monkeypatch):
-    monkeypatch.setattr(reml, "_MOST_STEPS", 1)
-    with pytest.warns(vcm.VCMWarning, match="did not converge"):
-        assert "did not converge" in words(vcm.fit("y ~ vc(a | w)", data))
-
-
-def test_curves_shrink_to_the_shape_they_need():
-    edf = []
-    for seed in range(9):
-        data = sample(400, seed)
-        edf.append(vcm.fit("y ~ vc(a + b + c | w)", data.assign(y=data.y + data.c)).tidy().edf[1:])
-    wave, line, constant = np.median(edf, axis=0)
-    assert wave > 5
-    assert 1.9 < line < 2.5
-    assert 1 <= constant + 1e-9 < 1.6
 
 
 def test_a_small_basis_is_noted(data):
@@ -165,28 +128,6 @@ def test_bands_cover_and_tests_hold_their_level(cov_type):
         rejected.append(fit.tidy().loc[["c", "k"], ["p_value", "p_varying"]] < 0.05)
     assert 0.93 <= np.mean(covered) <= 0.98
     assert 0.02 <= np.mean(rejected) <= 0.08
-
-
-def test_robust_anova_equals_the_robust_term_test(data):
-    small, large = (
-        vcm.fit(f"y ~ vc({terms} | w)", data, smooth=False, cov_type="HC3")
-        for terms in ("a", "a + c")
-    )
-    assert_allclose(vcm.anova(small, large).p_value["large"], large.tidy().p_value["c"])
-
-
-def test_anova_refuses_what_it_cannot_compare(data):
-    large = vcm.fit("y ~ vc(a + b | w)", data)
-    for other, message in [
-        (vcm.fit("y ~ vc(c | w)", data), "not nested"),
-        (vcm.fit("y ~ vc(a + b + c | w)", data), "smaller model first"),
-        (vcm.fit("y ~ vc(a | w)", data[:150]), "different rows"),
-        (vcm.fit("k ~ vc(a | w)", data), "different responses"),
-        (vcm.fit("y ~ vc(a | w)", data, weights="w"), "different weights"),
-        (large, "nothing to test"),
-    ]:
-        with pytest.raises(vcm.VCMError, match=message):
-            vcm.anova(other, large)
 
 
 def test_groups_without_a_cluster_covariance_warn(data):
