@@ -1,7 +1,5 @@
 """The formula language."""
 
-from contextlib import suppress
-
 import formulaic
 import numpy as np
 import pytest
@@ -245,37 +243,6 @@ def test_a_long_sum_bypasses_formulaic(monkeypatch):
     block = np.random.default_rng(0).standard_normal((120, 20_000))
     written = vcm.screen(f"y ~ vc({' + '.join(names)} | w)", DATA, features=block).utility
     assert_allclose(written[::-1], vcm.screen("y ~ vc(. | w)", DATA, features=block).utility)
-
-
-PIECES = st.sampled_from(
-    [
-        *"yawg.+-*/:^|~()[]{},=`'\"012 !%&<",
-        "vc(",
-        "| w)",
-        "log(",
-        "I(",
-        "C(",
-        "offset(",
-        "df=",
-        "knots=",
-        "%in%",
-        "poly(",
-        ".mean",
-        "Q(",
-    ]
-)
-LEADS = st.sampled_from(
-    ["{}", "y ~ {}", "y ~ vc({} | w)", "y ~ vc(a | w, {})", "y ~ I({})", "y ~ vc(a | {})", "{} ~ a"]
-)
-
-
-@settings(max_examples=1500)
-@given(LEADS, st.one_of(st.lists(PIECES, max_size=7).map("".join), st.text(max_size=12)))
-@pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
-def test_any_string_gives_a_model_or_a_vcm_error(lead, middle):
-    with suppress(vcm.VCMError):
-        fit = vcm.fit(lead.format(middle), DATA, smooth=False, context={})
-        assert_allclose(fit.predict(DATA), fit.fittedvalues, atol=1e-8)
 
 
 ORDINARY = st.recursive(

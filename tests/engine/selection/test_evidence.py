@@ -1,0 +1,41 @@
+"""The robust check holds its level where an F test does not."""
+
+import numpy as np
+import pandas as pd
+from helpers import problem_of
+from scipy import stats
+
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.selection.evidence import reverse_p_value
+from vcm.engine.selection.pool import Pool
+
+
+def null_p_values(data, noise, **options):
+    problem = problem_of("y ~ vc(. | w)", data, features=noise, **options)
+    independent = RandomIntercept(problem.sample, problem.roots)
+    pools = (Pool(problem, problem.base, [n], independent) for n in range(noise.shape[1]))
+    return np.array([reverse_p_value(pool, {}, n, 1) for n, pool in enumerate(pools)])
+
+
+def test_covariates_may_spread_most_where_the_errors_do():
+    generator = np.random.default_rng(0)
+    w = generator.uniform(size=400)
+    spread = 0.3 + 2 * w**2
+    data = pd.DataFrame({"w": w, "y": spread * generator.standard_normal(400)})
+    noise = spread[:, None] * generator.standard_normal((400, 600))
+    assert 0.02 < np.mean(null_p_values(data, noise) < 0.05) < 0.08
+
+
+def test_a_covariate_of_the_cluster_counts_once_a_cluster():
+    generator, subject = np.random.default_rng(0), np.arange(400) // 8
+    y = 2 * generator.standard_normal(50)[subject] + generator.standard_normal(400)
+    data = pd.DataFrame({"w": generator.uniform(size=400), "y": y})
+    noise = generator.standard_normal((50, 600))[subject]
+    assert 0.02 < np.mean(null_p_values(data, noise, groups=subject) < 0.05) < 0.08
+
+
+def test_p_values_are_uniform_for_plain_data():
+    generator = np.random.default_rng(0)
+    data = pd.DataFrame({"w": generator.uniform(size=200), "y": generator.standard_normal(200)})
+    p_values = null_p_values(data, generator.standard_normal((200, 600)))
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01

@@ -1,0 +1,40 @@
+"""Each finishing step reaches a better model that the others cannot."""
+
+import numpy as np
+import pytest
+from helpers import problem_of, sample
+
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.selection.criterion import Criterion
+from vcm.engine.selection.finishing import Finisher
+from vcm.engine.selection.pool import Pool
+from vcm.engine.selection.size_cap import SizeCap
+
+
+def descent(data, start):
+    problem = problem_of("y ~ vc(a + b + c | w)", data)
+    pool = Pool(problem, problem.base, range(3), RandomIntercept(problem.sample, problem.roots))
+    criterion = Criterion(problem.family, len(data), search_price=2 * np.log(1000))
+    finisher = Finisher(None, SizeCap(problem, problem.base.shape[1], None))
+    moves = list(finisher.descend(pool, criterion, start))
+    return [move.action for move in moves], dict(moves[-1].model.shapes) if moves else start
+
+
+@pytest.fixture
+def data():
+    """y is 2 a, with noise. b is so like a that, beside b, a does not pay for itself."""
+    data, generator = sample(), np.random.default_rng(1)
+    data["b"] = data.a + 0.1 * generator.standard_normal(200)
+    return data.assign(y=2 * data.a + generator.standard_normal(200))
+
+
+@pytest.mark.parametrize(
+    ("start", "action"),
+    [({1: 1}, "swap"), ({}, "add"), ({0: 1, 2: 1}, "drop"), ({0: 7}, "reshape")],
+)
+def test_one_step_leads_to_the_true_model(data, start, action):
+    assert descent(data, start) == ([action], {0: 1})
+
+
+def test_the_true_model_stays(data):
+    assert descent(data, {0: 1}) == ([], {0: 1})
