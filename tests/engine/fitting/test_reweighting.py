@@ -84,8 +84,12 @@ def test_a_curve_is_averaged_with_the_prior_weights_not_the_working_ones(counts)
 
 
 def test_a_step_that_overshoots_is_halved(counts, monkeypatch):
-    expected = fitted(counts).params
-    monkeypatch.setattr(Poisson, "start", lambda _, response: np.full(len(response), -6.0))
+    def overshooting_once(_, response, predictor):
+        calls.append(predictor)
+        return response - np.exp(predictor), np.exp(predictor) / (1e5 if len(calls) == 2 else 1)
+
+    expected, calls = fitted(counts).params, []
+    monkeypatch.setattr(Poisson, "score_and_information", overshooting_once)
     assert_allclose(fitted(counts).params, expected, rtol=1e-7)
 
 
