@@ -11,7 +11,7 @@ from vcm import limits
 from vcm.engine.model.basis import Basis
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.errors import VCMError, require_choice, require_count
-from vcm.tables.columns import conform
+from vcm.tables.column_types import conform
 from vcm.tables.dates import to_days
 
 _DEFAULT_DF = 7

@@ -12,8 +12,10 @@ from vcm.design.dot import is_covariate, numeric_ids
 from vcm.design.knots import BasisOptions
 from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError, listing, warn_once
-from vcm.formula.expressions import Environment, Expression, bind, evaluate
+from vcm.formula.binding import bind
+from vcm.formula.expressions import Environment, Expression
 from vcm.formula.parser import Formula
+from vcm.formula.rules_1.evaluation import evaluate
 from vcm.formula.special_terms import OffsetTerm, VaryingTerm
 from vcm.formula.sums import Summand
 from vcm.formula.terms import Term, TermSet, Variable, expand_sum, term_code

@@ -13,7 +13,7 @@ from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.errors import VCMError
 from vcm.formula.expressions import Environment
-from vcm.tables.columns import conform
+from vcm.tables.column_types import conform
 from vcm.tables.table import Table
 from vcm.tables.wide.features import open_features
 

@@ -11,8 +11,9 @@ import pandas as pd
 from vcm import limits
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError, listing
-from vcm.formula.expressions import Environment, Expression, evaluate
-from vcm.formula.functions import AsFactor
+from vcm.formula.expressions import Environment, Expression
+from vcm.formula.rules_1.evaluation import evaluate
+from vcm.formula.rules_1.functions import AsFactor
 from vcm.tables.columns import clean, is_real, kind_of
 from vcm.tables.dates import to_days
 

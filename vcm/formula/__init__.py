@@ -5,8 +5,8 @@ lexer             tokens and brackets
 sums              the summands of a sum
 special_terms     ``vc()``, ``offset()`` and the like, one entry each
 terms             the term algebra
-expressions       what the names in an expression stand for, and its value
-translation       R's operators
-functions         the built-in functions
+expressions       `Expression`: code inside a term, and what its names stand for
+binding           decides that
+rules_1           what expressions meant in the first release
 formulaic_bridge  the one module that imports formulaic
 """

@@ -12,7 +12,6 @@ from pandas.api import types
 
 from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError
-from vcm.tables.dates import from_days
 
 MISSING_MARKS = frozenset(
     ["", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nat"]
@@ -175,25 +174,3 @@ def doubtful_labels(labels: Iterable[object]) -> list[str]:
         if (len(alike) > 1 and len(key) > 2) or key in ("n/a", "#n/a", "nan", "<na>", "null")
         for label in alike
     ]
-
-
-def conform(column: pd.Series, name: str, kind: str) -> pd.Series:
-    """Clean a column of new data, and hold it to the kind that it had in the fit."""
-    cleaned = clean(column, name, as_labels=kind == "text")
-    found = kind_of(cleaned)
-    if {found, kind} <= {"number", "numbered"}:
-        return cleaned.astype(float).astype("category" if kind == "numbered" else float)
-    if found == kind or cleaned.isna().all():
-        return cleaned
-    if found.startswith("date ") and kind.startswith("date "):
-        return cleaned.dt.tz_convert(from_days(np.zeros(0), kind).tz)
-    raise VCMError(
-        f"The column {name!r} held {_describe(kind)} when the model was fitted, but now holds "
-        f"{_describe(found)}, such as {cleaned.dropna().iloc[:1].tolist()[0]!r}. Convert it."
-    )
-
-
-def _describe(kind: str) -> str:
-    if kind.startswith("date"):
-        return "dates with a time zone" if kind[5:] else "dates without a time zone"
-    return {"text": "text", "duration": "durations"}.get(kind, "numbers")

@@ -7,8 +7,8 @@ from functools import reduce
 
 from vcm import limits
 from vcm.errors import VCMError
-from vcm.formula.functions import FACTOR_MAKERS, METHODS
 from vcm.formula.lexer import Node, Nodes, is_call, tokenise, walk
+from vcm.formula.rules_1.functions import FACTOR_MAKERS, METHODS
 
 # Python's and, or and not bind as R's &, | and ! do; they become elementwise afterwards.
 _OPERATORS = {
