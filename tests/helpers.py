@@ -57,7 +57,7 @@ def assert_same_fit(one, other, tolerance=1e-7):
 
 
 def frame_of(formula, data, **options):
-    settings = dict.fromkeys(("weights", "groups", "features", "feature_names"))
+    settings = dict.fromkeys(("weights", "subset", "groups", "features", "feature_names"))
     settings |= {"missing": "drop", "context": {}, "selecting": True}
     return model_frame(formula, data, progress=ProgressBar(show=False), **settings | options)
 
@@ -78,3 +78,16 @@ def all_verbs(formula, data, **options):
     best = vcm.select(formula, data, **options)
     utility = vcm.screen(formula, data, **options).utility
     return np.concatenate([fit.fittedvalues, best.fittedvalues, np.sort(utility)])
+
+
+def survey():
+    """Columns of the common types. y depends on x, k and g."""
+    generator, n = np.random.default_rng(0), 300
+    data = pd.DataFrame({"w": generator.random(n), "x": generator.normal(size=n)})
+    data["k"], data["g"] = generator.integers(0, 3, n), generator.choice(list("abc"), n)
+    data["b"] = generator.random(n) < 0.5
+    data["y"] = data.x * (1 + data.w) + data.k**2 + (data.g == "c") + generator.normal(size=n)
+    data["s"], data["t"] = data.k.astype(str), pd.date_range("2020-01-01", periods=n)
+    data["o"] = pd.Categorical(data.g, ["c", "a", "b"], ordered=True)
+    data["m"] = data.x.mask(data.index % 10 == 3)
+    return data

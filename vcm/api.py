@@ -11,26 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from vcm.design.builder import build_design
 from vcm.design.candidates import Catalogue
-from vcm.design.design import Design
-from vcm.design.model_frame import ModelFrame, model_frame
-from vcm.engine.fitting.reweighting import solve
-from vcm.engine.inference.fit import Fit, infer
+from vcm.design.model_frame import model_frame
 from vcm.engine.inference.sandwich import COV_TYPES
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening import nis
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, require_choice, require_count
+from vcm.keywords import explains_keywords
 from vcm.report.progress import ProgressBar
 from vcm.results.description import formula_in_words, rows_in_words
 from vcm.results.fit import FitResults
+from vcm.results.fitting import fit_frame
 from vcm.results.screen import ScreenResults
 from vcm.results.search import search
 from vcm.results.select import SelectResults
 
 
+@explains_keywords
 def fit(
     formula: str,
     data: Any,
@@ -39,6 +38,7 @@ def fit(
     cov_type: str = "nonrobust",
     groups: Any = None,
     weights: Any = None,
+    subset: Any = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     features: Any = None,
@@ -61,6 +61,8 @@ def fit(
         The cluster of each row, for ``cov_type="cluster"``.
     weights : str or array-like, optional
         Precision weights, as in R's ``lm``. A row of weight zero is left out.
+    subset : str or array-like of bool, optional
+        The rows to use, such as ``"age >= 18"`` or ``data.age >= 18``.
     missing : {"drop", "raise", "impute"}
         ``"impute"`` fills gaps in the numeric terms inside ``vc()`` with column means, and
         drops rows with other gaps.
@@ -68,7 +70,8 @@ def fit(
         Functions and values that the formula may use. By default, the caller's variables.
     features : array, sparse matrix, Dask array or path, optional
         Numeric columns beside `data`, with rows in the same order; ``.`` then stands for them.
-        A path names a ``.npy`` or PLINK ``.bed`` file.
+        A path names a ``.npy`` or PLINK ``.bed`` file. The latter's people are matched to a
+        column ``IID``, if `data` has one.
     feature_names : sequence of str, optional
         By default ``x0, x1, ...``, or the variants' names in the ``.bim`` file.
 
@@ -90,6 +93,7 @@ def fit(
             formula,
             data,
             weights=weights,
+            subset=subset,
             groups=groups,
             missing=missing,
             context=_callers_variables() if context is None else context,
@@ -98,9 +102,10 @@ def fit(
             selecting=False,
             progress=ProgressBar(show=False),
         )
-        return FitResults(*_fitted(frame, smooth, cov_type))
+        return FitResults(*fit_frame(frame, smooth, cov_type))
 
 
+@explains_keywords
 def screen(
     formula: str,
     data: Any,
@@ -111,6 +116,7 @@ def screen(
     q: int = 1,
     seed: int = 0,
     weights: Any = None,
+    subset: Any = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     features: Any = None,
@@ -136,7 +142,7 @@ def screen(
         Without `top` or `threshold`, the threshold is the q-th largest utility after the
         response is permuted; or its residuals, with `condition`.
     seed : int
-    weights, missing, context, features, feature_names
+    weights, subset, missing, context, features, feature_names
         As in `fit`.
     progress : bool, optional
         By default, a bar appears after two seconds on a terminal or in a notebook.
@@ -158,6 +164,7 @@ def screen(
             formula,
             data,
             weights=weights,
+            subset=subset,
             groups=None,
             missing=missing,
             context=_callers_variables() if context is None else context,
@@ -175,10 +182,15 @@ def screen(
             given = catalogue.numbers(condition, "condition")
         generator = np.random.default_rng(seed)
         result = nis.screen(catalogue.problem, given, top, threshold, q, generator, bar)
-    facts = (("Formula", formula_in_words(formula)), ("Rows", rows_in_words(catalogue.base)))
+    rows = replace(catalogue.base.rows, filled_calls=catalogue.filled_calls)
+    facts = (
+        ("Formula", formula_in_words(formula)),
+        ("Rows", rows_in_words(rows, frame.rows.sample)),
+    )
     return ScreenResults(result, catalogue.labels, facts, rule, seed, tuple(frame.notes))
 
 
+@explains_keywords
 def select(
     formula: str,
     data: Any,
@@ -191,6 +203,7 @@ def select(
     groups: Any = None,
     inference: str = "naive",
     weights: Any = None,
+    subset: Any = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     features: Any = None,
@@ -221,7 +234,7 @@ def select(
     inference : {"naive", "split"}
         ``"split"`` selects on half of the rows, or clusters, and fits on the other half, so
         that p-values and bands allow for the search.
-    weights, missing, context, features, feature_names
+    weights, subset, missing, context, features, feature_names
         As in `fit`.
     progress : bool, optional
         As in `screen`.
@@ -249,6 +262,7 @@ def select(
             formula,
             data,
             weights=weights,
+            subset=subset,
             groups=groups,
             missing=missing,
             context=_callers_variables() if context is None else context,
@@ -262,12 +276,12 @@ def select(
             half = frame.rows.sample.random_half(generator)
             searched, fitted = frame.on_rows(half), frame.on_rows(~half)
         chosen, trace = search(searched, method, control, keep, generator, bar)
-        design, final = _fitted(fitted.with_terms(chosen), control.smooth, cov_type)
+        design, final = fit_frame(fitted.with_terms(chosen), control.smooth, cov_type)
     return SelectResults(design, final, replace(trace, seed=int(seed), split=split))
 
 
 def _callers_variables() -> Mapping[str, Any]:
-    frame = sys._getframe(2)
+    frame = sys._getframe(3)  # past the verb, and its check of keywords
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
@@ -290,15 +304,3 @@ def _threshold_rule(top: int | None, threshold: float | None, q: int, seed: int)
     if not isinstance(threshold, Real) or math.isnan(threshold):
         raise VCMError(f"threshold must be a number, not {threshold!r}.")
     return "as given"
-
-
-def _fitted(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, Fit]:
-    if frame.groups is not None and cov_type != "cluster":
-        frame.note(
-            'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
-            "make them allow for groups."
-        )
-    design = build_design(frame)
-    terms = [term.blocks for term in design.terms]
-    solution = solve(design.regression, design.family, smooth)
-    return design, infer(solution, design.family, terms, cov_type)

@@ -19,11 +19,11 @@ from vcm.errors import VCMError, VCMWarning
 from vcm.report.text_table import as_csv
 from vcm.results.loading import load
 from vcm.results.output import write_atomically
-from vcm.tables.files.reading import read_table
+from vcm.tables.files.options import DataFile, ReadOptions
 from vcm.version import __version__
 
 _EXAMPLE = 'example: vcm fit "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)" boston --plot curves.png'
-_READING = ("sep", "decimal", "encoding", "sheet")
+_READING = ("sep", "decimal", "encoding", "sheet", "header")
 _OUTPUTS = ("plot", "report", "save", "output")
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 
@@ -57,11 +57,7 @@ def _run(options: dict[str, Any]) -> None:
     outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
     _require_writable(outputs, [source, options.get("features"), options.get("model")])
     reading = {name: options.pop(name) for name in _READING if name in options}
-    data = source  # left as a path, so that predict can keep a model's text columns as text
-    if source == "boston":
-        data = datasets.boston()
-    elif reading:
-        data = read_table(source, **reading)
+    data = datasets.boston() if source == "boston" else DataFile(source, ReadOptions(**reading))
     if verb == "predict":
         table = as_csv(pd.DataFrame(load(options.pop("model")).predict(data, **options)))
         if outputs:
@@ -136,13 +132,33 @@ def _parser() -> argparse.ArgumentParser:
         else:
             _add_model(command.add_argument, verb)
         add = command.add_argument_group("reading DATA").add_argument
-        add("data", metavar="DATA", help="a CSV, TSV, xlsx, Parquet or Stata file, or: boston")
+        add(
+            "data",
+            metavar="DATA",
+            help="a text, xlsx, Parquet, R, Stata, SPSS or SAS file, or: boston",
+        )
         add("--features", metavar="FILE", help="numeric columns beside DATA, as .npy or PLINK .bed")
         add("--sep", metavar="CHAR", help="the separator (default: detected)")
         add("--decimal", metavar="MARK", help="the decimal mark, . or , (default: detected)")
         add("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
-        add("--sheet", metavar="NAME", help="the worksheet (default: the first)")
+        add(
+            "--sheet",
+            metavar="NAME",
+            help="the worksheet, or an .RData file's table (default: the first)",
+        )
+        add(
+            "--header",
+            metavar="ROW",
+            type=_header,
+            help="the row of names, from 0, or: none (default: detected)",
+        )
     return parser
+
+
+def _header(given: str) -> int | None:
+    if given.lower() != "none" and not given.isdecimal():
+        raise argparse.ArgumentTypeError(f"give the number of a row from 0, or none, not {given!r}")
+    return int(given) if given.isdecimal() else None
 
 
 def _add_prediction(add: Any) -> None:
@@ -162,6 +178,7 @@ def _add_model(add: Any, verb: str) -> None:
     )
     add("--report", metavar="FILE", help="write an HTML report")
     add("--weights", metavar="COLUMN", help="precision weights")
+    add("--subset", metavar="CONDITION", help='the rows to use, such as "age >= 18"')
     add("--missing", choices=("drop", "raise", "impute"), help="rows with gaps (default: drop)")
     if verb != "fit":
         add("--seed", type=int, help="for the permutations (default: 0)")

@@ -92,7 +92,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.replace("_", "-")
+        package = module.partition(".")[0].replace("_", "-")
         raise VCMError(
             f"{purpose} needs the package {package}, which is in vcm's extra [{extra}]. "
             f"Install it with: pip install {package}"

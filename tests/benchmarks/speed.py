@@ -89,7 +89,7 @@ def screening(_):
         time.sleep(0.2)  # BLAS's threads spin for a moment after y @ X, and would hold a core
 
     quiet = ProgressBar(show=False)
-    settings = dict.fromkeys(("weights", "groups", "feature_names"))
+    settings = dict.fromkeys(("weights", "subset", "groups", "feature_names"))
     settings |= {"missing": "drop", "context": {}, "selecting": True, "progress": quiet}
     screener = Screener(
         Catalogue(model_frame(FORMULA, data, features=block, **settings)).problem, quiet

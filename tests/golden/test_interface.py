@@ -25,6 +25,8 @@ def test_signature(name, signatures):
     if released is None:
         assert present is None
         return
+    required = [name for name, _, default in released if not default]
+    present = [[name, kind, "" if name in required else default] for name, kind, default in present]
     assert [one for one in released if one not in present] == []
     assert positional(present)[: len(positional(released))] == positional(released)
     added = [one for one in present if one not in released]

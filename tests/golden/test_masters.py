@@ -12,7 +12,12 @@ from golden import cases
 
 MASTERS = json.loads((cases.FOLDER / "masters.json").read_text())
 SAVED = cases.FOLDER.parent / "saved" / "format_1"
-NEGATIVE_ZERO = r"-(?=0\.000\b)"
+
+
+def as_released(text):
+    """Without the one sentence that summaries have gained. The sign of a zero is rounding error."""
+    added = r"\s+".join(r"\. In tidy\(\) these are estimate, p\S+value and p\S+varying".split())
+    return re.sub(rf"{added}|-(?=0\.000\b)", "", text)
 
 
 def assert_holds(found, recorded, tolerance, place="results"):
@@ -28,13 +33,13 @@ def assert_holds(found, recorded, tolerance, place="results"):
             1e-300 if ".p_" in place else tolerance * sizes[np.isfinite(sizes)].max(initial=1e-6)
         )
         assert_allclose(found, recorded, rtol=tolerance, atol=floor, err_msg=place)
-    elif isinstance(recorded, str):  # the sign of a zero is rounding error
-        assert re.sub(NEGATIVE_ZERO, "", found) == re.sub(NEGATIVE_ZERO, "", recorded), place
+    elif isinstance(recorded, str):
+        assert as_released(found) == as_released(recorded), place
     else:
         assert found == recorded, place
 
 
-@pytest.mark.parametrize("name", cases.MODELS | cases.SCREENINGS)
+@pytest.mark.parametrize("name", cases.FITS | cases.SELECTIONS | cases.SCREENINGS)
 def test_a_fresh_call_gives_what_it_gave(name):
     results, warned = cases.run(name)
     # Rounding differs between processors, and moves the point at which REML stops.

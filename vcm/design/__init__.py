@@ -6,6 +6,11 @@ model_terms  `ModelTerms`: the formula resolved against the table's columns
 model_frame  `ModelFrame`: its variables on the rows in use
 design       `Design`: the engine's regression, with names and a `Recipe`; made by `builder`
 
-For a selection, `candidates` turns the model frame into the engine's problem. The other modules
-each settle one matter on the way: dot, bulk, rows, variables, roles, knots, encoding and labels.
+For a selection, `candidates` turns the model frame into the engine's problem. For a prediction,
+`new_data` follows the recipe. The other modules each settle one matter on the way:
+
+which columns  dot, bulk
+which rows     rows, subset, gaps, phenotypes
+their values   evaluator, variables, filling, row_by_row, roles
+their coding   knots, encoding, labels
 """

@@ -11,7 +11,8 @@ from vcm.design.roles import axes_of, response_of
 from vcm.engine.model.regression import Block, Regression
 from vcm.engine.numerics.arrays import require_moderate, slices_of
 from vcm.formula.expressions import Environment
-from vcm.formula.terms import Term, Variable
+from vcm.formula.margins import left_out_by_r
+from vcm.formula.terms import Term, Variable, term_code
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,7 @@ def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
         regression=Regression(response, inputs, rows.sample, axes, blocks),
         names=names,
         terms=terms,
-        rows=RowReport(
-            frame.index, frame.weights, frame.groups, rows.missing, rows.weightless, rows.impute
-        ),
+        rows=_row_report(frame, recipe),
         recipe=recipe,
         environment=Environment(borrowed, trusted=True),
         notes=tuple(frame.notes),
@@ -73,17 +72,44 @@ def _coded_terms(frame: ModelFrame, with_varying_terms: bool) -> list[_CodedTerm
         for axis, terms in enumerate(inside)
         for coded in _encoded(frame, list(terms.values()), axis, axis in with_intercept)
     ]
-    # A full set of dummies inside vc(0 + g | w) already spans the ordinary intercept.
-    spanned = bool(with_intercept) or any(
-        v.encoding and v.encoding.spans_intercept for v in varying
-    )
+    constant = model.constant.spelled_out(table)
+    spanned = bool(with_intercept) or _dummies_carry_the_level(frame, varying, constant)
     intercepts = [_CodedTerm(axis) for axis in sorted(with_intercept)]
     if model.constant.intercept and not spanned:
         intercepts = [_CodedTerm(None)]
     has_level = spanned or model.constant.intercept
-    return (
-        intercepts + _encoded(frame, model.constant.spelled_out(table), None, has_level) + varying
-    )
+    constants = _encoded(frame, constant, None, has_level)
+    _note_where_r_differs(frame, constant, has_level)
+    return intercepts + constants + varying
+
+
+def _dummies_carry_the_level(
+    frame: ModelFrame, varying: list[_CodedTerm], constant: list[Term]
+) -> bool:
+    """Whether a full set of dummies, as in ``vc(0 + g | w)``, stands in for the intercept.
+
+    It does not beside a constant term in the same factor, for the first term carries the level.
+    """
+
+    def columns(term: Term) -> set[str]:
+        return {name for variable in term for name in frame.terms.expression(variable).columns}
+
+    dummies = [
+        columns(one.term) for one in varying if one.encoding and one.encoding.spans_intercept
+    ]
+    factors = [columns(term) for term in constant if all(frame[one].is_categorical for one in term)]
+    return bool(dummies) and not any(one & other for one in dummies for other in factors)
+
+
+def _note_where_r_differs(frame: ModelFrame, terms: list[Term], intercept: bool) -> None:
+    categorical = {
+        variable for term in terms for variable in term if frame[variable].is_categorical
+    }
+    if short := left_out_by_r(terms, categorical, intercept):
+        frame.note(
+            f"{term_code(short[0])} has a coefficient for every level, where R's lm would leave "
+            "the first level without one. Add the term's margins to the formula, and the two agree."
+        )
 
 
 def _encoded(
@@ -141,13 +167,27 @@ def _recipe(
     features, placed = frame.table.features, {}
     for name in columns:
         if features is not None and (at := features.position(name)) is not None:
-            placed[name] = FeatureColumn(at, features.shape[1], features.allele(at))
+            placed[name] = FeatureColumn(at, features.shape[1], features.variant(at))
     return Recipe(
         recipes,
         encodings=tuple(one.encoding for one in coded if one.encoding is not None),
         covariates=tuple(covariates),
         exposures=tuple(variable.key for variable in frame.terms.exposures),
         offsets=tuple(variable.key for variable in frame.terms.offsets),
-        means={name: frame.means[name] for name in columns if name in frame.means},
+        filling=frame.evaluator.filling.only(columns),
         features=placed,
+    )
+
+
+def _row_report(frame: ModelFrame, recipe: Recipe) -> RowReport:
+    rows, calls = frame.rows, map(frame.table.column, recipe.filling.call_shares)
+    return RowReport(
+        frame.index,
+        frame.weights,
+        frame.groups,
+        missing=rows.missing,
+        weightless=rows.weightless,
+        outside=rows.outside,
+        imputed=rows.impute,
+        filled_calls=sum(int(column.iloc[rows.positions].isna().sum()) for column in calls),
     )

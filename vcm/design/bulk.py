@@ -1,6 +1,6 @@
 """Plain numeric terms, which are read in blocks and never evaluated one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,10 +9,11 @@ import numpy as np
 
 from vcm.design.model_terms import TermSum
 from vcm.engine.numerics.arrays import Indices
-from vcm.formula.terms import Term
+from vcm.formula.terms import Term, Variable
 from vcm.tables.table import Table
 from vcm.tables.wide.features import Features
 from vcm.tables.wide.local_columns import LocalColumns, RowFilter
+from vcm.tables.wide.names import DefaultNames, NamesAt
 
 if TYPE_CHECKING:
     from vcm.tables.wide.dask_columns import DaskColumns
@@ -30,7 +31,11 @@ class Bulk:
     def names(self) -> Sequence[str]:
         if self.features is not None:
             return self.features.names_at(self.columns)
-        return [self.table.names[position] for position in self.columns.tolist()]
+        return NamesAt(self.table.names, self.columns)
+
+    def are_named_apart_from(self, reserved: Collection[str]) -> bool:
+        names = self.names
+        return isinstance(names, DefaultNames) or not any(label in names for label in reserved)
 
     @property
     def may_have_gaps(self) -> bool:
@@ -38,11 +43,17 @@ class Bulk:
             return self.features.may_have_gaps
         return True
 
-    def source(self, positions: Indices, impute: bool) -> "LocalColumns | DaskColumns":
-        rows = None if len(positions) == self.table.size else positions
+    @property
+    def is_genotypes(self) -> bool:
+        """Whether they come from a PLINK file, whose missing calls are filled without asking."""
+        return self.features is not None and self.features.genotypes is not None
+
+    def source(self, positions: Indices, fill: bool) -> "LocalColumns | DaskColumns":
+        """The columns on these rows; with `fill`, each gap takes its column's mean."""
+        keep_rows = RowFilter(None if len(positions) == self.table.size else positions, fill)
         if self.features is not None:
-            return self.features.source(self.columns, rows, impute)
-        return LocalColumns(self.table.read_numeric, self.columns, RowFilter(rows, impute))
+            return self.features.source(self.columns, keep_rows)
+        return LocalColumns(self.table.read_numeric, self.columns, keep_rows)
 
 
 def partition(terms: TermSum, table: Table) -> tuple[list[Bulk], list[Term]]:
@@ -50,16 +61,22 @@ def partition(terms: TermSum, table: Table) -> tuple[list[Bulk], list[Term]]:
     in_frame, in_features, rest = [], [], []
     for term in terms.listed:
         name = term[0].name if len(term) == 1 else None
-        if name is not None and name in table.positions and table.is_numeric[table.positions[name]]:
-            in_frame.append(table.positions[name])
+        if name is not None and name in table.names and table.is_numeric[table.names.get_loc(name)]:
+            in_frame.append(table.names.get_loc(name))
         elif name is not None and (position := table.feature_position(name)) is not None:
             in_features.append(position)
         else:
             rest.append(term)
+    from_dot = terms.frame_columns
+    if not terms.intercept:  # then a logical is two dummies, as a factor is
+        columns = np.concatenate([np.array(in_frame, dtype=np.intp), from_dot])
+        is_logical = table.dtype_kinds[columns] == "b"
+        rest += [(Variable.named(table.name(at)),) for at in columns[is_logical]]
+        in_frame, from_dot = [], columns[~is_logical]
     bulks = [
-        Bulk(table, features, np.concatenate([np.array(listed, dtype=np.intp), from_dot]))
-        for features, listed, from_dot in (
-            (None, in_frame, terms.frame_columns),
+        Bulk(table, features, np.concatenate([np.array(listed, dtype=np.intp), dotted]))
+        for features, listed, dotted in (
+            (None, in_frame, from_dot),
             (table.features, in_features, terms.feature_columns),
         )
     ]

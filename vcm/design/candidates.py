@@ -17,7 +17,6 @@ from vcm.engine.screening.problem import CandidateSet, Problem
 from vcm.errors import VCMError, suggestion
 from vcm.formula.lexer import canonical, quote, tokenise
 from vcm.formula.terms import Term, Variable, term_code
-from vcm.tables.wide.features import DefaultNames
 from vcm.tables.wide.local_columns import LocalColumns, RowFilter
 
 
@@ -44,15 +43,17 @@ class Catalogue:
         self.frame = frame
         self.base = build_design(frame, with_varying_terms=False)
         self._runs: list[_Run] = []
+        self._genotypes: list[LocalColumns] = []
         sets: list[CandidateSet] = []
         for number, part in enumerate(frame.terms.parts):
             bulks, terms = partition(part.inside, frame.table)
             axis = frame.terms.axis_of(part)
             for bulk in bulks:
                 self._runs.append(_Run(number, bulk))
-                sets.append(
-                    CandidateSet(axis, bulk.source(frame.rows.positions, frame.rows.impute))
-                )
+                source = bulk.source(frame.rows.positions, frame.rows.impute or bulk.is_genotypes)
+                sets.append(CandidateSet(axis, source))
+                if bulk.is_genotypes and isinstance(source, LocalColumns):
+                    self._genotypes.append(source)
             for members, candidates in self._evaluated(terms, axis, part.inside.intercept):
                 self._runs.append(_Run(number, members))
                 sets.append(candidates)
@@ -66,6 +67,11 @@ class Catalogue:
             "Use fewer constant terms or levels, or pass subjects as groups=.",
         )
         self.problem = Problem(regression, frame.family, sets)
+
+    @property
+    def filled_calls(self) -> int:
+        """How many missing calls the base and the candidates read so far have had filled."""
+        return self.base.rows.filled_calls + sum(int(one.filled.sum()) for one in self._genotypes)
 
     def _evaluated(
         self, terms: list[Term], axis: int, intercept: bool
@@ -97,13 +103,13 @@ class Catalogue:
     def labels(self) -> Sequence[str]:
         """A unique name for each candidate, by number."""
         model, first = self.frame.terms, self._runs[0].members
+        reserved = reserved_labels([term for part in model.parts for term in part.inside.listed])
         if (
             len(self._runs) == 1
             and isinstance(first, Bulk)
-            and isinstance(first.names, DefaultNames)
+            and first.are_named_apart_from(reserved)
         ):
             return first.names
-        reserved = reserved_labels([term for part in model.parts for term in part.inside.listed])
         labels: list[str] = []
         for run in self._runs:
             if not isinstance(run.members, Bulk):

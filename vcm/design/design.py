@@ -23,7 +23,8 @@ class TermBlocks:
 class RowReport:
     """The labels of the fitted rows, and what a summary says about them.
 
-    `weights` and `groups` are as in `ModelFrame`. `missing` and `weightless` count rows left out.
+    `weights` and `groups` are as in `ModelFrame`. `missing`, `weightless` and `outside` (the
+    subset) count the rows left out, and `filled_calls` the missing genotypes in the rest.
     """
 
     labels: pd.Index
@@ -31,7 +32,9 @@ class RowReport:
     groups: str | None
     missing: int
     weightless: int
+    outside: int
     imputed: bool
+    filled_calls: int
 
 
 @dataclass(frozen=True, eq=False)

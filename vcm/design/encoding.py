@@ -7,11 +7,13 @@ from itertools import product
 
 import numpy as np
 
+from vcm import limits
 from vcm.design.model_frame import ModelFrame
 from vcm.design.variables import Evaluated
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError
 from vcm.formula import formulaic_bridge
+from vcm.formula.margins import full_rank_products
 from vcm.formula.terms import Term, Variable
 
 
@@ -22,6 +24,13 @@ class Coding:
     key: str
     contrasts: Array | None
     names: tuple[str, ...]
+
+    def columns(self, values: Array | Indices) -> Array:
+        if self.contrasts is None:
+            return np.asarray(values, dtype=np.float64)
+        if values.ndim == 2:  # a logical, which is between 0 and 1 where it was imputed
+            return np.asarray(np.hstack([1 - values, values]) @ self.contrasts, dtype=np.float64)
+        return self.contrasts[values.astype(np.intp)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +77,7 @@ class Encoding:
         for codings in self.products:
             piece = np.ones((rows, 1))
             for coding in codings:
-                own = values[coding.key]
-                own = own if coding.contrasts is None else coding.contrasts[own.astype(np.intp)]
+                own = coding.columns(values[coding.key])
                 with np.errstate(over="ignore"):
                     piece = (own[:, :, None] * piece[:, None, :]).reshape(rows, -1)
             pieces.append(piece)
@@ -81,29 +89,38 @@ class Encoding:
 
 def encode(terms: Sequence[Term], frame: ModelFrame, intercept: bool) -> list[Encoding]:
     """Code terms that stand together, so that none repeats the intercept or an earlier term."""
-    variables = list(dict.fromkeys(variable for term in terms for variable in term))
-    number = {variable: index for index, variable in enumerate(variables)}
-    categorical = frozenset(
-        number[one] for one in variables if frame[one].recipe.levels is not None
-    )
-    numbered = tuple(tuple(number[variable] for variable in term) for term in terms)
-    structure = formulaic_bridge.full_rank_products(numbered, categorical, intercept)
-
-    def codings(term: Term, product: formulaic_bridge.Product) -> tuple[Coding, ...]:
-        reduced = {variables[index]: flag for index, flag in product}
-        alone = len(term) == 1
-        return tuple(
-            _coding(one, frame[one], reduced[one], alone) for one in term if one in reduced
+    categorical = {
+        variable for term in terms for variable in term if frame[variable].is_categorical
+    }
+    for term in terms:  # before the work, which doubles with each factor
+        cells = math.prod(
+            len(frame[one].recipe.levels or "01") for one in categorical.intersection(term)
         )
-
+        remedy = (
+            "Use vcm.select in place of vcm.fit to choose among the terms, or use fewer levels."
+        )
+        limits.require_within(cells - 1, limits.COEFFICIENTS, "Coefficients in the model", remedy)
     return [
-        Encoding(tuple(codings(term, product) for product in products))
-        for term, products in zip(terms, structure, strict=True)
+        Encoding(
+            tuple(
+                tuple(
+                    _coding(one, frame[one], product[one], len(term) == 1)
+                    for one in term
+                    if one in product
+                )
+                for product in products
+            )
+        )
+        for term, products in zip(
+            terms, full_rank_products(terms, categorical, intercept), strict=True
+        )
     ]
 
 
 def _coding(variable: Variable, evaluated: Evaluated, reduced: bool, alone: bool) -> Coding:
     recipe, stem = evaluated.recipe, variable.label if alone else variable.code
+    if recipe.is_logical and not reduced:
+        return Coding(variable.key, np.eye(2), (f"{stem}[False]", f"{stem}[True]"))
     if recipe.levels is None:
         suffixes = [f"[{k + 1}]" for k in range(recipe.width)] if recipe.width > 1 else [""]
         return Coding(variable.key, None, tuple(stem + suffix for suffix in suffixes))

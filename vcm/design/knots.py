@@ -1,7 +1,7 @@
 """The options of ``vc()``, and the basis that they give on an exposure's values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from vcm import limits
 from vcm.engine.model.basis import Basis
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.errors import VCMError, require_choice, require_count
-from vcm.tables.column_types import conform
+from vcm.tables.column_types import ColumnType
 from vcm.tables.dates import to_days
+from vcm.tables.turns import one_thread_at_a_time
 
 _DEFAULT_DF = 7
 _MOST_POINTS = 5_000
@@ -26,6 +27,10 @@ class BasisOptions:
     df: int = _DEFAULT_DF
     degree: int = 3
     knots: str | tuple[float | str, ...] = "quantile"
+    is_default_df: bool = field(default=True, compare=False)
+
+    def with_default_df(self, df: int) -> "BasisOptions":
+        return replace(self, df=max(df, self.degree + 1)) if self.is_default_df else self
 
     @classmethod
     def of(cls, df: Any = None, degree: Any = 3, knots: Any = "quantile") -> "BasisOptions":
@@ -47,7 +52,7 @@ class BasisOptions:
                 raise VCMError(f"{len(knots)} knots of degree {degree} give df={size}, not {df}.")
         require_count(f"With degree={degree}, df", size, degree + 1)
         limits.require_within(size, limits.BASIS_SIZE, "Basis functions", "Use a smaller df.")
-        return cls(int(size), int(degree), knots)
+        return cls(int(size), int(degree), knots, df is None and isinstance(knots, str))
 
     def written(self) -> str:
         """The options as they would follow the exposure, leaving out defaults."""
@@ -117,14 +122,17 @@ def _supported(basis: Basis, distinct: Array) -> Basis:
     return basis
 
 
+@one_thread_at_a_time()
 def axis_values(values: Any, name: str, kind: str) -> Array:
     """Values of an exposure that the user lists, as finite numbers on its axis."""
     try:
         listed = pd.Series(values if pd.api.types.is_list_like(values) else [values])
     except (TypeError, ValueError) as error:
         raise VCMError(f"{name} must be a list of values of the exposure.") from error
-    column = conform(listed, name, kind)
-    numbers = to_days(column) if column.dtype.kind in "Mm" else np.asarray(column, dtype=float)
+    column = ColumnType(kind).conform(listed, name)
+    numbers = (
+        to_days(column) if column.dtype.kind in "Mm" else column.to_numpy(float, na_value=np.nan)
+    )
     if not np.isfinite(numbers).all():
         raise VCMError(f"{name} has a missing or infinite value.")
     return numbers

@@ -8,9 +8,12 @@ from typing import Any
 import pandas as pd
 
 from vcm import limits
+from vcm.design.evaluator import Evaluator
 from vcm.design.model_terms import ModelTerms, resolve_formula
-from vcm.design.rows import Rows, choose_rows, is_genotype
-from vcm.design.variables import Evaluated, fit_variable
+from vcm.design.phenotypes import read_plink_conventions
+from vcm.design.rows import Rows, choose_rows
+from vcm.design.subset import subset_rows
+from vcm.design.variables import Evaluated
 from vcm.engine.families import GAUSSIAN
 from vcm.engine.families.family import Family
 from vcm.engine.numerics.arrays import Mask
@@ -18,7 +21,7 @@ from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, listing, require_choice, warn_once
 from vcm.formula.parser import parse
 from vcm.formula.terms import Term, Variable
-from vcm.tables.columns import doubtful_labels
+from vcm.tables.cells import doubtful_labels
 from vcm.tables.table import Table
 from vcm.tables.wide.features import open_features
 
@@ -33,8 +36,6 @@ class ModelFrame:
         The names of those columns: "" for an array, None if there are none.
     notes : list of str
         What the user has been warned of. Frames made from this one share the list.
-    means : dict
-        The values that have filled the gaps of imputed columns.
     """
 
     terms: ModelTerms
@@ -44,7 +45,6 @@ class ModelFrame:
     weights: str | None
     groups: str | None
     notes: list[str]
-    means: dict[str, float] = field(default_factory=dict, init=False)
     _evaluated: dict[Variable, Evaluated] = field(default_factory=dict, init=False)
 
     def note(self, message: str) -> None:
@@ -67,39 +67,30 @@ class ModelFrame:
             self._evaluated[variable] = self._evaluate(variable)
         return self._evaluated[variable]
 
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        rows = self.rows
+        return Evaluator(self.terms, self.table, rows.positions, rows.all_clusters, rows.impute)
+
     def _evaluate(self, variable: Variable) -> Evaluated:
-        expression = self.terms.expression(variable)
-        evaluated = fit_variable(
-            variable.label,
-            expression,
-            variable.name is not None and expression.columns == (variable.name,),
-            {name: self._column(name, name in expression.labelled) for name in expression.columns},
-            self.terms.environment,
-            lambda rows: self.table.row_names(self.rows.positions[rows]),
-            reusable=variable != self.terms.response,
-        )
+        found, rows = self.evaluator.evaluate(variable), self.rows
+        if found is None:
+            # cut(x, quantile(x)) loses the smallest x of whichever rows it learns from.
+            wider = Evaluator(self.terms, self.table, rows.eligible, rows.all_clusters, rows.impute)
+            found = wider.evaluate(variable, rows.positions)
+        if found is None:
+            raise VCMError(
+                f"{variable.label} has gaps that change from one evaluation to the next."
+            )
+        evaluated, warnings = found
+        for warning in warnings:
+            self.note(warning)
         if doubtful := doubtful_labels(evaluated.recipe.levels or ()):
             self.note(
                 f"{variable.label} has the levels {listing(doubtful)}, which may be misspelt or "
                 "mean missing. Each counts as a level of its own."
             )
         return evaluated
-
-    @cached_property
-    def _never_imputed(self) -> set[str]:
-        fixed = self.terms.fixed_variables(self.table)
-        return {name for variable in fixed for name in self.terms.expression(variable).columns}
-
-    def _column(self, name: str, as_labels: bool) -> pd.Series:
-        table, rows = self.table, self.rows
-        column = table.column(name, as_labels)
-        if len(rows.positions) < table.size:
-            column = column.iloc[rows.positions]
-        imputed = is_genotype(table, name) or (rows.impute and name not in self._never_imputed)
-        if not imputed or as_labels or column.dtype.kind != "f":
-            return column
-        self.means[name] = float(column.mean()) if column.notna().any() else 0.0
-        return column.fillna(self.means[name])
 
 
 def model_frame(
@@ -108,6 +99,7 @@ def model_frame(
     *,
     weights: Any,
     groups: Any,
+    subset: Any,
     missing: str,
     context: Mapping[str, Any],
     features: Any,
@@ -119,19 +111,23 @@ def model_frame(
     require_choice("missing", missing, ("drop", "raise", "impute"))
     if not isinstance(context, Mapping):
         raise VCMError("context must be a mapping from names to your functions and values.")
-    parsed = parse(formula)
+    parsed = parse(formula, own=lambda name: callable(context.get(name)))
     table = Table(data, open_features(features, feature_names))
     table.require_distinct_features()
     names = [None if x is None else x if isinstance(x, str) else "" for x in (weights, groups)]
     terms, notes = resolve_formula(parsed, table, context, list(filter(None, names)))
+    read_plink_conventions(terms, table, notes)
+    inside = subset_rows(subset, table, context)
     if not selecting:
-        require_fittable(sum(len(part.inside) * part.options.df for part in terms.parts), 0)
+        columns = len(terms.constant) + sum(len(part.inside) for part in terms.parts)
+        coefficients = sum(len(part.inside) * part.options.df for part in terms.parts)
+        require_fittable(coefficients, int(inside.sum()) * columns)
     elif not any(len(part.inside) for part in terms.parts):
         raise VCMError(
             "There are no candidates to choose among. Put them inside vc(), as in "
             "y ~ vc(. | w); terms outside it always stay."
         )
-    rows = choose_rows(terms, table, weights, groups, missing, selecting, progress)
+    rows = choose_rows(terms, table, inside, weights, groups, missing, selecting, progress, notes)
     return ModelFrame(terms, GAUSSIAN, table, rows, names[0], names[1], notes)
 
 

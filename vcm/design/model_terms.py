@@ -13,12 +13,13 @@ from vcm.design.knots import BasisOptions
 from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError, listing, warn_once
 from vcm.formula.binding import bind
-from vcm.formula.expressions import Environment, Expression
+from vcm.formula.evaluation import evaluate
+from vcm.formula.expressions import Environment, Expression, Scope
 from vcm.formula.parser import Formula
-from vcm.formula.rules_1.evaluation import evaluate
-from vcm.formula.special_terms import OffsetTerm, VaryingTerm
+from vcm.formula.special_terms import OffsetTerm
 from vcm.formula.sums import Summand
 from vcm.formula.terms import Term, TermSet, Variable, expand_sum, term_code
+from vcm.formula.varying_terms import VaryingTerm, with_smooths_joined
 from vcm.tables.table import Table
 
 
@@ -41,7 +42,7 @@ class TermSum:
     def dot_names(self, table: Table) -> Sequence[str]:
         if table.features is not None:
             return table.features.names_at(self.feature_columns)
-        return [table.names[position] for position in self.frame_columns.tolist()]
+        return [table.name(position) for position in self.frame_columns.tolist()]
 
     def spelled_out(self, table: Table) -> list[Term]:
         """Every term as a tuple of variables, columns of the frame in their own order."""
@@ -95,6 +96,11 @@ class ModelTerms:
     def expression(self, variable: Variable) -> Expression:
         return self.expressions.get(variable) or Expression(variable.code, (str(variable.name),))
 
+    def with_default_df(self, df: int) -> "ModelTerms":
+        """The model with this many basis functions wherever the user left the number open."""
+        parts = [replace(part, options=part.options.with_default_df(df)) for part in self.parts]
+        return replace(self, parts=parts)
+
     def with_terms(self, chosen: Sequence[list[Term]], table: Table) -> "ModelTerms":
         """The model with only these terms in each ``vc()``, and a formula that says so."""
         parts = [
@@ -134,7 +140,7 @@ class _Resolver:
     def resolve(self) -> ModelTerms:
         formula, text = self.formula, self.formula.text
         response = Variable.of(text, formula.response)
-        calls = formula.terms_of(VaryingTerm)
+        calls = with_smooths_joined(formula.terms_of(VaryingTerm))
         offsets = [Variable.of(text, term.nodes) for term in formula.terms_of(OffsetTerm)]
         exposures = [Variable.of(text, part.exposure) for part in calls]
         self.used.update(self._columns([response, *offsets, *exposures]))
@@ -191,15 +197,15 @@ class _Resolver:
     def _options(self, written: dict[str, str]) -> BasisOptions:
         values, nothing = {}, Table({}, None)
         for name, code in written.items():
-            scope = Environment(trusted=True)
+            environment = Environment(trusted=True)
             try:
-                expression = bind(code, nothing, self.context, scope.objects)
+                expression = bind(code, nothing, self.context, environment.objects)
             except VCMError as error:
                 raise VCMError(
                     f"Cannot read {name}={code} in vc(). Give a number, a list of numbers, "
                     '"uniform" in quotes, or the name of a variable that holds one.'
                 ) from error
-            values[name] = evaluate(expression, {}, [], scope)
+            values[name] = evaluate(expression, Scope({}, environment), []).value
         return BasisOptions.of(**values)
 
     def _terms(self, found: TermSet, removed_outside: list[Term], df: int) -> TermSum:
@@ -213,19 +219,19 @@ class _Resolver:
             columns = np.delete(np.arange(table.features.shape[1]), gone)
             return TermSum(found.intercept, found.terms, feature_columns=columns)
         wanted = np.ones(len(table.names), dtype=bool)
-        wanted[[table.positions[name] for name in excluded if name in table.positions]] = False
+        wanted[[table.names.get_loc(name) for name in excluded if name in table.names]] = False
         left_out = numeric_ids(
             table, np.flatnonzero(wanted & np.isin(table.dtype_kinds, ["i", "u"]))
         )
-        others = [table.names[at] for at in np.flatnonzero(wanted & ~table.is_numeric)]
+        others = [table.name(at) for at in np.flatnonzero(wanted & ~table.is_numeric).tolist()]
         left_out += [name for name in others if not is_covariate(table, name, df)]
-        wanted[[table.positions[name] for name in left_out]] = False
+        wanted[[table.names.get_loc(name) for name in left_out]] = False
         if left_out:
             message = (
                 f"The . leaves out {listing(left_out, 10)}: an id, free text, a date or a factor "
                 "with too many levels. Name a column to use it, or subtract it to quiet this."
             )
             warn_once(self.notes, message)
-        listed = [(Variable.named(name),) for name in others if wanted[table.positions[name]]]
+        listed = [(Variable.named(name),) for name in others if wanted[table.names.get_loc(name)]]
         columns = np.flatnonzero(wanted & table.is_numeric)
         return TermSum(found.intercept, found.terms + listed, frame_columns=columns)

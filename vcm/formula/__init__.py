@@ -4,9 +4,16 @@ parser            `parse`: the way in
 lexer             tokens and brackets
 sums              the summands of a sum
 special_terms     ``vc()``, ``offset()`` and the like, one entry each
+varying_terms     the reading of ``vc()`` and ``s()``
 terms             the term algebra
+margins           how a term is coded beside the others
 expressions       `Expression`: code inside a term, and what its names stand for
-binding           decides that
+syntax            its tree, by R's precedence
+names             how it uses each name
+binding           what each name stands for
+evaluation        its value
+functions         the built-in functions and operators
+foreign           calls to the user's functions, and to pandas
 rules_1           what expressions meant in the first release
 formulaic_bridge  the one module that imports formulaic
 """

@@ -2,82 +2,77 @@
 
 import copy
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from vcm.errors import VCMError, suggestion
 from vcm.formula.expressions import Expression
-from vcm.formula.rules_1.functions import CONSTANTS, FUNCTIONS
-from vcm.formula.rules_1.translation import Use, translate
+from vcm.formula.functions import CONSTANTS, FUNCTIONS
+from vcm.formula.lexer import without_package
+from vcm.formula.names import column_in, name_uses
+from vcm.formula.syntax import Name, parse_expression
 from vcm.tables.table import Table
 
 _ABSENT = object()
-LOGIC = ("and", "or", "not", "in")
 
 
 def bind(
     code: str, table: Table, context: Mapping[str, Any], objects: dict[str, Any]
 ) -> Expression:
-    """Decide what each name means. Objects borrowed from `context` are added to `objects`."""
-    columns: dict[str, None] = {}
-    labelled: list[str] = []
+    """The user's columns and values come before ours. Borrowed objects are added to `objects`."""
+    tree = parse_expression(code)
+    columns: dict[Name, str] = {}
     constants: dict[str, Any] = {}
     borrowed: dict[str, None] = {}
-
-    def resolve(use: Use) -> str:
-        name = use.name
-        column = column_prefix(use, table)
-        value = _ABSENT if column else _from_context(use, context)
-        if value is not _ABSENT and not use.called and table.adopt(name, value):
-            column = name
+    for name, use in name_uses(tree, {}).items():
+        text = name.text
+        column = column_in(name, use.called, table)
+        value = _ABSENT if column else _from_context(text, use.called, context)
+        if value is not _ABSENT and not use.called and table.adopt(text, value):
+            column = text
         if column is not None:
-            columns[column] = None
-            if use.as_labels:
-                labelled.append(column)
+            columns[name] = column
         elif value is not _ABSENT and _is_plain(value):
-            constants[name] = copy.deepcopy(value)
+            constants[text] = copy.deepcopy(value)
         elif value is not _ABSENT:
-            borrowed[name], objects[name] = None, value
-        elif name in LOGIC:
-            return name
-        elif use.called and name not in FUNCTIONS:
+            borrowed[text], objects[text] = None, value
+        elif text == "stats::lag":
             raise VCMError(
-                f"There is no function named {name!r}.{suggestion(name, FUNCTIONS)} "
+                "In R, stats::lag does not shift a column. For the earlier row, write lag()."
+            )
+        elif use.called and without_package(text) not in FUNCTIONS:
+            raise VCMError(
+                f"There is no function named {text!r}.{suggestion(text, FUNCTIONS)} "
                 "Pass your own functions in context=."
             )
-        elif not use.called and name not in CONSTANTS:
-            raise table.no_such_column(name)
-        return "_name"
-
-    translate(code, resolve)
-    return Expression(code, tuple(columns), tuple(labelled), constants, tuple(borrowed))
-
-
-def column_prefix(use: Use, columns: Table | Mapping[str, Any]) -> str | None:
-    """The column in a name such as ``Sepal.Length`` or ``date.dt.year``."""
-    if use.called and use.name in FUNCTIONS:
-        return None
-    if not use.called and use.name in columns:
-        return use.name
-    name = use.name
-    while "." in name and not use.quoted:
-        name, _, attribute = name.rpartition(".")
-        if name in columns and hasattr(pd.Series, attribute):
-            return name
-    return None
+        elif not use.called and text not in CONSTANTS:
+            raise table.no_such_column(text)
+    uses = name_uses(tree, constants)
+    labelled = dict.fromkeys(column for name, column in columns.items() if uses[name].as_labels)
+    valued = {column for name, column in columns.items() if not uses[name].as_labels}
+    return Expression(
+        code,
+        columns=tuple(dict.fromkeys(columns.values())),
+        labelled=tuple(labelled),
+        also_values=tuple(column for column in labelled if column in valued),
+        constants=constants,
+        borrowed=tuple(borrowed),
+    )
 
 
-def _from_context(use: Use, context: Mapping[str, Any]) -> Any:
-    value = _look_up(use.name, {"np": np} if use.name.startswith("np.") else context)
-    if not use.called:
-        return _ABSENT if use.name in CONSTANTS and callable(value) else value
+def _from_context(name: str, called: bool, context: Mapping[str, Any]) -> Any:
+    value = _look_up(name, {"np": np} if name.startswith("np.") else context)
+    if not called:
+        # The user's T = 100 wins over TRUE. A module or a function named T or F does not.
+        is_code = callable(value) or isinstance(value, ModuleType)
+        return _ABSENT if name in CONSTANTS and is_code else value
     # `from math import log` or `from numpy import log` does not ask for a different log.
     library = isinstance(value, np.ufunc) or str(getattr(value, "__module__", "")).startswith(
         ("math", "numpy", "builtins", "formulaic", "patsy")
     )
-    return value if callable(value) and not (library and use.name in FUNCTIONS) else _ABSENT
+    return value if callable(value) and not (library and name in FUNCTIONS) else _ABSENT
 
 
 def _look_up(name: str, context: Mapping[str, Any]) -> Any:

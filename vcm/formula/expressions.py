@@ -2,11 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
+
+import pandas as pd
+
+from vcm.engine.numerics.arrays import Indices, Mask
+from vcm.errors import VCMError
+from vcm.formula.lexer import quote
+from vcm.formula.names import Habits
 
 # Raise this when a release corrects what an expression means, and keep the earlier meaning for
 # the expressions that carry an earlier number.
-RULES = 1
+RULES = 2
+# A column's name, and whether it is read as labels.
+Input = tuple[str, bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +27,8 @@ class Expression:
     ----------
     columns, labelled : tuple of str
         The columns it reads, and those among them that it takes as labels.
+    also_values : tuple of str
+        Those in `labelled` that it takes as numbers or dates in another place.
     constants : dict
         Plain values from the user's context, kept by value.
     borrowed : tuple of str
@@ -30,7 +42,19 @@ class Expression:
     labelled: tuple[str, ...] = ()
     constants: dict[str, Any] = field(default_factory=dict)
     borrowed: tuple[str, ...] = ()
+    also_values: tuple[str, ...] = ()
     rules: int = RULES
+
+    @cached_property
+    def habits(self) -> Habits:
+        if self.rules == 1 or (len(self.columns) == 1 and self.code == quote(self.columns[0])):
+            return Habits()
+        return Habits.of(self.code, self.columns, self.constants, self.borrowed)
+
+    @property
+    def inputs(self) -> list[Input]:
+        first = [(name, name in self.labelled) for name in self.columns]
+        return first + [(name, False) for name in self.also_values]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +64,44 @@ class Environment:
     objects: dict[str, Any] = field(default_factory=dict)
     trusted: bool = False
 
+    def borrowed(self, name: str, code: str) -> Any:
+        if name not in self.objects:
+            raise VCMError(
+                f"{code} uses your own {name}, which is not saved with a model. "
+                f"Pass it again: vcm.load(path, context={{{name!r}: {name}}})."
+            )
+        return self.objects[name]
+
     def supplied(self, names: Sequence[str], context: Mapping[str, Any]) -> "Environment":
         """This environment, with whichever of `names` the context holds."""
         # A file may not choose what to reach inside the user's objects: it needs the whole name.
         objects = {name: context[name] for name in names if name in context}
         return Environment(self.objects | objects, self.trusted)
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The rows on which an expression is evaluated.
+
+    Attributes
+    ----------
+    columns : mapping
+        A clean column for each of the expression's inputs.
+    fitted, groups
+        As in `Memory`.
+    """
+
+    columns: Mapping[Input, pd.Series]
+    environment: Environment
+    fitted: Mask | None = None
+    groups: Indices | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """An expression's value. `undefined` marks the gaps in it that are errors, as is log(-1)."""
+
+    value: Any
+    undefined: Mask | bool = False
+    contrasts: Any = None
+    warnings: Sequence[str] = ()

@@ -1,15 +1,13 @@
-"""All that vcm takes from formulaic: term algebra, contrasts and stateful transforms.
+"""All that vcm takes from formulaic: term algebra, contrasts and some transforms.
 
 Formulaic sees only placeholders such as ``f0``, never a user's names or code.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import formulaic
 import numpy as np
-import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS, ContrastsRegistry, contrasts
 
@@ -28,9 +26,6 @@ CONTRASTS = {
     },
 }
 
-# A product of variables, each with whether its contrasts leave out one level.
-Product = tuple[tuple[int, bool], ...]
-
 
 def expand(expression: str) -> list[tuple[int, ...]]:
     """The terms of an expression in ``f0, f1, ...``, as tuples of variable numbers."""
@@ -42,31 +37,6 @@ def expand(expression: str) -> list[tuple[int, ...]]:
     if not all(name.startswith("f") for names in variables for name in names):
         raise VCMError("A number cannot be part of a term. Wrap arithmetic in I().")
     return [tuple(int(name[1:]) for name in names) for names in variables]
-
-
-@lru_cache(maxsize=256)
-def full_rank_products(
-    terms: tuple[tuple[int, ...], ...], categorical: frozenset[int], intercept: bool
-) -> list[list[Product]]:
-    """For each term, the products that code it without repeating what earlier terms span."""
-    if not categorical:
-        return [[tuple((variable, False) for variable in term)] for term in terms]
-    stand_ins = pd.DataFrame(
-        {
-            f"f{variable}": pd.Categorical(["a", "b"]) if variable in categorical else [0.0, 1.0]
-            for term in terms
-            for variable in term
-        }
-    )
-    written = ["1"] * intercept + [":".join(f"f{variable}" for variable in term) for term in terms]
-    matrix: Any = formulaic.Formula(written, _ordering="none").get_model_matrix(stand_ins)
-    return [
-        [
-            tuple((int(part.factor.expr[1:]), part.reduced) for part in product.factors)
-            for product in entry.scoped_terms
-        ]
-        for entry in matrix.model_spec.structure[intercept:]
-    ]
 
 
 def coding(scheme: Any, levels: Sequence[Any], reduced: bool) -> tuple[Array, list[str]]:

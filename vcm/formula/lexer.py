@@ -9,9 +9,11 @@ from vcm.errors import VCMError
 
 _LETTER = r"(?:[A-Za-z_]|[^\x00-\x7f\s\u00d7\u2010-\u2027\u2212])"
 _NAME = rf"\.?{_LETTER}(?:{_LETTER}|[0-9.])*"
+# R users may name the package of a function, as in splines::bs.
+_PACKAGE = r"(?:base|dplyr|mgcv|splines|stats|survival)::"
 _TOKEN = re.compile(
     rf"""(?P<space>\s+)
-    |(?P<name>{_NAME})
+    |(?P<name>(?:{_PACKAGE})?{_NAME})
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?L?)
     |(?P<quoted>`(?:[^`\\]|\\.)*`)
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
@@ -120,7 +122,11 @@ def walk(nodes: Nodes) -> Iterator[Nodes]:
 def is_call(nodes: Nodes, function: str) -> bool:
     """Whether the nodes are exactly ``function(...)``."""
     kinds = [node.kind for node in nodes[:3]]
-    return kinds == ["name", "("] and nodes[0].text == function
+    return kinds == ["name", "("] and without_package(nodes[0].text) == function
+
+
+def without_package(name: str) -> str:
+    return re.sub(f"^{_PACKAGE}", "", name)
 
 
 def spelling(text: str, nodes: Nodes) -> str:

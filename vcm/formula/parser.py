@@ -1,12 +1,14 @@
 """The first stage of parsing: the response, the ordinary summands, and the special terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
 from vcm.errors import VCMError
 from vcm.formula.lexer import Nodes, error_at, split, tokenise, walk
-from vcm.formula.special_terms import TERM_KINDS, USAGE
+from vcm.formula.special_terms import TERM_KINDS, TermKind
 from vcm.formula.sums import Summand, summands
+from vcm.formula.varying_terms import USAGE
 
 Special = TypeVar("Special")
 
@@ -25,7 +27,9 @@ class Formula:
         return [term for term in self.specials if isinstance(term, record)]
 
 
-def parse(text: str) -> Formula:
+def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
+    """`own` says whether the user has a function of a given name."""
+    kinds = [kind for kind in TERM_KINDS if not (kind.yields_to and own(kind.yields_to))]
     if not isinstance(text, str):
         raise VCMError(f"The formula must be text, {USAGE}, not a {type(text).__name__}.")
     nodes = tokenise(text)
@@ -38,7 +42,7 @@ def parse(text: str) -> Formula:
     if not response or not right:
         missing = "terms after" if response else "a response before"
         raise error_at(text, tildes[0].start, f"The formula needs {missing} the ~, {USAGE}.")
-    _refuse_special(text, response)
+    _refuse_special(text, kinds, response)
     for node in response:
         if node.is_operator("+", "|", ",", "."):
             message = "There must be one response. To add columns up, write I(a + b)."
@@ -46,23 +50,23 @@ def parse(text: str) -> Formula:
     constant, specials = [], []
     for summand in summands(text, right):
         nodes = summand.nodes
-        kind = next((k for k in TERM_KINDS if len(nodes) == k.length and k.matches(nodes)), None)
+        kind = next((k for k in kinds if len(nodes) == k.length and k.matches(nodes)), None)
         if kind is None:
-            _refuse_special(text, nodes)
+            _refuse_special(text, kinds, nodes)
             constant.append(summand)
             continue
         if not summand.added or not nodes[-1].children:
             problem = "is empty" if summand.added else "cannot be subtracted"
             raise error_at(text, nodes[0].start, f"{kind.name} {problem}.")
-        _refuse_special(text, nodes[-1].children)
+        _refuse_special(text, kinds, nodes[-1].children)
         specials.append(kind.read(text, nodes[-1].children))
     return Formula(text, response, constant, specials)
 
 
-def _refuse_special(text: str, nodes: Nodes) -> None:
+def _refuse_special(text: str, kinds: list[TermKind], nodes: Nodes) -> None:
     for level in walk(nodes):
         for end in (at + 1 for at, node in enumerate(level) if node.kind == "("):
-            for kind in TERM_KINDS:
+            for kind in kinds:
                 if end >= kind.length and kind.matches(level[end - kind.length : end]):
                     raise error_at(
                         text,

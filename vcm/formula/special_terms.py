@@ -7,57 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from vcm.errors import suggestion
-from vcm.formula.lexer import Nodes, error_at, is_call, spelling, split
-from vcm.formula.sums import Summand, summands
-
-OPTIONS = ("df", "degree", "knots")
-USAGE = "as in y ~ vc(a + b | w)"
-
-
-@dataclass(frozen=True)
-class VaryingTerm:
-    """One ``vc(terms | exposure, options)``. Option values are still text."""
-
-    summands: list[Summand]
-    exposure: Nodes
-    options: dict[str, str]
-
-
-def _read_varying(text: str, nodes: Nodes) -> VaryingTerm:
-    bars = [node for node in nodes if node.is_operator("|")]
-    if not bars:
-        raise error_at(text, nodes[-1].end, f"vc() needs a | before its exposure, {USAGE}.")
-    if len(bars) > 1:
-        raise error_at(text, bars[1].start, "vc() takes one |. Give each exposure its own vc().")
-    terms, rest = split(nodes, "|")
-    exposure, *settings = split(rest, ",")
-    if not terms or not exposure:
-        missing = "an exposure after" if terms else "terms, or 1, before"
-        raise error_at(text, bars[0].start, f"vc() needs {missing} the |, {USAGE}.")
-    for node in exposure:
-        if node.kind == "operator":
-            raise error_at(
-                text,
-                node.start,
-                "vc() takes one exposure. Give each its own vc(), or wrap arithmetic in I().",
-            )
-    return VaryingTerm(summands(text, terms), exposure, _options(text, settings))
-
-
-def _options(text: str, settings: list[Nodes]) -> dict[str, str]:
-    options: dict[str, str] = {}
-    for setting in filter(None, settings):
-        name = setting[0]
-        if len(setting) < 3 or name.kind != "name" or not setting[1].is_operator("="):
-            raise error_at(text, name.start, "Options of vc() are written name=value, as in df=9.")
-        if name.text not in OPTIONS:
-            known = f"vc() has no option {name.text!r}; it takes df, degree and knots."
-            raise error_at(text, name.start, known + suggestion(name.text, OPTIONS))
-        if name.text in options:
-            raise error_at(text, name.start, f"The option {name.text} is given twice.")
-        options[name.text] = spelling(text, setting[2:])
-    return options
+from vcm.formula.lexer import Nodes, is_call
+from vcm.formula.varying_terms import read_smooth, read_varying
 
 
 @dataclass(frozen=True)
@@ -81,20 +32,32 @@ class TermKind:
         Whether that many nodes are a term of this kind.
     read : callable
         From the formula's text and the nodes inside the bracket to a record of the term.
+    yields_to : str or None
+        A function of the user's with this name takes its place.
     """
 
     name: str
     length: int
     matches: Callable[[Nodes], bool]
     read: Callable[[str, Nodes], object]
+    yields_to: str | None = None
 
     @classmethod
-    def call(cls, function: str, read: Callable[[str, Nodes], object]) -> "TermKind":
+    def call(
+        cls, function: str, read: Callable[[str, Nodes], object], yields: bool = False
+    ) -> "TermKind":
         """The kind that is written ``function(...)``."""
-        return cls(f"{function}()", 2, partial(is_call, function=function), read)
+        return cls(
+            f"{function}()",
+            2,
+            partial(is_call, function=function),
+            read,
+            function if yields else None,
+        )
 
 
 TERM_KINDS = [
-    TermKind.call("vc", _read_varying),
+    TermKind.call("vc", read_varying),
+    TermKind.call("s", read_smooth, yields=True),
     TermKind.call("offset", lambda _, nodes: OffsetTerm(nodes)),
 ]

@@ -1,6 +1,7 @@
 """The second stage of parsing: from a sum to its terms."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -114,7 +115,7 @@ class _Product:
         """The placeholder expression, and an upper bound on its number of terms."""
         words: list[str] = []
         total, chain = 0, [[1]]  # the sizes of operands joined by ':', in runs joined by '*'
-        index = 0
+        index, nested = 0, False
         while index < len(nodes):
             node = nodes[index]
             if node.is_operator("^", "**"):
@@ -125,9 +126,10 @@ class _Product:
             elif node.is_operator(*_ALGEBRA):
                 if node.text in "+-":
                     total, chain = total + _bound(chain), [[1]]
-                elif node.text != ":":
+                elif node.text not in (":", "%in%"):
                     chain.append([1])
-                words.append(node.text)
+                nested = node.text == "%in%" or (nested and node.text == ":")
+                words.append(":" if nested else node.text)
                 index += 1
             else:
                 if words and words[-1] not in _ALGEBRA and not node.is_operator(",", "|"):
@@ -139,6 +141,8 @@ class _Product:
                     )
                 end = _operand_end(nodes, index)
                 word, size = self._operand(nodes[index:end])
+                if nested:  # as in R, a %in% (b + c) is a:b:c
+                    word = f"({':'.join(re.findall(r'f[0-9]+', word)) or word})"
                 words.append(word)
                 chain[-1].append(size)
                 index = end

@@ -1,5 +1,8 @@
 """Compare nested fits."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,25 +10,29 @@ from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.nesting import compare_nested
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError, warn
+from vcm.keywords import explains_keywords
 from vcm.results.fit import FitResults
 from vcm.results.select import SelectResults
 
 
-def anova(small: FitResults, large: FitResults) -> pd.DataFrame:
-    """Test whether `large` explains more than `small`, which it must contain.
+@explains_keywords
+def anova(small: FitResults, large: FitResults | None = None, *larger: FitResults) -> pd.DataFrame:
+    """Test whether each model explains more than the one before, which it must contain.
 
-    Both are compared without their smoothing penalties, which makes the F test exact for normal
-    errors. If `large` has a robust covariance, so has the test.
+    Given one model, it adds the terms in turn, as R does. Models are compared without their
+    smoothing penalties, which makes the F tests exact for normal errors. If the last has a robust
+    covariance, so have the tests.
 
     Parameters
     ----------
-    small, large : FitResults
+    small, large, *larger : FitResults
         Fits of one response, on the same rows and with the same weights.
 
     Returns
     -------
     pandas.DataFrame
-        The rows ``small`` and ``large``, with ``df_resid, ssr, df_diff, ss_diff, F, p_value``.
+        With ``df_resid, ssr, df_diff, ss_diff, F, p_value``. The rows of two models are ``small``
+        and ``large``, those of more are numbered from 1, and those of one are its terms.
 
     Examples
     --------
@@ -36,12 +43,49 @@ def anova(small: FitResults, large: FitResults) -> pd.DataFrame:
     >>> float(vcm.anova(constant, varying).loc["large", "df_diff"])
     6.0
     """
-    if not isinstance(small, FitResults) or not isinstance(large, FitResults):
-        raise VCMError("anova compares two results of vcm.fit or vcm.select.")
-    inner, outer = small._design.regression, large._design.regression
-    if not small._design.rows.labels.equals(large._design.rows.labels):
+    models = [small, *([] if large is None else [large]), *larger]
+    if not all(isinstance(model, FitResults) for model in models):
+        raise VCMError("anova compares results of vcm.fit or vcm.select, as in anova(m1, m2, m3).")
+    last = models[-1]
+    for model in models[:-1]:
+        _require_comparable(model, last)
+    if any(isinstance(model, SelectResults) and not model._trace.split for model in models):
+        warn("A model here was selected on these same rows, and the test ignores that search.")
+    regressions = [model._design.regression for model in models]
+    labels: list[Any] = ["small", "large"] if len(models) == 2 else list(range(1, len(models) + 1))
+    if len(models) == 1:
+        whole, terms = regressions[0], small._design.terms
+        ends = [0, *(term.blocks[-1] + 1 for term in terms)]
+        regressions = [replace(whole, blocks=whole.blocks[:end]) for end in ends]
+        labels = ["(nothing)", *(term.label for term in terms)]
+    with serial_blas():
+        fits = [solve(one, last._design.family, smooth=False).plain for one in regressions]
+        tests = np.array([(np.nan, np.nan), *compare_nested(fits, last.cov_type)])
+    table = pd.DataFrame(
+        {
+            "df_resid": [fit.df_resid for fit in fits],
+            "ssr": [fit.rss * fits[-1].working.mean_weight for fit in fits],
+        },
+        index=labels,
+    )
+    table = table.assign(
+        df_diff=-table.df_resid.diff(),
+        ss_diff=-table.ssr.diff(),
+        F=tests[:, 0],
+        p_value=tests[:, 1],
+    )
+    if len(models) == 1:
+        return table.iloc[1:].rename_axis("term")
+    if (table.df_diff == 0).any():
+        raise VCMError("Two of the models span the same fits, so there is nothing to test.")
+    return table
+
+
+def _require_comparable(model: FitResults, last: FitResults) -> None:
+    inner, outer = model._design.regression, last._design.regression
+    if not model._design.rows.labels.equals(last._design.rows.labels):
         raise VCMError(
-            f"The models were fitted to different rows ({small.nobs:,} and {large.nobs:,}). "
+            f"The models were fitted to different rows ({model.nobs:,} and {last.nobs:,}). "
             "Drop the rows with missing values first, and fit both to the rest."
         )
     targets = [one.response - one.inputs.offset for one in (inner, outer)]
@@ -50,21 +94,7 @@ def anova(small: FitResults, large: FitResults) -> pd.DataFrame:
     ratios = inner.sample.prior_weights / outer.sample.prior_weights
     if np.ptp(ratios) > 1e-9 * ratios.min():
         raise VCMError("The models have different weights.")
-    if small.cov_type not in ("nonrobust", large.cov_type):
+    if model.cov_type not in ("nonrobust", last.cov_type):
         raise VCMError(
-            f"Fit both models with one cov_type, not {small.cov_type} and {large.cov_type}."
+            f"Fit the models with one cov_type, not {model.cov_type} and {last.cov_type}."
         )
-    if any(isinstance(one, SelectResults) and not one._trace.split for one in (small, large)):
-        warn("A model here was selected on these same rows, and the test ignores that search.")
-    with serial_blas():
-        plain = [solve(one, large._design.family, smooth=False).plain for one in (inner, outer)]
-        test = compare_nested(plain[0], plain[1], large.cov_type)
-    columns = {
-        "df_resid": test.df_resid,
-        "ssr": test.rss,
-        "df_diff": [np.nan, test.df_resid[0] - test.df_resid[1]],
-        "ss_diff": [np.nan, test.rss[0] - test.rss[1]],
-        "F": [np.nan, test.statistic],
-        "p_value": [np.nan, test.p_value],
-    }
-    return pd.DataFrame(columns, index=["small", "large"])

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design
+from vcm.design.design import Design, RowReport
 from vcm.engine.inference.fit import Fit
+from vcm.engine.model.sample import Sample
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 
 _FEW_CLUSTERS = 20
@@ -95,8 +96,7 @@ def formula_in_words(formula: str) -> str:
     return f"{words[: _LONGEST_FORMULA - 100]} ... {words[-100:]}"
 
 
-def rows_in_words(design: Design) -> str:
-    rows, sample = design.rows, design.regression.sample
+def rows_in_words(rows: RowReport, sample: Sample) -> str:
     words = f"{sample.size:,}"
     if sample.clusters is not None:
         words += (
@@ -104,12 +104,16 @@ def rows_in_words(design: Design) -> str:
         )
     if rows.weights is not None:
         words += f", weighted{f' by {rows.weights}' if rows.weights else ''}"
+    if rows.outside:
+        words += f"; {rows.outside:,} outside the subset"
     if rows.missing:
         words += f"; {rows.missing:,} dropped for missing values"
     if rows.weightless:
         words += f"; {rows.weightless:,} dropped for zero weight"
     if rows.imputed:
         words += "; gaps inside vc() imputed by means"
+    if rows.filled_calls:
+        words += f"; {counted(rows.filled_calls, 'missing call')} filled"
     return words
 
 
@@ -128,7 +132,8 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
     if coordinates.axes:
         notes.append(
             "average: the mean of the curve over the rows. p(zero): the test that it is zero "
-            "everywhere. p(constant): the test that it does not vary."
+            "everywhere. p(constant): the test that it does not vary. In tidy() these are "
+            "estimate, p_value and p_varying."
         )
     aliased = [
         name

@@ -3,14 +3,18 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from vcm.design.design import Design
+from vcm.design.new_data import open_table
 from vcm.engine.inference.fit import Fit
-from vcm.errors import VCMError, require_choice, suggestion
+from vcm.errors import VCMError, listing, require_choice, suggestion
+from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot
 from vcm.report.curve_plot import Curve, draw_curves
 from vcm.report.page import Section, pictures
@@ -124,6 +128,44 @@ class FitResults(Results):
         names, transform = self._parameters()
         return pd.DataFrame(transform @ self._fit.estimates.covariance @ transform.T, names, names)
 
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`; NaN for those that the data do not determine."""
+        names, transform = self._parameters()
+        errors = self._fit.estimates.standard_errors(transform)
+        return pd.Series(np.where(np.isfinite(errors) & (errors > 0), errors, np.nan), names)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Of the t test of each of `params`. For the tests of whole curves, see `tidy`."""
+        return 2 * scipy.special.stdtr(self._fit.estimates.df, -self.tvalues.abs())
+
+    @explains_keywords
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for `params`, in the columns 0 and 1 as in statsmodels.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the level.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ CRIM + vc(RM2 | logDIS)", vcm.datasets.boston())
+        >>> bool((fit.conf_int().loc["CRIM"] < 0).all())
+        True
+        """
+        if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+            raise VCMError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
+        half_width = self._fit.estimates.pointwise_multiplier(1 - alpha) * self.bse
+        return pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
+
     def _parameters(self) -> tuple[list[str], np.ndarray]:
         coordinates = self._fit.estimates.coordinates
         names, rows = [], [np.zeros((0, coordinates.width))]
@@ -135,6 +177,7 @@ class FitResults(Results):
             names += [name] if block.axis is None else [f"{name}[{k + 1}]" for k in range(size)]
         return names, np.vstack(rows)
 
+    @explains_keywords
     def tidy(self, *, by: str = "term") -> pd.DataFrame:
         """The term table.
 
@@ -148,8 +191,8 @@ class FitResults(Results):
         -------
         pandas.DataFrame
             Indexed by term, with ``exposure``, ``edf``, ``estimate`` (the coefficient averaged
-            over the rows), its ``se``, ``p_value`` (it is zero everywhere) and ``p_varying``
-            (it is constant).
+            over the rows), its ``se``, ``p_value`` and ``p_varying``. These are the summary's
+            ``p(zero)`` and ``p(constant)``: a small ``p_varying`` is evidence that it varies.
 
         Examples
         --------
@@ -162,6 +205,7 @@ class FitResults(Results):
         build = description.term_frame if by == "term" else description.column_frame
         return build(self._design, self._fit)
 
+    @explains_keywords
     def curves(
         self, at: Any = None, level: float = 0.95, simultaneous: bool = False
     ) -> pd.DataFrame:
@@ -191,6 +235,7 @@ class FitResults(Results):
         """
         return prediction.curve_frame(self._design, self._fit, at, level, simultaneous)
 
+    @explains_keywords
     def predict(
         self,
         new: Any = None,
@@ -231,7 +276,7 @@ class FitResults(Results):
         """
         if new is None and features is not None:
             raise VCMError("features= needs new data beside it, for the exposure.")
-        table = None if new is None else self._design.recipe.open(new, features, feature_names)
+        table = None if new is None else open_table(self._design, new, features, feature_names)
         design, fit = self._design, self._fit
         return prediction.predictions(design, fit, self.scale, table, interval, level, extrapolate)
 
@@ -249,7 +294,7 @@ class FitResults(Results):
         method = "smoothed by REML" if fit.smooth else "by least squares"
         facts = [
             ("Formula", description.formula_in_words(self.formula)),
-            ("Rows", description.rows_in_words(design)),
+            ("Rows", description.rows_in_words(design.rows, design.regression.sample)),
             *([("Curves", f"{bases}, {method}")] if bases else []),
             ("Covariance", fit.cov_type),
             (
@@ -262,6 +307,7 @@ class FitResults(Results):
         tables, notes = description.term_tables(design, fit), description.fit_notes(design, fit)
         return Summary("Varying-coefficient model", facts, tables, notes)
 
+    @explains_keywords
     def plot(
         self,
         terms: str | Sequence[str] | None = None,
@@ -308,12 +354,11 @@ class FitResults(Results):
             return varying
         known = {design.names[index]: (index,) for index in varying}
         known |= {term.label: term.blocks for term in design.terms if term.blocks[0] in varying}  # type: ignore[misc]
-        names = [terms] if isinstance(terms, str) else list(terms)
+        names: list[Any] = list(terms) if pd.api.types.is_list_like(terms) else [terms]
         for name in names:
-            if name not in known:
-                raise VCMError(
-                    f"The model has no curve named {name!r}.{suggestion(str(name), known)}"
-                )
+            if not isinstance(name, str) or name not in known:
+                hint = suggestion(str(name), known) or f" Its curves are {listing(known, 8)}."
+                raise VCMError(f"The model has no curve named {name!r}.{hint}")
         return [index for name in names for index in known[name]]
 
     def _observed(self, exposure: int) -> tuple[pd.Index, str]:

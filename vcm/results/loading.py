@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from vcm.keywords import explains_keywords
 from vcm.results.fit import FitResults
 from vcm.results.saved import storage
 from vcm.results.select import SelectResults
 
 
+@explains_keywords
 def load(path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = None) -> Any:
     """Read a model that ``results.save`` wrote.
 

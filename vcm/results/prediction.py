@@ -9,6 +9,7 @@ import pandas as pd
 
 from vcm.design.design import Design
 from vcm.design.knots import axis_values
+from vcm.design.new_data import read_inputs
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array
@@ -17,6 +18,7 @@ from vcm.report.text_table import counted
 from vcm.tables.columns import clean
 from vcm.tables.dates import from_days
 from vcm.tables.table import Table
+from vcm.tables.turns import one_thread_at_a_time
 
 _CURVE_POINTS = 100
 _CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]
@@ -104,7 +106,7 @@ def predictions(
         inputs, index = design.regression.inputs, design.rows.labels
         complete = np.ones(len(index), dtype=bool)
     else:
-        inputs, complete = design.recipe.read(table, design.environment)
+        inputs, complete = read_inputs(design, table)
         index = table.frame.index
         findings = [
             check_range(design, axis, inputs.exposures[:, axis.exposure], extrapolate)
@@ -131,10 +133,12 @@ def _warn_of_aliasing(design: Design, fit: Fit, se: Array) -> None:
         aliased = [name for name, lost in zip(design.names, fit.aliased, strict=True) if lost]
         warn(
             f"The fit does not determine {undetermined:,} of these predictions, because "
-            f"{listing(aliased)} could not be fully estimated. Their standard error is infinite."
+            f"{listing(aliased)} could not be fully estimated. They are not estimable, and their "
+            "standard error is infinite."
         )
 
 
+@one_thread_at_a_time()
 def _weights(design: Design, table: Table | None) -> Array | float:
     name = design.rows.weights
     if table is None:
@@ -143,9 +147,9 @@ def _weights(design: Design, table: Table | None) -> Array | float:
         return 1.0
     if name and name in table:
         weights = clean(table.raw(name), name)
-        if weights.dtype.kind != "f" or (weights < 0).any():
+        if weights.dtype.kind not in "fb" or (weights < 0).any():
             raise VCMError(f"The weights in {name!r} must be numbers, and not negative.")
-        return np.asarray(weights)
+        return np.asarray(weights.astype(float))
     warn(
         "The fit was weighted, and these prediction intervals are for rows of weight 1. For "
         "other weights, name their column in weights= and include it in the new data."

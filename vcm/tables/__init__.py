@@ -4,7 +4,10 @@ table    `Table`: the way in; all the user's columns under one roof
 frames   any kind of table as a pandas frame
 columns  any column as numbers, a factor, dates or durations
 column_types  new columns made like the fitted ones
+cells    single cells
+date_text  dates written as text
 dates    dates as days, and back
+turns    threads take turns at pandas
 files    data files
 wide     candidates that are too many for a frame
 """

@@ -1,29 +1,30 @@
-"""Bring any column to one of four kinds: numbers, a factor, dates or durations."""
+"""Bring any column to one of five kinds: numbers, logicals, a factor, dates or durations."""
 
-import datetime
+import decimal
 import re
-import unicodedata
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError
-
-MISSING_MARKS = frozenset(
-    ["", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nat"]
+from vcm.tables.cells import (
+    LONG_INTEGER,
+    MISSING_MARKS,
+    UNCOMPUTED,
+    UncomputedFormula,
+    cell_text,
+    parse_numbers,
 )
-_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[iI]nf(?:inity)?)")
+from vcm.tables.date_text import as_dates, is_date, is_duration, read_dates
+
 _DECORATED_NUMBER = re.compile(
     r"(?!\d\d?\.\d\d?\.\d{2,4}$)"  # a date such as 31.12.2024 is not one
     r"[(+\-\s]*[$\u20ac\u00a3\u00a5]?[+\-\s]*\d[\d,.'\s]*[%$\u20ac)]?"
 )
-_ISO_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ]\d\d?:\d\d.*)?")
-_OFFSET = re.compile(r":\d\d(?:\.\d+)?\s?(?:Z|UTC|[+-]\d\d:?(?:\d\d)?)$")
-_CLOCK_TIME = re.compile(r"\d\d?:\d\d:\d\d(?:\.\d+)?")
 
 
 def kind_of(column: pd.Series) -> str:
@@ -33,24 +34,27 @@ def kind_of(column: pd.Series) -> str:
         return "numbered" if numeric else "text"
     if column.dtype.kind == "M":
         return "date" if column.dt.tz is None else f"date {column.dt.tz}"
-    return "duration" if column.dtype.kind == "m" else "number"
+    return {"m": "duration", "b": "logical"}.get(column.dtype.kind, "number")
 
 
 def is_real(dtype: Any) -> bool:
     return bool(dtype.kind in "biuf")
 
 
-def clean(column: pd.Series, name: str, as_labels: bool = False) -> pd.Series:
-    """The column as float64, categorical, datetime64 or timedelta64, on its own index.
+def clean(
+    column: pd.Series, name: str, as_labels: bool = False, date_order: str | None = None
+) -> pd.Series:
+    """The column as float64, boolean, categorical, datetime64 or timedelta64, on its own index.
 
-    With `as_labels`, text stays text even if it spells numbers or dates.
+    With `as_labels`, text stays text even if it spells numbers or dates, and long integers
+    become text. `date_order` settles dates such as 01/02/2021.
     """
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return _categorical(column)
-    if as_labels and _merges_as_floats(column):
-        column = column.astype(object).map(str, na_action="ignore")
-    elif is_real(dtype):
+    if dtype.kind == "b":
+        return logical(column.to_numpy(dtype=np.float64, na_value=np.nan), column.index)
+    if is_real(dtype) and not (as_labels and _has_long_integers(column)):
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan), index=column.index)
     if isinstance(dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
@@ -58,24 +62,45 @@ def clean(column: pd.Series, name: str, as_labels: bool = False) -> pd.Series:
         return column
     if str(dtype).startswith("dictionary"):
         as_labels = True
-    return _from_objects(column.astype(object), name, as_labels)
+    return _from_objects(column.astype(object), name, as_labels, date_order)
 
 
-def _merges_as_floats(values: pd.Series) -> bool:
-    """Whether these are integers, such as ids, too long for floats to tell apart."""
-    return bool(values.dtype.kind in "iu" and (values.abs() > 2**53).any())
+def logical(numbers: Array, index: pd.Index | None = None) -> pd.Series:
+    """True where a number is not zero, and missing where it is NaN."""
+    return pd.Series(pd.arrays.BooleanArray(numbers != 0, np.isnan(numbers)), index=index)
+
+
+def require_exact_ids(column: pd.Series, name: str) -> None:
+    """Refuse labels that are floats so large that their last digits are already lost."""
+    if column.dtype.kind == "f" and (column.abs().between(LONG_INTEGER, 1e30)).any():
+        raise VCMError(
+            f"The labels in {name!r} are floats too long to tell apart, so some may have merged. "
+            'Read them as text or as "Int64", or pass the file\'s path as data.'
+        )
+
+
+def _has_long_integers(values: pd.Series | pd.Index) -> bool:
+    return bool(values.dtype.kind in "iu" and (abs(values) > LONG_INTEGER).any())
 
 
 def _categorical(column: pd.Series) -> pd.Series:
     categories = column.cat.categories
-    if is_real(categories.dtype) and not _merges_as_floats(categories.to_series()):
-        return column.cat.rename_categories(categories.astype(float)).cat.as_unordered()
-    labels = [_cell_text(label) for label in categories]
-    ordered = pd.CategoricalDtype(list(dict.fromkeys(labels)))
-    return column.astype(object).map(_cell_text, na_action="ignore").astype(ordered)
+    if is_real(categories.dtype) and not _has_long_integers(categories):
+        return column.cat.rename_categories(categories.astype(float))
+    labels = [cell_text(label) for label in categories]
+    return relabelled(column, labels, list(dict.fromkeys(labels)), column.cat.ordered)
 
 
-def _from_objects(column: pd.Series, name: str, as_labels: bool) -> pd.Series:
+def relabelled(
+    factor: pd.Series, labels: Sequence[Any], levels: Sequence[Any], ordered: bool
+) -> pd.Series:
+    """A factor with new `labels` for its categories. Those outside `levels` become gaps."""
+    place = {level: at for at, level in enumerate(levels)}
+    codes = np.array([*(place.get(label, -1) for label in labels), -1])[factor.cat.codes]
+    return pd.Series(pd.Categorical.from_codes(codes, list(levels), ordered), index=factor.index)
+
+
+def _from_objects(column: pd.Series, name: str, as_labels: bool, order: str | None) -> pd.Series:
     try:
         codes, distinct = pd.factorize(column.to_numpy())
     except TypeError as error:
@@ -83,42 +108,49 @@ def _from_objects(column: pd.Series, name: str, as_labels: bool) -> pd.Series:
     inferred = types.infer_dtype(distinct)
     if inferred == "complex":
         raise VCMError(f"The column {name!r} is complex. Use its real part or its modulus.")
+    if inferred == "boolean":
+        return _spread(logical(distinct.astype(float)), codes, column.index)
     if inferred in ("date", "datetime", "datetime64"):
         zones = {str(getattr(value, "tzinfo", None)) for value in distinct}
-        return _spread(_dates(distinct, name, zones), codes, column.index)
+        return _spread(as_dates(distinct, name, zones), codes, column.index)
     if inferred in ("timedelta", "timedelta64"):
         return _spread(pd.to_timedelta(distinct), codes, column.index)
-    cells = [_cell_text(value) for value in distinct]
-    if as_labels and any(isinstance(value, str) for value in distinct):
+    if any(isinstance(value, UncomputedFormula) for value in distinct):
+        raise VCMError(f"The column {name!r} holds {UNCOMPUTED}")
+    cells = [cell_text(value) for value in distinct]
+    if as_labels and any(map(_needs_text, distinct)):
         return _spread(_labels(cells), codes, column.index)
     blank = np.array([cell.lower() in MISSING_MARKS for cell in cells], dtype=bool)
     filled = [None if gap else cell for cell, gap in zip(cells, blank, strict=True)]
     numbers = parse_numbers(cells)
     if not np.isnan(numbers[~blank]).any():
         return _spread(pd.Index(numbers), codes, column.index)
-    if all(_ISO_DATE.fullmatch(cell) for cell in filled if cell):
-        zones = {"UTC" if _OFFSET.search(cell) else "None" for cell in filled if cell}
-        return _spread(_dates(filled, name, zones), codes, column.index)
-    if all(_CLOCK_TIME.fullmatch(cell) for cell in filled if cell):
+    dates = np.array([is_date(cell) for cell in cells])
+    if dates[~blank].all():
+        return _spread(read_dates(filled, name, order), codes, column.index)
+    if all(is_duration(cell) for cell in filled if cell):
         return _spread(pd.to_timedelta(filled), codes, column.index)
-    _refuse_broken_numbers(column, name, cells, codes, blank, np.isnan(numbers) & ~blank)
+    counts = np.bincount(codes[codes >= 0], minlength=len(cells)) * ~blank
+    decorated = np.array([bool(_DECORATED_NUMBER.fullmatch(cell)) for cell in cells])
+    for looks, alike, valid, what in (
+        ("like dates", dates, dates, "a date"),
+        ("numeric", ~np.isnan(numbers) | decorated, ~np.isnan(numbers), "a plain number"),
+    ):
+        if 2 * counts[alike].sum() > counts.sum():
+            row = int(np.argmax((~valid & ~blank)[codes] & (codes >= 0)))
+            raise VCMError(
+                f"The column {name!r} looks {looks}, but row {column.index[row]} holds "
+                f"{cells[codes[row]]!r}, which is not {what}. Correct such cells, or write "
+                f"C({name}) if the values are labels."
+            )
     return _spread(_labels(cells), codes, column.index)
 
 
-def _cell_text(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return str(int(value))
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace").strip()
-    if isinstance(value, datetime.time):
-        return value.replace(tzinfo=None).isoformat()
-    return unicodedata.normalize("NFC", str(value)).strip()
-
-
-def parse_numbers(cells: list[str]) -> Array:
-    """Each cell's number, or NaN if it does not spell one."""
-    plain = (cell.replace("\u2212", "-") for cell in cells)
-    return np.array([float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in plain])
+def _needs_text(value: Any) -> bool:
+    """Whether a float could not stand for this label."""
+    if isinstance(value, int | np.integer | decimal.Decimal):
+        return abs(float(value)) >= LONG_INTEGER
+    return isinstance(value, str | bytes)
 
 
 def _labels(cells: list[str]) -> pd.Categorical:
@@ -130,47 +162,30 @@ def _spread(distinct: Any, codes: np.ndarray, index: pd.Index) -> pd.Series:
     return pd.Series(values.take(codes, allow_fill=True), index=index)
 
 
-def _dates(values: Any, name: str, zones: set[str]) -> pd.DatetimeIndex:
-    if "None" in zones and len(zones) > 1:
-        raise VCMError(f"Some dates in {name!r} have a time zone and some do not. Make them alike.")
-    try:
-        in_text = any(isinstance(value, str) for value in values)
-        utc = len(zones) > 1 or zones == {"UTC"}
-        return pd.to_datetime(values, utc=utc, format="ISO8601" if in_text else None)
-    except (ValueError, OverflowError) as error:
-        reason = str(error).splitlines()[0].removesuffix(" You might want to try:")
-        raise VCMError(f"The column {name!r} has a date that cannot be read: {reason}") from error
+def cluster_codes(labels: pd.Series) -> Indices:
+    """A number for each distinct label, and -1 for a gap."""
+    require_exact_ids(labels, "groups")
+    return np.asarray(pd.factorize(clean(labels, "groups", as_labels=True))[0])
 
 
-def _refuse_broken_numbers(
-    column: pd.Series,
-    name: str,
-    cells: list[str],
-    codes: np.ndarray,
-    blank: np.ndarray,
-    stray: np.ndarray,
-) -> None:
-    counts = np.bincount(codes[codes >= 0], minlength=len(cells))
-    decorated = np.array([bool(_DECORATED_NUMBER.fullmatch(cell)) for cell in cells])
-    if 2 * counts[~blank & (~stray | decorated)].sum() > counts[~blank].sum():
-        row = int(np.argmax(stray[codes] & (codes >= 0)))
-        raise VCMError(
-            f"The column {name!r} looks numeric, but row {column.index[row]} holds "
-            f"{cells[codes[row]]!r}, which is not a plain number. Correct such cells, or write "
-            f"C({name}) if the values are labels."
-        )
+def dtype_kinds(frame: pd.DataFrame) -> np.ndarray:
+    """NumPy's one-letter kind for each column, of which there may be millions."""
+    dtypes = frame.dtypes.to_numpy()
+    starts = np.flatnonzero(np.append(len(dtypes) > 0, dtypes[1:] != dtypes[:-1]))
+    kinds = np.array([dtype.kind for dtype in dtypes[starts]], dtype="U1")
+    return np.repeat(kinds, np.diff(np.append(starts, len(dtypes))))
 
 
-def doubtful_labels(labels: Iterable[object]) -> list[str]:
-    """Labels that look like a missing value, or like two spellings of one word."""
-    spellings: dict[str, list[str]] = {}
-    for label in (label for label in labels if isinstance(label, str)):
-        key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
-        spellings.setdefault(key, []).append(label)
-    # Short codes such as Aa and AA differ on purpose, and "none" is often a real level.
-    return [
-        label
-        for key, alike in spellings.items()
-        if (len(alike) > 1 and len(key) > 2) or key in ("n/a", "#n/a", "nan", "<na>", "null")
-        for label in alike
-    ]
+def exact_series(values: Sequence[Any]) -> pd.Series:
+    """A list as a column. pandas would turn long integers into floats, if there is also a gap."""
+    cells = pd.Series(values, dtype=object)
+    known = cells.dropna()
+    if (
+        len(known) < len(cells)
+        and types.infer_dtype(known) == "integer"
+        and max(map(abs, known)) > LONG_INTEGER
+    ):
+        return cells
+    if known.empty or any(isinstance(cell, UncomputedFormula) for cell in known):
+        return cells if len(known) else cells.astype(float)
+    return pd.Series(values)

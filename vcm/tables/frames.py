@@ -1,7 +1,6 @@
 """Any table that a user hands over, as a pandas frame with unique text names."""
 
-import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,17 @@ import pandas as pd
 from vcm.engine.numerics.arrays import Indices
 from vcm.engine.screening.column_source import Batch
 from vcm.errors import VCMError, listing
+from vcm.tables.cells import LONG_INTEGER
+from vcm.tables.columns import exact_series
+from vcm.tables.files.options import DataFile
 from vcm.tables.files.reading import read_file
 from vcm.tables.wide.local_columns import Reader
 
 
-def as_frame(data: Any, text_columns: Collection[str] = ()) -> pd.DataFrame:
-    """The table as a frame that may share memory with it. A file's `text_columns` stay text."""
-    if isinstance(data, str | os.PathLike):
-        data = read_file(data, text_columns=text_columns)
+def as_frame(data: Any) -> pd.DataFrame:
+    """The table as a frame that may share memory with it."""
+    if isinstance(data, DataFile):
+        data = read_file(data)
     elif type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         data = _from_columns({s.name: _from_polars(s) for s in data.lazy().collect()})
     elif isinstance(data, Mapping):
@@ -39,7 +41,10 @@ def as_frame(data: Any, text_columns: Collection[str] = ()) -> pd.DataFrame:
 
 
 def _from_polars(series: Any) -> Any:
-    values, kind = series.to_numpy(), str(series.dtype.base_type())
+    kind = str(series.dtype.base_type())
+    if kind.endswith("128") or (kind.endswith("Int64") and series.null_count()):
+        return exact_series(series.to_list()).to_numpy()
+    values = series.to_numpy()
     if kind == "Enum":
         return pd.Categorical(values, series.dtype.categories.to_list())
     if kind == "Categorical":
@@ -50,11 +55,17 @@ def _from_polars(series: Any) -> Any:
     return values if values.ndim == 1 else list(values)
 
 
+def _as_values(values: Any) -> Any:
+    if type(values).__module__.startswith("polars"):
+        return _from_polars(values)
+    is_listed = isinstance(values, list | tuple) and any(
+        type(x) is int and abs(x) > LONG_INTEGER for x in values
+    )
+    return exact_series(values).to_numpy() if is_listed else values
+
+
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
-    columns = {
-        name: _from_polars(values) if type(values).__module__.startswith("polars") else values
-        for name, values in columns.items()
-    }
+    columns = {name: _as_values(values) for name, values in columns.items()}
     lengths = {
         name: len(values)
         for name, values in columns.items()

@@ -1,6 +1,8 @@
 """The user's columns under one roof: the frame, the features, and vectors from the context."""
 
+import os
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -10,10 +12,13 @@ import pandas as pd
 
 from vcm.engine.numerics.arrays import Mask
 from vcm.errors import VCMError, listing, suggestion
-from vcm.tables.columns import clean
+from vcm.tables.columns import clean, dtype_kinds
+from vcm.tables.files.options import DataFile
+from vcm.tables.files.reading import other_sheets
 from vcm.tables.frames import as_frame, frame_reader
 from vcm.tables.wide.features import Features
 from vcm.tables.wide.local_columns import Reader, as_run
+from vcm.tables.wide.plink import ID_COLUMNS, match_people
 
 _SMALL_FRAME_CELLS = 4_000_000
 
@@ -21,20 +26,90 @@ _SMALL_FRAME_CELLS = 4_000_000
 class Table:
     """Finds a column by name, and cleans it when it is first asked for."""
 
-    def __init__(self, data: Any, features: Features | None, text_columns: Collection[str] = ()):
-        self.frame, self.features = as_frame(data, text_columns), features
-        self.names: list[str] = self.frame.columns.tolist()
-        self.positions = dict(zip(self.names, range(len(self.names)), strict=True))
+    def __init__(
+        self,
+        data: Any,
+        features: Features | None,
+        text_columns: Collection[str] = (),
+        every_row: bool = False,
+    ) -> None:
+        """`text_columns` and `every_row` are as in `ReadOptions`, if `data` is a file."""
+        self._file = (
+            DataFile(data)
+            if isinstance(data, str | os.PathLike)
+            else data
+            if isinstance(data, DataFile)
+            else None
+        )
+        if self._file is None:
+            self.frame = as_frame(data)
+        else:
+            self.frame = _read(self._file, features, text_columns, every_row)
+        self.features = features
         self._labelled_rows = isinstance(data, pd.DataFrame)
         self._extra: dict[str, pd.Series] = {}
         self._cleaned: dict[tuple[str, bool], pd.Series] = {}
-        if features is not None:
-            if features.shape[0] != self.size:
-                turned = " Transpose features." if features.shape[1] == self.size else ""
-                raise VCMError(
-                    f"features has {features.shape[0]:,} rows but data has {self.size:,}.{turned}"
+        index = self.frame.index
+        for level, name in enumerate(index.names):
+            if (
+                name is not None
+                and self.position(str(name)) is None
+                and self.feature_position(str(name)) is None
+            ):
+                self._extra.setdefault(
+                    str(name), index.get_level_values(level).to_series(index=index)
                 )
-            self._require_same_index("features", features.index)
+        self.without_genotypes = np.zeros(self.size, dtype=bool)
+        if features is not None:
+            self._align(features)
+
+    def _align(self, features: Features) -> None:
+        """Make the rows of the features those of the frame."""
+        people = None if features.genotypes is None else features.genotypes.people
+        rows = None if people is None else match_people(people, self._id_columns())
+        if rows is not None:
+            self.features, self.without_genotypes = features.on_rows(rows.clip(min=0)), rows < 0
+        elif features.shape[0] != self.size:
+            turned = " Transpose features." if features.shape[1] == self.size else ""
+            by_id = " To match people by id, give data a column IID." if people is not None else ""
+            raise VCMError(
+                f"features has {features.shape[0]:,} rows but data has {self.size:,}."
+                f"{turned}{by_id}"
+            )
+        self._require_same_index("features", features.index)
+
+    def _id_columns(self) -> dict[str, pd.Series]:
+        first = self.names[np.isin(self.dtype_kinds, list("Oiu"))][:20]
+        found = {
+            name: self.raw(name) for name in [*self._extra, *first, *ID_COLUMNS] if name in self
+        }
+        if self.frame.index.name is None and self.frame.index.dtype.kind == "O":
+            found["the index"] = self.frame.index.to_series()
+        return found
+
+    @property
+    def names(self) -> pd.Index:
+        """Of the frame's columns. There may be millions, so they are never listed."""
+        return self.frame.columns
+
+    def name(self, position: int) -> str:
+        return str(self.names[position])
+
+    def position(self, name: str) -> int | None:
+        return int(self.names.get_loc(name)) if name in self.names else None
+
+    @property
+    def has_genotypes(self) -> bool:
+        return self.features is not None and self.features.genotypes is not None
+
+    def is_genotype(self, name: str) -> bool:
+        """Whether a column comes from a PLINK file, whose missing calls are always filled."""
+        return self.has_genotypes and self.feature_position(name) is not None
+
+    def replace(self, name: str, values: pd.Series) -> None:
+        """Offer other values under a name. The user's frame is left as it is."""
+        self._extra[name] = values
+        self._cleaned = {key: x for key, x in self._cleaned.items() if key[0] != name}
 
     @property
     def size(self) -> int:
@@ -43,7 +118,7 @@ class Table:
     @cached_property
     def dtype_kinds(self) -> np.ndarray:
         """NumPy's one-letter kind for each column of the frame."""
-        return np.array([dtype.kind for dtype in self.frame.dtypes.tolist()], dtype="U1")
+        return dtype_kinds(self.frame)
 
     @cached_property
     def is_numeric(self) -> Mask:
@@ -72,18 +147,19 @@ class Table:
                 "data, or pass other feature_names=."
             )
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: Any) -> bool:
         in_features = self.feature_position(name) is not None
-        return name in self.positions or name in self._extra or in_features
+        return name in self.names or name in self._extra or in_features
 
     def no_such_column(self, name: str) -> VCMError:
         feature_names = () if self.features is None else self.features.names or ()
-        hint = suggestion(name, chain(self.names, feature_names))
+        hint = suggestion(name, chain(self.names, self._extra, feature_names))
         if name[:1].isdigit():
             hint = " To compute with a number, wrap the arithmetic in I()."
-        elif not hint and self.names:
+        elif not hint and len(self.names):
             hint = f" The data have {listing(self.names, 8)}."
-        return VCMError(f"There is no column named {name!r}.{hint}")
+        sheets = "" if self._file is None else other_sheets(self._file)
+        return VCMError(f"There is no column named {name!r}.{hint}{sheets}")
 
     def vector(self, name: str, values: Any) -> pd.Series:
         """Values given beside the data, one for each row."""
@@ -124,7 +200,7 @@ class Table:
     def raw(self, name: str) -> pd.Series:
         if name not in self:
             raise self.no_such_column(name)
-        if name not in self.positions:
+        if name not in self.names:
             self.prefetch([name])
         return self._extra[name] if name in self._extra else self.frame[name]
 
@@ -139,3 +215,28 @@ class Table:
         shown = ", ".join(map(str, self.frame.index[rows[:5]]))
         more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
         return f"rows {shown}{more}" if len(rows) > 1 else f"row {shown}"
+
+
+def _read(
+    file: DataFile, features: Features | None, text_columns: Collection[str], every_row: bool
+) -> pd.DataFrame:
+    if features is not None and features.genotypes is not None:
+        text_columns = [*text_columns, *ID_COLUMNS]
+    beside = features is not None and not every_row
+    options = replace(
+        file.options, text_columns=text_columns, for_a_model=True, every_row=every_row or beside
+    )
+    frame = as_frame(DataFile(file.path, options))
+    # An empty row is a row of the data if the features have one for it.
+    if (
+        features is not None
+        and len(frame) != features.shape[0]
+        and (beside or not features.genotypes)
+    ):
+        frame = frame.dropna(how="all")
+        return (
+            frame.reset_index(drop=True)
+            if frame.index.dtype.kind == "i" and frame.index.name is None
+            else frame
+        )
+    return frame

@@ -34,6 +34,8 @@ class LeastSquares:
         Orthonormal directions, among the live coefficients, that the data cannot see.
     live : ndarray of bool, shape (width,)
         False for blocks that add nothing to those before them. They are fixed at zero.
+    aliases : ndarray of shape (width, k)
+        For each coefficient that is not live, the combination of columns that is zero in the data.
     aliased : tuple of int
         How many dimensions each block loses to those before it.
     rss : float
@@ -47,6 +49,7 @@ class LeastSquares:
     effects: Array
     undetermined: Array
     live: Mask
+    aliases: Array
     aliased: tuple[int, ...]
     rss: float
 
@@ -77,15 +80,17 @@ def least_squares(working: WorkingProblem, coordinates: Coordinates) -> LeastSqu
             live[columns] = lost < columns.stop - columns.start
         left, values, right = truncated_svd(design[:, live], regression.floor)
     embed = np.eye(coordinates.width)[:, live]
+    whitener = embed @ (right / values)
     rounding = EXACT_FIT**2 * regression.sample.size * float(np.var(working.target))
     return LeastSquares(
         working,
         coordinates,
-        whitener=embed @ (right / values),
+        whitener=whitener,
         design=left.T @ design * live,
         effects=left.T @ target,
         undetermined=embed @ complement(right),
         live=live,
+        aliases=np.eye(coordinates.width)[:, ~live] - whitener @ left.T @ design[:, ~live],
         aliased=tuple(aliased),
         rss=max(float(np.sum(project_out(left, target) ** 2)), rounding),
     )

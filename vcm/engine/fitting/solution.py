@@ -13,6 +13,10 @@ from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError
 
 
+class TooFewRowsError(VCMError):
+    """The model leaves no residual."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A smoother applied to the unpenalised fit. It has no covariance and no tests.
@@ -63,7 +67,7 @@ class Solution:
 def solve_working(working: WorkingProblem, coordinates: Coordinates, smooth: bool) -> Solution:
     plain = least_squares(working, coordinates)
     if plain.df_resid < 1:
-        raise VCMError(
+        raise TooFewRowsError(
             f"The model has {coordinates.width:,} coefficients but only {working.sample.size:,} "
             "usable rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
         )

@@ -46,6 +46,7 @@ def estimates_of(
         covariance=pointwise,
         band_covariance=simultaneous,
         undetermined=smoother.undetermined,
+        aliases=plain.aliases,
         df=float(sample.units - 1 if cov_type == "cluster" else df),
     )
 

@@ -20,6 +20,7 @@ class Estimates:
 
     `band_covariance` is the more cautious one behind simultaneous bands. `undetermined` holds
     orthonormal directions that the fit does not fix, and `df` the degrees of freedom of t.
+    `aliases` is as in `LeastSquares`; models of the first release lack it.
     """
 
     coordinates: Coordinates
@@ -27,6 +28,7 @@ class Estimates:
     covariance: Array
     band_covariance: Array
     undetermined: Array
+    aliases: Array | None
     df: float
 
     def standard_errors(self, contrasts: Array) -> Array:
@@ -55,9 +57,19 @@ class Estimates:
         return self.coordinates.predictor(inputs, self.coefficients, extend)
 
     def prediction_errors(self, inputs: Inputs, extend: bool = False) -> Array:
-        return np.concatenate(
-            list(map(self.standard_errors, self.coordinates.matrices(inputs, extend)))
-        )
+        """Infinite for a row that breaks a relation for which a term was set to zero."""
+        errors = []
+        for design in self.coordinates.matrices(inputs, extend):
+            errors.append(self.standard_errors(design))
+            if self.aliases is not None:
+                sizes = np.outer(
+                    np.linalg.norm(design, axis=1), np.linalg.norm(self.aliases, axis=0)
+                )
+                errors[-1][(np.abs(design @ self.aliases) > _ESTIMABLE * sizes).any(axis=1)] = (
+                    np.inf
+                )
+        unseen = False if self.aliases is None else self.coordinates.leaves_a_constant(inputs)
+        return np.where(unseen, np.inf, np.concatenate(errors))
 
     def pointwise_multiplier(self, level: float) -> float:
         return float(scipy.special.stdtrit(self.df, (1 + level) / 2))

@@ -1,6 +1,7 @@
-"""The test of one regression against a larger one that contains it."""
+"""Tests of regressions against larger ones that contain them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -13,17 +14,8 @@ from vcm.errors import VCMError
 _CONTAINED = 1 - 1e-9
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Residual degrees of freedom and sums of squares of both unpenalised fits, and the F test."""
-
-    df_resid: tuple[int, int]
-    rss: tuple[float, float]
-    statistic: float
-    p_value: float
-
-
-def compare_nested(inner: LeastSquares, outer: LeastSquares, cov_type: str) -> Comparison:
+def added_directions(inner: LeastSquares, outer: LeastSquares) -> Hypothesis:
+    """That `outer` adds nothing to `inner`, which it must contain."""
     overlap = np.zeros((outer.rank, inner.rank))
     for chunk, orthonormal, _ in outer.chunks():
         within = inner.coordinates.matrix(inner.working.regression.inputs.take(chunk))
@@ -32,23 +24,33 @@ def compare_nested(inner: LeastSquares, outer: LeastSquares, cov_type: str) -> C
     if shared.shape[1] < inner.rank:
         swapped = shared.shape[1] == outer.rank
         raise VCMError(
-            "The first model is not nested in the second. "
+            "A model is not nested in the next one. "
             + ("Pass the smaller model first." if swapped else "Compare them by aic or bic.")
         )
-    extra = outer.rank - inner.rank
-    if extra == 0:
-        raise VCMError("The two models span the same fits, so there is nothing to test.")
-    tests = f_tests(outer, [Hypothesis(complement(shared), (extra,))], cov_type)[0]
-    if not tests:
-        raise VCMError(
-            f"{outer.working.sample.units} clusters are too few to test {extra} coefficients at "
-            "once. Use a smaller df, or compare models that differ by fewer terms."
-        )
-    statistic, _, df = tests[0]
-    mean_weight = outer.working.mean_weight
-    return Comparison(
-        df_resid=(inner.df_resid, outer.df_resid),
-        rss=(inner.rss * mean_weight, outer.rss * mean_weight),
-        statistic=statistic,
-        p_value=float(scipy.special.fdtrc(extra, df, statistic)),
-    )
+    return Hypothesis(complement(shared), (outer.rank - inner.rank,))
+
+
+def compare_nested(fits: Sequence[LeastSquares], cov_type: str) -> list[tuple[float, float]]:
+    """The F statistic and p-value of each fit against the one before; NaN if it adds nothing.
+
+    As in R, the error variance is that of the last fit.
+    """
+    tests, last = [], fits[-1]
+    for inner, outer in pairwise(fits):
+        hypothesis = added_directions(inner, outer)
+        (extra,) = hypothesis.sizes
+        if extra == 0:
+            tests.append((np.nan, np.nan))
+            continue
+        found = f_tests(outer, [hypothesis], cov_type)[0]
+        if not found:
+            raise VCMError(
+                f"{outer.working.sample.units} clusters are too few to test {extra} coefficients "
+                "at once. Use a smaller df, or compare models that differ by fewer terms."
+            )
+        statistic, _, df = found[0]
+        if cov_type == "nonrobust":
+            statistic *= (outer.rss / outer.df_resid) / (last.rss / last.df_resid)
+            df = last.df_resid
+        tests.append((statistic, float(scipy.special.fdtrc(extra, df, statistic))))
+    return tests

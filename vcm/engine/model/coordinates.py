@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from vcm.engine.model.regression import Axis, Block, Inputs, Regression
-from vcm.engine.numerics.arrays import Array, Indices, slices_of
+from vcm.engine.numerics.arrays import Array, Indices, Mask, slices_of
 from vcm.engine.numerics.chunks import Chunk, row_chunks
-from vcm.engine.numerics.linalg import standardisation
+from vcm.engine.numerics.linalg import project_out, span, standardisation, triangular_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Coordinates:
     """The well-conditioned coordinates in which a regression is solved.
 
     Covariates are standardised, and each basis is replaced by its ordered orthonormal functions.
-    A block skips the leading functions that its covariate already has from an earlier block,
+    A block skips the leading functions that its covariate already has from earlier blocks,
     which is what makes overlapping curves identifiable.
     """
 
@@ -34,9 +34,10 @@ class Coordinates:
         inputs, axes = regression.inputs, regression.axes
         taken: dict[int | None, set[object]] = {None: set()}
         skips, moments = [], []
-        for block in regression.blocks:
+        levelled = _levels_already_spanned(regression)
+        for index, block in enumerate(regression.blocks):
             functions, earlier = _functions(block, axes), taken.setdefault(block.covariate, set())
-            skip = len(earlier.intersection(functions))
+            skip = max(len(earlier.intersection(functions)), int(index in levelled))
             earlier.update(functions)
             skips.append(skip)
             if block.covariate is None:
@@ -93,6 +94,12 @@ class Coordinates:
         for rows in row_chunks(len(inputs.offset), self.width):
             yield self.matrix(inputs.take(Chunk(rows)), extend)
 
+    def leaves_a_constant(self, inputs: Inputs) -> Mask:
+        """The rows in which a covariate that was constant in the fit has another value."""
+        flat = np.flatnonzero(self.multipliers == 0)
+        values = inputs.covariates[:, [self.blocks[index].covariate or 0 for index in flat]]
+        return np.asarray(~np.isclose(values, self.shifts[flat], rtol=1e-12, atol=0).all(axis=1))
+
     @cached_property
     def to_units(self) -> Array:
         """The map from our coefficients to those of the covariates as the user gave them."""
@@ -122,3 +129,40 @@ def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
     polynomials = [("power", axis.exposure, power) for power in range(1, axis.basis.polynomials)]
     splines = [("spline", block.axis, k) for k in range(axis.basis.polynomials, axis.basis.size)]
     return ["constant", *polynomials, *splines]
+
+
+def _levels_already_spanned(regression: Regression) -> set[int]:
+    """Curves whose covariate is a combination of earlier ones, some of them off its own axis.
+
+    So it is with the dummies in ``g + vc(0 + g | w)``. Such a curve can only be centred.
+    """
+    blocks, covariates = regression.blocks, regression.inputs.covariates
+    if len({block.axis for block in blocks}) < 2:
+        return set()
+    has_intercept = blocks[0].covariate is None
+    moments = [
+        standardisation(x, regression.sample.prior_weights, has_intercept) for x in covariates.T
+    ]
+    shifts, multipliers = np.reshape(moments, (-1, 2)).T
+    pieces = ((covariates[rows] - shifts) * multipliers for rows in row_chunks(*covariates.shape))
+    factor = triangular_factor(np.column_stack([piece, np.ones(len(piece))]) for piece in pieces)
+
+    def added(earlier: Array, column: Array) -> Array:
+        return span(project_out(earlier, project_out(earlier, column)), regression.floor)
+
+    found = set()
+    nothing = np.zeros((len(factor), 0))
+    spanned, on_axis = nothing, dict.fromkeys((block.axis for block in blocks), nothing)
+    for index, block in enumerate(blocks):
+        centred = column = factor[:, [-1]]
+        if (at := block.covariate) is not None:
+            centred, level = factor[:, [at]], shifts[at] * multipliers[at]
+            column = (centred + level * column) / np.hypot(1, level)
+        new, new_on_axis = added(spanned, centred), added(on_axis[block.axis], column)
+        if block.axis is not None and new_on_axis.size and not new.size:
+            found.add(index)
+        spanned, on_axis[block.axis] = (
+            np.hstack([spanned, new]),
+            np.hstack([on_axis[block.axis], new_on_axis]),
+        )
+    return found

@@ -2,7 +2,7 @@
 
 They depart from R's, and stay as they are. No new model is fitted under them.
 
-evaluation   `evaluate`: the way in
+evaluation   the way in
 translation  R's notation as Python's
 functions    the built-in functions
 """

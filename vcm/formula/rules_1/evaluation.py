@@ -1,7 +1,6 @@
 """The value of an expression under the first rules."""
 
 import ast
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,13 +8,29 @@ import numpy as np
 import pandas as pd
 
 from vcm.errors import VCMError
-from vcm.formula.binding import LOGIC, column_prefix
-from vcm.formula.expressions import Environment, Expression
-from vcm.formula.rules_1.functions import CONSTANTS, FUNCTIONS, OPERATORS, STATEFUL
+from vcm.formula.expressions import Environment, Expression, Outcome, Scope
+from vcm.formula.rules_1.functions import CONSTANTS, FUNCTIONS, OPERATORS, STATEFUL, AsFactor
 from vcm.formula.rules_1.translation import Use, forbidden_attribute, translate
+from vcm.tables.columns import clean
+
+_LOGIC = ("and", "or", "not", "in")
 
 
-def compile_expression(
+def _column_prefix(use: Use, columns: Mapping[str, Any]) -> str | None:
+    """The column in a name such as ``Sepal.Length`` or ``date.dt.year``."""
+    if use.called and use.name in FUNCTIONS:
+        return None
+    if not use.called and use.name in columns:
+        return use.name
+    name = use.name
+    while "." in name and not use.quoted:
+        name, _, attribute = name.rpartition(".")
+        if name in columns and hasattr(pd.Series, attribute):
+            return name
+    return None
+
+
+def _compiled(
     expression: Expression, columns: Mapping[str, Any], environment: Environment
 ) -> tuple[ast.Expression, int, dict[str, Any]]:
     """The tree, its number of states, and the values of its aliases."""
@@ -26,19 +41,14 @@ def compile_expression(
         return f"{prefix}{len(values) - 1}"
 
     def resolve(use: Use) -> str:
-        name, column = use.name, column_prefix(use, columns)
+        name, column = use.name, _column_prefix(use, columns)
         if column is not None:
             return alias(columns[column]) + name[len(column) :]
         if name in expression.borrowed:
-            if name not in environment.objects:
-                raise VCMError(
-                    f"{expression.code} uses your own {name}, which is not saved with a model. "
-                    f"Pass it again: vcm.load(path, context={{{name!r}: {name}}})."
-                )
-            return alias(environment.objects[name])
+            return alias(environment.borrowed(name, expression.code))
         if use.called and name in FUNCTIONS:
             return alias(FUNCTIONS[name], "_stateful" if name in STATEFUL else "_value")
-        if name in LOGIC:
+        if name in _LOGIC:
             return name
         if not use.called and (name in expression.constants or name in CONSTANTS):
             return alias((CONSTANTS | expression.constants)[name])
@@ -47,32 +57,26 @@ def compile_expression(
     return *translate(expression.code, resolve), values
 
 
-def unsafe_reason(expression: Expression) -> str | None:
-    """Why a saved copy of this expression would be refused, if it would."""
+def attributes_refused(expression: Expression) -> list[str]:
+    """Those that a saved copy of this expression may not use."""
     stand_ins = Environment(dict.fromkeys(expression.borrowed))
-    tree, *_ = compile_expression(expression, dict.fromkeys(expression.columns), stand_ins)
-    attribute = forbidden_attribute(tree)
-    return attribute and f"{expression.code} uses .{attribute}, which a saved model may not run"
+    tree, *_ = _compiled(expression, dict.fromkeys(expression.columns), stand_ins)
+    return list(filter(None, [forbidden_attribute(tree)]))
 
 
-def evaluate(
-    expression: Expression,
-    columns: Mapping[str, pd.Series],
-    states: list[dict[Any, Any]],
-    environment: Environment,
-) -> Any:
-    """The expression's value. An empty `states` is filled with what its transforms learn."""
-    if not environment.trusted and (reason := unsafe_reason(expression)):
-        raise VCMError(f"{reason}. Refit with a column, or with a function of your own.")
-    tree, count, values = compile_expression(expression, columns, environment)
+def evaluate_by_rules_1(
+    expression: Expression, scope: Scope, states: list[dict[Any, Any]]
+) -> Outcome:
+    columns = {name: column for (name, _), column in scope.columns.items()}
+    tree, count, values = _compiled(expression, columns, scope.environment)
     states.extend({} for _ in range(count - len(states)))
-    scope = {"__builtins__": {}, "_states": states, **OPERATORS, **values}
-    try:
-        # Invalid values are reported afterwards, with their rows.
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            return eval(compile(tree, "<formula>", "eval"), scope)
-    except Exception as error:  # the user's own functions may raise anything
-        text = [name for name, column in columns.items() if column.dtype == "category"]
-        hint = f" The column {text[0]!r} is categorical." if text else ""
-        raise VCMError(f"Cannot evaluate {expression.code}: {error}.{hint}") from error
+    names = {"__builtins__": {}, "_states": states, **OPERATORS, **values}
+    value = eval(compile(tree, "<formula>", "eval"), names)
+    if not isinstance(value, AsFactor):
+        return Outcome(value, undefined=True)
+    labels = clean(
+        pd.Series(np.squeeze(value.values, 1) if np.ndim(value.values) == 2 else value.values),
+        expression.code,
+        as_labels=True,
+    )
+    return Outcome(labels.astype("category"), undefined=True)

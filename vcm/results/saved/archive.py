@@ -11,6 +11,7 @@ import numpy as np
 
 from vcm import limits
 
+Document = dict[str, Any]
 _DOCUMENT = "model.json"
 
 

@@ -5,12 +5,8 @@ The reference manual describes each part.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 from vcm.design.design import Design, RowReport, TermBlocks
-from vcm.design.encoding import Coding, Encoding
-from vcm.design.recipe import FeatureColumn, Recipe
-from vcm.design.variables import VariableRecipe
 from vcm.engine.families import FAMILIES
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit
@@ -20,12 +16,12 @@ from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Axis, Block, Inputs, Regression
 from vcm.engine.model.sample import Sample
 from vcm.engine.selection.control import Control
-from vcm.errors import VCMError
-from vcm.formula.expressions import RULES, Environment, Expression
+from vcm.formula.expressions import Environment
+from vcm.results.saved.archive import Document
+from vcm.results.saved.recipe_schema import read_recipe, write_recipe
 from vcm.results.saved.row_labels import read_labels, write_labels
 from vcm.results.trace import NamedModel, NamedStep, Trace
 
-Document = dict[str, Any]
 # Control is public, so the names of its settings are kept for good.
 _CONTROL_SETTINGS = (
     "K q p0 max_terms a n_lambdas lambda_ratio lambdas criterion penalty_norm check_level smooth"
@@ -74,7 +70,9 @@ def _write_design(design: Design) -> Document:
             "groups_column": rows.groups,
             "missing": rows.missing,
             "zero_weight": rows.weightless,
+            "outside_subset": rows.outside,
             "imputed": rows.imputed,
+            "filled_calls": rows.filled_calls,
         },
         "data": {
             "response": regression.response,
@@ -93,7 +91,7 @@ def _write_design(design: Design) -> Document:
             for name, block in zip(design.names, regression.blocks, strict=True)
         ],
         "terms": [{"label": term.label, "blocks": list(term.blocks)} for term in design.terms],
-        "recipe": _write_recipe(design.recipe),
+        "recipe": write_recipe(design.recipe),
     }
 
 
@@ -119,92 +117,13 @@ def _read_design(document: Document) -> Design:
             groups=rows["groups_column"],
             missing=rows["missing"],
             weightless=rows["zero_weight"],
+            outside=rows.get("outside_subset", 0),
             imputed=rows["imputed"],
+            filled_calls=rows.get("filled_calls", 0),
         ),
-        recipe=_read_recipe(document["recipe"]),
+        recipe=read_recipe(document["recipe"]),
         environment=Environment(),
         notes=tuple(document["notes"]),
-    )
-
-
-def _write_recipe(recipe: Recipe) -> Document:
-    return {
-        "variables": [{"key": key} | _write_variable(v) for key, v in recipe.variables.items()],
-        "encodings": [
-            [
-                [{"key": p.key, "contrasts": p.contrasts, "names": list(p.names)} for p in product]
-                for product in encoding.products
-            ]
-            for encoding in recipe.encodings
-        ],
-        "covariates": list(map(list, recipe.covariates)),
-        "exposures": list(recipe.exposures),
-        "offsets": list(recipe.offsets),
-        "means": recipe.means,
-        "features": {
-            name: {"position": feature.position, "count": feature.count, "allele": feature.allele}
-            for name, feature in recipe.features.items()
-        },
-    }
-
-
-def _read_recipe(entry: Document) -> Recipe:
-    def product(members: list[Document]) -> tuple[Coding, ...]:
-        return tuple(Coding(m["key"], m["contrasts"], tuple(m["names"])) for m in members)
-
-    return Recipe(
-        variables={variable["key"]: _read_variable(variable) for variable in entry["variables"]},
-        encodings=tuple(Encoding(tuple(map(product, one))) for one in entry["encodings"]),
-        covariates=tuple((encoding, column) for encoding, column in entry["covariates"]),
-        exposures=tuple(entry["exposures"]),
-        offsets=tuple(entry["offsets"]),
-        means=entry["means"],
-        features={
-            name: FeatureColumn(feature["position"], feature["count"], feature["allele"])
-            for name, feature in entry["features"].items()
-        },
-    )
-
-
-def _write_variable(variable: VariableRecipe) -> Document:
-    expression = variable.expression
-    return {
-        "label": variable.label,
-        "source": expression.code,
-        "rules": expression.rules,
-        "plain": variable.plain,
-        "columns": list(expression.columns),
-        "column_kinds": list(variable.column_kinds),
-        "labelled": list(expression.labelled),
-        "constants": expression.constants,
-        "borrowed": list(expression.borrowed),
-        "states": variable.states,
-        "kind": variable.kind,
-        "levels": None if variable.levels is None else list(variable.levels),
-        "width": variable.width,
-    }
-
-
-def _read_variable(entry: Document) -> VariableRecipe:
-    if entry["rules"] > RULES:
-        raise VCMError("This model's formula follows the rules of a newer vcm. Upgrade to load it.")
-    expression = Expression(
-        code=entry["source"],
-        columns=tuple(entry["columns"]),
-        labelled=tuple(entry["labelled"]),
-        constants=entry["constants"],
-        borrowed=tuple(entry["borrowed"]),
-        rules=entry["rules"],
-    )
-    return VariableRecipe(
-        label=entry["label"],
-        expression=expression,
-        plain=entry["plain"],
-        column_kinds=tuple(entry["column_kinds"]),
-        states=entry["states"],
-        kind=entry["kind"],
-        levels=None if entry["levels"] is None else tuple(entry["levels"]),
-        width=entry["width"],
     )
 
 
@@ -231,6 +150,7 @@ def _write_fit(fit: Fit) -> Document:
         "covariance": estimates.covariance,
         "band_covariance": estimates.band_covariance,
         "undetermined": estimates.undetermined,
+        "aliases": estimates.aliases,
         "df": estimates.df,
         "coordinates": {
             "orderings": list(coordinates.orderings),
@@ -257,6 +177,7 @@ def _read_fit(entry: Document, regression: Regression) -> Fit:
         covariance=entry["covariance"],
         band_covariance=entry["band_covariance"],
         undetermined=entry["undetermined"],
+        aliases=entry.get("aliases"),
         df=entry["df"],
     )
     return Fit(

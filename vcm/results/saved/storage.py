@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vcm.errors import VCMError, warn
-from vcm.formula.rules_1.evaluation import unsafe_reason
+from vcm.formula.evaluation import unsafe_reason
 from vcm.results.output import write_atomically
 from vcm.results.saved import archive, format_1
 from vcm.results.saved.schema import SavedModel, read_document, write_document

@@ -1,6 +1,12 @@
 """Data files.
 
-reading    `read_table`: the way in, and the choice of a reader
-delimited  the encoding and separator of a text file
-grid       the header, the rows that are not data, and the numbers
+reading      `read_table`: the way in, and the choice of a reader
+options      how a file is to be read
+text_file    delimited text, with delimited (its dialect) and cell_map (where its cells lie)
+spreadsheet  xlsx
+labelled     Stata, SPSS and SAS
+r_objects    .rds and .RData
+header, grid, numerals
+             for text and xlsx alike: the names, the rows that are data, and the numbers
+damage       the message for a damaged file
 """

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from vcm.errors import VCMError, warn
+from vcm.tables.files.numerals import NUMERAL
 
-# A line number, and the cells that end on that line.
+# A line number, and the cells of the record that starts there, without their padding.
 Record = tuple[int, list[str]]
 
 _MARKS = {
@@ -24,9 +25,18 @@ _MARKS = {
 _SEPARATORS = "\t;|, "
 _RECORDS_SNIFFED = 100
 _BYTES_SNIFFED = 200_000
+_FEWEST_LINES_SNIFFED = 8
 
 
-def decode(content: bytes, encoding: str | None, name: str) -> str:
+def as_utf8(content: bytes, encoding: str | None, name: str) -> bytes:
+    """The text in one encoding and normal form, with lines that end in a line feed."""
+    if encoding or not content.isascii() or b"\0" in content:
+        content = _decoded(content, encoding, name).encode(errors="replace")
+    content = content.rstrip(b"\x1a")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
+
+
+def _decoded(content: bytes, encoding: str | None, name: str) -> str:
     marked = next((found for mark, found in _MARKS.items() if content.startswith(mark)), None)
     encoding = encoding or marked or _unmarked_encoding(content, name)
     try:
@@ -35,7 +45,7 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
         raise VCMError(f"It is not text in the encoding {encoding}: {error}.") from error
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise VCMError("It is not a text, xlsx, Parquet or Stata file.")
+        raise VCMError("It is not a text, xlsx, Parquet, R, Stata, SPSS or SAS file.")
     return unicodedata.normalize("NFC", text)
 
 
@@ -71,42 +81,69 @@ def _code_page(content: bytes) -> str:
     return "latin-1" if best is None else best.encoding
 
 
-def split_records(text: str, sep: str | None) -> tuple[str, Iterator[Record]]:
-    """The separator, and the records."""
-    hint = re.match(r'"?sep=(.)"?[\r\n]', text)
-    if hint:  # Excel's way to name the separator
-        text, sep = text[hint.end() - 1 :], sep or hint[1]
-    sep = sep or max(_SEPARATORS, key=lambda candidate: _regularity(text, candidate))
-    return sep, _records(text, sep)
+def with_separator(content: bytes, sep: str | None) -> tuple[str, bytes]:
+    """The separator, and the content without any line that only names it."""
+    if hint := re.match(rb'"?sep=(.)"?\n', content):  # Excel's way
+        return sep or hint[1].decode(), content[hint.end() - 1 :]
+    if sep is None:
+        sample = content[: sample_end(content)]
+        sep = max(_SEPARATORS, key=lambda candidate: _regularity(sample, candidate))
+    return sep, content
 
 
-def _records(text: str, sep: str) -> Iterator[Record]:
-    lines: Iterator[str] = io.StringIO(text, newline=None)
-    if sep == " ":
-        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
+def sample_end(content: bytes) -> int:
+    """Where the lines end that are enough to show how a file is laid out."""
+    end = 0
+    for line in range(3 * _RECORDS_SNIFFED):
+        end = content.find(b"\n", end) + 1 or len(content)
+        if line >= _FEWEST_LINES_SNIFFED and end > _BYTES_SNIFFED:
+            break
+    return end
+
+
+def records(content: bytes, sep: str) -> Iterator[Record]:
+    held: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in map(bytes.decode, io.BytesIO(content)):
+            held.append(line.replace("\t", " ").strip(" \n") + "\n" if sep == " " else line)
+            yield held[-1]
+
     start = 1
     try:
-        for cells in reader:
-            # A stray quote would otherwise swallow the rows after it without a word.
-            if reader.line_num > start and any(_holds_rows(c, sep, len(cells)) for c in cells):
+        for cells in csv.reader(lines(), delimiter=sep, skipinitialspace=True):
+            if len(held) > 1 and _swallows_rows(held, sep, len(cells)):
                 raise csv.Error("a quote is never closed")
-            yield start, cells
-            start = reader.line_num + 1
+            yield start, [cell.strip() for cell in cells]
+            start += len(held)
+            held.clear()
     except csv.Error as error:
         raise VCMError(f"Line {start} cannot be split into cells: {error}.") from error
 
 
-def _holds_rows(cell: str, sep: str, width: int) -> bool:
-    return sep != " " and any(line.count(sep) >= max(width - 1, 1) for line in cell.split("\n")[1:])
+def _swallows_rows(lines: list[str], sep: str, width: int) -> bool:
+    """Whether a record of several lines comes from a stray quote, not from a cell with breaks."""
+    try:
+        tidy = (re.sub(f'" +(?={re.escape(sep)}|$)', '"', line) for line in lines)
+        list(csv.reader(tidy, delimiter=sep, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    # Two ditto marks make a valid cell, but its lines all have the pattern of a row.
+    rows = {
+        tuple(bool(NUMERAL.fullmatch(x.strip(' "\n'))) for x in line.split(sep)) for line in lines
+    }
+    pattern = rows.pop()
+    return not rows and any(pattern) and len(pattern) >= width
 
 
-def _regularity(text: str, sep: str) -> float:
+def _regularity(sample: bytes, sep: str) -> float:
     """The share of the first records that this separator splits into equally many cells."""
     counts: list[int] = []
     try:
-        for _, cells in islice(_records(text, sep), _RECORDS_SNIFFED):
-            if "".join(cells).strip():
+        for _, cells in (
+            islice(records(sample, sep), _RECORDS_SNIFFED) if sep.encode() in sample else ()
+        ):
+            if any(cells):
                 counts.append(len(cells))
     except VCMError:
         pass  # reported later, if this separator wins

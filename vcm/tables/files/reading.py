@@ -5,32 +5,45 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-from unicodedata import normalize
 
 import pandas as pd
 
-from vcm.errors import VCMError, import_extra, listing, require_choice, warn
-from vcm.tables.files.delimited import decode, split_records
-from vcm.tables.files.grid import frame_from_rows
+from vcm.errors import VCMError, import_extra, listing
+from vcm.keywords import explains_keywords
+from vcm.tables.columns import exact_series
+from vcm.tables.files.damage import damage_reported
+from vcm.tables.files.labelled import read_stata, read_with_readstat
+from vcm.tables.files.options import DataFile, ReadOptions
+from vcm.tables.files.r_objects import read_r_file
+from vcm.tables.files.spreadsheet import read_spreadsheet, sheet_names
+from vcm.tables.files.text_file import read_text_file
 
-_COMPRESSIONS = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
+_COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
+    rb"\x1f\x8b": gzip.decompress,
+    rb"BZh[1-9]1AY&SY": bz2.decompress,
+    rb"\xfd7zXZ": lzma.decompress,
 }
 _UNREAD_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain .xlsx or CSV",
     b"\x93NUMPY": "a NumPy array. Pass it as features, beside a table with the other columns",
-    b"RDX": "an R workspace. Export the table with write.csv()",
-    b"X\n\x00\x00": "an R object. Export the table with write.csv()",
+    b"\x6c\x1b\x01": "a PLINK .bed file. Pass it as features, beside a table of the people",
+    b"\x28\xb5\x2f\xfd": "compressed by zstd. Unpack it, or use gzip",
+    b"**COMPRESSED**": "a SAS CPORT file, which only SAS reads. Export it as .sas7bdat or .xpt",
+}
+_READSTAT_FORMATS = {
+    rb"\$FL[23]": "sav",
+    rb"(?s).{400,480}SPSSPORT": "por",
+    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB": "xport",
 }
 
 
+@explains_keywords
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -38,11 +51,13 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header: int | bool | str | None = "infer",
 ) -> pd.DataFrame:
-    """Read a text, xlsx, Parquet or Stata file as R, Excel and people save them.
+    """Read a text, xlsx, Parquet, R, Stata, SPSS or SAS file, as programs and people save them.
 
     The encoding, separator, decimal mark and compression are detected. Title rows and empty
     rows are skipped, and R's row names become the index. What is ambiguous is an error.
+    Labels such as ``007`` stay text, and still work as numbers in a formula.
 
     Parameters
     ----------
@@ -52,7 +67,11 @@ def read_table(
     decimal : {".", ","}, optional
     encoding : str, optional
     sheet : str, optional
-        The worksheet. By default the first one that holds a table.
+        The worksheet, or the data frame in an .RData file. By default the first table.
+    header : int, bool or None, optional
+        For text and xlsx, when detection is wrong: the row that holds the names, counting every
+        line from 0; True for the first row; None or False if there is none, which gives
+        ``V1, V2, ...``.
 
     Returns
     -------
@@ -69,80 +88,77 @@ def read_table(
     0    1   0.5
     1    2   NaN
     """
-    require_choice("decimal", decimal, (None, ".", ","))
-    if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
-        raise VCMError(f"sep must be one character, not {sep!r}.")
-    return read_file(path, sep=sep, decimal=decimal, encoding=encoding, sheet=sheet)
+    return read_file(DataFile(path, ReadOptions(sep, decimal, encoding, sheet, header)))
 
 
-def read_file(
-    path: str | os.PathLike[str],
-    *,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    text_columns: Collection[str] = (),
-) -> pd.DataFrame:
-    """`read_table`, which can also keep some columns as text."""
-    path = Path(path).expanduser()
-    try:
-        content = _decompressed(path.read_bytes())
-    except FileNotFoundError as error:
-        raise VCMError(f"There is no file {str(path)!r}.") from error
-    except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
-        raise VCMError(
-            f"Cannot read {path}: {getattr(error, 'strerror', None) or error}."
-        ) from error
+def read_file(file: DataFile) -> pd.DataFrame:
+    path = Path(file.path).expanduser()
+    content = _content(path)
     for mark, description in _UNREAD_FORMATS.items():
         if content.startswith(mark):
             raise VCMError(f"{path} is {description}.")
     try:
-        if content.startswith(b"PAR1") and b"\0" in content:
-            import_extra("pyarrow", "parquet", "Reading a Parquet file")
-            return _read_binary(pd.read_parquet, content, "Parquet")
-        if content.startswith(b"<stata_dta>") or ".dta" in path.name.lower()[-7:]:
-            return _read_binary(pd.read_stata, content, "Stata")
-        if content.startswith(b"PK\x03\x04"):
-            rows = enumerate(_worksheet(content, sheet), 1)
-            return frame_from_rows(rows, decimal, text_columns)
-        sep, records = split_records(decode(content, encoding, path.name), sep)
-        return frame_from_rows(records, decimal, text_columns, comma_locale=sep == ";")
+        return _table(content, path.name, file.options)
     except VCMError as error:
         raise VCMError(f"Cannot read {path}. {error}") from error
 
 
+def other_sheets(file: DataFile) -> str:
+    """A sentence for a workbook in which a column may be on another sheet, or nothing."""
+    path = Path(file.path).expanduser()
+    names = sheet_names(_content(path)) if path.suffix.lower() in (".xlsx", ".xlsm") else []
+    if len(names) < 2:
+        return ""
+    return (
+        f" The file has the sheets {listing(names)}: choose with vcm.read_table(path, sheet=...)."
+    )
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return _decompressed(path.read_bytes())
+    except FileNotFoundError as error:
+        raise VCMError(f"There is no file {str(path)!r}.") from error
+    except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise VCMError(f"Cannot read {path}: {reason}.") from error
+
+
+def _table(content: bytes, name: str, options: ReadOptions) -> pd.DataFrame:
+    if content.startswith(b"PAR1") and b"\0" in content:
+        return _read_parquet(content)
+    if content.startswith(b"<stata_dta>") or ".dta" in name.lower()[-7:]:
+        return read_stata(content)
+    if content.startswith(b"PK\x03\x04"):
+        return read_spreadsheet(content, options)
+    if in_r := re.match(rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n)", content):
+        return read_r_file(content, bool(in_r[1]), options.sheet)
+    for mark, suffix in _READSTAT_FORMATS.items():
+        if re.match(mark, content):
+            return read_with_readstat(content, suffix)
+    return read_text_file(content, name, options)
+
+
+def _read_parquet(content: bytes) -> pd.DataFrame:
+    parquet = import_extra("pyarrow.parquet", "parquet", "Reading a Parquet file")
+    with damage_reported("Parquet"):
+        table = parquet.read_table(io.BytesIO(content))
+        frame = table.to_pandas()
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        # A gap turns integers into floats, which long ids do not survive.
+        is_rounded = column.null_count and "int64" in str(column.type) and name in frame.columns
+        if is_rounded and frame[name].dtype.kind == "f":
+            frame[name] = exact_series(column.to_pylist()).set_axis(frame.index)
+    return frame
+
+
 def _decompressed(content: bytes) -> bytes:
     for mark, decompress in _COMPRESSIONS.items():
-        if content.startswith(mark):
-            return bytes(decompress(content))  # type: ignore[operator]
+        if re.match(mark, content):
+            return decompress(content)
     if content.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
             if len(members) == 1:
                 return archive.read(members[0])
     return content
-
-
-def _read_binary(reader: Any, content: bytes, kind: str, **options: Any) -> Any:
-    try:
-        return reader(io.BytesIO(content), **options)
-    except Exception as error:  # each reader has its own errors for a damaged file
-        raise VCMError(f"It is damaged, or not a {kind} file: {error}") from error
-
-
-def _worksheet(content: bytes, sheet: str | None) -> list[list[str]]:
-    import_extra("openpyxl", "excel", "Reading an xlsx file")
-    options = {"sheet_name": None, "header": None, "dtype": object, "keep_default_na": False}
-    book = _read_binary(pd.read_excel, content, "spreadsheet", engine="openpyxl", **options)
-    filled = [name for name, cells in book.items() if len(cells) > 1]
-    if not filled or (sheet is not None and sheet not in filled):
-        wanted = "" if sheet is None else f" named {sheet!r}"
-        raise VCMError(f"It has no sheet{wanted} with data. Its sheets are {listing(book)}.")
-    if sheet is None and len(filled) > 1:
-        warn(
-            f"Read the first of the sheets {listing(filled)}. "
-            "To choose, use vcm.read_table(path, sheet=...)."
-        )
-    cells = book[sheet or filled[0]].to_numpy().tolist()
-    return [["" if pd.isna(cell) else normalize("NFC", str(cell)) for cell in row] for row in cells]

@@ -17,13 +17,19 @@ from vcm.tables.wide.local_columns import RowFilter, as_run
 
 
 def read_columns(array: Any, columns: slice | Indices) -> Batch:
-    return _dense(array[:, columns].compute())
+    return np.asarray(
+        array[:, columns].map_blocks(_dense, meta=np.zeros((0, 0), array.dtype)).compute()
+    )
 
 
 def _dense(chunk: Any) -> Batch:
     if np.ma.isMaskedArray(chunk):
         return np.asarray(np.ma.filled(chunk.astype(np.float64), np.nan))
     return np.asarray(chunk.todense() if hasattr(chunk, "todense") else chunk)
+
+
+def _is_gap(chunk: Any) -> Mask:
+    return np.asarray(np.isnan(_dense(chunk)))
 
 
 def _scan_chunk(
@@ -58,7 +64,8 @@ class DaskColumns:
         return np.asarray(self._keep_rows(read_columns(self._array, columns)), dtype=np.float64)
 
     def incomplete_rows(self, columns: Indices, rows: int) -> Mask:
-        gaps = dask.array.isnan(self._array[:, columns]).any(axis=1).compute()
+        is_gap = self._array[:, columns].map_blocks(_is_gap, meta=np.zeros((0, 0), dtype=bool))
+        gaps = is_gap.any(axis=1).compute()
         return np.asarray(gaps if self._keep_rows.rows is None else gaps[self._keep_rows.rows])
 
     def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:

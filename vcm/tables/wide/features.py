@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from vcm.engine.numerics.arrays import Indices
-from vcm.engine.screening.column_source import Batch
-from vcm.errors import VCMError, import_extra, listing
+from vcm.errors import VCMError, listing
 from vcm.tables.columns import is_real
 from vcm.tables.frames import as_frame, frame_reader
 from vcm.tables.wide.local_columns import LocalColumns, Reader, RowFilter
+from vcm.tables.wide.names import DefaultNames
+from vcm.tables.wide.plink import Genotypes, Variant, open_genotypes
 
 if TYPE_CHECKING:
     from vcm.tables.wide.dask_columns import DaskColumns
@@ -27,33 +28,17 @@ _DEFAULT_NAME = re.compile(r"x(0|[1-9][0-9]{0,15})")
 
 
 @dataclass(frozen=True, eq=False)
-class DefaultNames(Sequence[str]):
-    """``x0, x1, ...`` for some columns, spelled on demand since there may be millions."""
-
-    columns: Indices
-
-    def __len__(self) -> int:
-        return len(self.columns)
-
-    def __getitem__(self, index: Any) -> Any:
-        return f"x{self.columns[index]}"
-
-    def __iter__(self) -> Iterator[str]:
-        return iter([f"x{column}" for column in self.columns.tolist()])
-
-
-@dataclass(frozen=True, eq=False)
 class Features:
     """An (n, p) block. Without `names` its columns are ``x0, x1, ...``.
 
-    `alleles` holds the counted allele of each column of a PLINK file, whose gaps are imputed.
+    `genotypes` is set for a PLINK file.
     """
 
     read: Reader
     shape: tuple[int, int]
     may_have_gaps: bool
     names: list[str] | None = None
-    alleles: Sequence[str] | None = None
+    genotypes: Genotypes | None = None
     dask_array: Any = None
     index: pd.Index | None = None
 
@@ -67,18 +52,24 @@ class Features:
         match = _DEFAULT_NAME.fullmatch(name)
         return int(match[1]) if match and int(match[1]) < self.shape[1] else None
 
-    def allele(self, position: int) -> str | None:
-        return None if self.alleles is None else str(self.alleles[position])
-
     def names_at(self, columns: Indices) -> Sequence[str]:
         if self.names is None:
             return DefaultNames(columns)
         return [self.names[column] for column in columns.tolist()]
 
-    def source(
-        self, columns: Indices, rows: Indices | None, impute: bool
-    ) -> "LocalColumns | DaskColumns":
-        keep_rows = RowFilter(rows, impute or self.alleles is not None)
+    def variant(self, position: int) -> Variant | None:
+        return None if self.genotypes is None else self.genotypes.variant(position)
+
+    def on_rows(self, rows: Indices) -> "Features":
+        """The genotypes of these people, in this order."""
+        assert self.genotypes is not None
+        if np.array_equal(rows, np.arange(self.shape[0])):
+            return self
+        return replace(
+            self, read=partial(self.genotypes.read, rows=rows), shape=(len(rows), self.shape[1])
+        )
+
+    def source(self, columns: Indices, keep_rows: RowFilter) -> "LocalColumns | DaskColumns":
         if self.dask_array is None:
             return LocalColumns(self.read, columns, keep_rows)
         from vcm.tables.wide.dask_columns import DaskColumns
@@ -132,7 +123,8 @@ def _wrap(block: Any) -> Features:
 
         if np.isnan(block.shape).any():
             raise VCMError("The Dask array's shape is unknown. Call compute_chunk_sizes() on it.")
-        return Features(partial(read_columns, block), block.shape, floating, dask_array=block)
+        has_gaps = floating or np.ma.isMaskedArray(block._meta)
+        return Features(partial(read_columns, block), block.shape, has_gaps, dask_array=block)
     if hasattr(block, "tocsc"):
         by_column = block.tocsc()
         gaps = not np.isfinite(by_column.data).all()
@@ -147,35 +139,10 @@ def _open_file(path: Path) -> Features:
     if not path.is_file():
         raise VCMError(f"There is no file {str(path)!r}.")
     if path.suffix.lower() == ".bed":
-        return _open_bed(path)
+        genotypes = open_genotypes(path)
+        return Features(genotypes.read, genotypes.shape, False, genotypes.names, genotypes)
     try:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     except (OSError, ValueError, EOFError) as error:
         raise VCMError(f"{path} is not a complete .npy file of numbers.") from error
     return _wrap(mapped)
-
-
-def _open_bed(path: Path) -> Features:
-    bed_reader = import_extra("bed_reader", "bed", "Reading a PLINK .bed file")
-    try:
-        unused = dict.fromkeys(("cm_position", "allele_2"))
-        bed = bed_reader.open_bed(path, properties=unused, num_threads=1)
-        names, rows = bed.sid.tolist(), bed.iid_count
-        expected = 3 + -(-rows // 4) * len(names)
-    except (OSError, ValueError, IndexError) as error:
-        raise VCMError(f"Cannot read {path} with its .bim and .fam files: {error}") from error
-    if path.stat().st_size != expected:
-        raise VCMError(
-            f"{path} has {path.stat().st_size:,} bytes, but its .bim and .fam files call for "
-            f"{expected:,}. It is incomplete, or they belong to another file."
-        )
-    # Variants without an identifier all share the name ".".
-    counts = Counter(names)
-    if len(counts) < len(names):
-        places = zip(names, bed.chromosome.tolist(), bed.bp_position.tolist(), strict=True)
-        names = [n if counts[n] == 1 else f"{n}@{chrom}:{base}" for n, chrom, base in places]
-
-    def read(columns: slice | Indices) -> Batch:
-        return np.asarray(bed.read(np.s_[:, columns], dtype="float64", order="F"))
-
-    return Features(read, (rows, len(names)), False, names, alleles=bed.allele_1)

@@ -1,7 +1,7 @@
 """Candidate columns on this machine, read a batch at a time by a few threads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,17 +22,21 @@ class RowFilter:
     impute: bool
 
     def __call__(self, batch: Batch) -> Batch:
+        return self.with_counts(batch)[0]
+
+    def with_counts(self, batch: Batch) -> tuple[Batch, Indices | int]:
+        """Also gives the number of gaps filled in each column."""
         if self.rows is not None:
             batch = take_rows(batch, self.rows)
         if not self.impute or batch.dtype.kind != "f":
-            return batch
+            return batch, 0
         gaps = np.isnan(batch)
         if not gaps.any():
-            return batch
+            return batch, 0
         filled = np.where(gaps, np.float64(0), batch).astype(np.float64, copy=False)
-        counts = (len(batch) - gaps.sum(axis=0)).astype(np.float64)
-        np.copyto(filled, filled.sum(axis=0) * reciprocal(counts), where=gaps)
-        return filled
+        counts = gaps.sum(axis=0)
+        np.copyto(filled, filled.sum(axis=0) * reciprocal(len(batch) - 1.0 * counts), where=gaps)
+        return filled, counts
 
 
 def count_gaps(batch: Batch, _: None) -> tuple[Array, None]:
@@ -57,18 +61,28 @@ def as_run(columns: Indices) -> slice | Indices:
 
 @dataclass(frozen=True, eq=False)
 class LocalColumns:
-    """Some columns of a reader, as a `vcm.engine.screening.column_source.ColumnSource`."""
+    """Some columns of a reader, as a `vcm.engine.screening.column_source.ColumnSource`.
+
+    `filled` counts the gaps filled in each column, once it has been read.
+    """
 
     read: Reader
     columns: Indices
     keep_rows: RowFilter
+    filled: Indices = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "filled", np.zeros(self.width, dtype=np.intp))
 
     @property
     def width(self) -> int:
         return len(self.columns)
 
     def _block(self, columns: slice | Indices) -> Batch:
-        return self.keep_rows(self.read(as_run(self.columns[columns])))
+        batch, self.filled[columns] = self.keep_rows.with_counts(
+            self.read(as_run(self.columns[columns]))
+        )
+        return batch
 
     def take(self, columns: Indices) -> Array:
         return np.asarray(self._block(columns), dtype=np.float64)

@@ -1,0 +1,140 @@
+"""Evaluate a model's variables on chosen rows of its table."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from vcm.design.filling import Filling
+from vcm.design.model_terms import ModelTerms
+from vcm.design.row_by_row import require_row_by_row
+from vcm.design.variables import Computed, Evaluated, VariableRecipe, compute, levels_of, not_finite
+from vcm.engine.numerics.arrays import Indices, Mask
+from vcm.formula.expressions import Expression, Input, Scope
+from vcm.formula.terms import Variable
+from vcm.tables.column_types import ColumnType
+from vcm.tables.columns import kind_of
+from vcm.tables.table import Table
+
+
+class Evaluator:
+    """Learns each variable's transforms, and the filling of its gaps, from the rows at `positions`.
+
+    Parameters
+    ----------
+    clusters : ndarray or None
+        For every row of the table, with -1 for none. ``lag()`` stays within them.
+    impute : bool
+        Whether to fill the numeric columns that only terms inside ``vc()`` read.
+    """
+
+    def __init__(
+        self,
+        terms: ModelTerms,
+        table: Table,
+        positions: Indices,
+        clusters: Indices | None,
+        impute: bool,
+    ) -> None:
+        self._terms, self._table, self._positions = terms, table, positions
+        self._clusters, self._impute = clusters, impute
+        self.filling = Filling()
+
+    @cached_property
+    def _never_imputed(self) -> set[str]:
+        fixed = self._terms.fixed_variables(self._table)
+        return {name for variable in fixed for name in self._terms.expression(variable).columns}
+
+    def fills(self, expression: Expression, read: Input) -> bool:
+        """Whether this input's gaps are filled, and so cost no row."""
+        name, as_labels = read
+        imputed = self._table.is_genotype(name) or (
+            self._impute and name not in self._never_imputed
+        )
+        if not imputed or as_labels or expression.habits.sees_gaps:
+            return False
+        return self._table.column(name).dtype.kind in "fb"
+
+    def gaps(self, variable: Variable) -> tuple[Mask, Sequence[str]]:
+        """The rows of the table in which the value is missing, and any warnings about them."""
+        gaps, computed = np.zeros(self._table.size, dtype=bool), self._computed(variable, [])[0]
+        gaps[self._positions] = computed.gaps
+        return gaps, computed.warnings if gaps.any() else ()
+
+    def evaluate(
+        self, variable: Variable, rows: Indices | None = None
+    ) -> tuple[Evaluated, Sequence[str]] | None:
+        """The variable on `rows` (by default all its own) and any warnings; None if it has gaps."""
+        expression, table = self._terms.expression(variable), self._table
+        rows = self._positions if rows is None else rows
+        self._require_finite_inputs(variable, rows)
+        states: list[dict[Any, Any]] = []
+        computed, scope = self._computed(variable, states)
+        if len(rows) < len(self._positions):
+            computed = computed.take(np.searchsorted(self._positions, rows))
+        if computed.gaps.any():
+            return None
+        values, plain = computed.values, _is_plain(variable, expression)
+        types = [
+            ColumnType.of(table.column(*read), table.raw(read[0])) for read in expression.inputs
+        ]
+        kind = kind_of(values) if values.ndim == 1 else "number"
+        recipe = VariableRecipe(
+            variable.label,
+            expression,
+            plain,
+            tuple(types),
+            states,
+            kind="number" if kind == "logical" else kind,
+            is_logical=types[0].kind == "logical" if plain else computed.is_logical,
+            levels=levels_of(values, variable.label),
+            width=1 if values.ndim == 1 else values.shape[1],
+        )
+        if expression.habits.is_foreign and variable != self._terms.response:
+            require_row_by_row(recipe, scope, self.filling)
+        encoded = recipe.encode(computed, lambda some: table.row_names(rows[some]))
+        return Evaluated(recipe, encoded, computed.contrasts), computed.warnings
+
+    def _computed(self, variable: Variable, states: list[dict[Any, Any]]) -> tuple[Computed, Scope]:
+        expression, table, positions = (
+            self._terms.expression(variable),
+            self._table,
+            self._positions,
+        )
+        whole = {read: table.column(*read) for read in expression.inputs}
+        own = (
+            whole
+            if len(positions) == table.size
+            else {r: x.iloc[positions] for r, x in whole.items()}
+        )
+        for read, column in own.items():
+            if self.fills(expression, read):
+                self.filling.learn(read[0], column, table.is_genotype(read[0]))
+        scope = Scope(own, self._terms.environment)
+        if expression.habits.looks_back:  # to rows that the model may not use
+            fitted = np.isin(np.arange(table.size), positions)
+            scope = Scope(whole, self._terms.environment, fitted, self._clusters)
+        run = partial(
+            compute, variable.label, expression, _is_plain(variable, expression), states=states
+        )
+        computed = self.filling.computed(expression, scope, run)
+        return computed.take(positions) if expression.habits.looks_back else computed, scope
+
+    def _require_finite_inputs(self, variable: Variable, rows: Indices) -> None:
+        """A comparison or a bound would hide an infinity."""
+        expression = self._terms.expression(variable)
+        for name, as_labels in (
+            ()
+            if _is_plain(variable, expression) or expression.habits.sees_gaps
+            else expression.inputs
+        ):
+            column = self._table.column(name, as_labels)
+            if column.dtype.kind == "f" and len(
+                infinite := rows[np.isinf(column.to_numpy()[rows])]
+            ):
+                raise not_finite(f"{name} in {variable.label}", self._table.row_names(infinite))
+
+
+def _is_plain(variable: Variable, expression: Expression) -> bool:
+    return variable.name is not None and expression.columns == (variable.name,)

@@ -1,0 +1,120 @@
+"""Follow a recipe on new data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.design import Design
+from vcm.design.recipe import FeatureColumn
+from vcm.design.variables import Computed, VariableRecipe
+from vcm.engine.model.regression import Inputs
+from vcm.engine.numerics.arrays import Indices, Mask
+from vcm.errors import VCMError, warn
+from vcm.formula.expressions import Input, Scope
+from vcm.tables.columns import cluster_codes
+from vcm.tables.table import Table
+from vcm.tables.turns import one_thread_at_a_time
+from vcm.tables.wide.features import Features, open_features
+from vcm.tables.wide.plink import is_flipped
+
+
+@one_thread_at_a_time()
+def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> Table:
+    """New data, with the model's columns of the features read."""
+    recipe = design.recipe
+    text = [
+        name
+        for variable in recipe.variables.values()
+        for (name, _), fitted in zip(variable.expression.inputs, variable.column_types, strict=True)
+        if fitted.kind == "text"
+    ]
+    table = Table(new, open_features(features, feature_names), text, every_row=True)
+    if (block := table.features) is not None:
+        places = {name: _locate(name, fitted, block) for name, fitted in recipe.features.items()}
+        table.fetch(places)
+        for name, fitted in recipe.features.items():
+            if (
+                block.genotypes
+                and fitted.variant
+                and is_flipped(name, fitted.variant, block.genotypes.variant(places[name]))
+            ):
+                table.replace(name, 2 - table.raw(name))
+    elif absent := [name for name in recipe.features if name not in table]:
+        raise VCMError(f"The model reads {absent[0]!r} from features. Pass features= too.")
+    return table
+
+
+def _locate(name: str, fitted: FeatureColumn, features: Features) -> int:
+    if features.names is None:
+        if features.shape[1] != fitted.count:
+            raise VCMError(
+                f"features has {features.shape[1]:,} columns, but had {fitted.count:,} in the "
+                "fit. Pass the same columns, or name them with feature_names=."
+            )
+        return fitted.position
+    position = features.position(name)
+    if features.genotypes is not None and (position is None or fitted.variant is not None):
+        position = features.genotypes.find(name, fitted.variant, position)
+    if position is None:
+        raise VCMError(f"The features have no column named {name!r}, which the model needs.")
+    return position
+
+
+@one_thread_at_a_time()
+def read_inputs(design: Design, table: Table) -> tuple[Inputs, Mask]:
+    """The inputs of the rows in which every variable has a value, and which rows those are."""
+    recipe = design.recipe
+    complete = ~table.without_genotypes if recipe.features else np.ones(table.size, dtype=bool)
+    columns = {key: _conformed(variable, table) for key, variable in recipe.variables.items()}
+    for key, variable in recipe.variables.items():
+        for read, column in () if variable.expression.habits.bridges_gaps else columns[key].items():
+            if not recipe.filling.fills(variable.expression, read):
+                complete &= column.notna().to_numpy()
+    rows = np.flatnonzero(complete)
+    computed = {
+        key: _computed(design, variable, columns[key], table, rows)
+        for key, variable in recipe.variables.items()
+        if len(rows)
+    }
+    for one in computed.values():
+        complete[rows[one.gaps]] = False
+    for warning in dict.fromkeys(words for one in computed.values() for words in one.warnings):
+        warn(warning)
+    kept = np.flatnonzero(complete[rows])
+    if len(kept) == 0:
+        widths = len(recipe.covariates), len(recipe.exposures)
+        return Inputs(np.zeros((0, widths[0])), np.zeros((0, widths[1])), np.zeros(0)), complete
+    values = {
+        key: recipe.variables[key].encode(
+            one.take(kept), lambda some: table.row_names(rows[kept[some]])
+        )
+        for key, one in computed.items()
+    }
+    return recipe.inputs(values, len(kept)), complete
+
+
+def _conformed(variable: VariableRecipe, table: Table) -> dict[Input, pd.Series]:
+    pairs = zip(variable.expression.inputs, variable.column_types, strict=True)
+    return {read: fitted.conform(table.raw(read[0]), read[0]) for read, fitted in pairs}
+
+
+def _computed(
+    design: Design,
+    variable: VariableRecipe,
+    columns: dict[Input, pd.Series],
+    table: Table,
+    rows: Indices,
+) -> Computed:
+    expression, filling, groups = variable.expression, design.recipe.filling, design.rows.groups
+    if not expression.habits.looks_back:
+        own = {read: column.iloc[rows] for read, column in columns.items()}
+        return filling.computed(expression, Scope(own, design.environment), variable.compute)
+    if groups is not None and groups not in table:
+        raise VCMError(
+            f"{variable.label} looks back within each of the groups, so new data need that column"
+            + (f", {groups!r}." if groups else ". Refit with groups= naming a column.")
+        )
+    clusters = None if groups is None else cluster_codes(table.raw(groups))
+    scope = Scope(columns, design.environment, groups=clusters)
+    return filling.computed(expression, scope, variable.compute).take(rows)

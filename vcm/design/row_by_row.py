@@ -1,0 +1,60 @@
+"""Refuse a variable whose value in one row depends on the others, for it would predict wrongly."""
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.filling import Filling
+from vcm.design.variables import VariableRecipe
+from vcm.engine.numerics.arrays import Indices
+from vcm.errors import VCMError
+from vcm.formula.expressions import Scope
+from vcm.formula.functions.values import as_text, is_factor, numbers
+
+
+def require_row_by_row(recipe: VariableRecipe, scope: Scope, filling: Filling) -> None:
+    """Compute some rows again without the rest. Only code that is not ours can fail this."""
+
+    def values(rows: Indices) -> np.ndarray:
+        columns = {read: column.iloc[rows] for read, column in scope.columns.items()}
+        groups = None if scope.groups is None else scope.groups[rows]
+        some = Scope(columns, scope.environment, groups=groups)
+        found = filling.computed(recipe.expression, some, recipe.compute).values
+        found = as_text(found).fillna("") if is_factor(found) else numbers(found)
+        return np.asarray(found).reshape(len(rows), -1)
+
+    count = len(next(iter(scope.columns.values())))
+    together = values(np.arange(count))
+    for rows in _probes(together, scope, recipe.expression.habits.looks_back):
+        try:
+            same = _agree(values(rows), together[rows], together)
+        except VCMError:
+            same = False
+        if not same:
+            raise VCMError(
+                f"{recipe.label} depends on other rows than its own, so predictions for new "
+                "rows would be wrong. Use center(), scale(), mean(), quantile(), cut() or lag(), "
+                "which allow for that, or compute it as a column first."
+            )
+
+
+def _probes(together: np.ndarray, scope: Scope, looks_back: bool) -> list[Indices]:
+    count = len(together)
+    if looks_back:  # the earlier rows must stay
+        return [np.arange(count // 2 + 1), np.arange(min(count, 3))]
+    order = np.argsort(together[:, 0], kind="stable")
+    singles = {int(order[0]), int(order[-1]), count // 2, count - 1}
+    singles |= {int(column.isna().argmax()) for column in scope.columns.values()}
+    halves = [half[::-1] for half in np.array_split(order, 2) if len(half)]
+    return [*(np.array([row]) for row in singles), *halves]
+
+
+def _agree(again: np.ndarray, expected: np.ndarray, together: np.ndarray) -> bool:
+    if expected.dtype.hasobject or again.dtype.hasobject:
+        return bool(((again == expected) | (pd.isna(again) & (expected == ""))).all())
+    if np.isnan(expected).all():
+        return bool(np.isnan(again).all())
+    finite = together[np.isfinite(together)]
+    slack = 1e-9 * np.ptp(finite) if finite.size else 0.0
+    return again.shape == expected.shape and np.allclose(
+        again, expected, 1e-12, slack, equal_nan=True
+    )

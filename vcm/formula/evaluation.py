@@ -1,0 +1,236 @@
+"""The value of an expression. Its tree is walked here, and no text is ever run as Python."""
+
+import keyword
+import operator
+import re
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.engine.numerics.arrays import Mask
+from vcm.errors import VCMError
+from vcm.formula.expressions import Expression, Outcome, Scope
+from vcm.formula.foreign import call_foreign
+from vcm.formula.functions import CONSTANTS, FUNCTIONS, MAKE_GAPS, SAFE_ATTRIBUTES
+from vcm.formula.functions.memory import Memory
+from vcm.formula.functions.operators import OPERATORS
+from vcm.formula.functions.subscripts import subscript
+from vcm.formula.functions.values import Contrasted, gaps_in
+from vcm.formula.lexer import without_package
+from vcm.formula.names import column_in, function_name, name_uses
+from vcm.formula.rules_1.evaluation import attributes_refused, evaluate_by_rules_1
+from vcm.formula.syntax import Attribute, Call, Constant, Name, Operation, Tree, parse_expression
+
+
+def evaluate(expression: Expression, scope: Scope, states: list[dict[Any, Any]]) -> Outcome:
+    """An empty `states` is filled with what the expression's functions learn."""
+    if not scope.environment.trusted and (reason := unsafe_reason(expression)):
+        raise VCMError(f"{reason}. Refit with a column, or with a function of your own.")
+    columns = {key: column.reset_index(drop=True) for key, column in scope.columns.items()}
+    scope = replace(scope, columns=columns)
+    try:
+        with np.errstate(all="ignore"):  # invalid values are reported afterwards, with their rows
+            if expression.rules == 1:
+                return evaluate_by_rules_1(expression, scope, states)
+            return _Walk(expression, scope, states).outcome()
+    except Exception as error:  # the user's own functions may raise anything
+        text = [name for (name, _), column in columns.items() if column.dtype == "category"]
+        hint = f" The column {text[0]!r} is categorical." if text else ""
+        raise VCMError(
+            f"Cannot evaluate {expression.code}: {str(error).rstrip('.')}.{hint}"
+        ) from error
+
+
+def unsafe_reason(expression: Expression) -> str | None:
+    """Why a saved copy of this expression would be refused, if it would."""
+    if expression.rules == 1:
+        refused = attributes_refused(expression)
+    else:
+        refused = [name for name in expression.habits.attributes if name not in SAFE_ATTRIBUTES]
+    return (
+        f"{expression.code} uses .{refused[0]}, which a saved model may not run"
+        if refused
+        else None
+    )
+
+
+class _Walk:
+    """One evaluation. Each step gives an `Outcome`, lest a bad number pass for a gap."""
+
+    def __init__(self, expression: Expression, scope: Scope, states: list[dict[Any, Any]]) -> None:
+        self._expression, self._scope, self._states = expression, scope, states
+        self._tree = parse_expression(expression.code)
+        self._uses = name_uses(self._tree, expression.constants)
+        self._rows = max(map(len, scope.columns.values()), default=0)
+        self._calls = 0
+        self._warnings: list[str] = []
+
+    def outcome(self) -> Outcome:
+        found = self._visit(self._tree)
+        warnings = [f"{self._expression.code} {words}" for words in dict.fromkeys(self._warnings)]
+        if isinstance(found.value, Contrasted):
+            return Outcome(found.value.factor, found.undefined, found.value.contrasts, warnings)
+        return replace(found, warnings=warnings)
+
+    def _visit(self, tree: Tree) -> Outcome:
+        if isinstance(tree, Constant):
+            return Outcome(tree.value)
+        if isinstance(tree, Call):
+            return self._call(tree)
+        if isinstance(tree, Name | Attribute):
+            owner, path = self._owner(tree)
+            if path == "cat.codes":  # by the levels of the fit, whatever the new rows hold
+                return Outcome(self._memory().codes(owner.value) - 1, owner.undefined)
+            return self._foreign(operator.attrgetter(path), path, [owner], {}) if path else owner
+        operands = []
+        for operand in tree.operands:  # a comprehension would deepen the recursion
+            operands.append(self._visit(operand))
+        if tree.operator in OPERATORS:
+            return self._built_in(OPERATORS[tree.operator], tree.operator, operands, {})
+        if tree.operator == "[":
+            return self._built_in(subscript, "[", operands, {})
+        if tree.operator == "unpack":
+            raise TypeError("a * is misplaced")
+        values = [operand.value for operand in operands]
+        return Outcome(
+            slice(*values)
+            if tree.operator == "slice"
+            else values
+            if tree.operator == "list"
+            else tuple(values)
+        )
+
+    def _owner(self, tree: Name | Attribute) -> tuple[Outcome, str]:
+        """What a name or an attribute starts from, and the attributes that follow."""
+        if isinstance(tree, Attribute):
+            return self._visit(tree.owner), tree.path
+        expression, use, text = self._expression, self._uses[tree], tree.text
+        if (column := column_in(tree, use.called, expression.columns)) is not None:
+            return Outcome(self._scope.columns[column, use.as_labels]), text[len(column) + 1 :]
+        if text in expression.borrowed:
+            return Outcome(self._scope.environment.borrowed(text, expression.code)), ""
+        known = FUNCTIONS if use.called else CONSTANTS | expression.constants
+        if without_package(text) not in known:
+            raise VCMError(f"it uses {text}, which a saved model may not run")
+        return Outcome(known[without_package(text)]), ""
+
+    def _call(self, call: Call) -> Outcome:
+        arguments: list[Outcome] = []
+        options: dict[str, Outcome] = {}
+        for key, argument in zip(call.keywords, call.arguments, strict=True):
+            if isinstance(argument, Operation) and argument.operator == "unpack":
+                arguments += map(Outcome, self._visit(argument.operands[0]).value)
+            elif key is None:
+                arguments.append(self._visit(argument))
+            else:
+                options[key] = self._visit(argument)
+        if not isinstance(call.function, Name | Attribute):
+            return self._foreign(self._visit(call.function).value, "", arguments, options)
+        (owner, path), name = self._owner(call.function), function_name(call)
+        if path:
+
+            def method(receiver: Any, *others: Any, **named: Any) -> Any:
+                return operator.attrgetter(path)(receiver)(*others, **named)
+
+            return self._foreign(method, path, [owner, *arguments], options)
+        if isinstance(call.function, Name) and call.function.text in self._expression.borrowed:
+            return self._foreign(owner.value, name, arguments, options, is_own=True)
+        return self._built_in(owner.value, name, arguments, options)
+
+    def _memory(self) -> Memory:
+        if self._calls == len(self._states):
+            self._states.append({})
+        self._calls += 1
+        state = self._states[self._calls - 1]
+        return Memory(state, self._scope.fitted, self._scope.groups, self._warnings)
+
+    def _built_in(
+        self,
+        function: Callable[..., Any],
+        name: str,
+        arguments: list[Outcome],
+        options: dict[str, Outcome],
+    ) -> Outcome:
+        if name == "I" and len(arguments) == 1 and not options:
+            return arguments[0]
+        memory = [self._memory()] if getattr(function, "remembers", False) else []
+        values = [_bare(argument) for argument in arguments]
+        named = {_python_name(key): _bare(option) for key, option in options.items()}
+        try:
+            value = function(*memory, *values, **named)
+        except TypeError as error:
+            raise TypeError(_in_users_words(str(error), name, options)) from error
+        inputs = [*arguments, *options.values()]
+        if name in ("ifelse", "np.where", "lag") and any(np.any(x.undefined) for x in inputs):
+            return Outcome(value, self._followed(function, memory, arguments, options, name))
+        return self._traced(value, inputs, name in MAKE_GAPS)
+
+    def _followed(
+        self,
+        function: Callable[..., Any],
+        memory: list[Memory],
+        arguments: list[Outcome],
+        options: dict[str, Outcome],
+        name: str,
+    ) -> Mask:
+        """Where undefined values end up, after a function that only moves values about."""
+
+        def marks(outcome: Outcome) -> pd.Series:
+            return pd.Series(np.broadcast_to(outcome.undefined, self._rows), dtype=float)
+
+        if name == "lag":
+            first, *others = [*arguments, *options.values()]
+            return np.asarray(function(*memory, marks(first), *map(_bare, others)) == 1)
+        given = dict(zip(("test", "yes", "no"), arguments, strict=False)) | options
+        chosen = function(_bare(given["test"]), marks(given["yes"]), marks(given["no"]))
+        return np.asarray((chosen == 1) | (marks(given["test"]) == 1))
+
+    def _foreign(
+        self,
+        function: Any,
+        name: str,
+        arguments: list[Outcome],
+        options: dict[str, Outcome],
+        is_own: bool = False,
+    ) -> Outcome:
+        values = [_bare(argument) for argument in arguments]
+        named = {key: _bare(option) for key, option in options.items()}
+        if name.rpartition(".")[2] in ("str", "dt", "cat"):  # to be subscripted, as in g.str[0]
+            return Outcome(function(*values), arguments[0].undefined)
+        value, warnings = call_foreign(function, name, values, named, is_own)
+        self._warnings += warnings
+        return self._traced(value, [*arguments, *options.values()], makes_gaps=False)
+
+    def _traced(self, value: Any, inputs: list[Outcome], makes_gaps: bool) -> Outcome:
+        """A gap is undefined if it comes from an undefined input, or from nowhere."""
+        gaps = self._by_row(gaps_in(value.factor if isinstance(value, Contrasted) else value))
+        if not gaps.any():
+            return Outcome(value)
+        inherited = np.any([self._by_row(one.undefined) for one in inputs], axis=0)
+        explained = np.any([self._by_row(gaps_in(_bare(one))) for one in inputs], axis=0)
+        return Outcome(value, gaps & (inherited | ~(explained | makes_gaps)))
+
+    def _by_row(self, marks: Mask | bool) -> Mask:
+        fits = np.ndim(marks) == 0 or np.size(marks) == self._rows
+        return np.broadcast_to(marks if fits else False, self._rows)
+
+
+def _bare(outcome: Outcome) -> Any:
+    return outcome.value.factor if isinstance(outcome.value, Contrasted) else outcome.value
+
+
+def _python_name(key: str) -> str:
+    return f"{key}_" if keyword.iskeyword(key) else key.replace(".", "_")
+
+
+def _in_users_words(message: str, name: str, options: Collection[str]) -> str:
+    """Python's complaint about a call, with the names that the formula uses."""
+    for key in options:
+        message = message.replace(repr(_python_name(key)), repr(key))
+    message = re.sub(
+        r"takes .* positional arguments? but .*", "was given too many arguments", message
+    )
+    return re.sub(r"^[\w.<>]+\(\)", f"{name}()", message)

@@ -1,0 +1,113 @@
+"""Comparisons, between values of any two types."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.engine.numerics.arrays import Array
+from vcm.errors import VCMError, listing
+from vcm.formula.functions.memory import Memory, remembering
+from vcm.formula.functions.values import (
+    Vector,
+    as_labels_of,
+    as_list,
+    as_logical,
+    as_text,
+    elementwise,
+    holds_dates,
+    is_factor,
+    is_logical,
+    is_sequence,
+    is_text,
+    numbers,
+    read_text,
+)
+from vcm.tables.cells import LONG_INTEGER
+
+
+def comparable(left: Any, right: Any) -> tuple[Any, Any]:
+    """Both sides as text, or both as numbers."""
+    if is_text(left) and is_text(right):
+        return as_text(left), as_text(right)
+    if is_text(right):
+        return comparable(right, left)[::-1]
+    if is_text(left):
+        if is_logical(right):
+            return as_text(left), as_text(right)
+        if any(isinstance(x, int) and abs(x) > LONG_INTEGER for x in _short(right)):
+            return as_text(left), as_text(right)
+        try:
+            left = read_text(left)
+        except VCMError:  # labels such as 1, 2 and 3+
+            return as_text(left), as_text(right)
+        if is_text(left):
+            if holds_dates(right):
+                raise TypeError("a date is compared with text that is not a date")
+            return as_text(left), as_text(right)
+    left, right = (side.astype(float) if is_factor(side) else side for side in (left, right))
+    return numbers(_in_zone_of(left, right)), numbers(_in_zone_of(right, left))
+
+
+def _short(value: Any) -> list[Any]:
+    return [] if isinstance(value, pd.Series) else as_list(value)
+
+
+def _in_zone_of(value: Any, other: Any) -> Any:
+    """A date in the formula means that date where the column's clocks are."""
+    zone = getattr(getattr(other, "dtype", None), "tz", None)
+    if zone is None or isinstance(value, pd.Series) or not holds_dates(value):
+        return value
+    stamps = [pd.Timestamp(one) for one in as_list(value)]
+    local = [stamp if stamp.tz else stamp.tz_localize(zone) for stamp in stamps]
+    return Vector(local) if is_sequence(value) else local[0]
+
+
+def _compared(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    def compare(one: np.ndarray, other: np.ndarray) -> Array:
+        one, other = np.broadcast_arrays(one, other)
+        known, result = ~(np.asarray(pd.isna(one)) | pd.isna(other)), np.full(one.shape, np.nan)
+        result[known] = function(one[known], other[known])
+        return result
+
+    return as_logical(elementwise(compare, left, right))
+
+
+def equality(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda left, right: _compared(function, *comparable(left, right))
+
+
+def ordering(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    @remembering
+    def compare(memory: Memory, left: Any, right: Any) -> Any:
+        ordered = next((x for x in (left, right) if is_factor(x) and x.cat.ordered), None)
+        if ordered is not None:
+            left, right = (_rank(memory, ordered, side) for side in (left, right))
+        return _compared(function, *comparable(left, right))
+
+    return compare
+
+
+def _rank(memory: Memory, ordered: pd.Series, side: Any) -> Any:
+    """The place of a level, or of each in a column, in an ordered factor."""
+    codes = memory.codes(ordered)
+    if side is ordered:
+        return codes
+    if isinstance(side, pd.Series):
+        return memory.codes(side.astype("category"))
+    levels = memory.state["levels"]
+    (level,) = as_labels_of(as_list(side), levels)
+    if level not in levels:
+        raise ValueError(f"{side!r} is not one of the levels {listing(levels, 8)}")
+    return levels.index(level) + 1
+
+
+def member(value: Any, options: Any) -> Any:
+    if isinstance(options, pd.Series):
+        raise TypeError("%in% needs a list of values on its right, such as c(1, 2)")
+    value, options = comparable(value, Vector(as_list(options)))
+    column = value if isinstance(value, pd.Series) else pd.Series(as_list(value), dtype=object)
+    found = column.isin([option for option in options if not pd.isna(option)])
+    found = found.where(column.notna(), any(map(pd.isna, options))).astype(float)
+    return as_logical(found if column is value else elementwise(np.positive, found.to_numpy()))

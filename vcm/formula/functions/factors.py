@@ -1,0 +1,147 @@
+"""Functions that make factors."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm import limits
+from vcm.errors import listing
+from vcm.formula.functions.memory import Memory, remembering
+from vcm.formula.functions.values import (
+    Contrasted,
+    as_labels_of,
+    as_list,
+    as_text,
+    is_factor,
+    is_logical,
+    is_text,
+)
+from vcm.tables.columns import clean, relabelled, require_exact_ids
+
+
+def as_factor(x: Any) -> pd.Series:
+    """Categories that are floats or text, in sorted order unless `x` is a factor already."""
+    x = x.factor if isinstance(x, Contrasted) else x
+    if not isinstance(x, pd.Series):
+        raise TypeError("a factor is made from one column")
+    require_exact_ids(x, "this factor")
+    labels = clean(x.astype(float) if is_logical(x) else x, "a factor", as_labels=True)
+    return labels if is_factor(labels) else clean(labels.astype("category"), "a factor")
+
+
+@remembering
+def make_factor(
+    memory: Memory,
+    x: Any,
+    levels: Any = None,
+    labels: Any = None,
+    exclude: Any = np.nan,
+    ordered: Any = None,
+) -> pd.Series:
+    factor = as_factor(x)
+    held, ordered = (
+        factor.cat.categories.tolist(),
+        bool(factor.cat.ordered if ordered is None else ordered),
+    )
+    if exclude is None and (levels is not None or labels is not None):
+        raise TypeError("exclude=NULL cannot be combined with levels or labels")
+    excluded = as_labels_of(as_list(exclude), held)
+    if levels is None:
+        used = memory.learn("levels", lambda: _used(memory.rows(factor)))
+        known = [level for level in used if level not in excluded]
+        unseen = [level for level in _used(factor) if level not in used and level not in excluded]
+    else:
+        listed = dict.fromkeys(as_labels_of(as_list(levels), held))
+        known, unseen = [x for x in listed if x not in excluded and not pd.isna(x)], []
+        if unlisted := [level for level in _used(factor) if level not in known + excluded]:
+            shown = listing(as_text(unlisted) if isinstance(unlisted[0], float) else unlisted)
+            memory.warnings.append(f"has no level for {shown}, so those rows count as missing.")
+    if labels is not None and unseen:
+        raise ValueError(f"the level {listing(unseen)} was not seen in the fit")
+    factor = relabelled(factor, held, known + unseen, ordered)
+    if exclude is None:
+        names = [*as_text(known + unseen), "NA"]
+        return relabelled(factor, names[:-1], names, ordered).fillna("NA")
+    if labels is None:
+        return clean(factor, "a factor") if len({type(x) for x in known}) > 1 else factor
+    names = level_names(labels, len(known))
+    return relabelled(factor, names, list(dict.fromkeys(names)), ordered)
+
+
+def _used(factor: pd.Series) -> list[Any]:
+    return list(factor.cat.remove_unused_categories().cat.categories.tolist())
+
+
+def level_names(labels: Any, count: int) -> list[str]:
+    names = list(as_text(as_list(labels)))
+    if len(names) == 1 and count > 1:
+        names = [f"{names[0]}{number + 1}" for number in range(count)]
+    if len(names) != count or None in names:
+        raise ValueError(f"it has {count} levels, but {len(names)} labels")
+    return names
+
+
+@remembering
+def _ordered(memory: Memory, x: Any, levels: Any = None, labels: Any = None) -> pd.Series:
+    return make_factor(memory, x, levels, labels, ordered=True)
+
+
+def find_level(memory: Memory, factor: pd.Series, wanted: Any) -> Any:
+    """The level that a label names. Failing that, a number is a position, as it always is in R."""
+
+    def find() -> Any:
+        levels = _used(factor)
+        (label,) = as_labels_of([wanted], levels)
+        is_position = (
+            not is_text(wanted) and not is_logical(wanted) and wanted in range(1, len(levels) + 1)
+        )
+        in_r = levels[int(wanted) - 1] if is_position else label
+        if label not in levels and in_r not in levels:
+            raise ValueError(f"{wanted!r} is not one of the levels {listing(as_text(levels), 8)}")
+        if label in levels and in_r != label:
+            memory.warnings.append(
+                f"takes {as_text(wanted)} as a label, where R would take the level in that "
+                f"position, {as_text(in_r)}. Put the label in quotes to be clear."
+            )
+        return label if label in levels else in_r
+
+    return memory.learn("reference", find)
+
+
+@remembering
+def _relevel(memory: Memory, x: Any, ref: Any) -> pd.Series:
+    factor = as_factor(x)
+    first, held = find_level(memory, factor, ref), factor.cat.categories.tolist()
+    return relabelled(factor, held, list(dict.fromkeys([first, *held])), ordered=False)
+
+
+def _interaction(*columns: Any, drop: bool = False, sep: str = ".") -> pd.Series:
+    """A level for each combination, the first factor varying fastest."""
+    factors = [as_factor(column) for column in columns]
+    sizes = [len(factor.cat.categories) for factor in factors]
+    limits.require_within(
+        math.prod(sizes), limits.EXPANDED_TERMS * 100, "Combinations", "Merge levels."
+    )
+    labels = [
+        [as_text(bool(level) if is_logical(column) else level) for level in factor.cat.categories]
+        for column, factor in zip(columns, factors, strict=True)
+    ]
+    names = [sep.join(reversed(parts)) for parts in itertools.product(*reversed(labels))]
+    if len(set(names)) < len(names):
+        raise ValueError(f"joined by {sep!r}, two combinations have one name. Give another sep=")
+    codes = np.array([factor.cat.codes for factor in factors], dtype=np.intp)
+    joint = np.where((codes >= 0).all(axis=0), np.cumprod([1, *sizes[:-1]]) @ codes, -1)
+    return pd.Series(pd.Categorical.from_codes(joint, names), factors[0].index)
+
+
+FACTORS: dict[str, Callable[..., Any]] = {
+    "factor": make_factor,
+    "as.factor": as_factor,
+    "ordered": _ordered,
+    "relevel": _relevel,
+    "interaction": _interaction,
+}

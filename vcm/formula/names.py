@@ -1,0 +1,185 @@
+"""How an expression uses each of its names, as far as its tree tells."""
+
+from collections.abc import Collection, Container, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.formula.functions import (
+    BRIDGE_GAPS,
+    CONSTANTS,
+    FUNCTIONS,
+    MAKE_GAPS,
+    PASS_THROUGH,
+    SEE_GAPS,
+    TAKE_LABELS,
+)
+from vcm.formula.functions.values import as_list, gaps_in
+from vcm.formula.lexer import without_package
+from vcm.formula.syntax import (
+    Attribute,
+    Call,
+    Constant,
+    Name,
+    Operation,
+    Tree,
+    branches,
+    parse_expression,
+    subtrees,
+)
+from vcm.tables.cells import LONG_INTEGER
+from vcm.tables.date_text import is_date, is_duration
+
+_EQUALITIES = ("==", "!=", "%in%")
+_GAP_NAMES = {name.removeprefix("np.") for name, value in CONSTANTS.items() if gaps_in(value)}
+_ORDERINGS = ("<", "<=", ">", ">=")
+
+
+@dataclass(frozen=True)
+class NameUse:
+    """Whether a name is called, and whether a column of that name is wanted as labels."""
+
+    called: bool = False
+    as_labels: bool = False
+
+
+def name_uses(tree: Tree, constants: Mapping[str, Any]) -> dict[Name, NameUse]:
+    """Text that spells numbers is read as numbers, except where it is treated as text."""
+    uses: dict[Name, NameUse] = {}
+    labels: set[Tree] = set()
+    called: set[Tree] = set()
+    for branch, _ in subtrees(tree):
+        if isinstance(branch, Name):
+            as_labels = branch in labels or (not branch.quoted and ".str." in f"{branch.text}.")
+            uses[branch] = NameUse(branch in called, as_labels)
+        elif isinstance(branch, Call):
+            called.add(branch.function)
+            labels.update(_labels_in_call(branch, branch in labels, constants))
+        elif isinstance(branch, Attribute) and (branch in labels or branch.path.startswith("str")):
+            labels.add(branch.owner)
+        elif isinstance(branch, Operation) and branch.operator in _EQUALITIES + _ORDERINGS:
+            texts = [item for side in branch.operands for item in _written(side, constants)]
+            if branch.operator in _EQUALITIES:
+                are_columns = not texts and all(isinstance(x, Name) for x in branch.operands)
+                is_text = are_columns or any(map(_is_label, texts))
+            else:
+                is_text = any(map(_is_label, texts))
+            if is_text:
+                labels.update(branch.operands)
+    return uses
+
+
+def _labels_in_call(call: Call, wanted: bool, constants: Mapping[str, Any]) -> Sequence[Tree]:
+    name, arguments = function_name(call), call.arguments
+    has_text = any(_is_label(x) for argument in arguments for x in _written(argument, constants))
+    if name == "as.Date":  # with a format, the text is the user's to explain
+        return arguments[:1] if len(arguments) > 1 and "origin" not in call.keywords else ()
+    if name in TAKE_LABELS:
+        return arguments if name == "interaction" else arguments[:1]
+    if name in ("ifelse", "np.where"):
+        return arguments[1:] if wanted or has_text else ()
+    if name in PASS_THROUGH:
+        return arguments[:1] if wanted else ()
+    # As in s.isin(["2"]).
+    method = call.function.path if isinstance(call.function, Attribute) else name
+    compares = method.rpartition(".")[2] in ("isin", "eq", "ne", "map", "replace")
+    return [call.function] if compares and has_text else ()
+
+
+def _written(tree: Tree, constants: Mapping[str, Any]) -> list[Any]:
+    """The values that a constant, or a list of constants, spells out."""
+    if isinstance(tree, Constant):
+        return [tree.value]
+    if isinstance(tree, Name):
+        return as_list(constants[tree.text]) if tree.text in constants else []
+    is_list = isinstance(tree, Operation) and tree.operator in ("list", "tuple")
+    if is_list or (isinstance(tree, Call) and function_name(tree) == "c"):
+        return [item for branch in branches(tree) for item in _written(branch, constants)]
+    return []
+
+
+def _is_label(value: Any) -> bool:
+    if isinstance(value, str):
+        return not is_date(value) and not is_duration(value)
+    return isinstance(value, int | np.integer) and abs(int(value)) > LONG_INTEGER
+
+
+def function_name(call: Call) -> str:
+    return without_package(call.function.text) if isinstance(call.function, Name) else ""
+
+
+def column_in(name: Name, called: bool, columns: Container[str]) -> str | None:
+    """The column in a name such as ``Sepal.Length`` or ``date.dt.year``."""
+    text = name.text
+    if called and text in FUNCTIONS:
+        return None
+    if not called and text in columns:
+        return text
+    while "." in text and not name.quoted:
+        text, _, attribute = text.rpartition(".")
+        if text in columns and hasattr(pd.Series, attribute):
+            return text
+    return None
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What an expression does beyond computing each row's value from that row's inputs.
+
+    Attributes
+    ----------
+    attributes : tuple of str
+        The pandas attributes that it uses.
+    is_foreign : bool
+        It runs code that is not ours, which may look at other rows.
+    looks_back : bool
+        It uses ``lag()``.
+    sees_gaps, bridges_gaps, makes_gaps : bool
+        It asks where gaps are; it may give a value despite one; it may give a gap of its own.
+    """
+
+    attributes: tuple[str, ...] = ()
+    is_foreign: bool = False
+    looks_back: bool = False
+    sees_gaps: bool = False
+    bridges_gaps: bool = False
+    makes_gaps: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        code: str,
+        columns: Container[str],
+        constants: Mapping[str, Any],
+        borrowed: Collection[str],
+    ) -> "Habits":
+        tree = parse_expression(code)
+        words: set[str] = set()
+        attributes: list[str] = []
+        calls_own = False
+        for branch, _ in subtrees(tree):
+            if isinstance(branch, Operation):
+                words.add(branch.operator)
+            elif isinstance(branch, Attribute):
+                attributes += branch.path.split(".")
+            elif isinstance(branch, Call) and "exclude" in branch.keywords:
+                words.add("exclude")
+        for name, use in name_uses(tree, constants).items():
+            if (column := column_in(name, use.called, columns)) is not None:
+                attributes += name.text[len(column) :].split(".")[1:]
+            elif name.text in borrowed:
+                calls_own |= use.called
+                words.update({name.text.rpartition(".")[2]} & SEE_GAPS)
+            else:
+                words.add(without_package(name.text).removeprefix("np."))
+        words.update(attributes)
+        return cls(
+            tuple(attributes),
+            is_foreign=bool(attributes or borrowed) or "[" in words,
+            looks_back="lag" in words,
+            sees_gaps=bool(words & SEE_GAPS) or "exclude" in words,
+            bridges_gaps=calls_own or bool(words & BRIDGE_GAPS) or "exclude" in words,
+            makes_gaps=bool(words & MAKE_GAPS or words & _GAP_NAMES or constants),
+        )

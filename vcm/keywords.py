@@ -1,0 +1,56 @@
+"""Answer a keyword from R or statsmodels with the name that vcm has for it."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from vcm.errors import VCMError, suggestion
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+# Their keyword, ours, and how ours is used if that is not plain.
+_OURS = {
+    **dict.fromkeys(("newdata", "new_data", "exog", "data", "X"), ("new", "new=")),
+    **dict.fromkeys(
+        ("cov_kwds", "cluster", "clusters", "id"),
+        ("groups", 'groups="id", with cov_type="cluster"'),
+    ),
+    **dict.fromkeys(("vcov", "robust"), ("cov_type", "cov_type=")),
+    **dict.fromkeys(("na_action", "na_rm", "dropna"), ("missing", "missing=")),
+    **dict.fromkeys(("se_fit", "se", "return_std"), ("interval", 'interval="confidence"')),
+    **dict.fromkeys(("alpha", "conf_level"), ("level", "level=, such as 0.95")),
+    **dict.fromkeys(("random_state", "rng"), ("seed", "seed=")),
+    **dict.fromkeys(("weight", "sample_weight", "var_weights"), ("weights", "weights=")),
+    **dict.fromkeys(("k", "df", "knots"), ("formula", "vc(a | w, df=9) in the formula")),
+    "offset": ("formula", "offset(x) in the formula"),
+    "level": ("alpha", "alpha=, such as 0.05"),
+    "eval_env": ("context", "context="),
+    "select": ("terms", "terms="),
+    "sheet_name": ("sheet", "sheet="),
+    "delimiter": ("sep", "sep="),
+    "dec": ("decimal", "decimal="),
+    "skiprows": ("header", "header=, the row that holds the names"),
+}
+
+
+class UnknownKeywordError(VCMError, TypeError):
+    """Also a TypeError, as Python's own complaint is."""
+
+
+def explains_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Make a public function refuse an unknown keyword in the user's terms."""
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @wraps(function)
+    def checked(*arguments: _Parameters.args, **options: _Parameters.kwargs) -> _Result:
+        for keyword in options.keys() - set(known):
+            ours, usage = _OURS.get(keyword.replace(".", "_"), ("", ""))
+            hint = f" Use {usage}." if ours in known else suggestion(keyword, known)
+            raise UnknownKeywordError(
+                f"{function.__name__}() has no argument {keyword!r}."
+                + (hint or f" It takes {', '.join(known)}.")
+            )
+        return function(*arguments, **options)
+
+    return checked

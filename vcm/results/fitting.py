@@ -1,0 +1,42 @@
+"""Fit the model that a model frame describes."""
+
+from dataclasses import replace
+
+from vcm.design.builder import build_design
+from vcm.design.design import Design
+from vcm.design.model_frame import ModelFrame
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.fitting.solution import TooFewRowsError
+from vcm.engine.inference.fit import Fit, infer
+from vcm.engine.model.coordinates import Coordinates
+
+_SMALLER_DFS = (6, 5, 4)
+
+
+def fit_frame(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, Fit]:
+    if frame.groups is not None and cov_type != "cluster":
+        frame.note(
+            'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
+            "make them allow for groups."
+        )
+    design = build_design(frame)
+    try:
+        solution = solve(design.regression, design.family, smooth)
+    except TooFewRowsError:
+        if (smaller := _with_smaller_bases(frame)) is None:
+            raise
+        design, solution = smaller, solve(smaller.regression, smaller.family, smooth)
+    return design, infer(solution, design.family, [term.blocks for term in design.terms], cov_type)
+
+
+def _with_smaller_bases(frame: ModelFrame) -> Design | None:
+    """The largest default basis that leaves a quarter of the rows for the error, or else any."""
+    rows = frame.rows.sample.size
+    for df in _SMALLER_DFS if any(part.options.is_default_df for part in frame.terms.parts) else ():
+        smaller = replace(frame, terms=frame.terms.with_default_df(df))
+        regression = build_design(smaller).regression
+        width = Coordinates.of(regression, regression.sample.prior_weights).width
+        if 4 * width <= 3 * rows or (df == _SMALLER_DFS[-1] and width < rows):
+            frame.note(f"With only {rows:,} rows, the curves use a smaller basis: {df} functions.")
+            return build_design(smaller)
+    return None

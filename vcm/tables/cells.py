@@ -1,0 +1,62 @@
+"""Single cells: their text, the numbers that they spell, and marks for a missing value."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array
+
+MISSING_MARKS = frozenset(
+    ["", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nat"]
+)
+# Floats cannot tell whole numbers apart from here on.
+LONG_INTEGER = 2**53
+UNCOMPUTED = (
+    "spreadsheet formulas whose values were never saved. Open the file in Excel or LibreOffice, "
+    "and save it again."
+)
+_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[iI]nf(?:inity)?)")
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").strip()
+    if isinstance(value, datetime.time):
+        return value.replace(tzinfo=None).isoformat()
+    return unicodedata.normalize("NFC", str(value)).strip()
+
+
+def parse_numbers(cells: list[str]) -> Array:
+    """Each cell's number, or NaN if it does not spell one."""
+    plain = (cell.replace("\u2212", "-") for cell in cells)
+    return np.array([float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in plain])
+
+
+def doubtful_labels(labels: Iterable[object]) -> list[str]:
+    """Labels that look like a missing value, or like two spellings of one word."""
+    spellings: dict[str, list[str]] = {}
+    for label in (label for label in labels if isinstance(label, str)):
+        key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        spellings.setdefault(key, []).append(label)
+    # Short codes such as Aa and AA differ on purpose, and "none" is often a real level.
+    return [
+        label
+        for key, alike in spellings.items()
+        if (len(alike) > 1 and len(key) > 2) or key in ("n/a", "#n/a", "nan", "<na>", "null")
+        for label in alike
+    ]
+
+
+def number_text(number: float) -> str:
+    """A number as R's ``as.character`` spells it, short of R's switch to 1e+05."""
+    return f"{number + 0:.15g}"
+
+
+class UncomputedFormula(str):
+    """A spreadsheet's formula whose value was never stored."""

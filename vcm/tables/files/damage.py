@@ -1,0 +1,16 @@
+"""One message for a file that a library cannot read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from vcm.errors import VCMError
+
+
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except VCMError:
+        raise
+    except Exception as error:  # each reader has its own errors for a damaged file
+        raise VCMError(f"It is damaged, or not a {kind} file: {error}") from error

@@ -1,0 +1,59 @@
+"""Read Stata, SPSS and SAS files, whose numbers may carry labels."""
+
+import io
+import tempfile
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from vcm.errors import import_extra
+from vcm.tables.files.damage import damage_reported
+
+
+def read_stata(content: bytes) -> pd.DataFrame:
+    with (
+        damage_reported("Stata"),
+        pd.io.stata.StataReader(io.BytesIO(content), convert_categoricals=False) as reader,
+    ):
+        frame, tables = reader.read(), reader.value_labels()
+        # pandas has no public way to learn which table of labels a column uses.
+        used = zip(frame.columns, reader._lbllist, strict=True)
+    return _with_factors(frame, {name: tables[table] for name, table in used if table in tables})
+
+
+def read_with_readstat(content: bytes, suffix: str) -> pd.DataFrame:
+    """`suffix` is one of sav, por, sas7bdat and xport."""
+    kind = "SPSS" if suffix in ("sav", "por") else "SAS"
+    pyreadstat = import_extra("pyreadstat", kind.lower(), f"Reading a file from {kind}")
+    with damage_reported(kind), tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, f"table.{suffix}")).write_bytes(content)
+        frame, details = getattr(pyreadstat, f"read_{suffix}")(
+            str(path), dates_as_pandas_datetime=True
+        )
+    return _with_factors(frame, details.variable_value_labels)
+
+
+def _with_factors(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> pd.DataFrame:
+    for name, meanings in labels.items():
+        frame[name] = labelled_column(frame[name], meanings)
+    return frame
+
+
+def labelled_column(column: pd.Series, meanings: Mapping[Any, str]) -> pd.Series:
+    """A factor if every value has a label. Numbers with only a few labels stay numbers."""
+    codes = sorted(code for code in column.dropna().unique().tolist() if code != "")
+    if not codes or not all(code in meanings for code in codes):
+        return column
+    # Two codes with one label are still two levels.
+    counts = Counter(meanings[code] for code in codes)
+    levels = [
+        meanings[code]
+        if counts[meanings[code]] == 1
+        else f"{meanings[code]} ({str(code).removesuffix('.0')})"
+        for code in codes
+    ]
+    places = pd.Index(codes).get_indexer(column)
+    return pd.Series(pd.Categorical.from_codes(places, levels, ordered=True), column.index)

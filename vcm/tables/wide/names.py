@@ -1,0 +1,45 @@
+"""The names of many columns, spelled only when they are asked for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from vcm.engine.numerics.arrays import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class DefaultNames(Sequence[str]):
+    """``x0, x1, ...`` for some columns, spelled on demand since there may be millions."""
+
+    columns: Indices
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, index: Any) -> Any:
+        return f"x{self.columns[index]}"
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([f"x{column}" for column in self.columns.tolist()])
+
+
+@dataclass(frozen=True, eq=False)
+class NamesAt(Sequence[str]):
+    """Those of some columns of a frame."""
+
+    names: pd.Index
+    columns: Indices
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, index: Any) -> Any:
+        return str(self.names[self.columns[index]])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names[self.columns].tolist())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names and bool((self.columns == self.names.get_loc(name)).any())

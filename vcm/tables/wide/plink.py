@@ -1,0 +1,171 @@
+"""PLINK's .bed files: their variants, their people, and how those match a table's."""
+
+import csv
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.engine.numerics.arrays import Indices
+from vcm.engine.screening.column_source import Batch
+from vcm.errors import VCMError, import_extra, listing
+from vcm.tables.cells import cell_text
+from vcm.tables.columns import require_exact_ids
+
+ID_COLUMNS = ("IID", "#IID", "iid", "FID", "#FID", "fid")
+# PLINK's name for the allele that nobody in a file carries.
+_ABSENT_ALLELES = ("0", ".")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The counted allele; the other one and ``chromosome:position``, where they are known."""
+
+    allele: str
+    other_allele: str | None
+    place: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Genotypes:
+    """An open .bed file. `variants` has the columns of the .bim file, `people` FID and IID."""
+
+    bed: Any
+    variants: pd.DataFrame
+    people: pd.DataFrame
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.people), len(self.variants)
+
+    def read(self, columns: slice | Indices, rows: slice | Indices = slice(None)) -> Batch:
+        return np.asarray(self.bed.read(np.s_[rows, columns], dtype="float64", order="F"))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The ids. A repeated one gains its place, and if that is not enough its alleles."""
+        names = self.variants["id"].copy()
+        for mark, first, second in (("@", "chromosome", "position"), (":", "allele", "other")):
+            repeated = self.variants[names.duplicated(keep=False)]
+            names[repeated.index] += mark + repeated[first] + ":" + repeated[second]
+        return list(names.tolist())
+
+    def variant(self, position: int) -> Variant:
+        row = self.variants.iloc[position]
+        return Variant(row["allele"], row["other"], f"{row['chromosome']}:{row['position']}")
+
+    def find(self, name: str, fitted: Variant | None, by_name: int | None) -> int | None:
+        """A fitted variant's position, though its id may be repeated in only one of the files."""
+        if by_name is not None:
+            return by_name
+        identifier, _, suffix = name.rpartition("@") if "@" in name else (name, "", "")
+        place = ":".join(suffix.split(":")[:2]) or (fitted and fitted.place)
+        found = np.flatnonzero(self.variants["id"] == identifier).tolist()
+        found = [at for at in found if self.variant(at).place == place]
+        if fitted is not None and (len(found) > 1 or suffix.count(":") > 1):
+            found = [at for at in found if _alleles(self.variant(at)) <= _alleles(fitted)]
+        return found[0] if len(found) == 1 else None
+
+
+def _alleles(variant: Variant) -> set[str | None]:
+    return {variant.allele, variant.other_allele} - {None, *_ABSENT_ALLELES}
+
+
+def is_flipped(name: str, fitted: Variant, found: Variant) -> bool:
+    """Whether a variant without variation now counts its other allele. Other changes are errors."""
+    if found.allele == fitted.allele:
+        return False
+    if found.allele in _ABSENT_ALLELES:
+        if found.other_allele == fitted.allele:
+            return True
+        if fitted.other_allele in (None, found.other_allele) or not _alleles(found):
+            return False
+    elif fitted.allele in _ABSENT_ALLELES and fitted.other_allele != found.allele:
+        return False
+    raise VCMError(
+        f"{name} counted allele {fitted.allele} in the fit, but {found.allele} in this file. "
+        "Recode the file with the same reference alleles."
+    )
+
+
+def open_genotypes(path: Path) -> Genotypes:
+    bed_reader = import_extra("bed_reader", "bed", "Reading a PLINK .bed file")
+    try:
+        variants = _columns(
+            path.with_suffix(".bim"),
+            {0: "chromosome", 1: "id", 3: "position", 4: "allele", 5: "other"},
+        )
+        people = _columns(path.with_suffix(".fam"), {0: "FID", 1: "IID"})
+        bed = bed_reader.open_bed(path, len(people), len(variants), num_threads=1)
+    except (OSError, ValueError, IndexError) as error:
+        raise VCMError(f"Cannot read {path} with its .bim and .fam files: {error}") from error
+    expected = 3 + -(-len(people) // 4) * len(variants)
+    if path.stat().st_size != expected:
+        raise VCMError(
+            f"{path} has {path.stat().st_size:,} bytes, but its .bim and .fam files call for "
+            f"{expected:,}. It is incomplete, or they belong to another file."
+        )
+    return Genotypes(bed, variants, people)
+
+
+def _columns(path: Path, names: dict[int, str]) -> pd.DataFrame:
+    options = {"header": None, "dtype": object, "na_filter": False, "quoting": csv.QUOTE_NONE}
+    with path.open("rb") as file:  # with tabs between the fields, an id may hold a space
+        sep = "\t" if file.readline().count(b"\t") >= 5 else r"\s+"
+    return pd.read_csv(path, sep=sep, usecols=list(names), **options).rename(columns=names)
+
+
+def match_people(people: pd.DataFrame, columns: Mapping[str, pd.Series]) -> Indices | None:
+    """Each row's place in the .fam file, or -1; None if the table has no IID to match by.
+
+    `columns` are those of the table that could hold ids.
+    """
+    keys = {
+        name.lstrip("#").upper(): _as_ids(columns[name], name)
+        for name in ID_COLUMNS
+        if name in columns
+    }
+    if "IID" not in keys:
+        _require_same_order(people["IID"], columns)
+        return None
+    by = ["IID"] if people["IID"].is_unique else ["FID", "IID"]
+    known = pd.MultiIndex.from_frame(people[by])
+    if not known.is_unique or not keys.keys() >= set(by):
+        if people["IID"].tolist() == keys["IID"].tolist():
+            return np.arange(len(people))
+        raise VCMError(
+            "The .fam file repeats an IID. Give data a column FID that tells them apart."
+        )
+    rows = np.asarray(known.get_indexer(pd.MultiIndex.from_arrays([keys[key] for key in by])))
+    if len(rows) and (rows < 0).all():
+        raise VCMError(
+            f"No IID in data, such as {keys['IID'].iloc[0]!r}, is in the .fam file, which has "
+            f"{listing(people['IID'][:2].tolist())}. Correct the ids, or drop that column to "
+            "match rows by position."
+        )
+    return rows
+
+
+def _as_ids(column: pd.Series, name: str) -> pd.Series:
+    require_exact_ids(column, name)
+    cells = column.astype(object).reset_index(drop=True)
+    return cells.map(
+        lambda x: f"{x:.0f}" if isinstance(x, float) and x.is_integer() else cell_text(x),
+        na_action="ignore",
+    )
+
+
+def _require_same_order(ids: pd.Series, columns: Mapping[str, pd.Series]) -> None:
+    """Ids under another name must not be matched by position to other people."""
+    for name, column in columns.items():
+        if len(column) == len(ids) and (column.dtype.kind == "O" or "id" in name.lower()):
+            cells = column.map(str).tolist()
+            if cells != ids.tolist() and set(cells) == set(ids):
+                raise VCMError(
+                    f"The column {name!r} holds the ids of the .fam file, in another order. "
+                    "Name it IID, so that people are matched by it."
+                )
