@@ -1,0 +1,1 @@
+"""R's output, and the scripts that made it."""
