@@ -1,7 +1,10 @@
 """Comparisons of nested fits."""
 
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import vcm
 
@@ -26,3 +29,20 @@ def test_anova_refuses_what_it_cannot_compare(data):
     ]:
         with pytest.raises(vcm.VCMError, match=message):
             vcm.anova(other, large)
+
+
+def test_several_fits_equal_statsmodels(data):
+    rights = ["a", "a + g", "a + g + a:g", "a + g + a:g + poly(w, 2)"]
+    ours = vcm.anova(*(vcm.fit(f"y ~ {right}", data) for right in rights))
+    fits = [smf.ols(f"y ~ {x.replace('poly(w, 2)', 'w + I(w**2)')}", data).fit() for x in rights]
+    theirs = sm.stats.anova_lm(*fits)
+    assert list(ours.index) == [1, 2, 3, 4]
+    assert_allclose(ours.iloc[1:, :5], theirs.iloc[1:, :5])
+    assert_allclose(ours.p_value, stats.f.sf(theirs.F, theirs.df_diff, fits[-1].df_resid))
+
+
+def test_one_fit_gives_the_sequential_table(data):
+    ours = vcm.anova(vcm.fit("y ~ g + a + b", data)).drop("Intercept")
+    theirs = sm.stats.anova_lm(smf.ols("y ~ g + a + b", data).fit())[:3]
+    assert list(ours.index) == ["g", "a", "b"]
+    assert_allclose(ours[["df_diff", "ss_diff", "F", "p_value"]], theirs.drop(columns="mean_sq"))
