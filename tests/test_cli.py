@@ -113,3 +113,19 @@ def test_python_dash_m_and_light_imports():
     assert "predict" in python("-m", "vcm", "--help")
     loaded = python("-c", "import sys, vcm; print(*sys.modules)").split()
     assert not {"statsmodels", "matplotlib", "dask", "scipy.interpolate"} & set(loaded)
+
+
+@pytest.mark.parametrize("flags", [[], ["--sep", ","]])
+def test_predict_keeps_empty_rows_and_exact_labels(data, tmp_path, capsys, flags):
+    fit = vcm.fit("y ~ C(g) + a", data.assign(g=data.g.map({"p": "01", "q": "1", "r": "2.0"})))
+    fit.save("m.vcm")
+    (tmp_path / "new.csv").write_text("a,g\n0.5,1\n,\n0.2,2.0\n,\n")
+    assert main(["predict", "m.vcm", "new.csv", *flags]) == 0
+    expected = fit.predict({"a": [0.5, None, 0.2, None], "g": ["1", None, "2.0", None]})
+    assert_allclose(pd.read_csv(io.StringIO(capsys.readouterr().out)).fit, expected)
+
+
+def test_subset_and_header(data, capsys):
+    data[["y", "a"]].to_csv("data.csv", header=False, index=False)
+    assert main(["fit", "V1 ~ V2", "data.csv", "--header", "none", "--subset", "V2 > 0"]) == 0
+    assert f"{(data.a <= 0).sum()} outside the subset" in capsys.readouterr().out

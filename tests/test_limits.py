@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import vcm
 
@@ -52,3 +53,14 @@ def test_a_dense_design_is_refused_before_it_is_built(data, verb, options, messa
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < block.size
+
+
+def test_a_tall_sparse_block_is_refused_before_it_is_made_dense():
+    rows = 1_000_000
+    data, block = {"y": np.arange(rows) % 7.0, "w": np.arange(rows)}, sparse.eye(rows, 501).tocsc()
+    tracemalloc.start()
+    with pytest.raises(vcm.VCMError, match="Cells in the table of covariates"):
+        vcm.fit("y ~ vc(. | w)", data, features=block)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100 * rows

@@ -1,11 +1,16 @@
 """read_table on files as R, Excel and people save them."""
 
+import bz2
+import csv
 import gzip
+import io
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import vcm
 
@@ -131,3 +136,91 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(vcm.VCMError, match=r"openpyxl.*\[excel\]"):
         vcm.read_table(tmp_path / "book.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            '"","g","y"\n"Ann","a",NA\n"Bob","b",1.5\n"Cy","a",2\n',
+            {"g": ["a", "b", "a"], "y": [-1, 1.5, 2]},
+        ),
+        (
+            '"g" "y"\n"Ann" "a" NA\n"Bob" "b" 1.5\n"Cy" "a" 2\n',
+            {"g": ["a", "b", "a"], "y": [-1, 1.5, 2]},
+        ),
+        (",g,y\nAnn,a,\nBob,b,1.5\nCy,a,2\n", {"g": ["a", "b", "a"], "y": [-1, 1.5, 2]}),
+        (
+            "a\n0.00000000012345678912\n0.1234567890123456789\n",
+            {"a": [1.2345678912e-10, 0.1234567890123456789]},
+        ),
+        (
+            'a,note,b\n1,"one\ntwo, three, four",2\n3,x,4\n',
+            {"a": [1, 3], "note": ["one\ntwo, three, four", "x"], "b": [2, 4]},
+        ),
+        ("y,4000,3998.5,3996\n1,2,3,4\n", {"y": [1], "4000": [2], "3998.5": [3], "3996": [4]}),
+        ("Spectra\ny,4000,3998,3996\n1,2,3,4\n", {"y": [1], "4000": [2], "3998": [3], "3996": [4]}),
+        ("a,b\n1.5,Inf\n2,n/a\n3,4\n", {"a": [1.5, 2, 3], "b": [np.inf, -1, 4]}),
+        ("a;b\n" + "1;2\n" * 400 + "1,5;3\n", {"a": [1] * 400 + [1.5], "b": [2] * 400 + [3]}),
+        ("a,b\n", {"a": [], "b": []}),
+    ],
+    ids=range(10),
+)
+def test_awkward_text(tmp_path, text, expected):
+    assert read(tmp_path, text).fillna(-1).to_dict("list") == expected
+
+
+def test_two_ditto_marks_do_not_swallow_the_rows_between(tmp_path):
+    with pytest.raises(vcm.VCMError, match="quote is never closed"):
+        read(tmp_path, 'a,b\n1,x\n2,"\n3,z\n4,"\n5,z\n')
+
+
+@pytest.mark.parametrize("level", [1, 9])
+def test_bzip2(tmp_path, level):
+    pd.testing.assert_frame_equal(read(tmp_path, bz2.compress(PLAIN.encode(), level)), TABLE)
+
+
+def test_header_overrules_detection(tmp_path):
+    text = "9,1\n\n5,3\n7,8\n"
+    assert read(tmp_path, text, header=None).to_dict("list") == {"V1": [9, 5, 7], "V2": [1, 3, 8]}
+    for header in (True, 0):
+        assert read(tmp_path, text, header=header).to_dict("list") == {"9": [5, 7], "1": [3, 8]}
+    assert read(tmp_path, text, header=2).to_dict("list") == {"5": [7], "3": [8]}
+    for header, message in ((9, "no row 9"), (-1, "header must be")):
+        with pytest.raises(vcm.VCMError, match=message):
+            read(tmp_path, text, header=header)
+
+
+CELLS = st.sampled_from(
+    [
+        "1",
+        "-2",
+        "01",
+        "1.5",
+        "1.50",
+        "",
+        "NA",
+        "n/a",
+        "a b",
+        " x ",
+        'say "no"',
+        "p,q",
+        "1e3",
+        "TRUE",
+        str(10**17),
+    ]
+)
+
+
+@pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
+@settings(max_examples=150)
+@given(
+    st.lists(st.tuples(CELLS, CELLS, CELLS), min_size=1, max_size=5),
+    st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
+)
+def test_the_quick_route_equals_the_row_by_row_one(tmp_path_factory, rows, quoting):
+    text, folder = io.StringIO(), tmp_path_factory.getbasetemp()
+    csv.writer(text, quoting=quoting, lineterminator="\n").writerows([list("abc"), *rows, *rows])
+    # An empty line makes the rows irregular.
+    forms = text.getvalue(), text.getvalue().replace("\n", "\n\n", 1)
+    pd.testing.assert_frame_equal(*(read(folder, form, sep=",", header=0) for form in forms))

@@ -116,6 +116,11 @@ def test_tall_blocks_are_summed_in_pieces(monkeypatch):
         np.ma.masked_invalid,
         sparse.csc_array,
         lambda x: da.from_array(x, chunks=(300, 99)),
+        lambda x: da.ma.masked_invalid(da.from_array(x, chunks=(300, 99))),
+        lambda x: da.ma.masked_equal(
+            da.from_array(np.nan_to_num(x, nan=-1).astype("int8"), (99, 99)), -1
+        ),
+        lambda x: da.from_array(x, chunks=(300, 99)).map_blocks(sparse.csr_matrix),
     ],
 )
 @pytest.mark.parametrize("missing", ["drop", "impute"])
