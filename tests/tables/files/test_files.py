@@ -223,4 +223,40 @@ def test_the_quick_route_equals_the_row_by_row_one(tmp_path_factory, rows, quoti
     csv.writer(text, quoting=quoting, lineterminator="\n").writerows([list("abc"), *rows, *rows])
     # An empty line makes the rows irregular.
     forms = text.getvalue(), text.getvalue().replace("\n", "\n\n", 1)
-    pd.testing.assert_frame_equal(*(read(folder, form, sep=",", header=0) for form in forms))
+    quick, careful = (read(folder, form, sep=",", header=0) for form in forms)
+    pd.testing.assert_frame_equal(quick, careful)
+
+
+LATE_ROWS = [
+    "",
+    "7,0.5,x,TRUE",
+    "007,1.5,x,TRUE\r\n",
+    "1.5,250.10,x,NA\r\n",
+    f'{10**17 + 1},n/a,"p,q",maybe\r\n,1.5,x,TRUE\r\n',
+    "1,1.5, x ,TRUE\r\n",
+    "1,1.5,Ko\u0308ln,TRUE\r\n",
+    '1,1.5,"two\nlines",TRUE\r\n',
+    "n,v,g,b\r\n",
+    ",,Total,\r\n",
+    ",,,\r\n\r\n\r\n",
+]
+
+
+@pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
+@pytest.mark.parametrize("late", LATE_ROWS, ids=range(len(LATE_ROWS)))
+def test_a_large_file_reads_as_a_small_one_does(tmp_path, monkeypatch, late):
+    text = (
+        "\ufeffA title\r\n\r\nn,v,g,b\r\n" + "7,250.1,x,TRUE\r\n10,3.25,y z,FALSE\r\n" * 400 + late
+    )
+    expected = read(tmp_path, text.replace("FALSE\r\n", "FALSE\r\n\r\n", 1))
+    monkeypatch.setattr("vcm.tables.files.reading._LARGE_BYTES", 0)
+    monkeypatch.setattr("vcm.tables.files.spellings._CHUNK_BYTES", 1000)
+    pd.testing.assert_frame_equal(read(tmp_path, text), expected)
+    if "250.10" in late:
+        assert expected.v.nunique() == 3
+
+
+def test_a_large_file_with_a_short_row_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("vcm.tables.files.reading._LARGE_BYTES", 0)
+    with pytest.raises(vcm.VCMError, match="Line 1002 has 2 cells"):
+        read(tmp_path, "a,b,c\n" + "1,2,3\n" * 1000 + "4,5\n" + "1,2,3\n")

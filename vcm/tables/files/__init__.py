@@ -2,7 +2,7 @@
 
 reading      `read_table`: the way in, and the choice of a reader
 options      how a file is to be read
-text_file    delimited text, with delimited (its dialect) and cell_map (where its cells lie)
+text_file    delimited text: its dialect (delimited), a scan (spellings), and pandas (text_body)
 spreadsheet  xlsx
 labelled     Stata, SPSS and SAS
 r_objects    .rds and .RData

@@ -11,6 +11,7 @@ from itertools import islice
 
 from vcm.errors import VCMError, warn
 from vcm.tables.files.numerals import NUMERAL
+from vcm.tables.files.spellings import Content
 
 # A line number, and the cells of the record that starts there, without their padding.
 Record = tuple[int, list[str]]
@@ -91,7 +92,7 @@ def with_separator(content: bytes, sep: str | None) -> tuple[str, bytes]:
     return sep, content
 
 
-def sample_end(content: bytes) -> int:
+def sample_end(content: Content) -> int:
     """Where the lines end that are enough to show how a file is laid out."""
     end = 0
     for line in range(3 * _RECORDS_SNIFFED):

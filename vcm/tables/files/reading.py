@@ -21,8 +21,9 @@ from vcm.tables.files.labelled import read_stata, read_with_readstat
 from vcm.tables.files.options import DataFile, ReadOptions
 from vcm.tables.files.r_objects import read_r_file
 from vcm.tables.files.spreadsheet import read_spreadsheet, sheet_names
-from vcm.tables.files.text_file import read_text_file
+from vcm.tables.files.text_file import read_large_text_file, read_text_file
 
+_LARGE_BYTES = 1_000_000
 _COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\x1f\x8b": gzip.decompress,
     rb"BZh[1-9]1AY&SY": bz2.decompress,
@@ -93,6 +94,10 @@ def read_table(
 
 def read_file(file: DataFile) -> pd.DataFrame:
     path = Path(file.path).expanduser()
+    if path.is_file() and path.stat().st_size > _LARGE_BYTES:
+        frame = read_large_text_file(path, file.options)
+        if frame is not None:
+            return frame
     content = _content(path)
     for mark, description in _UNREAD_FORMATS.items():
         if content.startswith(mark):
