@@ -46,3 +46,19 @@ def test_one_fit_gives_the_sequential_table(data):
     theirs = sm.stats.anova_lm(smf.ols("y ~ g + a + b", data).fit())[:3]
     assert list(ours.index) == ["g", "a", "b"]
     assert_allclose(ours[["df_diff", "ss_diff", "F", "p_value"]], theirs.drop(columns="mean_sq"))
+
+
+def test_weights_and_chunks_of_rows(data, monkeypatch):
+    monkeypatch.setattr("vcm.engine.numerics.chunks._CHUNK_CELLS", 100)
+    rights = ["a", "a + g * c"]
+    ours = vcm.anova(*(vcm.fit(f"y ~ {right}", data, weights=data.k + 1) for right in rights))
+    theirs = sm.stats.anova_lm(
+        *(smf.wls(f"y ~ {x}", data, weights=data.k + 1).fit() for x in rights)
+    )
+    assert_allclose(ours.iloc[1], theirs.iloc[1])
+
+
+def test_too_few_clusters_for_the_test(data):
+    options = {"groups": "g", "cov_type": "cluster"}
+    with pytest.raises(vcm.VCMError, match="3 clusters are too few"):
+        vcm.anova(vcm.fit("y ~ a", data, **options), vcm.fit("y ~ vc(a | w)", data, **options))

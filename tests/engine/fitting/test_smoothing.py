@@ -44,3 +44,10 @@ def test_curves_shrink_to_the_shape_they_need():
     assert wave > 5
     assert 1.9 < line < 2.5
     assert 1 <= constant + 1e-9 < 1.6
+
+
+def test_curves_that_share_their_lines_are_still_smoothed(data):
+    data["y"] = data.w + data.c
+    fit = vcm.fit("y ~ vc(1 | w, degree=1, df=2) + vc(1 | w, df=12)", data)
+    assert fit.tidy().edf.iloc[1] < 3
+    assert_allclose(fit.fittedvalues, data.w, atol=0.4)

@@ -60,3 +60,10 @@ def test_pointwise_bands_allow_for_detail_that_the_residuals_show():
 
 def test_bands_allow_for_a_slope_that_reml_flattens():
     assert coverage(lambda w: 0.35 * w, 200, 300, simultaneous=False) >= 0.925
+
+
+@pytest.mark.parametrize("options", [{"cov_type": "HC3"}, {"cov_type": "cluster", "groups": "k"}])
+def test_a_row_that_is_fitted_exactly_adds_nothing_to_the_sandwich(data, options):
+    lone = vcm.fit("y ~ a + lone", data.assign(lone=1.0 * (data.index == 0)), **options)
+    assert_allclose(lone.bse[:2], vcm.fit("y ~ a", data[1:], **options).bse, rtol=1e-6)
+    assert lone.bse["lone"] < 1

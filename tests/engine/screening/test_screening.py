@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import vcm
+from vcm.engine.screening.utility import Scorer
 
 
 def awkward_columns(generator, w):
@@ -134,3 +135,45 @@ def test_threshold_ignores_the_level_and_the_constant_terms(data):
     plain = vcm.screen("y ~ k + vc(a + b | w)", data).threshold
     swamped = vcm.screen("y ~ k + vc(a + b | w)", data.assign(y=data.y + 50 * data.k + 1e4))
     assert_allclose(swamped.threshold, plain)
+
+
+def test_the_weighted_threshold_permutes_the_response_less_its_constants(data):
+    weights, basis = data.w**4, splines(data.w)
+    centred = residuals(np.c_[np.ones(200), data.k], data.y, weights.to_numpy())
+    permuted = np.random.default_rng(0).permutation(centred) / np.sqrt(weights / weights.mean())
+    base = np.c_[basis, data.k]
+    null = [naive_utility(base, tensor(basis, data[x]), permuted, weights.to_numpy()) for x in "ab"]
+    assert_allclose(vcm.screen("y ~ k + vc(a + b | w)", data, weights=weights).threshold, max(null))
+
+
+def test_nothing_passes_once_the_fit_is_exact(data):
+    ranking = vcm.screen("y ~ vc(a + b + c | w)", data.assign(y=data.a * data.w), condition=["a"])
+    assert ranking.selected == ["a"]
+    assert not ranking.utility.any()
+
+
+def test_a_utility_equal_to_the_threshold_passes(data):
+    data["zero"] = 0.0
+    utility = vcm.screen("y ~ vc(a + c + zero | w)", data, top=1).utility
+    assert vcm.screen("y ~ vc(a + c + zero | w)", data, threshold=utility["c"]).selected == [
+        "a",
+        "c",
+    ]
+    assert len(vcm.screen("y ~ vc(a + c + zero | w)", data, threshold=0).selected) == 3
+
+
+def test_the_rows_must_leave_room_for_one_more_term(data):
+    assert len(vcm.screen("y ~ vc(a + g | w)", data[:29], condition=["g"]).utility) == 2
+    with pytest.raises(vcm.VCMError, match=r"takes 28 coefficients.*Condition on fewer"):
+        vcm.screen("y ~ vc(a + g | w)", data[:28], condition=["g"])
+
+
+def test_ordinary_columns_are_factored_once_and_by_the_quick_route(data, monkeypatch):
+    firsts, first_pass = [], Scorer._first_pass
+    monkeypatch.delattr(Scorer, "_exact_roots")
+    monkeypatch.setattr(
+        Scorer, "_first_pass", lambda *given: firsts.append(1) or first_pass(*given)
+    )
+    far = vcm.screen("y ~ vc(a + b + c | w)", data.assign(b=data.b + 1e9), condition=1).utility
+    assert len(firsts) == 1
+    assert_allclose(far, vcm.screen("y ~ vc(a + b + c | w)", data, condition=1).utility, rtol=1e-5)

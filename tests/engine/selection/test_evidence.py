@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import problem_of
 from scipy import stats
 
@@ -39,3 +40,36 @@ def test_p_values_are_uniform_for_plain_data():
     data = pd.DataFrame({"w": generator.uniform(size=200), "y": generator.standard_normal(200)})
     p_values = null_p_values(data, generator.standard_normal((200, 600)))
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+def rejections(p_values):
+    return np.mean(np.asarray(p_values) < 0.05)
+
+
+def test_weights_that_are_not_precisions():
+    generator = np.random.default_rng(0)
+    data = pd.DataFrame({"w": generator.uniform(size=300), "y": generator.standard_normal(300)})
+    noise, weights = generator.standard_normal((300, 600)), generator.lognormal(0, 1, 300)
+    assert 0.02 < rejections(null_p_values(data, noise, weights=weights)) < 0.08
+
+
+def test_the_weights_say_which_rows_count(data):
+    weights = np.where(data.index < 50, 100.0, 1.0)
+    data["y"] = np.where(data.index < 50, data.c, 0) + data.a / np.sqrt(weights) * 10
+    assert null_p_values(data[["y", "w"]], data[["c"]].to_numpy(), weights=weights)[0] < 1e-3
+
+
+def test_a_factor_is_tested_on_all_its_columns():
+    generator, p_values = np.random.default_rng(0), []
+    for _ in range(200):
+        data = {"w": generator.uniform(size=100), "y": generator.standard_normal(100)}
+        problem = problem_of("y ~ vc(g | w)", data | {"g": generator.choice(list("pqrs"), 100)})
+        pool = Pool(problem, problem.base, [0], RandomIntercept(problem.sample, problem.roots))
+        p_values.append(reverse_p_value(pool, {}, 0, 1))
+    assert 0.44 < np.mean(p_values) < 0.56
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_one_wild_row_cannot_decide(data, sign):
+    data.loc[0, ["y", "c"]] = 400 * sign, 8
+    assert null_p_values(data[["y", "w"]], data[["c"]].to_numpy())[0] > 0.005

@@ -1,5 +1,8 @@
 """Each finishing step reaches a better model that the others cannot."""
 
+import itertools
+from itertools import islice
+
 import numpy as np
 import pytest
 from helpers import problem_of, sample
@@ -38,3 +41,20 @@ def test_one_step_leads_to_the_true_model(data, start, action):
 
 def test_the_true_model_stays(data):
     assert descent(data, {0: 1}) == ([], {0: 1})
+
+
+def test_any_term_may_be_swapped(data):
+    data["y"] += 2 * data.c
+    assert descent(data, {1: 1, 2: 1}) == (["swap"], {2: 1, 0: 1})
+
+
+def test_a_term_that_failed_the_check_is_not_added_again(data, monkeypatch):
+    # Each term passes on entering, and then fails.
+    answers = itertools.cycle([0.0, 1.0])
+    monkeypatch.setattr("vcm.engine.selection.finishing._p_value", lambda *_: next(answers))
+    problem = problem_of("y ~ vc(a | w)", data)
+    pool = Pool(problem, problem.base, [0], RandomIntercept(problem.sample, problem.roots))
+    moves = Finisher(0.5, SizeCap(problem, 7, None)).descend(
+        pool, Criterion(problem.family, 200, 9), {}
+    )
+    assert 2 <= len(list(islice(moves, 50))) < 50

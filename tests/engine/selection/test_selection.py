@@ -237,3 +237,31 @@ def test_the_criterion_refitting_and_finishing_are_separate_choices(data, switch
             np.mean(residuals(np.hstack([splines(data.w), *powers]), data.y) ** 2)
         )
         assert_allclose(model.value, misfit + model.df * np.log(200) + charges * 4 * np.log(4))
+
+
+@METHODS
+def test_candidates_that_add_nothing_give_the_empty_model(data, method):
+    best = vcm.select("y ~ vc(zero + five | w)", data.assign(zero=0.0, five=5.0), method=method)
+    assert best.selected == []
+    assert best.bic_path[["lambda", "size", "chosen"]].values.tolist() == [[0, 0, True]]
+    assert "cap" not in words(best)
+
+
+def test_a_useless_candidate_does_not_hide_the_next_nor_does_a_lone_carrier_vanish(data):
+    data = data.assign(zero=0.0, lone=1.0 * (data.index == 0), y=data.y + 99 * (data.index == 0))
+    best = vcm.select(
+        "y ~ vc(zero + lone + a | w)", data, method="scad", control=vcm.Control(check_level=None)
+    )
+    assert best.selected == ["lone", "a"]
+
+
+def test_own_lambdas_are_taken_from_the_largest_down(data):
+    control = vcm.Control.paper(lambdas=[0, 9, 0.1])
+    path = vcm.select("y ~ vc(a + b | w)", data, method="scad", control=control).bic_path
+    assert path["lambda"].tolist() == [9, 0.1, 0]
+
+
+def test_lambdas_too_small_for_the_cap_give_the_empty_model_and_a_warning(data):
+    control = vcm.Control.paper(lambdas=[0], max_terms=1)
+    with pytest.warns(vcm.VCMWarning, match="size cap"):
+        assert vcm.select("y ~ vc(a + b | w)", data, method="scad", control=control).selected == []
