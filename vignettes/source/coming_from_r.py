@@ -17,8 +17,10 @@
 # | `gam(..., select = TRUE)` | `vcm.select(...)` |
 # | `saveRDS(m, path)`, `readRDS(path)` | `m.save(path)`, `vcm.load(path)` |
 #
-# What differs:
+# The formulas on the left also work as they stand. What differs:
 #
+# - `bs=` may name any of mgcv's bases for an open curve, and ours stands in for each.
+# - `s(w, by = g)` gives each level of a factor its own mean, whether or not `g` is in the formula.
 # - The default basis has 7 functions, where mgcv's has 10.
 # - The `Intercept` curve includes the level, where `s(w)` is centred beside a separate intercept.
 # - A curve may shrink to a constant, where mgcv's stops at a line.
@@ -48,6 +50,10 @@ print(f"{(m.resid**2).sum():.8f} {m.df_resid:.0f} {m.llf:.8f}")
 # | lm | vcm |
 # |---|---|
 # | `coef(m)`, `vcov(m)` | `m.params`, `m.cov_params()` |
+# | `summary(m)$coefficients`, `confint(m)` | `m.bse`, `m.tvalues`, `m.pvalues`, `m.conf_int()` |
+# | `anova(m)`, `anova(m1, m2, m3)` | `vcm.anova(m)`, `vcm.anova(m1, m2, m3)` |
+# | `lm(..., subset = age >= 18)` | `vcm.fit(..., subset="age >= 18")` |
+# | `readRDS(path)`, `load(path)`, `haven::read_sav(path)` | `vcm.read_table(path)` |
 # | `fitted(m)`, `resid(m)`, `sigma(m)^2` | `m.fittedvalues`, `m.resid`, `m.scale` |
 # | `broom::tidy(m)` | `m.tidy(by="column")` |
 # | `AIC(m)` | `m.aic + 2`, since R also counts the variance |
@@ -55,8 +61,7 @@ print(f"{(m.resid**2).sum():.8f} {m.df_resid:.0f} {m.llf:.8f}")
 # | `sandwich::vcovHC(m, "HC3")` | `cov_type="HC3"` |
 # | `sandwich::vcovCL(m, ~id)` | `cov_type="cluster", groups="id"` |
 #
-# Formulas take R's spellings. Ordered factors get treatment contrasts like any other; write
-# `C(g, contr.poly)` for R's default.
+# Formulas take R's spellings, and give `lm`'s fitted values and predictions.
 
 # %%
 r_style = (
@@ -65,6 +70,25 @@ r_style = (
 vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 
 # %% [markdown]
+# These are the differences:
+#
+# | Case | In R | In vcm |
+# |---|---|---|
+# | `scale(x)`, `bs(x, df = 5)` and the like, when rows are dropped | Learn from all rows | Learn from the rows used |
+# | `mean(x)`, `cut(x, 3)`, `I(scale(x)^2)`, `poly(x, 3)[, 2]` in `predict` | Computed afresh on the new rows | As in the fit |
+# | `mean(x)` and other statistics of a column with gaps | `NA`, without `na.rm` | Pass over the gaps |
+# | `log(x)` of a negative number | The row is dropped | An error |
+# | `y ~ a + b - b` | Rows with a gap in `b` are dropped | They are used |
+# | `y ~ x:z + g:z`, without `z` | The first level of `g` has no slope | It has one, with a warning |
+# | An ordered factor | Polynomial contrasts | Treatment contrasts; write `C(g, contr.poly)` for R's |
+# | A factor with one level | An error | Aliased |
+# | The order of text, for levels and `<` | The locale's | Unicode's, with capitals first |
+# | `relevel(f, ref = 2)`, `C(f, base = 2)` | The second level | The level `2` if there is one, with a warning where that differs |
+# | `ifelse(b, f, g)` of factors | Their codes | Their labels |
+# | A date-time as a number | Seconds | Days, as for a date |
+# | `lag(x)` | Does not shift a column | The row above, as in dplyr |
+# | `bs(x)` or `ns(x)` with a knot outside `Boundary.knots`; `poly(a, b)`; `cut()` of dates; `k == c(1, 2)`; `a^2` as a term | Accepted | Refused, with advice |
+#
 # ## grpreg
 #
 # With grpreg you build the expanded design and its groups yourself:

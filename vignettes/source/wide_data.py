@@ -50,9 +50,15 @@ best.predict(people, features="calls.npy")[:3]
 #
 # ## Genotypes
 #
-# Names come from the `.bim` file, and each value counts that file's first allele. A missing call
-# takes its variant's mean, also in `predict`, which refuses a file that counts the other allele.
-# **Rows are matched by position**, so `data` must be in the order of the `.fam` file.
+# Names come from the `.bim` file, and each value counts that file's first allele. A repeated id
+# gains its position, and then its alleles. `predict` refuses a file that counts the other allele.
+#
+# If `data` has a column `IID`, and `FID` where that is needed, people are matched by id. Those
+# without genotypes count as missing, as does a response of -9. **Without `IID`, rows are matched by
+# position**, so `data` must be in the order of the `.fam` file.
+#
+# A missing call takes its variant's mean, also in `predict`, and the summary counts such calls. A
+# term such as `I(rs10 > 0)` takes its own mean over the three calls, and a factor loses the row.
 
 # %%
 import bed_reader
