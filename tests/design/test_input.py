@@ -146,6 +146,8 @@ def test_a_stray_cell_is_named(data, verb, formula):
 
 
 def test_decorated_numbers_never_become_dummies(data):
+    with pytest.raises(vcm.VCMError, match="not a plain number"):
+        vcm.fit(FORMULA, data.assign(a=np.resize(["1.5-", "2-", "3"], 200)))
     data["a"] = np.where(data.a > 0, "1,5", "12%")
     with pytest.raises(vcm.VCMError, match="not a plain number"):
         vcm.fit(FORMULA, data)

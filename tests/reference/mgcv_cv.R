@@ -1,6 +1,6 @@
-# Ten-fold cross-validated error of mgcv on public data sets that ship with R.
+# Ten-fold cross-validated error of mgcv, with its default basis and with k = 20.
 # Run from this folder: Rscript mgcv_cv.R
-# Writes data/<name>.csv, with each row's fold, and mgcv_cv.csv.
+# Writes seven files of data/, beside those of curve_data.py, and then mgcv_cv.csv.
 library(mgcv)
 
 boston <- read.csv("../../vcm/datasets/boston.csv")
@@ -15,20 +15,25 @@ sets <- list(
   birthwt = with(MASS::birthwt, data.frame(y = bwt, x = lwt, w = age))
 )
 
-errors <- sapply(names(sets), function(name) {
+for (name in names(sets)) {
   d <- sets[[name]]
   set.seed(1)
   d$fold <- sample(rep_len(1:10, nrow(d)))
   write.csv(d, file.path("data", paste0(name, ".csv")), row.names = FALSE)
+}
+
+error <- function(d, size) {
   held_out <- numeric(nrow(d))
-  for (k in 1:10) {
-    fit <- gam(y ~ s(w) + s(w, by = x), data = d[d$fold != k, ], method = "REML")
-    held_out[d$fold == k] <- predict(fit, d[d$fold == k, ])
+  for (fold in 1:10) {
+    train <- d[d$fold != fold, ]
+    k <- min(size, length(unique(train$w)))
+    formula <- if (is.null(d$x)) y ~ s(w, k = k) else y ~ s(w, k = k) + s(w, by = x, k = k)
+    held_out[d$fold == fold] <- predict(gam(formula, data = train, method = "REML"), d[d$fold == fold, ])
   }
   mean((d$y - held_out)^2)
+}
+rows <- lapply(list.files("data"), function(file) {
+  d <- read.csv(file.path("data", file))
+  data.frame(data = sub(".csv", "", file), default = error(d, 10), k20 = error(d, 20))
 })
-write.csv(
-  data.frame(data = names(sets), error = errors, mgcv = as.character(packageVersion("mgcv"))),
-  "mgcv_cv.csv",
-  row.names = FALSE
-)
+write.csv(do.call(rbind, rows), "mgcv_cv.csv", row.names = FALSE)

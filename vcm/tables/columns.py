@@ -23,7 +23,7 @@ from vcm.tables.date_text import as_dates, is_date, is_duration, read_dates
 
 _DECORATED_NUMBER = re.compile(
     r"(?!\d\d?\.\d\d?\.\d{2,4}$)"  # a date such as 31.12.2024 is not one
-    r"[(+\-\s]*[$\u20ac\u00a3\u00a5]?[+\-\s]*\d[\d,.'\s]*[%$\u20ac)]?"
+    r"[(+\-\s]*[$\u20ac\u00a3\u00a5]?[+\-\s]*\d[\d,.'\s]*[%$\u20ac)\-]?"
 )
 
 
