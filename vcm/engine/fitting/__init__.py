@@ -5,4 +5,5 @@ solution       `Solution`: the estimates of one working problem
 least_squares  the unpenalised fit, reduced to a small matrix
 smoothing      roughness penalties, as a ridge regression
 reml           the choice of its smoothing parameters
+adequacy       detail that a basis misses
 """

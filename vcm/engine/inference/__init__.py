@@ -2,10 +2,9 @@
 
 fit              `infer`: the way in, from a `Solution` to a `Fit`
 estimates        curves, bands and predictions
-covariance       assembles the covariances, from the next three
+covariance       assembles the covariances, from the next two
 sandwich         robust and cluster covariances
 smoothing_error  the bias and uncertainty of smoothing
-adequacy         detail that a basis misses
 term_tests       the two tests of each term, from the next one
 hypotheses       F tests, and their robust forms
 nesting          one model against a larger one

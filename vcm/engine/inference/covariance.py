@@ -3,8 +3,8 @@
 import numpy as np
 
 from vcm.engine.families.family import Family
+from vcm.engine.fitting.adequacy import Adequacy
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.adequacy import Adequacy
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.sandwich import effect_covariance
 from vcm.engine.inference.smoothing_error import smoothing_bias, smoothing_uncertainty

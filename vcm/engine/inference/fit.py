@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 
 from vcm.engine.families.family import Family
+from vcm.engine.fitting.adequacy import check_bases
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.reweighting import deviance_of, solve
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.adequacy import check_bases
 from vcm.engine.inference.covariance import estimates_of
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.term_tests import Tests, tests_of
