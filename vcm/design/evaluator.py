@@ -80,16 +80,22 @@ class Evaluator:
             ColumnType.of(table.column(*read), table.raw(read[0])) for read in expression.inputs
         ]
         kind = kind_of(values) if values.ndim == 1 else "number"
+        zone = (
+            kind[5:]
+            if kind.startswith("date ") and variable in self._terms.cyclic_exposures
+            else None
+        )
         recipe = VariableRecipe(
             variable.label,
             expression,
             plain,
             tuple(types),
             states,
-            kind="number" if kind == "logical" else kind,
+            kind="number" if kind == "logical" else "date" if zone else kind,
             is_logical=types[0].kind == "logical" if plain else computed.is_logical,
             levels=levels_of(values, variable.label),
             width=1 if values.ndim == 1 else values.shape[1],
+            clock_zone=zone,
         )
         if expression.habits.is_foreign and variable != self._terms.response:
             require_row_by_row(recipe, scope, self.filling)

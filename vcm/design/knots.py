@@ -1,7 +1,9 @@
 """The options of ``vc()``, and the basis that they give on an exposure's values."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,15 +11,17 @@ import pandas as pd
 
 from vcm import limits
 from vcm.engine.model.basis import Basis
-from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.model.refinement import supported
+from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.tables.column_types import ColumnType
-from vcm.tables.dates import to_days
+from vcm.tables.columns import clean
+from vcm.tables.dates import from_days, to_days
 from vcm.tables.turns import one_thread_at_a_time
 
 _DEFAULT_DF = 7
-_MOST_POINTS = 5_000
-_NEGLIGIBLE = 1e-13
+# In days. The year is the calendar's mean, so a date keeps its place to within a day or two.
+_PERIODS = {"year": 365.2425, "week": 7.0, "day": 1.0}
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,23 @@ class BasisOptions:
     df: int = _DEFAULT_DF
     degree: int = 3
     knots: str | tuple[float | str, ...] = "quantile"
+    period: float | str | None = None
     is_default_df: bool = field(default=True, compare=False)
+    has_knots: bool = field(default=False, compare=False)
+
+    @property
+    def may_grow(self) -> bool:
+        return self.is_default_df and not self.has_knots
 
     def with_default_df(self, df: int) -> "BasisOptions":
         return replace(self, df=max(df, self.degree + 1)) if self.is_default_df else self
 
     @classmethod
-    def of(cls, df: Any = None, degree: Any = 3, knots: Any = "quantile") -> "BasisOptions":
+    def of(
+        cls, df: Any = None, degree: Any = 3, knots: Any = None, period: Any = None
+    ) -> "BasisOptions":
+        has_knots, knots = knots is not None, "quantile" if knots is None else knots
+        period = _period(period)
         df, degree = (
             int(v) if isinstance(v, float) and v.is_integer() else v for v in (df, degree)
         )
@@ -47,24 +61,70 @@ class BasisOptions:
             if not all(isinstance(knot, int | float | str | np.number) for knot in knots):
                 raise VCMError('knots must be "quantile", "uniform" or a list of interior knots.')
             knots = tuple(knot.item() if isinstance(knot, np.generic) else knot for knot in knots)
-            size = len(knots) + degree + 1
+            size = len(knots) + 1 + (0 if period else degree)
             if df not in (None, size):
                 raise VCMError(f"{len(knots)} knots of degree {degree} give df={size}, not {df}.")
         require_count(f"With degree={degree}, df", size, degree + 1)
         limits.require_within(size, limits.BASIS_SIZE, "Basis functions", "Use a smaller df.")
-        return cls(int(size), int(degree), knots, df is None and isinstance(knots, str))
+        return cls(
+            int(size), int(degree), knots, period, df is None and isinstance(knots, str), has_knots
+        )
 
     def written(self) -> str:
         """The options as they would follow the exposure, leaving out defaults."""
         listed = not isinstance(self.knots, str)
         words = []
-        if self.df != _DEFAULT_DF and not listed:
+        if not self.is_default_df and not listed:
             words.append(f", df={self.df}")
         if self.degree != 3:
             words.append(f", degree={self.degree}")
-        if self.knots != "quantile":
+        if self.has_knots:
             words.append(f", knots={list(self.knots) if listed else self.knots!r}")
+        if self.period is not None:
+            words.append(f", period={self.period!r}")
         return "".join(words)
+
+
+def _period(period: Any) -> float | str | None:
+    if period is None or (isinstance(period, str) and period in (*_PERIODS, "range")):
+        return period
+    if isinstance(period, bool) or not isinstance(period, Real) or not 0 < float(period) < np.inf:
+        raise VCMError(
+            f'period must be a positive number, "year", "week", "day" or "range", not {period!r}.'
+        )
+    return int(float(period)) if float(period).is_integer() else float(period)
+
+
+def _cycle(exposure: Array, kind: str, label: str, period: float | str) -> tuple[float, float]:
+    """The ends of the cycle in which curves are reported."""
+    low, high = float(exposure.min()), float(exposure.max())
+    if period == "range":
+        return low, high
+    if isinstance(period, str) and kind == "number":
+        raise VCMError(
+            f"period={period!r} is for dates and times, but {label} holds numbers. "
+            "Give the period as a number, such as 24."
+        )
+    length = _PERIODS[period] if isinstance(period, str) else period
+    if period == "year" and kind != "duration":
+        start = float(
+            np.datetime64(math.floor(low), "D")
+            .astype("datetime64[Y]")
+            .astype("datetime64[D]")
+            .astype(int)
+        )
+    elif period == "week" and kind != "duration":
+        start = (low + 3) // 7 * 7 - 3  # a Monday
+    else:
+        start = low // length * length
+        if high - low <= length < high - start:  # such as the days 300 to 500
+            start = low
+    return start, start + length
+
+
+def _in_cycle(values: Array, low: float, high: float) -> Array:
+    """Rounded, so that one time of day on two dates is one value."""
+    return low + np.round((values - low) / (high - low), 9) % 1 * (high - low)
 
 
 def place_basis(
@@ -78,19 +138,28 @@ def place_basis(
             f"The exposure {label} is constant, so no coefficient can vary with it. Choose "
             "another exposure, or write the terms outside vc()."
         )
-    shares = np.linspace(0, 1, options.df - options.degree + 1)[1:-1]
+    cyclic = options.period is not None
+    if options.period is not None:
+        low, high = _cycle(exposure, kind, label, options.period)
+        exposure = _in_cycle(exposure, low, high)
+        if len(distinct := np.unique(exposure)) == 1:
+            raise VCMError(
+                f"Every value of {label} is at the same point of its period. Check period=."
+            )
+    shares = np.linspace(0, 1, options.df + 1 - (0 if cyclic else options.degree))[1:-1]
     if options.knots == "quantile":
         interior = np.quantile(exposure, shares)
     elif options.knots == "uniform":
         interior = low + (high - low) * shares
     else:
         interior = axis_values(options.knots, "knots", kind)
+        interior = _in_cycle(interior, low, high) if cyclic else interior
         if not ((low < interior) & (interior < high)).all() or len(set(interior)) < len(interior):
             raise VCMError(f"The knots must be distinct, and strictly inside the range of {label}.")
     knots = np.unique([low, *interior, high])
     apart = np.diff(knots)[:-1] > 1e-12 * (high - low)
     knots = np.array([low, *knots[1:-1][apart], high])
-    basis = _supported(Basis(knots, min(options.degree, len(distinct) - 1)), distinct)
+    basis = supported(Basis(knots, min(options.degree, len(distinct) - 1), cyclic), distinct)
     if basis.size < options.df:
         note(
             f"The exposure {label} has ties or gaps ({len(distinct):,} distinct values), so its "
@@ -99,36 +168,21 @@ def place_basis(
     return basis
 
 
-def _supported(basis: Basis, distinct: Array) -> Basis:
-    """Drop knots, and then degrees, until the values determine every function."""
-    if len(distinct) > _MOST_POINTS:
-        edges = np.searchsorted(distinct, basis.knots).clip(max=len(distinct) - 1)
-        picks = np.linspace(edges[:-1], edges[1:], _MOST_POINTS // len(edges))
-        distinct = distinct[np.unique(picks.astype(int))]
-
-    def deficit(candidate: Basis) -> int:
-        values = candidate(distinct)
-        values *= reciprocal(np.linalg.norm(values, axis=0), _NEGLIGIBLE)
-        return candidate.size - int(np.linalg.matrix_rank(values, tol=1e-7))
-
-    lacking = deficit(basis)
-    for knot in basis.knots[1:-1] if lacking else ():
-        smaller = Basis(basis.knots[basis.knots != knot], basis.degree)
-        if (still_lacking := deficit(smaller)) < lacking:
-            basis, lacking = smaller, still_lacking
-    while lacking:
-        basis = Basis(basis.knots[[0, -1]], basis.degree - (len(basis.knots) == 2))
-        lacking = deficit(basis)
-    return basis
-
-
 @one_thread_at_a_time()
-def axis_values(values: Any, name: str, kind: str) -> Array:
+def axis_values(values: Any, name: str, kind: str, clock_zone: str | None = None) -> Array:
     """Values of an exposure that the user lists, as finite numbers on its axis."""
     try:
         listed = pd.Series(values if pd.api.types.is_list_like(values) else [values])
     except (TypeError, ValueError) as error:
         raise VCMError(f"{name} must be a list of values of the exposure.") from error
+    if (
+        clock_zone is not None
+        and (dates := clean(listed, name)).dtype.kind == "M"
+        and dates.dt.tz is not None
+    ):
+        listed = dates.dt.tz_convert(
+            from_days(np.zeros(0), f"date {clock_zone}").tz
+        ).dt.tz_localize(None)
     column = ColumnType(kind).conform(listed, name)
     numbers = (
         to_days(column) if column.dtype.kind in "Mm" else column.to_numpy(float, na_value=np.nan)

@@ -81,6 +81,10 @@ class ModelTerms:
         return list(dict.fromkeys(part.exposure for part in self.parts))
 
     @cached_property
+    def cyclic_exposures(self) -> set[Variable]:
+        return {part.exposure for part in self.parts if part.options.period is not None}
+
+    @cached_property
     def axes(self) -> list[tuple[Variable, BasisOptions]]:
         """Two ``vc()`` share an axis if they have the same exposure and options."""
         return list(dict.fromkeys((part.exposure, part.options) for part in self.parts))

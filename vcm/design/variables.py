@@ -85,6 +85,8 @@ class VariableRecipe:
         The levels of a factor.
     width : int
         The columns of a numeric variable, such as 3 for ``poly(x, 3)``.
+    clock_zone : str or None
+        For dates that are read off the clocks of this zone, as a daily cycle needs.
     """
 
     label: str
@@ -96,6 +98,7 @@ class VariableRecipe:
     is_logical: bool
     levels: tuple[Level, ...] | None
     width: int
+    clock_zone: str | None = None
 
     def compute(self, scope: Scope) -> Computed:
         return compute(self.label, self.expression, self.plain, scope, copy.deepcopy(self.states))
@@ -117,6 +120,8 @@ class VariableRecipe:
         )
 
     def _numbers(self, values: Any, rows: RowNamer) -> Array:
+        if self.clock_zone is not None:
+            values = values.dt.tz_localize(None)
         matrix = np.asarray(numbers(values)).reshape(len(values), -1)
         if matrix.shape[1] != self.width:
             raise VCMError(

@@ -7,10 +7,12 @@ from vcm.errors import listing, suggestion
 from vcm.formula.lexer import Node, Nodes, canonical, error_at, spelling, split
 from vcm.formula.sums import Summand, summands
 
-OPTIONS = ("df", "degree", "knots")
-_SMOOTH_OPTIONS = ("by", "k", "bs")
+OPTIONS = ("df", "degree", "knots", "period")
+_SMOOTH_OPTIONS = ("by", "k", "bs", "period")
 # mgcv's bases for one open curve. They differ little, and ours stands in for each.
 _OPEN_BASES = ("tp", "ts", "cr", "cs", "ps", "bs")
+_CYCLIC_BASES = ("cc", "cp")
+_BASES = (*_OPEN_BASES, *_CYCLIC_BASES, "re")
 USAGE = "as in y ~ vc(a + b | w)"
 
 
@@ -58,14 +60,15 @@ def read_smooth(text: str, nodes: Nodes) -> VaryingTerm:
         if len(setting) == 1:
             raise error_at(text, setting[0].start, message)
     given = _options(text, settings, "s", _SMOOTH_OPTIONS)
-    if "bs" in given and spelling(text, given["bs"])[1:-1] not in _OPEN_BASES:
-        raise error_at(
-            text, given["bs"][0].start, f"s() takes bs= as one of {listing(_OPEN_BASES, 9)}."
-        )
+    basis = spelling(text, given["bs"])[1:-1] if "bs" in given else "tp"
+    if basis not in _BASES:
+        raise error_at(text, given["bs"][0].start, f"s() takes bs= as one of {listing(_BASES, 9)}.")
     _require_one(text, given.get("by", ()), "by= takes one variable. Wrap arithmetic in I().")
     inside = [Summand(True, given["by"])] if "by" in given else []
     level = Summand(True, [Node("number", "0" if inside else "1", nodes[0].start, nodes[0].start)])
     options = {"df": spelling(text, given["k"])} if "k" in given else {}
+    if "period" in given or basis in _CYCLIC_BASES:  # mgcv joins the ends of the data's range
+        options["period"] = spelling(text, given["period"]) if "period" in given else '"range"'
     return VaryingTerm([level, *inside], exposure, options, is_smooth=True)
 
 
@@ -73,7 +76,9 @@ def with_smooths_joined(terms: Sequence[VaryingTerm]) -> list[VaryingTerm]:
     """``s(w) + s(w, by=x)`` as the one term ``vc(x | w)``."""
     joined: dict[object, VaryingTerm] = {}
     for number, term in enumerate(terms):
-        key = (canonical(term.exposure), term.options.get("df")) if term.is_smooth else number
+        key = (
+            (canonical(term.exposure), *sorted(term.options.items())) if term.is_smooth else number
+        )
         if key in joined:
             (level, *inside), (other_level, *more) = joined[key].summands, term.summands
             term = replace(term, summands=[level if more else other_level, *inside, *more])

@@ -19,14 +19,17 @@ _WIDEST = 8
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One panel. `points` has ``at, estimate, lower, upper``; `constant` may be NaN."""
+    """One panel. `points` has ``at, estimate, lower, upper``; `constant` may be NaN.
+
+    `quantity` labels the vertical axis. Unless it is a "level", zero is kept in view.
+    """
 
     name: str
     exposure: str
     points: pd.DataFrame
     observed: pd.Index
     constant: float
-    is_intercept: bool
+    quantity: str
 
 
 def draw_curves(curves: Sequence[Curve], band: str, axes: Any) -> "Figure":
@@ -65,7 +68,7 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
         "markeredgewidth": 0.6,
     }
     axes.plot(rug, np.full(len(rug), 0.02), "|", transform=axes.get_xaxis_transform(), **style)
-    label(axes, curve.exposure + unit, "level" if curve.is_intercept else "coefficient", curve.name)
+    label(axes, curve.exposure + unit, curve.quantity, curve.name)
     if not known.any():
         axes.text(0.5, 0.6, "aliased: not estimable", ha="center", transform=axes.transAxes)
         return
@@ -75,7 +78,7 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     bulk = bulk if bulk.any() else known
     bulk &= upper - lower <= _WIDEST * np.quantile((upper - lower)[bulk], 0.25)
     shown = [lower[bulk].min(), upper[bulk].max()]
-    if not curve.is_intercept:
+    if curve.quantity != "level":
         shown += [0.0, np.nan_to_num(curve.constant)]
     low, high = min(shown), max(shown)
     margin = (high - low) / 2 or abs(high) / 2 or 1.0

@@ -2,7 +2,7 @@
 
 fit, select, screen  the result objects, on `base`
 description          a fit's term table, and the words of its summary
-prediction           predictions and curves, labelled
+curves, prediction   curves and predictions, labelled
 fitting              from a model frame to its fit
 search, trace        a search of given rows, and its record
 anova                comparisons of fits

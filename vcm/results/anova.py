@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vcm.design.design import Design
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.nesting import compare_nested
+from vcm.engine.model.ladder import Ladder, depths_of
+from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError, warn
 from vcm.keywords import explains_keywords
@@ -51,7 +54,7 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
         _require_comparable(model, last)
     if any(isinstance(model, SelectResults) and not model._trace.split for model in models):
         warn("A model here was selected on these same rows, and the test ignores that search.")
-    regressions = [model._design.regression for model in models]
+    regressions = _on_common_bases([model._design for model in models])
     labels: list[Any] = ["small", "large"] if len(models) == 2 else list(range(1, len(models) + 1))
     if len(models) == 1:
         whole, terms = regressions[0], small._design.terms
@@ -98,3 +101,21 @@ def _require_comparable(model: FitResults, last: FitResults) -> None:
         raise VCMError(
             f"Fit the models with one cov_type, not {model.cov_type} and {last.cov_type}."
         )
+
+
+def _on_common_bases(designs: list[Design]) -> list[Regression]:
+    """Each curve on the finest basis that it grew to in any model, so that the models nest."""
+
+    def keys(design: Design) -> list[object]:
+        regression = design.regression
+        found: list[object] = []
+        for name, root in zip(design.names, Ladder(regression).roots, strict=True):
+            knots = None if root is None else regression.axes[root].basis.knots.tobytes()
+            found.append((name.split(" | ")[0], knots))
+        return found
+
+    deepest: dict[object, int] = {}
+    for design in designs:
+        for key, depth in zip(keys(design), depths_of(design.regression).tolist(), strict=True):
+            deepest[key] = max(deepest.get(key, 0), depth)
+    return [Ladder(one.regression).at([deepest[key] for key in keys(one)]) for one in designs]

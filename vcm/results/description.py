@@ -5,6 +5,7 @@ import pandas as pd
 
 from vcm.design.design import Design, RowReport
 from vcm.engine.inference.fit import Fit
+from vcm.engine.model.regression import lineage
 from vcm.engine.model.sample import Sample
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 
@@ -118,12 +119,29 @@ def rows_in_words(rows: RowReport, sample: Sample) -> str:
 
 
 def basis_in_words(design: Design) -> str:
-    axes = design.regression.axes
-    return "; ".join(
-        f"{axis.basis.size} B-splines of degree {axis.basis.degree}"
-        + (f" in {design.exposure(axis.exposure).label}" if len(axes) > 1 else "")
-        for axis in axes
-    )
+    """Each basis that the formula gave, and which curves have outgrown it."""
+    axes, blocks = design.regression.axes, design.regression.blocks
+    given = [number for number, axis in enumerate(axes) if axis.refines is None]
+    parts = []
+    for root in given:
+        basis, exposure = axes[root].basis, design.exposure(axes[root].exposure)
+        users: dict[int, list[str]] = {}
+        for term in design.terms:
+            if (number := blocks[term.blocks[0]].axis) is not None and lineage(axes, number)[
+                0
+            ] == root:
+                users.setdefault(axes[number].basis.size, []).append(term.label)
+        smallest, *larger = sorted(users) or [basis.size]
+        words = f"{smallest} {'cyclic ' if basis.cyclic else ''}B-splines of degree {basis.degree}"
+        if len(given) > 1:
+            words += f" in {exposure.label}"
+        if basis.cyclic:
+            unit = "" if exposure.kind == "number" else " days"
+            words += f" with period {np.ptp(basis.knots):.7g}{unit}"
+        details = [f"grown from {basis.size}"] if smallest > basis.size else []
+        details += [f"grown to {size} for {shortened(users[size], 4)}" for size in larger]
+        parts.append(f"{words} ({'; '.join(details)})" if details else words)
+    return "; ".join(parts)
 
 
 def fit_notes(design: Design, fit: Fit) -> list[str]:

@@ -12,16 +12,18 @@ import scipy
 
 from vcm.design.design import Design
 from vcm.design.new_data import open_table
+from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
-from vcm.errors import VCMError, listing, require_choice, suggestion
+from vcm.engine.model.ladder import sizes_of
+from vcm.errors import VCMError, require_choice
 from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot
-from vcm.report.curve_plot import Curve, draw_curves
 from vcm.report.page import Section, pictures
 from vcm.report.summary import Summary
 from vcm.report.text_table import number
 from vcm.results import description, prediction
 from vcm.results.base import Results
+from vcm.results.curves import curve_frame, curves_named, difference_of, draw, range_frame
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
 from vcm.tables.dates import from_days
@@ -143,7 +145,7 @@ class FitResults(Results):
     @property
     def pvalues(self) -> pd.Series:
         """Of the t test of each of `params`. For the tests of whole curves, see `tidy`."""
-        return 2 * scipy.special.stdtr(self._fit.estimates.df, -self.tvalues.abs())
+        return 2 * scipy.special.stdtr(self._parameter_df(), -self.tvalues.abs())
 
     @explains_keywords
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -163,8 +165,11 @@ class FitResults(Results):
         """
         if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
             raise VCMError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
-        half_width = self._fit.estimates.pointwise_multiplier(1 - alpha) * self.bse
+        half_width = t_multiplier(self._parameter_df(), 1 - alpha) * self.bse
         return pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
+
+    def _parameter_df(self) -> np.ndarray:
+        return np.repeat(self._fit.estimates.block_df, sizes_of(self._design.regression))
 
     def _parameters(self) -> tuple[list[str], np.ndarray]:
         coordinates = self._fit.estimates.coordinates
@@ -207,7 +212,12 @@ class FitResults(Results):
 
     @explains_keywords
     def curves(
-        self, at: Any = None, level: float = 0.95, simultaneous: bool = False
+        self,
+        at: Any = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        derivative: int = 0,
     ) -> pd.DataFrame:
         """The coefficient curves with confidence bands.
 
@@ -219,6 +229,8 @@ class FitResults(Results):
         level : float
         simultaneous : bool
             Whether a band covers its whole curve at once, rather than each point.
+        derivative : int
+            1 gives each curve's slope, per unit of the exposure or per day; 2 its curvature.
 
         Returns
         -------
@@ -233,7 +245,83 @@ class FitResults(Results):
         >>> fit.curves(at=[1, 2]).shape
         (4, 7)
         """
-        return prediction.curve_frame(self._design, self._fit, at, level, simultaneous)
+        chosen = curves_named(self._design, self._fit, None, derivative)
+        return curve_frame(self._design, chosen, at, level, simultaneous)
+
+    @explains_keywords
+    def difference(
+        self,
+        first: str,
+        second: str,
+        at: Any = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        derivative: int = 0,
+    ) -> pd.DataFrame:
+        """One curve less another, with a band that allows for their covariance.
+
+        Parameters
+        ----------
+        first, second : str
+            As `curves` names them, such as ``"Diet[T.3]"`` and ``"Diet[T.2]"``.
+        at, level, simultaneous, derivative
+            As in `curves`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Like that of `curves`.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("y ~ vc(x1 + x2 | w)", vcm.datasets.simulate(3, p=4).data)
+        >>> fit.difference("x2", "x1", at=[0.5]).term[0]
+        'x2 - x1'
+        """
+        chosen = difference_of(self._design, self._fit, first, second, derivative)
+        return curve_frame(self._design, [chosen], at, level, simultaneous)
+
+    @explains_keywords
+    def ranges(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        minus: str | None = None,
+        derivative: int = 0,
+        level: float = 0.95,
+        simultaneous: bool = True,
+    ) -> pd.DataFrame:
+        """The ranges of the exposure in which a curve's band excludes zero.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            By default all.
+        minus : str, optional
+            Subtract this curve from the one in `terms`, as `difference` does.
+        derivative, level, simultaneous
+            As in `curves`. The band is simultaneous by default, since reading off where it
+            excludes zero looks at the whole curve.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``term, exposure, start, end`` and the ``sign`` of the curve there, 1 or -1.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("y ~ vc(. | w)", vcm.datasets.simulate(3, p=4).data)
+        >>> fit.ranges("x4").sign.tolist()
+        [1, -1]
+        """
+        if minus is None:
+            chosen = curves_named(self._design, self._fit, terms, derivative)
+        else:
+            chosen = [difference_of(self._design, self._fit, terms, minus, derivative)]  # type: ignore[arg-type]
+        return range_frame(chosen, level, simultaneous)
 
     @explains_keywords
     def predict(
@@ -314,6 +402,7 @@ class FitResults(Results):
         *,
         level: float = 0.95,
         simultaneous: bool = False,
+        derivative: int = 0,
         axes: Any = None,
         ax: Any = None,
     ) -> "Figure":
@@ -323,7 +412,7 @@ class FitResults(Results):
         ----------
         terms : str or sequence of str, optional
             Which terms to draw; by default all. A factor takes a panel for each contrast.
-        level, simultaneous
+        level, simultaneous, derivative
             As in `curves`.
         axes, ax : matplotlib axes, optional
             One for each panel; either name will do.
@@ -335,31 +424,33 @@ class FitResults(Results):
         >>> len(fit.plot().axes)
         3
         """
-        design, curves = self._design, []
-        for index in self._curve_blocks(terms):
-            points = prediction.curve_frame(design, self._fit, None, level, simultaneous, [index])
-            block = design.regression.blocks[index]
-            observed, exposure = self._observed(design.regression.axes[block.axis or 0].exposure)
-            constant, name = self._fit.constant_fit[index], design.names[index]
-            curves.append(
-                Curve(name, exposure, points, observed, constant, block.covariate is None)
-            )
-        band = f"{100 * level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
-        return draw_curves(curves, band, ax if axes is None else axes)
+        chosen = curves_named(self._design, self._fit, terms, derivative)
+        return draw(
+            self._design, self._fit, chosen, level, simultaneous, ax if axes is None else axes
+        )
 
-    def _curve_blocks(self, terms: str | Sequence[str] | None) -> list[int]:
-        design, blocks = self._design, self._design.regression.blocks
-        varying = [index for index, block in enumerate(blocks) if block.axis is not None]
-        if terms is None:
-            return varying
-        known = {design.names[index]: (index,) for index in varying}
-        known |= {term.label: term.blocks for term in design.terms if term.blocks[0] in varying}  # type: ignore[misc]
-        names: list[Any] = list(terms) if pd.api.types.is_list_like(terms) else [terms]
-        for name in names:
-            if not isinstance(name, str) or name not in known:
-                hint = suggestion(str(name), known) or f" Its curves are {listing(known, 8)}."
-                raise VCMError(f"The model has no curve named {name!r}.{hint}")
-        return [index for name in names for index in known[name]]
+    @explains_keywords
+    def plot_difference(
+        self,
+        first: str,
+        second: str,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        derivative: int = 0,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw `difference`, with its band and a zero line.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("y ~ vc(x1 + x2 | w)", vcm.datasets.simulate(3, p=4).data)
+        >>> fit.plot_difference("x2", "x1").axes[0].get_title()
+        'x2 - x1'
+        """
+        chosen = difference_of(self._design, self._fit, first, second, derivative)
+        return draw(self._design, self._fit, [chosen], level, simultaneous, ax)
 
     def _observed(self, exposure: int) -> tuple[pd.Index, str]:
         variable = self._design.exposure(exposure)
@@ -390,7 +481,10 @@ class FitResults(Results):
             "Coefficient curves",
             "Each curve has its 95% pointwise band. The dashed line is the coefficient when no "
             "effect may vary, and the ticks are the observed exposures.",
-            pictures(lambda axes: self.plot(axes=axes), len(self._curve_blocks(None))),
+            pictures(
+                lambda axes: self.plot(axes=axes),
+                len(curves_named(self._design, self._fit, None, 0)),
+            ),
         )
         diagnostics = Section(
             "Diagnostics",

@@ -5,6 +5,7 @@ from dataclasses import replace
 from vcm.design.builder import build_design
 from vcm.design.design import Design
 from vcm.design.model_frame import ModelFrame
+from vcm.engine.fitting.growth import grown
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import TooFewRowsError
 from vcm.engine.inference.fit import Fit, infer
@@ -26,7 +27,23 @@ def fit_frame(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, F
         if (smaller := _with_smaller_bases(frame)) is None:
             raise
         design, solution = smaller, solve(smaller.regression, smaller.family, smooth)
+    if smooth:
+        solution = grown(
+            solution, lambda trial, _: solve(trial, frame.family, True), _free_terms(frame, design)
+        )
+        design = replace(design, regression=solution.plain.working.regression)
     return design, infer(solution, design.family, [term.blocks for term in design.terms], cov_type)
+
+
+def _free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:
+    """The blocks of each term whose basis the user left open."""
+    fixed = {frame.terms.axis_of(part) for part in frame.terms.parts if not part.options.may_grow}
+    axes = [design.regression.blocks[term.blocks[0]].axis for term in design.terms]
+    return [
+        term.blocks
+        for term, axis in zip(design.terms, axes, strict=True)
+        if axis is not None and axis not in fixed
+    ]
 
 
 def _with_smaller_bases(frame: ModelFrame) -> Design | None:

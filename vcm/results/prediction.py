@@ -1,15 +1,13 @@
-"""Predictions and coefficient curves of a fit, labelled and in the user's units."""
+"""Predictions of a fit, labelled and in the user's units."""
 
-from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
-from vcm.design.knots import axis_values
 from vcm.design.new_data import read_inputs
+from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array
@@ -19,9 +17,6 @@ from vcm.tables.columns import clean
 from vcm.tables.dates import from_days
 from vcm.tables.table import Table
 from vcm.tables.turns import one_thread_at_a_time
-
-_CURVE_POINTS = 100
-_CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]
 
 
 def require_level(level: object) -> None:
@@ -34,7 +29,7 @@ def check_range(design: Design, axis: Axis, values: Array, extrapolate: str) -> 
     low, high = bounds = axis.basis.knots[[0, -1]]
     slack = 1e-12 * (high - low)
     outside = int(np.sum((values < low - slack) | (values > high + slack)))
-    if not outside:
+    if not outside or axis.basis.cyclic:
         return None
     exposure = design.exposure(axis.exposure)
     ends = [
@@ -50,43 +45,10 @@ def check_range(design: Design, axis: Axis, values: Array, extrapolate: str) -> 
     return words
 
 
-def _warn_of_range(findings: list[str | None]) -> None:
+def warn_of_range(findings: list[str | None]) -> None:
     found = list(dict.fromkeys(filter(None, findings)))
     if found:
         warn(f"Found {' and '.join(found)}. The curves are held at their boundary values there.")
-
-
-def curve_frame(
-    design: Design,
-    fit: Fit,
-    at: Any,
-    level: float,
-    simultaneous: bool,
-    blocks: list[int] | None = None,
-) -> pd.DataFrame:
-    require_level(level)
-    estimates, axes = fit.estimates, design.regression.axes
-    labels = [design.exposure(number).label for number in range(len(design.recipe.exposures))]
-    if isinstance(at, Mapping) and (unknown := [name for name in at if name not in labels]):
-        raise VCMError(f"at names {listing(unknown)}, but the exposures are {listing(labels)}.")
-    frames, findings = [], []
-    for index, block in enumerate(design.regression.blocks):
-        if block.axis is None or (blocks is not None and index not in blocks):
-            continue
-        axis = axes[block.axis]
-        exposure = design.exposure(axis.exposure)
-        wanted = at.get(exposure.label) if isinstance(at, Mapping) else at
-        if wanted is None:
-            grid = np.linspace(axis.basis.knots[0], axis.basis.knots[-1], _CURVE_POINTS)
-        else:
-            grid = axis_values(wanted, "at", exposure.kind)
-        findings.append(check_range(design, axis, grid, "constant"))
-        estimate, se, half_width = estimates.curve(index, grid, level, simultaneous)
-        columns = [design.names[index], exposure.label, from_days(grid, exposure.kind)]
-        columns += [estimate, se, estimate - half_width, estimate + half_width]
-        frames.append(pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True))))
-    _warn_of_range(findings)
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_CURVE_COLUMNS)
 
 
 def predictions(
@@ -112,7 +74,7 @@ def predictions(
             check_range(design, axis, inputs.exposures[:, axis.exposure], extrapolate)
             for axis in design.regression.axes
         ]
-        _warn_of_range([] if extend else findings)
+        warn_of_range([] if extend else findings)
     value, se = np.full((2, len(index)), np.nan)
     value[complete] = design.family.mean(estimates.predictor(inputs, extend))
     if interval is not None or (table is not None and any(fit.aliased)):
@@ -123,7 +85,7 @@ def predictions(
     if interval == "prediction":
         with np.errstate(divide="ignore"):
             se = np.sqrt(se**2 + scale / _weights(design, table))
-    half_width = estimates.pointwise_multiplier(level) * se
+    half_width = t_multiplier(estimates.df, level) * se
     bounds = {"lower": value - half_width, "upper": value + half_width}
     return pd.DataFrame({"fit": value, "se": se, **bounds}, index=index)
 

@@ -5,5 +5,6 @@ solution       `Solution`: the estimates of one working problem
 least_squares  the unpenalised fit, reduced to a small matrix
 smoothing      roughness penalties, as a ridge regression
 reml           the choice of its smoothing parameters
+growth         bases that grow as their curves need
 adequacy       detail that a basis misses
 """

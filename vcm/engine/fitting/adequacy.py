@@ -1,12 +1,11 @@
 """A check for curves that need more basis functions than they were given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.model.basis import Basis
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
 
@@ -25,8 +24,8 @@ class Adequacy:
     missed: Array
 
 
-def check_bases(fit: LeastSquares) -> Adequacy:
-    """See whether a basis with thrice the intervals finds a pattern in the residuals.
+def check_bases(fit: LeastSquares, pieces: int = 3) -> Adequacy:
+    """See whether a basis with each interval cut in `pieces` finds a pattern in the residuals.
 
     This is a heteroskedasticity-robust score test, on evenly spaced rows of a large sample.
     """
@@ -37,7 +36,13 @@ def check_bases(fit: LeastSquares) -> Adequacy:
     residuals = working.target[chunk.rows] - design @ (fit.whitener @ fit.effects)
     residuals *= working.roots[chunk.rows] ** 2
     exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(working.target[chunk.rows])
-    finer = [_refined(a.basis)(inputs.exposures[:, a.exposure]) for a in coordinates.axes]
+    finer = {
+        number: replace(axis.basis, knots=np.unique(axis.basis.grid(pieces)))(
+            inputs.exposures[:, axis.exposure]
+        )
+        for number, axis in enumerate(coordinates.axes)
+        if any(block.axis == number for block in coordinates.blocks)
+    }
     statistics, freedoms = np.zeros(len(coordinates.blocks)), np.ones(len(coordinates.blocks))
     for index, block in enumerate(coordinates.blocks):
         if block.axis is None or exact or not fit.live[coordinates.slices[index]].any():
@@ -53,9 +58,3 @@ def check_bases(fit: LeastSquares) -> Adequacy:
     curves = max(int(np.sum(freedoms > 1)), 1)
     too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / curves
     return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))
-
-
-def _refined(basis: Basis) -> Basis:
-    count = len(basis.knots)
-    thirds = np.interp(np.arange(3 * count - 2) / 3, np.arange(count), basis.knots)
-    return Basis(np.unique(thirds), basis.degree)

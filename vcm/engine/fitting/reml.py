@@ -8,6 +8,8 @@ from scipy.linalg import cho_solve, solve_triangular
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import upper_factor
 
+# Where the search starts, in logs from the penalty that weighs as much as the data.
+ROUGH_START, SMOOTH_START = -3.0, 3.0
 _MOST_STEPS = 200
 _LONGEST_STEP = 3.0
 _GRADIENT_TOLERANCE = 1e-7
@@ -70,13 +72,13 @@ def inverse_of(factor: Array) -> Array:
     return root @ root.T
 
 
-def maximise_reml(problem: Ridge) -> tuple[Array, bool]:
+def maximise_reml(problem: Ridge, start: float = ROUGH_START) -> tuple[Array, bool]:
     """Log smoothing parameters by projected Newton steps, and whether these converged."""
     # At these values a penalty weighs as much as the data do on each coefficient.
     balance = np.log(problem.freedom / np.where(problem.penalties > 0, problem.penalties, np.nan))
     lowest = np.nanmin(balance, axis=0) - 2 * _MARGIN
     highest = np.nanmax(balance, axis=0) + _MARGIN
-    position = np.nanmean(balance, axis=0) - 3
+    position = np.nanmean(balance, axis=0) + start
     coefficients, factor, value = problem.solve(position)
     for _ in range(_MOST_STEPS):
         gradient, hessian = problem.derivatives(position, coefficients, factor)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.fitting.reml import Ridge, inverse_of, maximise_reml
+from vcm.engine.fitting.reml import SMOOTH_START, Ridge, inverse_of, maximise_reml
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import complement, project_out, truncated_svd
@@ -20,6 +20,8 @@ class Shrinkage:
     ----------
     penalties : list of ndarray
         For each curve, its block of ``problem.penalties``.
+    criterion : float
+        -2 restricted log-likelihood, up to a constant that a larger basis does not change.
     lift : ndarray of shape (width, penalised)
         Maps the ridge regression's coefficients to the model's.
     inverse : ndarray of shape (penalised, penalised)
@@ -29,6 +31,7 @@ class Shrinkage:
     problem: Ridge
     penalties: list[Array]
     log_lambdas: Array
+    criterion: float
     coefficients: Array
     inverse: Array
     lift: Array
@@ -85,13 +88,16 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
         rss=fit.rss,
         freedom=fit.working.sample.size - len(values),
     )
-    log_lambdas, converged = maximise_reml(problem)
-    coefficients, factor, _ = problem.solve(log_lambdas)
+    found = [maximise_reml(problem)]
+    if any(axis.refines is not None for axis in coordinates.axes):  # then there may be two peaks
+        found.append(maximise_reml(problem, SMOOTH_START))
+    log_lambdas, converged = min(found, key=lambda one: round(problem.solve(one[0])[2], 4))
+    coefficients, factor, criterion = problem.solve(log_lambdas)
     inverse = inverse_of(factor)
     return Smoother(
         influence=solve_free + lift @ inverse @ problem.design.T,
         undetermined=identity[:, free] @ complement(right),
-        shrinkage=Shrinkage(problem, weights, log_lambdas, coefficients, inverse, lift),
+        shrinkage=Shrinkage(problem, weights, log_lambdas, criterion, coefficients, inverse, lift),
         converged=converged,
     )
 
@@ -104,8 +110,10 @@ def _diagonal_penalties(coordinates: Coordinates, index: int) -> tuple[Array, Ar
     """
     axis = coordinates.blocks[index].axis
     assert axis is not None
-    trend = np.eye(int(coordinates.skips[index] < 2))
-    bends = coordinates.orderings[axis][:, max(coordinates.skips[index], 2) :]
-    _, values, right = np.linalg.svd(coordinates.axes[axis].basis.curvature() @ bends)
+    basis, skip = coordinates.axes[axis].basis, coordinates.skips[index]
+    straight = min(basis.polynomials, 2)  # a cycle has no trend
+    trend = np.eye(int(max(skip, 1) < straight))
+    bends = coordinates.orderings[axis][:, max(skip, straight) :]
+    _, values, right = np.linalg.svd(basis.curvature() @ bends)
     weights = block_diag(trend, values[:, None] ** 2)
     return block_diag(trend, right.T), weights[:, weights.any(axis=0)]

@@ -9,8 +9,10 @@ from vcm.engine.fitting.least_squares import LeastSquares, least_squares
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.working_problem import WorkingProblem
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.errors import VCMError
+
+_LEAST_SHARE = 1e-8
 
 
 class TooFewRowsError(VCMError):
@@ -52,6 +54,22 @@ class Solution:
             return coordinates.widths.astype(float) - self.plain.aliased
         each = np.einsum("ij,ji->i", self.smoother.influence, self.plain.design)
         return np.array([each[columns].sum() for columns in coordinates.slices])
+
+    @property
+    def criterion(self) -> float:
+        """What REML minimised. It compares solutions that differ only in their bases."""
+        return 0.0 if self.smoother.shrinkage is None else self.smoother.shrinkage.criterion
+
+    @cached_property
+    def left_out_error(self) -> float:
+        """``n log`` of the sum of squared errors in predicting each row from all the others."""
+        fitted, total = self.hat @ self.plain.effects, self.plain.rss * _LEAST_SHARE
+        for _, orthonormal, target in self.plain.chunks():
+            kept = 1 - np.einsum("ij,ij->i", orthonormal @ self.hat, orthonormal)
+            total += float(
+                np.sum(((target - orthonormal @ fitted) * reciprocal(kept, _LEAST_SHARE)) ** 2)
+            )
+        return float(self.plain.working.sample.size * np.log(total))
 
     @property
     def df_resid(self) -> float:

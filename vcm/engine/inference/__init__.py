@@ -1,7 +1,8 @@
 """What can be said about a solution: covariances, bands and tests.
 
 fit              `infer`: the way in, from a `Solution` to a `Fit`
-estimates        curves, bands and predictions
+estimates        coefficients, their covariance, and predictions
+curves           curves, derivatives and differences, with bands
 covariance       assembles the covariances, from the next two
 sandwich         robust and cluster covariances
 smoothing_error  the bias and uncertainty of smoothing

@@ -40,6 +40,8 @@ def estimates_of(
         uncertainty = smoothing_uncertainty(smoother.shrinkage)
         pointwise = known + variance * _POINTWISE_SHARE * uncertainty
         simultaneous = known + variance * (uncertainty + hidden)
+    if cov_type == "cluster":
+        df = sample.units - 1
     return Estimates(
         coordinates,
         coefficients=solution.coefficients,
@@ -47,7 +49,8 @@ def estimates_of(
         band_covariance=simultaneous,
         undetermined=smoother.undetermined,
         aliases=plain.aliases,
-        df=float(sample.units - 1 if cov_type == "cluster" else df),
+        df=float(df),
+        block_df=np.full(len(coordinates.blocks), float(df)),
     )
 
 

@@ -11,6 +11,7 @@ import scipy
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.inference.sandwich import FULL_LEVERAGE
+from vcm.engine.model.regression import lineage
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, complement, nested_whitener, span
 
@@ -55,7 +56,9 @@ def curve_hypothesis(
     moves = tested.T @ fit.design[:, columns]
     moves = moves @ nested_whitener(moves[None], RANK_TOLERANCE * np.linalg.norm(moves))[0]
     present = moves.any(axis=0)
-    sizes = {int(present[functions < shape].sum()) for shape in coordinates.axes[axis].basis.shapes}
+    bases = [coordinates.axes[number].basis for number in lineage(coordinates.axes, axis)]
+    shapes = {shape for basis in bases for shape in basis.shapes}
+    sizes = {int(present[functions < shape].sum()) for shape in shapes}
     return Hypothesis(tested @ moves[:, present], tuple(sorted(sizes - {0})))
 
 

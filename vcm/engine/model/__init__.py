@@ -3,6 +3,8 @@
 regression       `Regression`: a response, inputs, axes and blocks
 sample           `Sample`: prior weights and clusters
 basis            `Basis`: B-splines
+refinement       the knots that an exposure supports
+ladder           ever finer bases for a regression's curves
 coordinates      `Coordinates`: the well-conditioned design matrix of a regression
 working_problem  `WorkingProblem`: a working response and working weights
 correlation      `RandomIntercept`: the correlation that selection allows for

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.model.regression import Axis, Block, Inputs, Regression
+from vcm.engine.model.regression import Axis, Block, Inputs, Regression, lineage
 from vcm.engine.numerics.arrays import Array, Indices, Mask, slices_of
 from vcm.engine.numerics.chunks import Chunk, row_chunks
 from vcm.engine.numerics.linalg import project_out, span, standardisation, triangular_factor
@@ -47,7 +47,12 @@ class Coordinates:
                 centred = taken[None].issuperset(functions[skip:])
                 column = inputs.covariates[:, block.covariate]
                 moments.append(standardisation(column, weights, centred))
-        orderings = [a.basis.ordering(inputs.exposures[:, a.exposure], weights) for a in axes]
+        orderings: list[Array] = []
+        for axis in axes:
+            coarser = None if (at := axis.refines) is None else (axes[at].basis, orderings[at])
+            orderings.append(
+                axis.basis.ordering(inputs.exposures[:, axis.exposure], weights, coarser)
+            )
         shifts, multipliers = np.reshape(moments, (-1, 2)).T
         return cls(axes, regression.blocks, tuple(orderings), tuple(skips), shifts, multipliers)
 
@@ -71,10 +76,12 @@ class Coordinates:
 
     def matrix(self, inputs: Inputs, extend: bool = False) -> Array:
         """The design for these rows, of shape (rows, width)."""
-        ordered = [
-            axis.basis(inputs.exposures[:, axis.exposure], extend) @ ordering
-            for axis, ordering in zip(self.axes, self.orderings, strict=True)
-        ]
+        used = {block.axis for block in self.blocks}
+        ordered = {
+            number: axis.basis(inputs.exposures[:, axis.exposure], extend) @ self.orderings[number]
+            for number, axis in enumerate(self.axes)
+            if number in used
+        }
         design = np.ones((len(inputs.offset), self.width), order="F")
         for index, (block, columns) in enumerate(zip(self.blocks, self.slices, strict=True)):
             if block.axis is not None:
@@ -127,7 +134,8 @@ def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
         return ["constant"]
     axis = axes[block.axis]
     polynomials = [("power", axis.exposure, power) for power in range(1, axis.basis.polynomials)]
-    splines = [("spline", block.axis, k) for k in range(axis.basis.polynomials, axis.basis.size)]
+    root = lineage(axes, block.axis)[0]
+    splines = [("spline", root, k) for k in range(axis.basis.polynomials, axis.basis.size)]
     return ["constant", *polynomials, *splines]
 
 
@@ -137,7 +145,8 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
     So it is with the dummies in ``g + vc(0 + g | w)``. Such a curve can only be centred.
     """
     blocks, covariates = regression.blocks, regression.inputs.covariates
-    if len({block.axis for block in blocks}) < 2:
+    roots = [None if b.axis is None else lineage(regression.axes, b.axis)[0] for b in blocks]
+    if len(set(roots)) < 2:
         return set()
     has_intercept = blocks[0].covariate is None
     moments = [
@@ -152,17 +161,17 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
 
     found = set()
     nothing = np.zeros((len(factor), 0))
-    spanned, on_axis = nothing, dict.fromkeys((block.axis for block in blocks), nothing)
-    for index, block in enumerate(blocks):
+    spanned, on_axis = nothing, dict.fromkeys(roots, nothing)
+    for index, (block, root) in enumerate(zip(blocks, roots, strict=True)):
         centred = column = factor[:, [-1]]
         if (at := block.covariate) is not None:
             centred, level = factor[:, [at]], shifts[at] * multipliers[at]
             column = (centred + level * column) / np.hypot(1, level)
-        new, new_on_axis = added(spanned, centred), added(on_axis[block.axis], column)
+        new, new_on_axis = added(spanned, centred), added(on_axis[root], column)
         if block.axis is not None and new_on_axis.size and not new.size:
             found.add(index)
-        spanned, on_axis[block.axis] = (
+        spanned, on_axis[root] = (
             np.hstack([spanned, new]),
-            np.hstack([on_axis[block.axis], new_on_axis]),
+            np.hstack([on_axis[root], new_on_axis]),
         )
     return found

@@ -1,5 +1,6 @@
 """A varying-coefficient regression in compact form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,17 @@ from vcm.engine.numerics.linalg import RANK_TOLERANCE
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A basis on one column of the exposures."""
+    """A basis on one column of the exposures. It may add knots to the earlier axis it `refines`."""
 
     exposure: int
     basis: Basis
+    refines: int | None = None
+
+
+def lineage(axes: Sequence[Axis], number: int) -> list[int]:
+    """The axes from the one that the formula gave, through its refinements, to this one."""
+    coarser = axes[number].refines
+    return [number] if coarser is None else [*lineage(axes, coarser), number]
 
 
 @dataclass(frozen=True)

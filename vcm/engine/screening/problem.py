@@ -88,7 +88,7 @@ class Problem:
         self.axes = [
             SampledAxis(
                 axis.basis,
-                base.inputs.exposures[:, axis.exposure],
+                axis.basis.folded(base.inputs.exposures[:, axis.exposure]),
                 coordinates.orderings[index],
                 has_intercept=Block(None, index) in base.blocks,
             )

@@ -72,6 +72,7 @@ def _write_variable(variable: VariableRecipe) -> Document:
         "logical": variable.is_logical,
         "levels": None if variable.levels is None else list(variable.levels),
         "width": variable.width,
+        "clock_zone": variable.clock_zone,
     }
 
 
@@ -100,6 +101,7 @@ def _read_variable(entry: Document) -> VariableRecipe:
         is_logical=entry.get("logical", False),
         levels=None if entry["levels"] is None else tuple(entry["levels"]),
         width=entry["width"],
+        clock_zone=entry.get("clock_zone"),
     )
 
 

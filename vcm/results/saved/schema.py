@@ -6,6 +6,8 @@ The reference manual describes each part.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vcm.design.design import Design, RowReport, TermBlocks
 from vcm.engine.families import FAMILIES
 from vcm.engine.inference.estimates import Estimates
@@ -83,7 +85,13 @@ def _write_design(design: Design) -> Document:
             "clusters": regression.sample.clusters,
         },
         "axes": [
-            {"exposure": axis.exposure, "knots": axis.basis.knots, "degree": axis.basis.degree}
+            {
+                "exposure": axis.exposure,
+                "knots": axis.basis.knots,
+                "degree": axis.basis.degree,
+                "cyclic": axis.basis.cyclic,
+                "refines": axis.refines,
+            }
             for axis in regression.axes
         ],
         "blocks": [
@@ -101,7 +109,14 @@ def _read_design(document: Document) -> Design:
         data["response"],
         Inputs(data["covariates"], data["exposures"], data["offset"]),
         Sample(data["weights"], data["clusters"]),
-        tuple(Axis(a["exposure"], Basis(a["knots"], a["degree"])) for a in document["axes"]),
+        tuple(
+            Axis(
+                a["exposure"],
+                Basis(a["knots"], a["degree"], a.get("cyclic", False)),
+                a.get("refines"),
+            )
+            for a in document["axes"]
+        ),
         tuple(Block(block["covariate"], block["axis"]) for block in document["blocks"]),
     )
     return Design(
@@ -152,6 +167,7 @@ def _write_fit(fit: Fit) -> Document:
         "undetermined": estimates.undetermined,
         "aliases": estimates.aliases,
         "df": estimates.df,
+        "block_df": estimates.block_df,
         "coordinates": {
             "orderings": list(coordinates.orderings),
             "skips": list(coordinates.skips),
@@ -179,6 +195,7 @@ def _read_fit(entry: Document, regression: Regression) -> Fit:
         undetermined=entry["undetermined"],
         aliases=entry.get("aliases"),
         df=entry["df"],
+        block_df=entry.get("block_df", np.full(len(regression.blocks), entry["df"])),
     )
     return Fit(
         estimates,

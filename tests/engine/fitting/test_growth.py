@@ -1,0 +1,94 @@
+"""A basis grows for a sharp curve, and only for that."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_fit, words
+from numpy.testing import assert_allclose
+
+import vcm
+
+SHARP = {
+    "fast wave": lambda w: 2 * np.sin(8 * np.pi * w),
+    "faster wave": lambda w: np.sin(18 * np.pi * w),
+    "spike": lambda w: 4 * np.exp(-(((w - 0.5) / 0.04) ** 2)),
+}
+
+
+def draw(curve, seed=0, rows=500):
+    generator = np.random.default_rng(seed)
+    data = pd.DataFrame(generator.standard_normal((rows, 3)), columns=["x", "z", "y"])
+    data["w"] = generator.uniform(size=rows)
+    return data.assign(y=data.y + curve(data.w) * data.x + data.w * data.z)
+
+
+def sizes(fit):
+    return fit.params.groupby(fit.params.index.str.split("[").str[0]).size().to_dict()
+
+
+@pytest.mark.parametrize("name", SHARP)
+def test_a_sharp_curve_is_found_covered_and_tested(name):
+    fit = vcm.fit("y ~ vc(x + z | w)", draw(SHARP[name]))
+    band = fit.curves().query("term == 'x'")
+    truth = SHARP[name](band["at"])
+    assert np.mean((band.estimate - truth) ** 2) < 0.1
+    assert truth.between(band.lower, band.upper).mean() > 0.85
+    assert fit.tidy().p_varying["x"] < 1e-12
+    assert sizes(fit)["z"] == 7 < sizes(fit)["x"] == sizes(fit)["Intercept"]
+    assert f"(grown to {sizes(fit)['x']} for Intercept, x)" in words(fit)
+
+
+def test_gentle_curves_stay_as_they_are():
+    fits = [vcm.fit("y ~ vc(x + z | w)", draw(lambda w: np.sin(5 * w), seed)) for seed in range(20)]
+    assert np.mean([len(fit.params) == 21 for fit in fits]) >= 0.85
+
+
+@pytest.mark.parametrize(
+    ("options", "smooth"), [(", df=7", True), (", knots='uniform'", True), ("", False)]
+)
+def test_a_basis_that_the_user_chose_stays(options, smooth):
+    assert (
+        len(vcm.fit(f"y ~ vc(x + z | w{options})", draw(SHARP["spike"]), smooth=smooth).params)
+        == 21
+    )
+
+
+def test_a_grown_fit_ignores_units_and_survives_saving(tmp_path):
+    data = draw(SHARP["fast wave"])
+    fit = vcm.fit("y ~ vc(x + z | w)", data)
+    assert_same_fit(
+        fit,
+        vcm.fit(
+            "y ~ vc(x + z | w)", data.assign(x=9 * data.x + 1e4, z=data.z - 50, w=data.w * 1e3)
+        ),
+        1e-5,
+    )
+    fit.save(tmp_path / "model.vcm")
+    assert vcm.load(tmp_path / "model.vcm").curves().equals(fit.curves())
+    assert_allclose(vcm.load(tmp_path / "model.vcm").predict(data), fit.fittedvalues)
+
+
+def test_the_selected_model_grows_and_its_formula_gives_it_again():
+    data = draw(SHARP["spike"])
+    for options, count in (("", 7), (", df=7", 0)):
+        best = vcm.select(f"y ~ vc(x + z | w{options})", data)
+        assert (sizes(best)["x"] > 7) == bool(count)
+        assert_same_fit(best, vcm.fit(best.formula, data))
+
+
+def test_models_that_grew_differently_can_be_compared():
+    data = draw(SHARP["fast wave"])
+    small, large = vcm.fit("y ~ x + vc(z | w)", data), vcm.fit("y ~ vc(x + z | w)", data)
+    table = vcm.anova(small, large)
+    assert table.df_diff["large"] == sizes(large)["x"] - 1
+    assert table.p_value["large"] < 1e-50
+
+
+def test_an_exposure_with_few_values_stops_at_one_function_for_each():
+    data = draw(SHARP["spike"]).assign(w=np.arange(500) % 12)
+    data["y"] += 5 * np.random.default_rng(1).standard_normal(12)[data.w]
+    assert sizes(vcm.fit("y ~ vc(1 | w)", data)) == {"Intercept": 12}
+
+
+def test_a_few_wild_rows_do_not_grow_a_basis(boston):
+    assert len(vcm.fit("log(MV) ~ vc(RM2 | logDIS)", boston[boston.index % 10 != 3]).params) == 14

@@ -1,0 +1,111 @@
+"""Give each curve more basis functions, until more no longer help.
+
+Smoothing makes a basis that is too large nearly harmless, while one too small biases a curve and
+its band. So the evidence asked for is slight, but a gentle curve offers none.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from vcm.engine.fitting.adequacy import check_bases
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.model.ladder import Ladder, depths_of, sizes_of
+from vcm.engine.model.regression import Regression
+
+# Shares of a basis's freedom that REML uses: above the first, a finer one is tried; above the
+# second, the basis is what holds the curve back.
+_BUSY, _FULL = 0.6, 0.85
+# Changes in -2 restricted log-likelihood: the gain that counts as help, the loss that a full
+# basis will bear, and the gain that confirms a pattern in the residuals.
+_HELPS, _HARMLESS, _CONFIRMS = 2.0, -4.0, 6.0
+_MOST_COEFFICIENTS = 1000
+# The residuals are searched at these many pieces of each interval, and these many rungs tried.
+_SEARCHES = {3: (1, 2), 9: (2, 3)}
+
+
+def grown(
+    first: Solution,
+    refit: Callable[[Regression, Solution], Solution],
+    terms: Sequence[Sequence[int]],
+) -> Solution:
+    """`terms` lists the blocks that may grow, those of a term together. `refit` solves another
+    regression, given a solution to start from.
+    """
+    growth = _Growth(first, refit)
+    tried: set[tuple[int, int]] = set()
+    helped = True
+    while True:
+        growth.depths, before = depths_of(growth.regression), growth.solution
+        open_terms = [term for term in terms if (term[0], growth.depths[term[0]]) not in tried]
+        tried.update((term[0], growth.depths[term[0]]) for term in open_terms)
+        usage = (before.edf - 1) / (sizes_of(growth.regression) - 1).clip(min=1)
+        full = [term for term in open_terms if usage[list(term)].max() > _FULL]
+        if full:
+            gain = growth.attempt(
+                [block for term in full for block in term], (1,), _HARMLESS if helped else _HELPS
+            )
+            helped = gain > _HELPS
+        if growth.solution is not before:
+            tried.difference_update(
+                (term[0], growth.depths[term[0]]) for term in open_terms if term not in full
+            )
+            continue
+        patterns = (
+            {pieces: check_bases(before.plain, pieces).too_small for pieces in _SEARCHES}
+            if open_terms
+            else {}
+        )
+        for term in open_terms:
+            steps = sorted(
+                {
+                    s
+                    for pieces, found in patterns.items()
+                    if any(found[b] for b in term)
+                    for s in _SEARCHES[pieces]
+                }
+            )
+            if steps:
+                growth.attempt(term, steps, _CONFIRMS)
+            elif usage[list(term)].max() > _BUSY and full != [term]:
+                growth.attempt(term, (1,), _HELPS)
+        if growth.solution is before:
+            return before
+
+
+class _Growth:
+    """The best solution so far."""
+
+    def __init__(self, first: Solution, refit: Callable[[Regression, Solution], Solution]) -> None:
+        self.solution, self._refit = first, refit
+        self._ladder = Ladder(self.regression)
+        self.depths = depths_of(self.regression)
+
+    @property
+    def regression(self) -> Regression:
+        return self.solution.plain.working.regression
+
+    def attempt(self, blocks: Sequence[int], steps: Sequence[int], needed: float) -> float:
+        """Take these blocks down by each of the `steps`; keep a fit that gains what is `needed`."""
+        start, depths = self.solution, depths_of(self.regression)
+        room = min(self.regression.sample.size // 2, _MOST_COEFFICIENTS)
+        for step in steps:
+            deeper = depths.copy()
+            deeper[list(blocks)] = np.maximum(
+                depths[list(blocks)], self.depths[list(blocks)] + step
+            )
+            trial = self._ladder.at(deeper.tolist())
+            if trial.blocks == self.regression.blocks or sizes_of(trial).sum() > room:
+                continue
+            solution = self._refit(trial, self.solution)
+            gain = self.solution.criterion - solution.criterion
+            if gain > (needed if self.solution is start else _HELPS) and _predicts_as_well(
+                solution, self.solution
+            ):
+                self.solution = solution
+        return start.criterion - self.solution.criterion
+
+
+def _predicts_as_well(finer: Solution, coarser: Solution) -> bool:
+    """REML trusts the errors to be alike, so it may favour a curve that chases a few wild rows."""
+    return coarser.left_out_error - finer.left_out_error > _HARMLESS

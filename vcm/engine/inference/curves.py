@@ -1,0 +1,110 @@
+"""A coefficient's curve, its derivative, or the difference of two, with bands."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from vcm.engine.inference.estimates import Estimates, t_multiplier
+from vcm.engine.model.regression import Axis
+from vcm.engine.numerics.arrays import Array, reciprocal
+
+_LEAST_POINTS, _POINTS_PER_INTERVAL = 400, 12
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedCurve:
+    """The curve of `block`, less that of `minus` if given, differentiated so many times.
+
+    Both are on one exposure; or else `minus` is a constant coefficient.
+    """
+
+    estimates: Estimates
+    block: int
+    minus: int | None = None
+    derivative: int = 0
+
+    @property
+    def _blocks(self) -> list[int]:
+        return [self.block] if self.minus is None else [self.block, self.minus]
+
+    @property
+    def axis(self) -> Axis:
+        """The finer one."""
+        coordinates = self.estimates.coordinates
+        numbers = [coordinates.blocks[block].axis for block in self._blocks]
+        axes = [coordinates.axes[number] for number in numbers if number is not None]
+        return max(axes, key=lambda axis: axis.basis.size)
+
+    def band(self, exposure: Array, level: float, simultaneous: bool) -> tuple[Array, Array, Array]:
+        """The estimates at these exposures, their standard errors, and half the band's width."""
+        contrasts, estimates = self._contrasts(exposure), self.estimates
+        errors, df = (
+            estimates.standard_errors(contrasts),
+            float(estimates.block_df[self._blocks].min()),
+        )
+        if simultaneous:
+            cautious = replace(estimates, covariance=estimates.band_covariance)
+            half_width = cautious.standard_errors(contrasts) * self._tube_multiplier(
+                cautious, df, level
+            )
+        else:
+            half_width = errors * t_multiplier(df, level)
+        return contrasts @ estimates.coefficients, errors, half_width
+
+    def nonzero_ranges(self, level: float, simultaneous: bool) -> list[tuple[float, float, int]]:
+        """The start, end and sign of each stretch in which the band excludes zero."""
+        grid = self._grid(8)
+        estimate, _, half_width = self.band(grid, level, simultaneous)
+        found = []
+        for sign in (-1, 1):
+            margin = np.nan_to_num(sign * estimate - half_width, neginf=-1e300)
+            steps = np.diff((margin > 0).astype(int), prepend=0, append=0)
+            starts, stops = np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)
+            found += [
+                (_crossing(grid, margin, a), _crossing(grid, margin, b), sign)
+                for a, b in zip(starts, stops, strict=True)
+            ]
+        return sorted(found)
+
+    def _contrasts(self, exposure: Array) -> Array:
+        coordinates, parts = self.estimates.coordinates, []
+        for block in self._blocks:
+            axis = coordinates.blocks[block].axis
+            if axis is None:
+                values = np.full((len(exposure), 1), float(self.derivative == 0))
+            else:
+                values = coordinates.axes[axis].basis(exposure, derivative=self.derivative)
+            parts.append(values @ coordinates.to_splines(block))
+        return parts[0] if self.minus is None else parts[0] - parts[1]
+
+    def _grid(self, density: int = 1) -> Array:
+        knots = self.axis.basis.knots
+        count = density * max(_LEAST_POINTS, _POINTS_PER_INTERVAL * len(knots))
+        return np.asarray(
+            np.interp(np.linspace(0, len(knots) - 1, count), range(len(knots)), knots)
+        )
+
+    def _tube_multiplier(self, estimates: Estimates, df: float, level: float) -> float:
+        """Standard errors that cover a whole curve, by the Hotelling-Naiman tube formula."""
+        contrasts = self._contrasts(self._grid())
+        contrasts = contrasts[np.isfinite(estimates.standard_errors(contrasts))]
+        spread = contrasts @ estimates.covariance
+        inverse_errors = np.sqrt(reciprocal(np.einsum("ij,ij->i", spread, contrasts)))
+        neighbours = np.einsum("ij,ij->i", spread[1:], contrasts[:-1])
+        correlations = neighbours * inverse_errors[1:] * inverse_errors[:-1]
+        length = np.arccos(np.clip(correlations, -1, 1)).sum()
+
+        def excess(multiplier: float) -> float:
+            crossings = length / np.pi * (1 + multiplier**2 / df) ** (-df / 2)
+            return float(crossings + 2 * scipy.special.stdtr(df, -multiplier) - (1 - level))
+
+        return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))
+
+
+def _crossing(grid: Array, margin: Array, after: int) -> float:
+    """Where the margin is zero, between this point and the one before; or the grid's end."""
+    if after in (0, len(grid)):
+        return float(grid[min(after, len(grid) - 1)])
+    share = margin[after - 1] / (margin[after - 1] - margin[after])
+    return float(grid[after - 1] + share * (grid[after] - grid[after - 1]))

@@ -1,0 +1,73 @@
+"""The ever finer bases that a regression's curves may use."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vcm import limits
+from vcm.engine.model.refinement import refined
+from vcm.engine.model.regression import Axis, Regression, lineage
+from vcm.engine.numerics.arrays import Indices
+
+
+class Ladder:
+    """Makes a regression anew with each curve at a depth: 0 for the formula's basis, 1 for twice
+    its intervals, and so on. The rungs depend on the exposure alone, so all models share them.
+    """
+
+    def __init__(self, regression: Regression) -> None:
+        self._regression, self._axes = regression, list(regression.axes)
+        self._finer: dict[int, int | None] = {
+            axis.refines: number
+            for number, axis in enumerate(self._axes)
+            if axis.refines is not None
+        }
+        self.roots = [
+            None if b.axis is None else lineage(self._axes, b.axis)[0] for b in regression.blocks
+        ]
+
+    def at(self, depths: Sequence[int]) -> Regression:
+        """An intercept goes as deep as the curves beside it, lest a covariate's shift matter."""
+        deepest = {
+            root: max(d for r, d in zip(self.roots, depths, strict=True) if r == root)
+            for root in set(self.roots)
+        }
+        blocks = [
+            block
+            if root is None
+            else replace(
+                block, axis=self._rung(root, deepest[root] if block.covariate is None else depth)
+            )
+            for block, root, depth in zip(self._regression.blocks, self.roots, depths, strict=True)
+        ]
+        last = max([len(self._regression.axes) - 1, *(block.axis or 0 for block in blocks)])
+        return replace(self._regression, axes=tuple(self._axes[: last + 1]), blocks=tuple(blocks))
+
+    def _rung(self, number: int, depth: int) -> int:
+        """The axis so far below this one, or the finest that the exposure supports."""
+        if depth > 0 and number not in self._finer:
+            axis = self._axes[number]
+            basis = refined(axis.basis, self._regression.inputs.exposures[:, axis.exposure])
+            self._finer[number] = None
+            if basis is not None and basis.size <= limits.BASIS_SIZE:
+                self._finer[number] = len(self._axes)
+                self._axes.append(Axis(axis.exposure, basis, refines=number))
+        finer = self._finer[number] if depth > 0 else None
+        return number if finer is None else self._rung(finer, depth - 1)
+
+
+def depths_of(regression: Regression) -> Indices:
+    axes = regression.axes
+    return np.array(
+        [0 if b.axis is None else len(lineage(axes, b.axis)) - 1 for b in regression.blocks],
+        dtype=np.intp,
+    )
+
+
+def sizes_of(regression: Regression) -> Indices:
+    """How many basis functions each block has."""
+    axes = regression.axes
+    return np.array(
+        [1 if b.axis is None else axes[b.axis].basis.size for b in regression.blocks], dtype=np.intp
+    )

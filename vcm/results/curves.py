@@ -1,0 +1,162 @@
+"""A fit's curves, found by name and reported in the user's units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.design import Design
+from vcm.design.knots import axis_values
+from vcm.design.variables import VariableRecipe
+from vcm.engine.inference.curves import EstimatedCurve
+from vcm.engine.inference.fit import Fit
+from vcm.errors import VCMError, listing, require_count, suggestion
+from vcm.report.curve_plot import Curve, draw_curves
+from vcm.results.prediction import check_range, require_level, warn_of_range
+from vcm.tables.dates import from_days
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CURVE_POINTS = 100
+_CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]
+_RANGE_COLUMNS = ["term", "exposure", "start", "end", "sign"]
+
+
+@dataclass(frozen=True, eq=False)
+class NamedCurve:
+    """A curve with its name and its exposure."""
+
+    name: str
+    exposure: VariableRecipe
+    curve: EstimatedCurve
+
+
+def curves_named(design: Design, fit: Fit, terms: Any, derivative: int) -> list[NamedCurve]:
+    """Those of some terms or their columns; by default all."""
+    blocks = design.regression.blocks
+    chosen = [index for index, block in enumerate(blocks) if block.axis is not None]
+    if terms is not None:
+        known: dict[str, Sequence[int]] = {design.names[index]: [index] for index in chosen}
+        known |= {term.label: term.blocks for term in design.terms if term.blocks[0] in chosen}
+        names = terms if pd.api.types.is_list_like(terms) else [terms]
+        chosen = [index for name in names for index in _look_up(name, known)]
+    return [
+        _named(design, design.names[at], EstimatedCurve(fit.estimates, at, None, derivative))
+        for at in chosen
+    ]
+
+
+def difference_of(design: Design, fit: Fit, first: str, second: str, derivative: int) -> NamedCurve:
+    known = {name: [index] for index, name in enumerate(design.names)}
+    (one,), (other,) = _look_up(first, known), _look_up(second, known)
+    axes = [design.regression.blocks[index].axis for index in (one, other)]
+    along = {
+        (a.exposure, a.basis.cyclic, *a.basis.knots[[0, -1]])
+        for a in (design.regression.axes[n] for n in axes if n is not None)
+    }
+    if len(along) != 1 or one == other:
+        raise VCMError(
+            f"A difference takes two curves along one exposure, "
+            f"and {first!r} and {second!r} are not such."
+        )
+    return _named(
+        design, f"{first} - {second}", EstimatedCurve(fit.estimates, one, other, derivative)
+    )
+
+
+def _look_up(name: Any, known: Mapping[str, Sequence[int]]) -> Sequence[int]:
+    if not isinstance(name, str) or name not in known:
+        hint = suggestion(str(name), known) or f" Its curves are {listing(known, 8)}."
+        if isinstance(name, str) and "[T." in name:
+            hint += " A factor's first level has no curve: the others' are differences from it."
+        raise VCMError(f"The model has no curve named {name!r}.{hint}")
+    return known[name]
+
+
+def _named(design: Design, name: str, curve: EstimatedCurve) -> NamedCurve:
+    require_count("derivative", curve.derivative, 0)
+    if curve.derivative > (degree := curve.axis.basis.degree):
+        raise VCMError(
+            f"The curve of {name} has degree {degree}, so derivative can be at most that."
+        )
+    return NamedCurve(name, design.exposure(curve.axis.exposure), curve)
+
+
+def curve_frame(
+    design: Design, curves: Sequence[NamedCurve], at: Any, level: float, simultaneous: bool
+) -> pd.DataFrame:
+    require_level(level)
+    labels = [design.exposure(number).label for number in range(len(design.recipe.exposures))]
+    if isinstance(at, Mapping) and (unknown := [name for name in at if name not in labels]):
+        raise VCMError(f"at names {listing(unknown)}, but the exposures are {listing(labels)}.")
+    frames, findings = [], []
+    for named in curves:
+        axis, exposure = named.curve.axis, named.exposure
+        wanted = at.get(exposure.label) if isinstance(at, Mapping) else at
+        if wanted is None:
+            grid = np.linspace(axis.basis.knots[0], axis.basis.knots[-1], _CURVE_POINTS)
+        else:
+            grid = axis_values(wanted, "at", exposure.kind, exposure.clock_zone)
+        findings.append(check_range(design, axis, grid, "constant"))
+        estimate, se, half_width = named.curve.band(grid, level, simultaneous)
+        columns = [named.name, exposure.label, from_days(grid, exposure.kind)]
+        columns += [estimate, se, estimate - half_width, estimate + half_width]
+        frames.append(pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True))))
+    warn_of_range(findings)
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_CURVE_COLUMNS)
+
+
+def range_frame(curves: Sequence[NamedCurve], level: float, simultaneous: bool) -> pd.DataFrame:
+    require_level(level)
+    rows = [
+        [
+            named.name,
+            named.exposure.label,
+            *from_days(np.array([start, end]), named.exposure.kind),
+            sign,
+        ]
+        for named in curves
+        for start, end, sign in named.curve.nonzero_ranges(level, simultaneous)
+    ]
+    return pd.DataFrame(rows, columns=_RANGE_COLUMNS)
+
+
+def draw(
+    design: Design,
+    fit: Fit,
+    curves: Sequence[NamedCurve],
+    level: float,
+    simultaneous: bool,
+    axes: Any,
+) -> "Figure":
+    panels = []
+    for named in curves:
+        curve, axis = named.curve, named.curve.axis
+        ends = axis.basis.knots[[0, -1]]
+        # A finer basis needs more points to look smooth.
+        at = from_days(
+            np.linspace(ends[0], ends[1], max(_CURVE_POINTS, 8 * axis.basis.size)),
+            named.exposure.kind,
+        )
+        points = curve_frame(
+            design, [named], at if axis.basis.size > 12 else None, level, simultaneous
+        )
+        observed = axis.basis.folded(design.regression.inputs.exposures[:, axis.exposure])
+        is_plain = curve.minus is None and curve.derivative == 0
+        quantity = (
+            "level" if design.regression.blocks[curve.block].covariate is None else "coefficient"
+        )
+        if not is_plain:
+            quantity = (
+                ["difference", "slope", "curvature"][curve.derivative]
+                if curve.derivative < 3
+                else f"derivative {curve.derivative}"
+            )
+        constant = fit.constant_fit[curve.block] if is_plain else np.nan
+        rug = pd.Index(from_days(observed, named.exposure.kind))
+        panels.append(Curve(named.name, named.exposure.label, points, rug, constant, quantity))
+    band = f"{100 * level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
+    return draw_curves(panels, band, axes)
