@@ -13,7 +13,8 @@ import numpy as np
 
 from vcm.design.candidates import Catalogue
 from vcm.design.model_frame import model_frame
-from vcm.engine.inference.sandwich import COV_TYPES
+from vcm.design.series import SerialOptions
+from vcm.engine.inference.error_model import COV_TYPES
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening import nis
 from vcm.engine.selection import inis
@@ -21,6 +22,7 @@ from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.keywords import explains_keywords
 from vcm.report.progress import ProgressBar
+from vcm.results.dependence import dependence_in_words
 from vcm.results.description import formula_in_words, rows_in_words
 from vcm.results.fit import FitResults
 from vcm.results.fitting import fit_frame
@@ -36,7 +38,10 @@ def fit(
     *,
     smooth: bool = True,
     cov_type: str = "nonrobust",
+    maxlags: int | None = None,
     groups: Any = None,
+    correlation: str | None = None,
+    time: Any = None,
     weights: Any = None,
     subset: Any = None,
     missing: str = "drop",
@@ -50,15 +55,24 @@ def fit(
     ----------
     formula : str
         Such as ``"y ~ z + vc(a + b | w)"``: the coefficients of ``a`` and ``b``, and the
-        intercept, vary with ``w``, while that of ``z`` is constant.
+        intercept, vary with ``w``, while that of ``z`` is constant. ``(1 + t | id)`` adds random
+        effects. Unless ``df=`` or ``knots=`` is given, a smoothed curve's basis grows as it needs.
     data : frame, dict of columns or path
         A pandas or polars frame, or a file that `vcm.read_table` reads.
     smooth : bool
         Whether to penalise roughness, by REML. False gives least squares, equal to R's ``lm``.
-    cov_type : {"nonrobust", "HC1", "HC3", "cluster"}
-        The covariance behind standard errors, bands and tests.
+    cov_type : {"nonrobust", "HC1", "HC3", "cluster", "HAC"}
+        The covariance behind standard errors, bands and tests. ``"HAC"`` is Newey and West's.
+    maxlags : int, optional
+        How many rows apart ``"HAC"`` lets errors be correlated. By default, from the residuals.
     groups : str or array-like, optional
-        The cluster of each row, for ``cov_type="cluster"``.
+        The cluster of each row, for ``cov_type="cluster"``; or its series, if there are several.
+    correlation : {None, "ar1"}
+        ``"ar1"`` lets the correlation of errors decay with the time between them, within `groups`
+        or within the subjects of a random effect.
+    time : str or array-like, optional
+        By default the exposure. ``"HAC"`` takes the rows' order, unless the exposure holds dates
+        or is evenly spaced.
     weights : str or array-like, optional
         Precision weights, as in R's ``lm``. A row of weight zero is left out.
     subset : str or array-like of bool, optional
@@ -87,7 +101,7 @@ def fit(
     True
     """
     require_choice("smooth", smooth, (True, False))
-    _require_covariance(cov_type, groups)
+    _require_covariance(cov_type, groups, maxlags)
     with serial_blas():
         frame = model_frame(
             formula,
@@ -95,6 +109,7 @@ def fit(
             weights=weights,
             subset=subset,
             groups=groups,
+            serial=SerialOptions(correlation, time, is_hac=cov_type == "HAC"),
             missing=missing,
             context=_callers_variables() if context is None else context,
             features=features,
@@ -102,7 +117,7 @@ def fit(
             selecting=False,
             progress=ProgressBar(show=False),
         )
-        return FitResults(*fit_frame(frame, smooth, cov_type))
+        return FitResults(*fit_frame(frame, smooth, cov_type, maxlags))
 
 
 @explains_keywords
@@ -115,6 +130,9 @@ def screen(
     threshold: float | None = None,
     q: int = 1,
     seed: int = 0,
+    groups: Any = None,
+    correlation: str | None = None,
+    time: Any = None,
     weights: Any = None,
     subset: Any = None,
     missing: str = "drop",
@@ -142,7 +160,9 @@ def screen(
         Without `top` or `threshold`, the threshold is the q-th largest utility after the
         response is permuted; or its residuals, with `condition`.
     seed : int
-    weights, subset, missing, context, features, feature_names
+    groups : str or array-like, optional
+        The cluster or series of each row. Signs are then flipped by cluster, not permuted.
+    correlation, time, weights, subset, missing, context, features, feature_names
         As in `fit`.
     progress : bool, optional
         By default, a bar appears after two seconds on a terminal or in a notebook.
@@ -165,7 +185,8 @@ def screen(
             data,
             weights=weights,
             subset=subset,
-            groups=None,
+            groups=groups,
+            serial=SerialOptions(correlation, time),
             missing=missing,
             context=_callers_variables() if context is None else context,
             features=features,
@@ -183,10 +204,12 @@ def screen(
         generator = np.random.default_rng(seed)
         result = nis.screen(catalogue.problem, given, top, threshold, q, generator, bar)
     rows = replace(catalogue.base.rows, filled_calls=catalogue.filled_calls)
-    facts = (
+    facts: tuple[tuple[str, str], ...] = (
         ("Formula", formula_in_words(formula)),
         ("Rows", rows_in_words(rows, frame.rows.sample)),
     )
+    if linked := dependence_in_words(catalogue.base):
+        facts += (("Allowing for", "; ".join(linked)),)
     return ScreenResults(result, catalogue.labels, facts, rule, seed, tuple(frame.notes))
 
 
@@ -200,7 +223,10 @@ def select(
     keep: Sequence[str] = (),
     seed: int = 0,
     cov_type: str = "nonrobust",
+    maxlags: int | None = None,
     groups: Any = None,
+    correlation: str | None = None,
+    time: Any = None,
     inference: str = "naive",
     weights: Any = None,
     subset: Any = None,
@@ -226,7 +252,7 @@ def select(
     keep : sequence of str
         Terms inside ``vc()`` that must stay.
     seed : int
-    cov_type
+    cov_type, maxlags
         As in `fit`, for the final model.
     groups : str or array-like, optional
         The cluster of each row, such as its subject. Selection then allows for the clusters;
@@ -234,7 +260,7 @@ def select(
     inference : {"naive", "split"}
         ``"split"`` selects on half of the rows, or clusters, and fits on the other half, so
         that p-values and bands allow for the search.
-    weights, subset, missing, context, features, feature_names
+    correlation, time, weights, subset, missing, context, features, feature_names
         As in `fit`.
     progress : bool, optional
         As in `screen`.
@@ -252,7 +278,7 @@ def select(
     require_choice("method", method, inis.METHODS)
     require_choice("inference", inference, ("naive", "split"))
     require_count("seed", seed, 0)
-    _require_covariance(cov_type, groups)
+    _require_covariance(cov_type, groups, maxlags)
     control = Control() if control is None else control
     if not isinstance(control, Control):
         raise VCMError("control must be a vcm.Control, such as vcm.Control.paper().")
@@ -264,6 +290,7 @@ def select(
             weights=weights,
             subset=subset,
             groups=groups,
+            serial=SerialOptions(correlation, time, is_hac=cov_type == "HAC"),
             missing=missing,
             context=_callers_variables() if context is None else context,
             features=features,
@@ -273,10 +300,10 @@ def select(
         )
         searched = fitted = frame
         if split:
-            half = frame.rows.sample.random_half(generator)
+            half = frame.random_half(generator)
             searched, fitted = frame.on_rows(half), frame.on_rows(~half)
         chosen, trace = search(searched, method, control, keep, generator, bar)
-        design, final = fit_frame(fitted.with_terms(chosen), control.smooth, cov_type)
+        design, final = fit_frame(fitted.with_terms(chosen), control.smooth, cov_type, maxlags)
     return SelectResults(design, final, replace(trace, seed=int(seed), split=split))
 
 
@@ -285,8 +312,12 @@ def _callers_variables() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def _require_covariance(cov_type: str, groups: Any) -> None:
+def _require_covariance(cov_type: str, groups: Any, maxlags: int | None) -> None:
     require_choice("cov_type", cov_type, COV_TYPES)
+    if maxlags is not None:
+        require_count("maxlags", maxlags, 0)
+        if cov_type != "HAC":
+            raise VCMError('maxlags= is for cov_type="HAC".')
     if cov_type == "cluster" and groups is None:
         raise VCMError('cov_type="cluster" needs groups=, the cluster of each row.')
 

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from vcm import api, datasets
-from vcm.engine.inference.sandwich import COV_TYPES
+from vcm.engine.inference.error_model import COV_TYPES
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.inis import METHODS
 from vcm.errors import VCMError, VCMWarning
@@ -164,6 +164,7 @@ def _header(given: str) -> int | None:
 def _add_prediction(add: Any) -> None:
     add("model", metavar="MODEL", help="a file from --save")
     add("--interval", choices=("confidence", "prediction"), help="add se, lower and upper")
+    add("--type", choices=("response", "link", "terms"), help="terms: a column for each term")
     add("--level", type=float, help="of the interval (default: 0.95)")
     add("--extrapolate", choices=("constant", "linear", "raise"), help="outside the fitted range")
     add("-o", "--output", metavar="FILE", help="write here (default: standard output)")
@@ -179,6 +180,9 @@ def _add_model(add: Any, verb: str) -> None:
     add("--report", metavar="FILE", help="write an HTML report")
     add("--weights", metavar="COLUMN", help="precision weights")
     add("--subset", metavar="CONDITION", help='the rows to use, such as "age >= 18"')
+    add("--groups", metavar="COLUMN", help="the cluster or series of each row")
+    add("--correlation", choices=("ar1",), help="let errors be correlated in time")
+    add("--time", metavar="COLUMN", help="what orders the rows (default: the exposure)")
     add("--missing", choices=("drop", "raise", "impute"), help="rows with gaps (default: drop)")
     if verb != "fit":
         add("--seed", type=int, help="for the permutations (default: 0)")
@@ -189,7 +193,7 @@ def _add_model(add: Any, verb: str) -> None:
         return
     add("--save", metavar="FILE", help="save the model, for vcm predict and vcm.load")
     add("--cov-type", choices=COV_TYPES, help="for standard errors and tests (default: nonrobust)")
-    add("--groups", metavar="COLUMN", help="the cluster of each row")
+    add("--maxlags", type=int, metavar="N", help="for --cov-type HAC (default: from the residuals)")
     if verb == "fit":
         add("--no-smooth", dest="smooth", action="store_false", help="plain least squares")
         return

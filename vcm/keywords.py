@@ -23,6 +23,10 @@ _OURS = {
     **dict.fromkeys(("random_state", "rng"), ("seed", "seed=")),
     **dict.fromkeys(("weight", "sample_weight", "var_weights"), ("weights", "weights=")),
     **dict.fromkeys(("k", "df", "knots"), ("formula", "vc(a | w, df=9) in the formula")),
+    **dict.fromkeys(
+        ("random", "re_formula", "vc_formula"), ("formula", "(1 + t | id) in the formula")
+    ),
+    "deriv": ("derivative", "derivative="),
     "offset": ("formula", "offset(x) in the formula"),
     "level": ("alpha", "alpha=, such as 0.05"),
     "eval_env": ("context", "context="),

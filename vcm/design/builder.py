@@ -1,14 +1,19 @@
 """Build the design that a model frame describes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from vcm.design.dependence import random_terms_of, series_of
 from vcm.design.design import Design, RowReport, TermBlocks
 from vcm.design.encoding import Encoding, encode
+from vcm.design.groupings import Grouping
 from vcm.design.labels import INTERCEPT, made_unique, reserved_labels, term_label
 from vcm.design.model_frame import ModelFrame, require_fittable
 from vcm.design.recipe import FeatureColumn, Recipe
 from vcm.design.roles import axes_of, response_of
-from vcm.engine.model.regression import Block, Regression
+from vcm.design.series import Timing
+from vcm.engine.model.dependence import Dependence, RandomTerm
+from vcm.engine.model.regression import Block, Inputs, Regression
 from vcm.engine.numerics.arrays import require_moderate, slices_of
 from vcm.formula.expressions import Environment
 from vcm.formula.margins import left_out_by_r
@@ -34,11 +39,20 @@ def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
     coded = _coded_terms(frame, with_varying_terms)
     sizes = [one.width * (1 if one.axis is None else axes[one.axis].basis.size) for one in coded]
     require_fittable(sum(sizes), rows.sample.size * sum(one.width for one in coded))
-    blocks, covariates = _blocks(coded)
+    slopes = [
+        _encoded(frame, part.inside.listed, None, part.inside.intercept)
+        for part in frame.terms.random
+    ]
+    everything = coded + [one for part in slopes for one in part]
+    blocks, covariates = _blocks(everything)
     names, terms = _names(frame, coded)
-    recipe = _recipe(frame, coded, covariates)
-    values = {variable.key: frame[variable].values for variable in _variables(frame, coded)}
+    recipe = _recipe(frame, everything, covariates)
+    values = {variable.key: frame[variable].values for variable in _variables(frame, everything)}
     inputs = recipe.inputs(values, rows.sample.size)
+    blocks, random_blocks = blocks[: len(names)], blocks[len(names) :]
+    random = _random_terms(frame, slopes, random_blocks, inputs)
+    random_terms = tuple(term for term, _ in random)
+    series, timing = series_of(frame, random_terms)
     for block, name in zip(blocks, names, strict=True):
         if block.covariate is not None:
             require_moderate(inputs.covariates[:, block.covariate], name)
@@ -47,10 +61,13 @@ def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
         formula=frame.terms.text,
         response=frame.terms.response.label,
         family=frame.family,
-        regression=Regression(response, inputs, rows.sample, axes, blocks),
+        regression=Regression(
+            response, inputs, rows.sample, axes, blocks, Dependence(random_terms, series)
+        ),
         names=names,
         terms=terms,
-        rows=_row_report(frame, recipe),
+        groupings=tuple(grouping for _, grouping in random),
+        rows=_row_report(frame, recipe, timing),
         recipe=recipe,
         environment=Environment(borrowed, trusted=True),
         notes=tuple(frame.notes),
@@ -136,6 +153,20 @@ def _blocks(coded: list[_CodedTerm]) -> tuple[tuple[Block, ...], list[tuple[int,
     return tuple(blocks), covariates
 
 
+def _random_terms(
+    frame: ModelFrame, slopes: list[list[_CodedTerm]], blocks: Sequence[Block], inputs: Inputs
+) -> list[tuple[RandomTerm, Grouping]]:
+    """`blocks` has an entry for each column of the `slopes`, which says its covariate."""
+    covariates, names = [], []
+    places = slices_of(sum(one.width for one in part) for part in slopes)
+    for part, coded, place in zip(frame.terms.random, slopes, places, strict=True):
+        own = tuple(block.covariate for block in blocks[place])
+        own_names = tuple(name for one in coded if one.encoding for name in one.encoding.names)
+        covariates.append((None, *own) if part.inside.intercept else own)
+        names.append((INTERCEPT, *own_names) if part.inside.intercept else own_names)
+    return random_terms_of(frame, covariates, names, inputs)
+
+
 def _names(
     frame: ModelFrame, coded: list[_CodedTerm]
 ) -> tuple[tuple[str, ...], tuple[TermBlocks, ...]]:
@@ -179,7 +210,7 @@ def _recipe(
     )
 
 
-def _row_report(frame: ModelFrame, recipe: Recipe) -> RowReport:
+def _row_report(frame: ModelFrame, recipe: Recipe, timing: Timing | None) -> RowReport:
     rows, calls = frame.rows, map(frame.table.column, recipe.filling.call_shares)
     return RowReport(
         frame.index,
@@ -189,5 +220,6 @@ def _row_report(frame: ModelFrame, recipe: Recipe) -> RowReport:
         weightless=rows.weightless,
         outside=rows.outside,
         imputed=rows.impute,
+        time=None if timing is None else (timing.label, timing.kind),
         filled_calls=sum(int(column.iloc[rows.positions].isna().sum()) for column in calls),
     )

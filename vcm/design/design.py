@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from vcm.design.groupings import Grouping
 from vcm.design.recipe import Recipe
 from vcm.design.variables import VariableRecipe
 from vcm.engine.families.family import Family
@@ -24,7 +25,8 @@ class RowReport:
     """The labels of the fitted rows, and what a summary says about them.
 
     `weights` and `groups` are as in `ModelFrame`. `missing`, `weightless` and `outside` (the
-    subset) count the rows left out, and `filled_calls` the missing genotypes in the rest.
+    subset) count the rows left out, and `filled_calls` the missing genotypes in the rest. `time`
+    is the name and the kind of what orders them, if anything does.
     """
 
     labels: pd.Index
@@ -35,13 +37,15 @@ class RowReport:
     outside: int
     imputed: bool
     filled_calls: int
+    time: tuple[str, str] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """A model's arrays, with their names and the recipe that makes them from new data.
 
-    `names` has an entry for each block. `environment` holds what the recipe borrows from the user.
+    `names` has an entry for each block, and `groupings` for each random term. `environment` holds
+    what the recipe borrows from the user.
     """
 
     formula: str
@@ -50,6 +54,7 @@ class Design:
     regression: Regression
     names: tuple[str, ...]
     terms: tuple[TermBlocks, ...]
+    groupings: tuple[Grouping, ...]
     rows: RowReport
     recipe: Recipe
     environment: Environment

@@ -5,17 +5,21 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vcm import limits
 from vcm.design.evaluator import Evaluator
+from vcm.design.groupings import level_codes
 from vcm.design.model_terms import ModelTerms, resolve_formula
 from vcm.design.phenotypes import read_plink_conventions
 from vcm.design.rows import Rows, choose_rows
+from vcm.design.series import SerialOptions, given_timing
 from vcm.design.subset import subset_rows
 from vcm.design.variables import Evaluated
 from vcm.engine.families import GAUSSIAN
 from vcm.engine.families.family import Family
+from vcm.engine.model.dependence import is_nested
 from vcm.engine.numerics.arrays import Mask
 from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, listing, require_choice, warn_once
@@ -34,6 +38,8 @@ class ModelFrame:
     ----------
     weights, groups : str or None
         The names of those columns: "" for an array, None if there are none.
+    time_candidates : list of Variable
+        The exposures of the formula as it was given, of which one may order the rows.
     notes : list of str
         What the user has been warned of. Frames made from this one share the list.
     """
@@ -44,6 +50,8 @@ class ModelFrame:
     rows: Rows
     weights: str | None
     groups: str | None
+    serial: SerialOptions
+    time_candidates: list[Variable]
     notes: list[str]
     _evaluated: dict[Variable, Evaluated] = field(default_factory=dict, init=False)
 
@@ -57,6 +65,22 @@ class ModelFrame:
     def with_terms(self, chosen: Sequence[list[Term]]) -> "ModelFrame":
         """The frame with only these terms in each ``vc()``."""
         return replace(self, terms=self.terms.with_terms(chosen, self.table))
+
+    def random_half(self, generator: np.random.Generator) -> Mask:
+        """Half of the independent units: rows, clusters, or the subjects of random effects."""
+        sample, positions = self.rows.sample, self.rows.positions
+        groupings = [
+            level_codes(self.table, part.grouping, positions)[0] for part in self.terms.random
+        ]
+        if sample.clusters is not None:
+            groupings.append(sample.clusters)
+        units = next((one for one in groupings if all(is_nested(x, one) for x in groupings)), None)
+        if units is None and (groupings or self.serial.orders_rows):
+            raise VCMError(
+                'inference="split" needs two independent halves, which one series or crossed '
+                "random effects do not have."
+            )
+        return replace(sample, clusters=units).random_half(generator)
 
     @property
     def index(self) -> pd.Index:
@@ -106,6 +130,7 @@ def model_frame(
     feature_names: Any,
     selecting: bool,
     progress: Progress,
+    serial: SerialOptions | None = None,
 ) -> ModelFrame:
     """Read the data, resolve the formula against them, and choose the rows."""
     require_choice("missing", missing, ("drop", "raise", "impute"))
@@ -115,7 +140,9 @@ def model_frame(
     table = Table(data, open_features(features, feature_names))
     table.require_distinct_features()
     names = [None if x is None else x if isinstance(x, str) else "" for x in (weights, groups)]
-    terms, notes = resolve_formula(parsed, table, context, list(filter(None, names)))
+    serial = serial or SerialOptions()
+    reserved = [name for name in (weights, groups, serial.time) if isinstance(name, str)]
+    terms, notes = resolve_formula(parsed, table, context, reserved)
     read_plink_conventions(terms, table, notes)
     inside = subset_rows(subset, table, context)
     if not selecting:
@@ -127,8 +154,21 @@ def model_frame(
             "There are no candidates to choose among. Put them inside vc(), as in "
             "y ~ vc(. | w); terms outside it always stay."
         )
-    rows = choose_rows(terms, table, inside, weights, groups, missing, selecting, progress, notes)
-    return ModelFrame(terms, GAUSSIAN, table, rows, names[0], names[1], notes)
+    rows = choose_rows(
+        terms,
+        table,
+        inside,
+        weights,
+        groups,
+        given_timing(serial.time, table),
+        missing,
+        selecting,
+        progress,
+        notes,
+    )
+    return ModelFrame(
+        terms, GAUSSIAN, table, rows, names[0], names[1], serial, terms.exposures, notes
+    )
 
 
 def require_fittable(coefficients: int, cells: int) -> None:

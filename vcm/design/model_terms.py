@@ -16,6 +16,7 @@ from vcm.formula.binding import bind
 from vcm.formula.evaluation import evaluate
 from vcm.formula.expressions import Environment, Expression, Scope
 from vcm.formula.parser import Formula
+from vcm.formula.random_terms import RandomEffects
 from vcm.formula.special_terms import OffsetTerm
 from vcm.formula.sums import Summand
 from vcm.formula.terms import Term, TermSet, Variable, expand_sum, term_code
@@ -65,6 +66,14 @@ class Varying:
 
 
 @dataclass(frozen=True, eq=False)
+class RandomPart:
+    """Correlated random effects: the terms that have them, and the columns that name a level."""
+
+    inside: TermSum
+    grouping: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class ModelTerms:
     """What a formula asks of one table, as R's ``terms()``. `parts` has one entry per ``vc()``."""
 
@@ -73,6 +82,8 @@ class ModelTerms:
     constant: TermSum
     offsets: list[Variable]
     parts: list[Varying]
+    random: list[RandomPart]
+    random_codes: list[str]
     expressions: dict[Variable, Expression]
     environment: Environment
 
@@ -95,7 +106,10 @@ class ModelTerms:
     def fixed_variables(self, table: Table) -> list[Variable]:
         """The variables of everything but the terms inside ``vc()``."""
         constants = [variable for term in self.constant.spelled_out(table) for variable in term]
-        return [self.response, *self.offsets, *(p.exposure for p in self.parts), *constants]
+        slopes = [
+            variable for part in self.random for term in part.inside.listed for variable in term
+        ]
+        return [self.response, *self.offsets, *self.exposures, *constants, *slopes]
 
     def expression(self, variable: Variable) -> Expression:
         return self.expressions.get(variable) or Expression(variable.code, (str(variable.name),))
@@ -117,7 +131,7 @@ class ModelTerms:
         for part in parts:
             inside = " + ".join(part.inside.written(table)) or "1"
             words.append(f"vc({inside} | {part.exposure.code}{part.options.written()})")
-        text = f"{self.response.code} ~ {' + '.join(words) or 1}"
+        text = f"{self.response.code} ~ {' + '.join(words + self.random_codes) or 1}"
         return replace(self, text=text, parts=parts)
 
 
@@ -148,6 +162,8 @@ class _Resolver:
         offsets = [Variable.of(text, term.nodes) for term in formula.terms_of(OffsetTerm)]
         exposures = [Variable.of(text, part.exposure) for part in calls]
         self.used.update(self._columns([response, *offsets, *exposures]))
+        effects = formula.terms_of(RandomEffects)
+        random = [part for term in effects for part in self._random_parts(term)]
         sums = [formula.constant, *(part.summands for part in calls)]
         constant, *varying = self._expand(sums)
         for term in (term for found in (constant, *varying) for term in found.terms):
@@ -162,8 +178,44 @@ class _Resolver:
         remedy = "Put the terms inside vc(), and use vcm.select to choose among them."
         limits.require_within(len(constants), limits.COEFFICIENTS, "Constant terms", remedy)
         return ModelTerms(
-            text, response, constants, offsets, parts, self.expressions, self.environment
+            text,
+            response,
+            constants,
+            offsets,
+            parts,
+            random,
+            [term.code for term in effects],
+            self.expressions,
+            self.environment,
         )
+
+    def _random_parts(self, term: RandomEffects) -> list[RandomPart]:
+        for name in (name for grouping in term.groupings for name in grouping):
+            self.table.raw(name)  # which refuses an unknown name
+            self.used.add(name)
+        if term.either_way:
+            return [self._as_in_mgcv(term)]
+        found = expand_sum(self.formula.text, term.summands, list)
+        if found.dot or not (found.terms or found.intercept):
+            raise VCMError(f"Name the terms that have random effects in {term.code}.")
+        self.used.update(self._columns(variable for one in found.terms for variable in one))
+        sums = [TermSum(found.intercept, found.terms)]
+        if not term.correlated:
+            sums = [TermSum(False, [one]) for one in found.terms]
+            sums = [TermSum(True, []), *sums] if found.intercept else sums
+        return [RandomPart(inside, grouping) for grouping in term.groupings for inside in sums]
+
+    def _as_in_mgcv(self, term: RandomEffects) -> RandomPart:
+        (names,) = term.groupings
+        factors = tuple(
+            name for name in names if len(names) == 1 or self.table.raw(name).dtype.kind == "O"
+        )
+        if not factors:
+            raise VCMError(
+                f"No column of {term.code} is a factor. Write the random slope as (0 + x | id)."
+            )
+        slopes = tuple(Variable.named(name) for name in names if name not in factors)
+        return RandomPart(TermSum(not slopes, [slopes] if slopes else []), factors)
 
     def _expand(self, sums: list[list[Summand]]) -> list[TermSet]:
         """Expand once to learn which columns are named; again if a product holds a dot."""

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
+from vcm.design.groupings import level_codes
 from vcm.design.recipe import FeatureColumn
 from vcm.design.variables import Computed, VariableRecipe
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Indices, Mask
 from vcm.errors import VCMError, warn
 from vcm.formula.expressions import Input, Scope
-from vcm.tables.columns import cluster_codes
 from vcm.tables.table import Table
 from vcm.tables.turns import one_thread_at_a_time
 from vcm.tables.wide.features import Features, open_features
@@ -28,6 +28,12 @@ def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> T
         for variable in recipe.variables.values()
         for (name, _), fitted in zip(variable.expression.inputs, variable.column_types, strict=True)
         if fitted.kind == "text"
+    ]
+    text += [
+        name
+        for one in design.groupings
+        for name, kind in zip(one.columns, one.kinds, strict=True)
+        if kind == "text"
     ]
     table = Table(new, open_features(features, feature_names), text, every_row=True)
     if (block := table.features) is not None:
@@ -110,11 +116,22 @@ def _computed(
     if not expression.habits.looks_back:
         own = {read: column.iloc[rows] for read, column in columns.items()}
         return filling.computed(expression, Scope(own, design.environment), variable.compute)
-    if groups is not None and groups not in table:
+    within = (
+        [groups]
+        if groups is not None
+        else [name for one in design.groupings[:1] for name in one.columns]
+    )
+    if absent := [name for name in within if name not in table]:
         raise VCMError(
             f"{variable.label} looks back within each of the groups, so new data need that column"
-            + (f", {groups!r}." if groups else ". Refit with groups= naming a column.")
+            + (f", {absent[0]!r}." if absent[0] else ". Refit with groups= naming a column.")
         )
-    clusters = None if groups is None else cluster_codes(table.raw(groups))
+    clusters = level_codes(table, within, np.arange(table.size))[0] if within else None
     scope = Scope(columns, design.environment, groups=clusters)
     return filling.computed(expression, scope, variable.compute).take(rows)
+
+
+@one_thread_at_a_time()
+def subject_codes(design: Design, table: Table, rows: Mask) -> list[Indices]:
+    """For each random term, the level of each of these rows, or -1 if it was not in the fit."""
+    return [grouping.codes(table)[rows] for grouping in design.groupings]

@@ -10,7 +10,9 @@ import pandas as pd
 from vcm.design.bulk import partition
 from vcm.design.evaluator import Evaluator
 from vcm.design.gaps import Gaps, require_enough
+from vcm.design.groupings import level_codes
 from vcm.design.model_terms import ModelTerms
+from vcm.design.series import Timing
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.screening.column_source import Progress
@@ -26,8 +28,8 @@ class Rows:
     """Positions of the rows in use, their weights and clusters, and counts of those left out.
 
     With `impute`, gaps in numeric columns that only terms inside ``vc()`` read are filled.
-    `eligible` also holds the rows lost only to a gap that an expression made, and `all_clusters`
-    has an entry for every row of the table.
+    `eligible` also holds the rows lost only to a gap that an expression made. `all_clusters`
+    (within which ``lag()`` stays) and `timing` have an entry for every row of the table.
     """
 
     positions: Indices
@@ -38,6 +40,7 @@ class Rows:
     impute: bool
     eligible: Indices
     all_clusters: Indices | None
+    timing: Timing | None
 
     def subset(self, kept: Mask) -> "Rows":
         clusters = self.sample.clusters
@@ -52,6 +55,7 @@ def choose_rows(
     inside: Mask,
     weights: Any,
     groups: Any,
+    timing: Timing | None,
     missing: str,
     selecting: bool,
     progress: Progress,
@@ -66,7 +70,15 @@ def choose_rows(
     if clusters is not None:
         gaps.add("groups", clusters < 0)
     gaps.add("IID (not in the .fam file)", table.without_genotypes)
-    evaluator = partial(Evaluator, terms, table, clusters=clusters, impute=missing == "impute")
+    if timing is not None:
+        gaps.add(timing.label, np.isnan(timing.times))
+    subjects = [
+        level_codes(table, part.grouping, np.arange(table.size))[0] for part in terms.random
+    ]
+    for effect, codes in zip(terms.random, subjects, strict=True):
+        gaps.add(":".join(effect.grouping), codes < 0)
+    within = max(subjects, key=np.max, default=None) if clusters is None else clusters
+    evaluator = partial(Evaluator, terms, table, clusters=within, impute=missing == "impute")
     everything = evaluator(np.arange(table.size))
     fixed = terms.fixed_variables(table)
     _strike_inputs(gaps, fixed, terms, table, everything)
@@ -100,7 +112,15 @@ def choose_rows(
     weightless, outside = int(np.sum(inside & (weight == 0))), int(np.sum(~inside))
     dropped = table.size - len(positions) - weightless - outside
     return Rows(
-        positions, sample, dropped, weightless, outside, missing == "impute", eligible, clusters
+        positions,
+        sample,
+        dropped,
+        weightless,
+        outside,
+        missing == "impute",
+        eligible,
+        within,
+        timing,
     )
 
 

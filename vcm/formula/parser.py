@@ -67,7 +67,11 @@ def _refuse_special(text: str, kinds: list[TermKind], nodes: Nodes) -> None:
     for level in walk(nodes):
         for end in (at + 1 for at, node in enumerate(level) if node.kind == "("):
             for kind in kinds:
-                if end >= kind.length and kind.matches(level[end - kind.length : end]):
+                if (
+                    not kind.is_ordinary_inside
+                    and end >= kind.length
+                    and kind.matches(level[end - kind.length : end])
+                ):
                     raise error_at(
                         text,
                         level[end - kind.length].start,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from vcm.formula.lexer import Nodes, is_call
+from vcm.formula.random_terms import is_random, read_random
 from vcm.formula.varying_terms import read_smooth, read_varying
 
 
@@ -34,6 +35,8 @@ class TermKind:
         From the formula's text and the nodes inside the bracket to a record of the term.
     yields_to : str or None
         A function of the user's with this name takes its place.
+    is_ordinary_inside : bool
+        Whether the same nodes mean something else within an expression, as ``(a | b)`` does.
     """
 
     name: str
@@ -41,6 +44,7 @@ class TermKind:
     matches: Callable[[Nodes], bool]
     read: Callable[[str, Nodes], object]
     yields_to: str | None = None
+    is_ordinary_inside: bool = False
 
     @classmethod
     def call(
@@ -59,5 +63,6 @@ class TermKind:
 TERM_KINDS = [
     TermKind.call("vc", read_varying),
     TermKind.call("s", read_smooth, yields=True),
+    TermKind("A random effect", 1, is_random, read_random, is_ordinary_inside=True),
     TermKind.call("offset", lambda _, nodes: OffsetTerm(nodes)),
 ]

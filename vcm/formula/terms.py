@@ -197,7 +197,7 @@ def _operand_end(nodes: Nodes, start: int) -> int:
 
 def _misplaced(node: Node) -> str:
     if node.is_operator("|"):
-        return "A | belongs inside vc(), as in y ~ vc(a + b | w)."
+        return "A | belongs inside vc(), as in vc(a + b | w), or in a term such as (1 | id)."
     if node.is_operator(","):
         return "Join terms with +, not with a comma."
     if node.kind == "string":

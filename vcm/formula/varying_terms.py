@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from vcm.errors import listing, suggestion
 from vcm.formula.lexer import Node, Nodes, canonical, error_at, spelling, split
+from vcm.formula.random_terms import RandomEffects, grouping_name
 from vcm.formula.sums import Summand, summands
 
 OPTIONS = ("df", "degree", "knots", "period")
@@ -52,17 +53,23 @@ def read_varying(text: str, nodes: Nodes) -> VaryingTerm:
     return VaryingTerm(summands(text, terms), exposure, options)
 
 
-def read_smooth(text: str, nodes: Nodes) -> VaryingTerm:
+def read_smooth(text: str, nodes: Nodes) -> VaryingTerm | RandomEffects:
     exposure, *settings = split(nodes, ",")
     message = "s() takes one exposure, and then options such as by=x or k=12."
     _require_one(text, exposure or nodes, message)
-    for setting in settings:
-        if len(setting) == 1:
-            raise error_at(text, setting[0].start, message)
-    given = _options(text, settings, "s", _SMOOTH_OPTIONS)
+    unnamed = [
+        setting for setting in settings if setting and not any(x.is_operator("=") for x in setting)
+    ]
+    given = _options(text, [one for one in settings if one not in unnamed], "s", _SMOOTH_OPTIONS)
     basis = spelling(text, given["bs"])[1:-1] if "bs" in given else "tp"
     if basis not in _BASES:
         raise error_at(text, given["bs"][0].start, f"s() takes bs= as one of {listing(_BASES, 9)}.")
+    if basis == "re":
+        members = [exposure, *unnamed, *([given["by"]] if "by" in given else [])]
+        names = tuple(grouping_name(text, member) for member in members)
+        return RandomEffects(f"s({spelling(text, nodes)})", [], [names], either_way=True)
+    if unnamed:
+        raise error_at(text, unnamed[0][0].start, message)
     _require_one(text, given.get("by", ()), "by= takes one variable. Wrap arithmetic in I().")
     inside = [Summand(True, given["by"])] if "by" in given else []
     level = Summand(True, [Node("number", "0" if inside else "1", nodes[0].start, nodes[0].start)])

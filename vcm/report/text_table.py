@@ -55,11 +55,13 @@ def shortened(names: Sequence[str], most: int = 8) -> str:
 
 def as_csv(frame: pd.DataFrame) -> str:
     """CSV, with a ``row`` column if rows have labels. A spreadsheet will run none of them."""
+    frame = frame.set_axis(list(map(_defused, frame.columns)), axis=1)
     if frame.index.equals(pd.RangeIndex(len(frame))):
         return str(frame.to_csv(index=False, na_rep="NA", lineterminator="\n"))
-    labels = [
-        f"'{label}" if isinstance(label, str) and label.lstrip()[:1] in tuple("=+-@") else label
-        for label in frame.index
-    ]
+    labels = list(map(_defused, frame.index))
     labelled = frame.set_axis(pd.Index(labels, name="row", tupleize_cols=False))
     return str(labelled.to_csv(na_rep="NA", lineterminator="\n"))
+
+
+def _defused(label: object) -> object:
+    return f"'{label}" if isinstance(label, str) and label.lstrip()[:1] in tuple("=+-@") else label

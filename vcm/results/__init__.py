@@ -4,6 +4,7 @@ fit, select, screen  the result objects, on `base`
 description          a fit's term table, and the words of its summary
 curves, prediction   curves and predictions, labelled
 fitting              from a model frame to its fit
+dependence, cautions random effects and autocorrelation: those modelled, and those ignored
 search, trace        a search of given rows, and its record
 anova                comparisons of fits
 loading, saved       saved models

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
-from vcm.engine.fitting.reweighting import solve
-from vcm.engine.inference.nesting import compare_nested
+from vcm.engine.inference.error_model import ErrorModel
+from vcm.engine.inference.f_tests import Test
+from vcm.engine.inference.nesting import compare_nested, nested_fits
 from vcm.engine.model.ladder import Ladder, depths_of
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError, warn
 from vcm.keywords import explains_keywords
+from vcm.results.dependence import dependence_in_words
 from vcm.results.fit import FitResults
 from vcm.results.select import SelectResults
 
@@ -62,8 +64,11 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
         regressions = [replace(whole, blocks=whole.blocks[:end]) for end in ends]
         labels = ["(nothing)", *(term.label for term in terms)]
     with serial_blas():
-        fits = [solve(one, last._design.family, smooth=False).plain for one in regressions]
-        tests = np.array([(np.nan, np.nan), *compare_nested(fits, last.cov_type)])
+        fits, solution = nested_fits(regressions, last._design.family)
+        errors = ErrorModel.of(solution, last.cov_type, last._fit.maxlags)
+        tests = np.array(
+            [(one.statistic, one.p_value) for one in (Test(), *compare_nested(fits, errors))]
+        )
     table = pd.DataFrame(
         {
             "df_resid": [fit.df_resid for fit in fits],
@@ -97,6 +102,11 @@ def _require_comparable(model: FitResults, last: FitResults) -> None:
     ratios = inner.sample.prior_weights / outer.sample.prior_weights
     if np.ptp(ratios) > 1e-9 * ratios.min():
         raise VCMError("The models have different weights.")
+    if dependence_in_words(model._design) != dependence_in_words(last._design):
+        raise VCMError(
+            "The models differ in their random effects or correlation. anova tests the other "
+            "terms; compare these by aic or bic."
+        )
     if model.cov_type not in ("nonrobust", last.cov_type):
         raise VCMError(
             f"Fit the models with one cov_type, not {model.cov_type} and {last.cov_type}."

@@ -1,5 +1,7 @@
 """The term table of a fit, and the words of its summary."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,10 @@ from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import lineage
 from vcm.engine.model.sample import Sample
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
+from vcm.results.dependence import singular_notes
 
 _FEW_CLUSTERS = 20
+_FEW_UNITS = 8
 _LONGEST_FORMULA = 600
 
 
@@ -182,4 +186,12 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         notes.append("The fit is exact, so its standard errors and tests mean nothing.")
     if fit.cov_type == "cluster" and sample.units < _FEW_CLUSTERS:
         notes.append(f"With only {sample.units} clusters, bands and tests are rough.")
-    return [*notes, *design.notes]
+    labels = [term.label for term in design.terms]
+    if scarce := list(compress(labels, fit.term_units < _FEW_UNITS)):
+        units = "clusters" if fit.cov_type == "cluster" else "rows"
+        notes.append(
+            f"Only a few {units} carry {shortened(scarce)}. A robust standard error has little "
+            "to go on there, and the robust tests of a curve or a factor cannot give a very "
+            "small p-value."
+        )
+    return [*notes, *singular_notes(design, fit), *design.notes]

@@ -24,6 +24,7 @@ from vcm.report.text_table import number
 from vcm.results import description, prediction
 from vcm.results.base import Results
 from vcm.results.curves import curve_frame, curves_named, difference_of, draw, range_frame
+from vcm.results.dependence import component_frame, component_tables, effect_frames, error_facts
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
 from vcm.tables.dates import from_days
@@ -79,8 +80,14 @@ class FitResults(Results):
 
     @property
     def rsquared(self) -> float:
-        """The share of variation explained, after any offset; uncentred without an intercept."""
-        return 1 - self._fit.deviance / self._fit.null_deviance
+        """The share of variation explained, after any offset; uncentred without an intercept.
+
+        Random effects count as explained, and autocorrelation does not.
+        """
+        left = self._fit.deviance
+        if self._fit.variances is not None:
+            left = float(self._design.regression.sample.prior_weights @ self.resid**2)
+        return 1 - left / self._fit.null_deviance
 
     @property
     def rsquared_adj(self) -> float:
@@ -89,28 +96,53 @@ class FitResults(Results):
 
     @property
     def llf(self) -> float:
-        """The normal log-likelihood."""
+        """The normal log-likelihood, with any random effects integrated out. It is not REML's."""
         return self._fit.log_likelihood
 
     @property
     def aic(self) -> float:
-        """``-2 llf + 2 edf``. As in statsmodels the variance is not counted, so R's is 2 more."""
-        return -2 * self.llf + 2 * self.edf
+        """``-2 llf + 2 edf``. As in statsmodels the variance is not counted, so R's is 2 more.
+
+        The parameters of random effects and of an autocorrelation are counted with `edf`.
+        """
+        return -2 * self.llf + 2 * (self.edf + self._design.regression.dependence.parameters)
 
     @property
     def bic(self) -> float:
         """``-2 llf + edf log(nobs)``."""
-        return float(-2 * self.llf + self.edf * np.log(self.nobs))
+        parameters = self.edf + self._design.regression.dependence.parameters
+        return float(-2 * self.llf + parameters * np.log(self.nobs))
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The fitted response, on the index of the rows used."""
+        """The fitted response with any random effects, on the index of the rows used."""
         return pd.Series(self._fit.fitted.copy(), self._design.rows.labels.copy(), name="fit")
 
     @property
     def resid(self) -> pd.Series:
         """The response less `fittedvalues`."""
         return (self._design.regression.response - self.fittedvalues).rename("resid")
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """For each grouping, a frame of the predicted effects, with a row for each level."""
+        return effect_frames(self._design, self._fit)
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """The ``group, term, variance, sd`` of each random effect, and last of the residual.
+
+        ``correlation`` is with the first effect of the same term, ``correlation_2`` with the
+        second, and so on.
+        """
+        return component_frame(self._design, self._fit)
+
+    @property
+    def autocorrelation(self) -> float | None:
+        """That of errors one step apart, with ``correlation="ar1"``. The summary gives the step."""
+        if self._fit.variances is None or self._design.regression.dependence.autoregressive is None:
+            return None
+        return self._fit.variances.autocorrelation
 
     @property
     def params(self) -> pd.Series:
@@ -124,7 +156,7 @@ class FitResults(Results):
         Examples
         --------
         >>> import vcm
-        >>> vcm.fit("MV ~ vc(RM | DIS)", vcm.datasets.boston()).cov_params().shape
+        >>> vcm.fit("MV ~ vc(RM | DIS, df=7)", vcm.datasets.boston()).cov_params().shape
         (14, 14)
         """
         names, transform = self._parameters()
@@ -331,6 +363,7 @@ class FitResults(Results):
         level: float = 0.95,
         extrapolate: str = "constant",
         *,
+        type: str = "response",
         features: Any = None,
         feature_names: Sequence[str] | None = None,
     ) -> Any:
@@ -339,13 +372,17 @@ class FitResults(Results):
         Parameters
         ----------
         new : frame, dict of columns or path, optional
-            It needs only the model's columns. By default, the fitted rows.
+            It needs only the model's columns. By default, the fitted rows. A subject that was in
+            the fit gets its own random effects; a new or unnamed one gets none.
         interval : {None, "confidence", "prediction"}
             For the mean, or for a new observation.
         level : float
         extrapolate : {"constant", "linear", "raise"}
             Outside the fitted range of an exposure: hold the curves and warn, extend them along
             their tangents, or refuse.
+        type : {"response", "link", "terms"}
+            ``"terms"`` gives a frame with each term's contribution, whose rows add up to the
+            prediction. ``"link"`` is the linear predictor, which here is the response.
         features, feature_names : optional
             As in `vcm.fit`. Only the model's columns are read.
 
@@ -366,7 +403,7 @@ class FitResults(Results):
             raise VCMError("features= needs new data beside it, for the exposure.")
         table = None if new is None else open_table(self._design, new, features, feature_names)
         design, fit = self._design, self._fit
-        return prediction.predictions(design, fit, self.scale, table, interval, level, extrapolate)
+        return prediction.predictions(design, fit, table, type, interval, level, extrapolate)
 
     def summary(self) -> Summary:
         """The model, its term tables and any cautions, to print or to render.
@@ -384,7 +421,7 @@ class FitResults(Results):
             ("Formula", description.formula_in_words(self.formula)),
             ("Rows", description.rows_in_words(design.rows, design.regression.sample)),
             *([("Curves", f"{bases}, {method}")] if bases else []),
-            ("Covariance", fit.cov_type),
+            *error_facts(design, fit),
             (
                 "Fit",
                 f"R-squared {self.rsquared:.3f} (adjusted {self.rsquared_adj:.3f}), residual sd "
@@ -392,7 +429,10 @@ class FitResults(Results):
             ),
             ("Likelihood", f"log {self.llf:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"),
         ]
-        tables, notes = description.term_tables(design, fit), description.fit_notes(design, fit)
+        tables, notes = (
+            description.term_tables(design, fit) + component_tables(design, fit),
+            description.fit_notes(design, fit),
+        )
         return Summary("Varying-coefficient model", facts, tables, notes)
 
     @explains_keywords

@@ -5,22 +5,32 @@ from dataclasses import replace
 from vcm.design.builder import build_design
 from vcm.design.design import Design
 from vcm.design.model_frame import ModelFrame
-from vcm.engine.fitting.growth import grown
+from vcm.engine.fitting.basis_choice import with_chosen_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import TooFewRowsError
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.dependence import is_nested
+from vcm.errors import VCMError
+from vcm.results.cautions import ignored_dependence
 
 _SMALLER_DFS = (6, 5, 4)
 
 
-def fit_frame(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, Fit]:
-    if frame.groups is not None and cov_type != "cluster":
+def fit_frame(
+    frame: ModelFrame, smooth: bool, cov_type: str, maxlags: int | None
+) -> tuple[Design, Fit]:
+    if (
+        frame.groups is not None
+        and cov_type != "cluster"
+        and not (frame.serial.orders_rows or frame.terms.random)
+    ):
         frame.note(
             'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
             "make them allow for groups."
         )
     design = build_design(frame)
+    _require_suitable(design, cov_type)
     try:
         solution = solve(design.regression, design.family, smooth)
     except TooFewRowsError:
@@ -28,11 +38,29 @@ def fit_frame(frame: ModelFrame, smooth: bool, cov_type: str) -> tuple[Design, F
             raise
         design, solution = smaller, solve(smaller.regression, smaller.family, smooth)
     if smooth:
-        solution = grown(
-            solution, lambda trial, _: solve(trial, frame.family, True), _free_terms(frame, design)
-        )
-        design = replace(design, regression=solution.plain.working.regression)
-    return design, infer(solution, design.family, [term.blocks for term in design.terms], cov_type)
+        solution = with_chosen_bases(solution, design.family, _free_terms(frame, design))
+    notes = (*design.notes, *ignored_dependence(design, solution, cov_type))
+    design = replace(design, regression=solution.plain.working.regression, notes=notes)
+    terms = [term.blocks for term in design.terms]
+    return design, infer(solution, design.family, terms, cov_type, maxlags)
+
+
+def _require_suitable(design: Design, cov_type: str) -> None:
+    """A robust covariance must not cut through the rows that share a random effect."""
+    clusters = design.regression.sample.clusters
+    for term, grouping in zip(
+        design.regression.dependence.random_terms, design.groupings, strict=True
+    ):
+        if cov_type not in ("nonrobust", "cluster"):
+            raise VCMError(
+                f'cov_type="{cov_type}" does not apply with random effects. '
+                'Use cov_type="cluster" and groups=.'
+            )
+        if cov_type == "cluster" and clusters is not None and not is_nested(term.codes, clusters):
+            raise VCMError(
+                f"Each level of {grouping.label} must lie within one of the groups, for their "
+                "errors to be robust."
+            )
 
 
 def _free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:

@@ -72,14 +72,13 @@ def test_anova_equals_r_even_for_smoothed_fits(boston):
 
 
 @pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
-def test_cross_validated_error_is_close_to_mgcv():
-    ratios = []
-    for name, theirs, _ in pd.read_csv(FOLDER / "mgcv_cv.csv").itertuples(index=False):
-        data = pd.read_csv(FOLDER / "data" / f"{name}.csv")
-        errors = [
-            test.y - vcm.fit("y ~ vc(x | w)", data[data.fold != fold]).predict(test)
-            for fold, test in data.groupby("fold")
-        ]
-        ratios.append(np.mean(pd.concat(errors) ** 2) / theirs)
-    assert np.sum(np.array(ratios) <= 1.03) >= 4
-    assert np.mean(ratios) <= 1.03
+@pytest.mark.parametrize("name", ["mcycle", "ethanol", "gagurine", "birthwt", "iris"])
+def test_cross_validated_error_is_close_to_mgcv(name):
+    data = pd.read_csv(FOLDER / "data" / f"{name}.csv")
+    formula = "y ~ vc(x | w)" if "x" in data else "y ~ vc(1 | w)"
+    errors = [
+        test.y - vcm.fit(formula, data[data.fold != fold]).predict(test)
+        for fold, test in data.groupby("fold")
+    ]
+    theirs = pd.read_csv(FOLDER / "mgcv_cv.csv", index_col=0).loc[name].min()
+    assert np.mean(pd.concat(errors) ** 2) <= 1.05 * theirs

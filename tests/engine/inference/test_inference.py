@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import vcm
-from vcm.engine.inference.hypotheses import smallest_of_nested
+from vcm.engine.inference.calibration import smallest_of_nested
 from vcm.engine.inference.sandwich import unshrink
 from vcm.engine.numerics import chunks
 
@@ -69,7 +69,7 @@ def test_chunking_the_rows_changes_nothing(cov_type, monkeypatch):
 def test_a_small_basis_is_noted(data):
     data = sample(600)
     data["y"] += 2 * np.sin(25 * data.w) * data.b
-    assert "basis looks too small for b:" in words(vcm.fit("y ~ vc(a + b | w)", data))
+    assert "basis looks too small for b:" in words(vcm.fit("y ~ vc(a + b | w, df=7)", data))
     assert "too small" not in words(vcm.fit("y ~ vc(a + b | w, df=20)", data))
 
 
@@ -96,7 +96,8 @@ def test_leverage_correction_equals_the_matrix_root(size):
     hat, errors = np.diag([1, 1, 0.8, 0.5, 0.1]), generator.standard_normal((6, size))
     values, vectors = np.linalg.eigh(np.eye(size) - rows[0] @ hat @ rows[0].T)
     assert_allclose(
-        unshrink(rows, hat, errors)[0], vectors / np.sqrt(values) @ vectors.T @ errors[0]
+        unshrink(rows, hat, errors[:, :, None])[0, :, 0],
+        vectors / np.sqrt(values) @ vectors.T @ errors[0],
     )
 
 

@@ -6,5 +6,8 @@ least_squares  the unpenalised fit, reduced to a small matrix
 smoothing      roughness penalties, as a ridge regression
 reml           the choice of its smoothing parameters
 growth         bases that grow as their curves need
+basis_choice   that growth, kept from chasing dependent errors
+variances      REML for random effects and autocorrelation, on the next one
+cross_products the sums of squares under any variances
 adequacy       detail that a basis misses
 """

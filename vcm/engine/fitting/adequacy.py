@@ -30,12 +30,18 @@ def check_bases(fit: LeastSquares, pieces: int = 3) -> Adequacy:
     This is a heteroskedasticity-robust score test, on evenly spaced rows of a large sample.
     """
     working, coordinates = fit.working, fit.coordinates
-    chunk = Chunk(slice(None, None, -(-working.sample.size // _MOST_ROWS)))
-    inputs = working.regression.inputs.take(chunk)
-    design = coordinates.matrix(inputs)
-    residuals = working.target[chunk.rows] - design @ (fit.whitener @ fit.effects)
-    residuals *= working.roots[chunk.rows] ** 2
-    exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(working.target[chunk.rows])
+    is_whole = working.whitener is not None  # dependent rows cannot be thinned
+    chunk = Chunk(slice(None, None, 1 if is_whole else -(-working.sample.size // _MOST_ROWS)))
+    inputs, target = working.regression.inputs.take(chunk), working.target[chunk.rows]
+
+    def weigh(values: Array) -> Array:
+        return working.weigh(values) if is_whole else (values.T * working.roots[chunk.rows]).T
+
+    residuals = target - coordinates.predictor(
+        replace(inputs, offset=0 * target), fit.orthonormaliser @ fit.effects
+    )
+    exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(target)
+    residuals = weigh(residuals)[:, None]
     finer = {
         number: replace(axis.basis, knots=np.unique(axis.basis.grid(pieces)))(
             inputs.exposures[:, axis.exposure]
@@ -47,11 +53,11 @@ def check_bases(fit: LeastSquares, pieces: int = 3) -> Adequacy:
     for index, block in enumerate(coordinates.blocks):
         if block.axis is None or exact or not fit.live[coordinates.slices[index]].any():
             continue
-        covariate_scores = residuals
+        columns = finer[block.axis]
         if block.covariate is not None:
-            shifted = inputs.covariates[:, block.covariate] - coordinates.shifts[index]
-            covariate_scores = covariate_scores * shifted * coordinates.multipliers[index]
-        scores = finer[block.axis] * covariate_scores[:, None]
+            shifted = inputs.covariates[:, block.covariate, None] - coordinates.shifts[index]
+            columns = columns * shifted * coordinates.multipliers[index]
+        scores = weigh(columns) * residuals
         total = scores.sum(axis=0)
         statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
         freedoms[index] = len(total) - coordinates.axes[block.axis].basis.size

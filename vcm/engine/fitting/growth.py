@@ -4,11 +4,13 @@ Smoothing makes a basis that is too large nearly harmless, while one too small b
 its band. So the evidence asked for is slight, but a gentle curve offers none.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from vcm.engine.families.family import Family
 from vcm.engine.fitting.adequacy import check_bases
+from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.ladder import Ladder, depths_of, sizes_of
 from vcm.engine.model.regression import Regression
@@ -26,13 +28,11 @@ _SEARCHES = {3: (1, 2), 9: (2, 3)}
 
 def grown(
     first: Solution,
-    refit: Callable[[Regression, Solution], Solution],
+    family: Family,
     terms: Sequence[Sequence[int]],
 ) -> Solution:
-    """`terms` lists the blocks that may grow, those of a term together. `refit` solves another
-    regression, given a solution to start from.
-    """
-    growth = _Growth(first, refit)
+    """`terms` lists the blocks that may grow, those of a term together."""
+    growth = _Growth(first, family)
     tried: set[tuple[int, int]] = set()
     helped = True
     while True:
@@ -76,8 +76,8 @@ def grown(
 class _Growth:
     """The best solution so far."""
 
-    def __init__(self, first: Solution, refit: Callable[[Regression, Solution], Solution]) -> None:
-        self.solution, self._refit = first, refit
+    def __init__(self, first: Solution, family: Family) -> None:
+        self.solution, self._family = first, family
         self._ladder = Ladder(self.regression)
         self.depths = depths_of(self.regression)
 
@@ -97,7 +97,7 @@ class _Growth:
             trial = self._ladder.at(deeper.tolist())
             if trial.blocks == self.regression.blocks or sizes_of(trial).sum() > room:
                 continue
-            solution = self._refit(trial, self.solution)
+            solution = solve(trial, self._family, smooth=True, near=self.solution)
             gain = self.solution.criterion - solution.criterion
             if gain > (needed if self.solution is start else _HELPS) and _predicts_as_well(
                 solution, self.solution

@@ -21,11 +21,11 @@ from vcm.engine.numerics.linalg import (
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """A working problem in orthonormal coordinates ``Q = X @ whitener``, X its weighted design.
+    """A working problem in the coordinates ``Q = X @ orthonormaliser``, X its weighted design.
 
     Attributes
     ----------
-    whitener : ndarray of shape (width, rank)
+    orthonormaliser : ndarray of shape (width, rank)
     design : ndarray of shape (rank, width)
         ``Q'X``, with zeros for blocks that are wholly aliased.
     effects : ndarray of shape (rank,)
@@ -44,7 +44,7 @@ class LeastSquares:
 
     working: WorkingProblem
     coordinates: Coordinates
-    whitener: Array
+    orthonormaliser: Array
     design: Array
     effects: Array
     undetermined: Array
@@ -64,7 +64,7 @@ class LeastSquares:
     def chunks(self) -> Iterator[tuple[Chunk, Array, Array]]:
         """Q and the weighted target, a chunk of rows at a time."""
         for chunk, design, target in self.working.chunks(self.coordinates):
-            yield chunk, design @ self.whitener, target
+            yield chunk, design @ self.orthonormaliser, target
 
 
 def least_squares(working: WorkingProblem, coordinates: Coordinates) -> LeastSquares:
@@ -80,17 +80,17 @@ def least_squares(working: WorkingProblem, coordinates: Coordinates) -> LeastSqu
             live[columns] = lost < columns.stop - columns.start
         left, values, right = truncated_svd(design[:, live], regression.floor)
     embed = np.eye(coordinates.width)[:, live]
-    whitener = embed @ (right / values)
+    orthonormaliser = embed @ (right / values)
     rounding = EXACT_FIT**2 * regression.sample.size * float(np.var(working.target))
     return LeastSquares(
         working,
         coordinates,
-        whitener=whitener,
+        orthonormaliser=orthonormaliser,
         design=left.T @ design * live,
         effects=left.T @ target,
         undetermined=embed @ complement(right),
         live=live,
-        aliases=np.eye(coordinates.width)[:, ~live] - whitener @ left.T @ design[:, ~live],
+        aliases=np.eye(coordinates.width)[:, ~live] - orthonormaliser @ left.T @ design[:, ~live],
         aliased=tuple(aliased),
         rss=max(float(np.sum(project_out(left, target) ** 2)), rounding),
     )

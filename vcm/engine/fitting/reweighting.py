@@ -16,13 +16,17 @@ _MOST_HALVINGS = 30
 _TOLERANCE = 1e-9
 
 
-def solve(regression: Regression, family: Family, smooth: bool) -> Solution:
+def solve(
+    regression: Regression, family: Family, smooth: bool, near: Solution | None = None
+) -> Solution:
     """The point estimates. Their coordinates rest on the prior weights, so no step moves them."""
     response, prior_weights = regression.response, regression.sample.prior_weights
     coordinates = Coordinates.of(regression, prior_weights)
     predictor, deviance = family.start(response), np.inf
     for _ in range(_MOST_STEPS):
-        solution = solve_working(_linearised(regression, family, predictor), coordinates, smooth)
+        solution = solve_working(
+            _linearised(regression, family, predictor), coordinates, smooth, near
+        )
         if family.is_least_squares:
             return solution
         step = solution.predictor - predictor
@@ -42,7 +46,7 @@ def solve(regression: Regression, family: Family, smooth: bool) -> Solution:
 
 def working_problem(regression: Regression, family: Family) -> WorkingProblem:
     """The working problem at the unpenalised fit."""
-    if family.is_least_squares:
+    if family.is_least_squares and not regression.dependence.is_modelled:
         return _linearised(regression, family, family.start(regression.response))
     return solve(regression, family, smooth=False).plain.working
 

@@ -24,6 +24,8 @@ class Shrinkage:
         -2 restricted log-likelihood, up to a constant that a larger basis does not change.
     lift : ndarray of shape (width, penalised)
         Maps the ridge regression's coefficients to the model's.
+    coordinates : ndarray of shape (width, free + penalised)
+        The directions that have no penalty, and then those that have.
     inverse : ndarray of shape (penalised, penalised)
         Their posterior covariance, per unit of error variance.
     """
@@ -35,6 +37,11 @@ class Shrinkage:
     coefficients: Array
     inverse: Array
     lift: Array
+    coordinates: Array
+
+    @property
+    def ridge(self) -> Array:
+        return self.problem.penalties @ np.exp(self.log_lambdas)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +64,7 @@ class Smoother:
 
 
 def no_smoothing(fit: LeastSquares) -> Smoother:
-    return Smoother(fit.whitener, fit.undetermined)
+    return Smoother(fit.orthonormaliser, fit.undetermined)
 
 
 def reml_smoothing(fit: LeastSquares) -> Smoother:
@@ -93,11 +100,20 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
         found.append(maximise_reml(problem, SMOOTH_START))
     log_lambdas, converged = min(found, key=lambda one: round(problem.solve(one[0])[2], 4))
     coefficients, factor, criterion = problem.solve(log_lambdas)
-    inverse = inverse_of(factor)
+    inverse, criterion = inverse_of(factor), criterion + 2 * float(np.log(values).sum())
     return Smoother(
         influence=solve_free + lift @ inverse @ problem.design.T,
         undetermined=identity[:, free] @ complement(right),
-        shrinkage=Shrinkage(problem, weights, log_lambdas, criterion, coefficients, inverse, lift),
+        shrinkage=Shrinkage(
+            problem,
+            weights,
+            log_lambdas,
+            criterion,
+            coefficients,
+            inverse,
+            lift,
+            np.hstack([identity[:, free] @ right, rotation]),
+        ),
         converged=converged,
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares, least_squares
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
+from vcm.engine.fitting.variances import EstimatedVariances, generalised_fit
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, reciprocal
@@ -30,6 +31,7 @@ class Solution:
     smoother: Smoother
     smooth: bool
     settled: bool = True
+    variances: EstimatedVariances | None = None
 
     @cached_property
     def coefficients(self) -> Array:
@@ -37,9 +39,15 @@ class Solution:
 
     @cached_property
     def predictor(self) -> Array:
-        """The linear predictor of the fitted rows."""
+        """The linear predictor of the fitted rows, without their random effects."""
         inputs = self.plain.working.regression.inputs
         return self.plain.coordinates.predictor(inputs, self.coefficients)
+
+    @cached_property
+    def residual(self) -> Array:
+        """Weighed, so that under the model its rows are independent and alike."""
+        working = self.plain.working
+        return working.weigh(working.target - (self.predictor - working.regression.inputs.offset))
 
     @cached_property
     def hat(self) -> Array:
@@ -58,7 +66,14 @@ class Solution:
     @property
     def criterion(self) -> float:
         """What REML minimised. It compares solutions that differ only in their bases."""
-        return 0.0 if self.smoother.shrinkage is None else self.smoother.shrinkage.criterion
+        shrinkage = self.smoother.shrinkage
+        return self.log_determinant + (0.0 if shrinkage is None else shrinkage.criterion)
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the rows' covariance, relative to that of independent ones."""
+        whitener = self.plain.working.whitener
+        return 0.0 if whitener is None else whitener.log_determinant
 
     @cached_property
     def left_out_error(self) -> float:
@@ -82,11 +97,18 @@ class Solution:
         return self.plain.rss + float(np.sum((effects - self.hat @ effects) ** 2))
 
 
-def solve_working(working: WorkingProblem, coordinates: Coordinates, smooth: bool) -> Solution:
+def solve_working(
+    working: WorkingProblem, coordinates: Coordinates, smooth: bool, near: Solution | None = None
+) -> Solution:
+    """`near` is a solution with the same dependence, from whose variances the search may start."""
     plain = least_squares(working, coordinates)
     if plain.df_resid < 1:
         raise TooFewRowsError(
             f"The model has {coordinates.width:,} coefficients but only {working.sample.size:,} "
             "usable rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
         )
+    if working.regression.dependence.is_modelled:
+        start = None if near is None or near.variances is None else near.variances.vector
+        plain, smoother, variances = generalised_fit(plain, smooth, start)
+        return Solution(plain, smoother, smooth, variances.converged, variances)
     return Solution(plain, reml_smoothing(plain) if smooth else no_smoothing(plain), smooth)

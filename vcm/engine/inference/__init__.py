@@ -1,12 +1,18 @@
 """What can be said about a solution: covariances, bands and tests.
 
 fit              `infer`: the way in, from a `Solution` to a `Fit`
+error_model      what the errors are taken to be
 estimates        coefficients, their covariance, and predictions
 curves           curves, derivatives and differences, with bands
+subjects         predictions for particular subjects
 covariance       assembles the covariances, from the next two
-sandwich         robust and cluster covariances
+sandwich         robust, cluster and HAC covariances
 smoothing_error  the bias and uncertainty of smoothing
-term_tests       the two tests of each term, from the next one
-hypotheses       F tests, and their robust forms
-nesting          one model against a larger one
+term_tests       the two tests of each term, from the next four
+hypotheses       what is tested
+f_tests          F tests, and their robust forms
+wald             the robust test for a term that few units carry
+calibration      the allowance for testing several shapes
+nesting          models against larger ones
+residual_checks  dependence that the model ignores
 """

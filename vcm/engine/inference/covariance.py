@@ -5,6 +5,7 @@ import numpy as np
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.adequacy import Adequacy
 from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.sandwich import effect_covariance
 from vcm.engine.inference.smoothing_error import smoothing_bias, smoothing_uncertainty
@@ -20,17 +21,17 @@ _HIDDEN_DETAIL = 6.0
 
 
 def estimates_of(
-    solution: Solution, family: Family, adequacy: Adequacy, cov_type: str
+    solution: Solution, family: Family, adequacy: Adequacy, errors: ErrorModel
 ) -> Estimates:
     plain, smoother = solution.plain, solution.smoother
     coordinates, sample = plain.coordinates, plain.working.sample
     variance, df = solution.rss / solution.df_resid, solution.df_resid
     if family.dispersion is not None:
         variance, df = family.dispersion / plain.working.mean_weight, np.inf
-    if cov_type == "nonrobust":
+    if errors.cov_type == "nonrobust":
         meat = variance * np.eye(plain.rank)
     else:
-        meat = effect_covariance(plain, solution.hat, cov_type, solution.smooth)
+        meat = effect_covariance(plain, solution.hat, errors, solution.smooth)
     pointwise = simultaneous = smoother.influence @ meat @ smoother.influence.T
     if smoother.shrinkage is not None:
         usage = (solution.edf - 1).clip(min=0) / (coordinates.widths - 1).clip(min=1)
@@ -40,8 +41,10 @@ def estimates_of(
         uncertainty = smoothing_uncertainty(smoother.shrinkage)
         pointwise = known + variance * _POINTWISE_SHARE * uncertainty
         simultaneous = known + variance * (uncertainty + hidden)
-    if cov_type == "cluster":
+    if errors.cov_type == "cluster":
         df = sample.units - 1
+    elif errors.cov_type == "HAC" and solution.smooth:  # the freedom of Bartlett's window
+        df = min(df, 1.5 * errors.units(sample))
     return Estimates(
         coordinates,
         coefficients=solution.coefficients,
@@ -50,8 +53,19 @@ def estimates_of(
         undetermined=smoother.undetermined,
         aliases=plain.aliases,
         df=float(df),
-        block_df=np.full(len(coordinates.blocks), float(df)),
+        block_df=_block_df(solution, errors, float(df)),
     )
+
+
+def _block_df(solution: Solution, errors: ErrorModel, df: float) -> Array:
+    """Those of each block's average, which is what few subjects leave most in doubt."""
+    coordinates, small = solution.plain.coordinates, errors.satterthwaite
+    found = np.full(len(coordinates.blocks), df)
+    for index, columns in enumerate(coordinates.slices if small else ()):
+        direction = coordinates.to_units[columns.start] @ solution.smoother.influence
+        if small and direction.any():
+            found[index] = small.df(direction[:, None] / np.linalg.norm(direction))
+    return found
 
 
 def _spread_along_curves(coordinates: Coordinates, mean_squares: Array) -> Array:

@@ -60,7 +60,7 @@ class EstimatedCurve:
         for sign in (-1, 1):
             margin = np.nan_to_num(sign * estimate - half_width, neginf=-1e300)
             steps = np.diff((margin > 0).astype(int), prepend=0, append=0)
-            starts, stops = np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)
+            starts, stops = np.flatnonzero(steps > 0).tolist(), np.flatnonzero(steps < 0).tolist()
             found += [
                 (_crossing(grid, margin, a), _crossing(grid, margin, b), sign)
                 for a, b in zip(starts, stops, strict=True)

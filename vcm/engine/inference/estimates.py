@@ -41,6 +41,22 @@ class Estimates:
     def predictor(self, inputs: Inputs, extend: bool = False) -> Array:
         return self.coordinates.predictor(inputs, self.coefficients, extend)
 
+    def contributions(self, inputs: Inputs, extend: bool = False) -> Array:
+        """Each block's coefficient times its covariate, of shape (rows, blocks)."""
+        coordinates = self.coordinates
+        parts = np.empty((len(inputs.offset), len(coordinates.blocks)))
+        for index, block in enumerate(coordinates.blocks):
+            values = coordinates.to_splines(index) @ self.coefficients
+            if block.axis is not None:
+                axis = coordinates.axes[block.axis]
+                values = axis.basis(inputs.exposures[:, axis.exposure], extend) @ values
+            parts[:, index] = (
+                values
+                if block.covariate is None
+                else values * inputs.covariates[:, block.covariate]
+            )
+        return parts
+
     def prediction_errors(self, inputs: Inputs, extend: bool = False) -> Array:
         """Infinite for a row that breaks a relation for which a term was set to zero."""
         errors = []

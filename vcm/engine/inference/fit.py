@@ -12,8 +12,11 @@ from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.reweighting import deviance_of, solve
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariance import estimates_of
+from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.estimates import Estimates
+from vcm.engine.inference.subjects import subject_shifts
 from vcm.engine.inference.term_tests import Tests, tests_of
+from vcm.engine.model.dependence import Dependence, Variances
 from vcm.engine.model.regression import Block
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
@@ -34,7 +37,16 @@ class Fit:
     term_tests : Tests
         An entry for each term, which tests its blocks jointly.
     deviance, null_deviance : float
-        Of this fit, and of the intercept alone (or of no term, if there is no intercept).
+        Of this fit, and of the intercept alone (or of no term, if there is no intercept). With
+        dependent rows, the former is of the whitened residuals.
+    maxlags : int
+        Of a HAC covariance.
+    variances : Variances or None
+        Of the random effects and the autocorrelation, if the model has either.
+    random_effects : tuple of ndarray
+        For each random term, the predicted coefficients (levels, covariates).
+    term_units : ndarray
+        For each term, the effective number of rows or clusters behind its robust tests.
     """
 
     estimates: Estimates
@@ -54,31 +66,47 @@ class Fit:
     deviance: float
     null_deviance: float
     log_likelihood: float
+    maxlags: int
+    variances: Variances | None
+    random_effects: tuple[Array, ...]
+    term_units: Array
 
 
-def infer(solution: Solution, family: Family, terms: Sequence[Sequence[int]], cov_type: str) -> Fit:
+def infer(
+    solution: Solution,
+    family: Family,
+    terms: Sequence[Sequence[int]],
+    cov_type: str,
+    maxlags: int | None = None,
+) -> Fit:
     """Add covariances and tests to a solution. `terms` lists the blocks tested together."""
     plain, regression = solution.plain, solution.plain.working.regression
     if not solution.smoother.converged:
         warn("The search for smoothing parameters did not converge; compare with smooth=False.")
     if not solution.settled:
         warn("The fit did not converge, so its estimates are unreliable.")
-    adequacy = check_bases(plain)
-    estimates = estimates_of(solution, family, adequacy, cov_type)
+    adequacy, errors = check_bases(plain), ErrorModel.of(solution, cov_type, maxlags)
+    estimates = estimates_of(solution, family, adequacy, errors)
     average, average_se = _averages(estimates, plain)
     t_values = np.abs(average) / np.where(
         (average_se > 0) & (average_se < np.inf), average_se, np.nan
     )
-    t_tests = 2 * scipy.special.stdtr(estimates.df, -t_values)
-    block_tests, term_tests = tests_of(plain, terms, solution.smooth, cov_type, t_tests)
+    t_tests = 2 * scipy.special.stdtr(estimates.block_df, -t_values)
+    block_tests, term_tests, term_units = tests_of(plain, terms, solution.smooth, errors, t_tests)
     has_intercept, deviance = _spans_constant(plain), deviance_of(solution, family)
-    level_only = replace(regression, axes=(), blocks=(Block(None, None),) if has_intercept else ())
+    level = (Block(None, None),) if has_intercept else ()
+    level_only = replace(regression, axes=(), blocks=level, dependence=Dependence())
+    whitener, random_terms = plain.working.whitener, regression.dependence.random_terms
+    effects = () if whitener is None else whitener.effects(regression.response - solution.predictor)
+    shifts = subject_shifts(
+        random_terms, effects, regression.inputs, [term.codes for term in random_terms]
+    )
     return Fit(
         estimates,
         smooth=solution.smooth,
         cov_type=cov_type,
         converged=solution.smoother.converged and solution.settled,
-        fitted=family.mean(solution.predictor),
+        fitted=family.mean(solution.predictor + sum(shifts)),
         edf=solution.edf,
         average=average,
         average_se=average_se,
@@ -92,7 +120,12 @@ def infer(solution: Solution, family: Family, terms: Sequence[Sequence[int]], co
         null_deviance=deviance_of(solve(level_only, family, smooth=False), family),
         log_likelihood=family.log_likelihood(
             deviance, regression.response, regression.sample.prior_weights
-        ),
+        )
+        - solution.log_determinant / 2,
+        maxlags=errors.maxlags,
+        variances=None if whitener is None else whitener.variances,
+        random_effects=effects,
+        term_units=term_units,
     )
 
 
@@ -124,7 +157,10 @@ def _spans_constant(plain: LeastSquares) -> bool:
     """Whether the model has an intercept, perhaps as a full set of dummies."""
     if any(block.covariate is None for block in plain.coordinates.blocks):
         return True
-    effects = np.zeros(plain.rank)
+    effects, constant = (
+        np.zeros(plain.rank),
+        plain.working.weigh(np.ones(plain.working.sample.size)),
+    )
     for chunk, orthonormal, _ in plain.chunks():
-        effects += plain.working.roots[chunk.rows] @ orthonormal
-    return bool(effects @ effects > plain.working.sample.size * (1 - 1e-10))
+        effects += constant[chunk.rows] @ orthonormal
+    return bool(effects @ effects > constant @ constant * (1 - 1e-10))

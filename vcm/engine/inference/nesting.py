@@ -1,25 +1,79 @@
 """Tests of regressions against larger ones that contain them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import scipy
 
-from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.inference.hypotheses import Hypothesis, f_tests
-from vcm.engine.numerics.linalg import complement, span
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.least_squares import LeastSquares, least_squares
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.error_model import ErrorModel
+from vcm.engine.inference.f_tests import Test, run_tests
+from vcm.engine.inference.hypotheses import Hypothesis
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import project_out, span
 from vcm.errors import VCMError
 
-_CONTAINED = 1 - 1e-9
+_CONTAINED = 1 - 1e-8
 
 
-def added_directions(inner: LeastSquares, outer: LeastSquares) -> Hypothesis:
-    """That `outer` adds nothing to `inner`, which it must contain."""
-    overlap = np.zeros((outer.rank, inner.rank))
+def nested_fits(
+    regressions: Sequence[Regression], family: Family
+) -> tuple[list[LeastSquares], Solution]:
+    """Unpenalised fits, all under the variances of the last, and the solution of that one."""
+    last = solve(regressions[-1], family, smooth=False)
+    workings = (replace(last.plain.working, regression=one) for one in regressions[:-1])
+    fits = [
+        least_squares(one, Coordinates.of(one.regression, one.sample.prior_weights))
+        for one in workings
+    ]
+    return [*fits, last.plain], last
+
+
+def compare_nested(fits: Sequence[LeastSquares], errors: ErrorModel) -> list[Test]:
+    """The test of each fit against the one before. As in R, the last gives the error variance."""
+    tests = []
+    for inner, outer in pairwise(fits):
+        host = fits[-1] if errors.cov_type == "nonrobust" else outer
+        _inside(inner, outer)
+        larger, smaller = _inside(outer, host), _inside(inner, host)
+        added = span(project_out(smaller, larger), 0.5)
+        extra = added.shape[1]
+        (test,) = run_tests(host, [Hypothesis(added, (extra,) if extra else ())], errors)
+        if extra and np.isnan(test.p_value):
+            units = errors.units(outer.working.sample)
+            what = "clusters" if errors.cov_type == "cluster" else "independent stretches of rows"
+            raise VCMError(
+                f"{units:.0f} {what} are too few to test {extra} coefficients at once. Use a "
+                "smaller df, or compare models that differ by fewer terms."
+            )
+        tests.append(test)
+    return tests
+
+
+def _inside(inner: LeastSquares, outer: LeastSquares) -> Array:
+    """Orthonormal directions among the effects of `outer` that span `inner`."""
+    if inner is outer:
+        return np.eye(outer.rank)
+    overlap, rows = np.zeros((outer.rank, inner.rank)), inner.working.regression.inputs
+    whole = (
+        None
+        if outer.working.whitener is None
+        else outer.working.weigh(inner.coordinates.matrix(rows))
+    )
     for chunk, orthonormal, _ in outer.chunks():
-        within = inner.coordinates.matrix(inner.working.regression.inputs.take(chunk))
-        overlap += orthonormal.T @ (within @ inner.whitener * outer.working.roots[chunk.rows, None])
+        if whole is None:
+            design = (
+                inner.coordinates.matrix(rows.take(chunk)) * outer.working.roots[chunk.rows, None]
+            )
+        else:
+            design = whole[chunk.rows]
+        overlap += orthonormal.T @ design @ inner.orthonormaliser
     shared = span(overlap, _CONTAINED)
     if shared.shape[1] < inner.rank:
         swapped = shared.shape[1] == outer.rank
@@ -27,30 +81,4 @@ def added_directions(inner: LeastSquares, outer: LeastSquares) -> Hypothesis:
             "A model is not nested in the next one. "
             + ("Pass the smaller model first." if swapped else "Compare them by aic or bic.")
         )
-    return Hypothesis(complement(shared), (outer.rank - inner.rank,))
-
-
-def compare_nested(fits: Sequence[LeastSquares], cov_type: str) -> list[tuple[float, float]]:
-    """The F statistic and p-value of each fit against the one before; NaN if it adds nothing.
-
-    As in R, the error variance is that of the last fit.
-    """
-    tests, last = [], fits[-1]
-    for inner, outer in pairwise(fits):
-        hypothesis = added_directions(inner, outer)
-        (extra,) = hypothesis.sizes
-        if extra == 0:
-            tests.append((np.nan, np.nan))
-            continue
-        found = f_tests(outer, [hypothesis], cov_type)[0]
-        if not found:
-            raise VCMError(
-                f"{outer.working.sample.units} clusters are too few to test {extra} coefficients "
-                "at once. Use a smaller df, or compare models that differ by fewer terms."
-            )
-        statistic, _, df = found[0]
-        if cov_type == "nonrobust":
-            statistic *= (outer.rss / outer.df_resid) / (last.rss / last.df_resid)
-            df = last.df_resid
-        tests.append((statistic, float(scipy.special.fdtrc(extra, df, statistic))))
-    return tests
+    return shared

@@ -1,16 +1,43 @@
-"""The covariance of the effects when errors are heteroskedastic or clustered."""
+"""The effects' covariance when errors are heteroskedastic, clustered or serially correlated."""
 
 import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.chunks import Chunk
 
-COV_TYPES = ("nonrobust", "HC1", "HC3", "cluster")
 # A row that the model fits exactly says nothing about its own variance.
 FULL_LEVERAGE = 1e-8
 
 
-def effect_covariance(fit: LeastSquares, hat: Array, cov_type: str, smooth: bool) -> Array:
+class ScoreProducts:
+    """Sums the outer products of the scores of independent rows or clusters, or of near times."""
+
+    def __init__(self, fit: LeastSquares, errors: ErrorModel, width: int) -> None:
+        self._errors, self._series = errors, fit.working.regression.dependence.series
+        self._sum = np.zeros((width, width))
+        self._scores = np.zeros((fit.working.sample.size if errors.maxlags else 0, width))
+
+    def add(self, chunk: Chunk, scores: Array) -> None:
+        if self._errors.cov_type == "cluster":
+            scores = chunk.by_cluster(scores).sum(axis=1)
+        elif self._errors.maxlags:
+            self._scores[chunk.rows] = scores
+        self._sum += scores.T @ scores
+
+    def total(self) -> Array:
+        """With Newey and West's weights for scores up to `maxlags` rows apart."""
+        earlier_sums, lags = np.zeros_like(self._scores), self._errors.maxlags
+        for lag in range(1, min(lags + 1, len(self._scores))):
+            assert self._series is not None
+            later, earlier = self._series.pairs(lag)
+            earlier_sums[later] += (1 - lag / (lags + 1)) * self._scores[earlier]
+        lagged = self._scores.T @ earlier_sums
+        return self._sum + lagged + lagged.T
+
+
+def effect_covariance(fit: LeastSquares, hat: Array, errors: ErrorModel, smooth: bool) -> Array:
     """The middle of the sandwich, of shape (rank, rank).
 
     Parameters
@@ -21,9 +48,9 @@ def effect_covariance(fit: LeastSquares, hat: Array, cov_type: str, smooth: bool
         Smoothed fits correct each cluster's residuals for its leverage (CR2). Unsmoothed ones
         apply the overall factor of statsmodels and Stata (CR1).
     """
-    sample = fit.working.sample
+    sample, cov_type = fit.working.sample, errors.cov_type
     fitted_effects = hat @ fit.effects
-    meat = np.zeros((fit.rank, fit.rank))
+    products = ScoreProducts(fit, errors, fit.rank)
     for chunk, orthonormal, target in fit.chunks():
         residuals = target - orthonormal @ fitted_effects
         if cov_type == "HC3":
@@ -31,11 +58,9 @@ def effect_covariance(fit: LeastSquares, hat: Array, cov_type: str, smooth: bool
             residuals *= reciprocal(1 - leverage, FULL_LEVERAGE)
         elif cov_type == "cluster" and smooth:
             within = chunk.by_cluster(orthonormal)
-            residuals = unshrink(within, hat, chunk.by_cluster(residuals)).ravel()
-        scores = orthonormal * residuals[:, None]
-        if cov_type == "cluster":
-            scores = chunk.by_cluster(scores).sum(axis=1)
-        meat += scores.T @ scores
+            residuals = unshrink(within, hat, chunk.by_cluster(residuals[:, None])).ravel()
+        products.add(chunk, orthonormal * residuals[:, None])
+    meat = products.total()
     df_resid = sample.size - np.trace(hat)
     if cov_type == "HC1":
         meat *= sample.size / df_resid
@@ -47,7 +72,7 @@ def effect_covariance(fit: LeastSquares, hat: Array, cov_type: str, smooth: bool
 def unshrink(orthonormal: Array, hat: Array, residuals: Array) -> Array:
     """Multiply each cluster's residuals by ``(I - H)^(-1/2)``, H being its block of the hat matrix.
 
-    `orthonormal` has shape (clusters, size, rank), and `residuals` (clusters, size).
+    `orthonormal` has shape (clusters, size, rank), and `residuals` (clusters, size, k).
     """
     _, size, rank = orthonormal.shape
     frame = None
@@ -57,5 +82,6 @@ def unshrink(orthonormal: Array, hat: Array, residuals: Array) -> Array:
     if frame is not None:
         directions = frame @ directions
     excess = np.sqrt(reciprocal(1 - leverages, FULL_LEVERAGE)) - 1
-    loads = np.einsum("gik,gi->gk", directions, residuals)
-    return residuals + np.einsum("gik,gk->gi", directions, excess * loads)
+    return residuals + directions @ (
+        excess[:, :, None] * (directions.transpose(0, 2, 1) @ residuals)
+    )

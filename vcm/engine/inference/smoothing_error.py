@@ -11,16 +11,14 @@ _LEAST_INFORMATION = 1.0
 
 def smoothing_bias(shrinkage: Shrinkage) -> Array:
     """The Bayesian covariance less the sampling one, per unit of error variance."""
-    ridge = shrinkage.problem.penalties @ np.exp(shrinkage.log_lambdas)
     spread = shrinkage.lift @ shrinkage.inverse
-    return spread * ridge @ spread.T
+    return spread * shrinkage.ridge @ spread.T
 
 
 def smoothing_uncertainty(shrinkage: Shrinkage) -> Array:
     """What not knowing the smoothing parameters adds, per unit of error variance."""
     problem, inverse, penalties = shrinkage.problem, shrinkage.inverse, shrinkage.penalties
-    ridge = problem.penalties @ np.exp(shrinkage.log_lambdas)
-    sigma = np.sqrt(problem.deviance(shrinkage.coefficients, ridge) / problem.freedom)
+    sigma = np.sqrt(problem.deviance(shrinkage.coefficients, shrinkage.ridge) / problem.freedom)
     places = slices_of(len(weights) for weights in penalties)
     parameters = slices_of(weights.shape[1] for weights in penalties)
     total = np.zeros_like(inverse)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.inference.hypotheses import curve_hypothesis, p_values
+from vcm.engine.inference.error_model import ErrorModel
+from vcm.engine.inference.f_tests import run_tests
+from vcm.engine.inference.hypotheses import curve_hypothesis
 from vcm.engine.numerics.arrays import Array
 
 
@@ -22,10 +24,13 @@ def tests_of(
     plain: LeastSquares,
     terms: Sequence[Sequence[int]],
     by_shape: bool,
-    cov_type: str,
+    errors: ErrorModel,
     t_tests: Array,
-) -> tuple[Tests, Tests]:
-    """Tests of blocks, and of terms. A constant coefficient takes its p-value from `t_tests`."""
+) -> tuple[Tests, Tests, Array]:
+    """Tests of blocks, and of terms. Also the effective number of units behind each term.
+
+    A constant coefficient takes its p-value from `t_tests`.
+    """
     singles = [(index,) for index in range(len(plain.coordinates.blocks))]
     groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
     hypotheses = [
@@ -33,11 +38,16 @@ def tests_of(
         for varying in (False, True)
         for blocks in groups
     ]
-    zero, constant = p_values(plain, hypotheses, cov_type).reshape(2, -1)
+    tests = run_tests(plain, hypotheses, errors)
+    zero, constant = np.reshape([test.p_value for test in tests], (2, -1))
     for index, block in enumerate(plain.coordinates.blocks):
         if block.axis is None and not np.isnan(t_tests[index]):
             zero[index] = t_tests[index]
     position = {blocks: index for index, blocks in enumerate(groups)}
     of_terms = [position[tuple(blocks)] for blocks in terms]
     count = len(singles)
-    return Tests(zero[:count], constant[:count]), Tests(zero[of_terms], constant[of_terms])
+    return (
+        Tests(zero[:count], constant[:count]),
+        Tests(zero[of_terms], constant[of_terms]),
+        np.array([tests[at].units for at in of_terms]),
+    )

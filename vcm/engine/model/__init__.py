@@ -7,5 +7,7 @@ refinement       the knots that an exposure supports
 ladder           ever finer bases for a regression's curves
 coordinates      `Coordinates`: the well-conditioned design matrix of a regression
 working_problem  `WorkingProblem`: a working response and working weights
-correlation      `RandomIntercept`: the correlation that selection allows for
+dependence       `Dependence`: random effects and series
+whitening        `Whitener`: makes dependent rows independent
+correlation      `RandomIntercept`: the correlation that selection allows for with groups=
 """

@@ -1,11 +1,12 @@
 """A varying-coefficient regression in compact form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from vcm.engine.model.basis import Basis
+from vcm.engine.model.dependence import Dependence
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
@@ -57,6 +58,7 @@ class Regression:
     sample: Sample
     axes: tuple[Axis, ...]
     blocks: tuple[Block, ...]
+    dependence: Dependence = field(default_factory=Dependence)
 
     @property
     def floor(self) -> float:

@@ -1,7 +1,7 @@
 """The weighted least-squares problem that stands in for a likelihood near one fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression
 from vcm.engine.model.sample import Sample
+from vcm.engine.model.whitening import Whitener
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
 
@@ -19,12 +20,14 @@ class WorkingProblem:
 
     The sample's prior weights belong to the user and never change. The working `weights` are
     those times the family's information, and change with the fit unless the family is Gaussian.
-    `target` is the working response less the offset.
+    `target` is the working response less the offset. With a `whitener`, the rows are dependent.
     """
 
     regression: Regression
     target: Array
     weights: Array
+    whitener: Whitener | None = None
+    _whitened: dict[Coordinates, Array] = field(default_factory=dict, init=False)
 
     @property
     def sample(self) -> Sample:
@@ -40,9 +43,21 @@ class WorkingProblem:
         """Square roots of the weights scaled to a mean of one, as the rank tolerances assume."""
         return np.sqrt(self.weights / self.mean_weight)
 
+    def weigh(self, values: Array) -> Array:
+        """A vector or a matrix on all the rows, made into independent rows of one variance."""
+        weighted = (values.T * self.roots).T
+        return weighted if self.whitener is None else self.whitener(weighted)
+
     def chunks(self, coordinates: Coordinates) -> Iterator[tuple[Chunk, Array, Array]]:
-        """The design and the target, times `roots`, a chunk at a time."""
+        """The design and the target, weighed, a chunk at a time."""
+        if self.whitener is not None and coordinates not in self._whitened:
+            design = coordinates.matrix(self.regression.inputs)
+            self._whitened[coordinates] = self.weigh(np.column_stack([design, self.target]))
         for chunk in self.sample.chunks(coordinates.width):
+            if self.whitener is not None:
+                rows = self._whitened[coordinates][chunk.rows]
+                yield chunk, rows[:, :-1], rows[:, -1]
+                continue
             design = coordinates.matrix(self.regression.inputs.take(chunk))
             design *= self.roots[chunk.rows, None]
             yield chunk, design, self.target[chunk.rows] * self.roots[chunk.rows]

@@ -53,7 +53,7 @@ def project_out(orthonormal: Array, values: Array) -> Array:
     return values - orthonormal @ (orthonormal.T @ values)
 
 
-def nested_whitener(blocks: Array, floor: Array | float) -> Array:
+def nested_orthonormaliser(blocks: Array, floor: Array | float) -> Array:
     """Orthonormalise the columns of many matrices, from left to right.
 
     Parameters
@@ -72,16 +72,16 @@ def nested_whitener(blocks: Array, floor: Array | float) -> Array:
     floors = np.broadcast_to(floor, count)
     factors = np.zeros((count, width, width))
     factors[:, : min(rows, width)] = upper_factor(blocks)
-    whitener = np.zeros_like(factors)
+    transform = np.zeros_like(factors)
     regular = np.abs(np.diagonal(factors, axis1=1, axis2=2)).min(axis=1) > floors
-    whitener[regular] = np.linalg.inv(factors[regular])
-    regular &= np.linalg.norm(whitener, axis=(1, 2)) * floors < 1
+    transform[regular] = np.linalg.inv(factors[regular])
+    regular &= np.linalg.norm(transform, axis=(1, 2)) * floors < 1
     if not regular.all():
-        whitener[~regular] = _deficient_whitener(factors[~regular], floors[~regular])
-    return whitener
+        transform[~regular] = _deficient_orthonormaliser(factors[~regular], floors[~regular])
+    return transform
 
 
-def _deficient_whitener(factors: Array, floors: Array) -> Array:
+def _deficient_orthonormaliser(factors: Array, floors: Array) -> Array:
     # The SVD fixes the rank; Gram-Schmidt inside that rank restores the left-to-right order.
     _, values, right = np.linalg.svd(factors)
     kept = values > floors[:, None]
@@ -105,3 +105,18 @@ def standardisation(column: Array, weights: Array, centred: bool) -> tuple[float
         return shift, 0.0
     spread = peak * np.sqrt(np.average(((column - shift) / peak) ** 2, weights=weights))
     return shift, float(1 / spread)
+
+
+def inverse_cholesky(gram: Array) -> Array:
+    """Lower-triangular T with ``T G T' = I``, for matrices stacked along the last axis.
+
+    Reads the lower triangles only. LAPACK would take one small matrix at a time.
+    """
+    roots = np.zeros_like(gram)
+    for row in range(len(gram)):
+        known = roots[:row, :row]
+        loads = np.einsum("abk,bk->ak", known, gram[row, :row])
+        inverse_pivot = 1 / np.sqrt(gram[row, row] - np.einsum("ak,ak->k", loads, loads))
+        roots[row, :row] = np.einsum("ak,abk->bk", loads, known) * -inverse_pivot
+        roots[row, row] = inverse_pivot
+    return roots

@@ -1,8 +1,8 @@
 """A selection problem: a base model that always stays, and candidate terms beside it."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 
@@ -10,13 +10,20 @@ import numpy as np
 
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.reweighting import working_problem
+from vcm.engine.fitting.variances import VarianceProblem
 from vcm.engine.model.basis import Basis
 from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.dependence import is_nested
 from vcm.engine.model.regression import Block, Regression
+from vcm.engine.model.sample import Sample
+from vcm.engine.model.whitening import Whitener
+from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import EXACT_FIT, project_out, span, standardisation
 from vcm.engine.screening.column_source import ColumnSource
 from vcm.errors import VCMError
+
+_ENOUGH_UNITS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +84,19 @@ class Problem:
 
     It holds the working problem at the base model's fit, so that a pass over the candidates is a
     score test of each. Its coordinates, and whatever a pass keeps, rest on those working weights.
-    Residuals are kept multiplied by `roots` throughout.
+    Residuals are kept weighed throughout: times the roots of the weights, and whitened.
     """
 
-    def __init__(self, base: Regression, family: Family, sets: Sequence[CandidateSet]) -> None:
-        self.sample, self.floor, self.sets = base.sample, base.floor, tuple(sets)
-        self.family, self.working = family, working_problem(base, family)
-        self.roots = self.working.roots
+    def __init__(
+        self,
+        base: Regression,
+        family: Family,
+        sets: Sequence[CandidateSet],
+        working: WorkingProblem | None = None,
+    ) -> None:
+        self.sample, self.floor, self.sets = _sample_for_search(base), base.floor, tuple(sets)
+        self.family, self.working = family, working or working_problem(base, family)
+        self.roots, self.weigh = self.working.roots, self.working.weigh
         coordinates = Coordinates.of(base, self.working.weights)
         self.axes = [
             SampledAxis(
@@ -97,7 +110,7 @@ class Problem:
         self._coordinates = coordinates
         self.base = span(self._base_design(), self.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
-        target = self.working.target * self.roots
+        target = self.weigh(self.working.target)
         self.residual = project_out(self.base, project_out(self.base, target))
         self.smallest_rss = self.sample.size * max(
             EXACT_FIT**2 * float(np.var(self.working.target)),
@@ -107,7 +120,7 @@ class Problem:
         self._latest: dict[int, Candidate] = {}
 
     def _base_design(self) -> Array:
-        return self._coordinates.matrix(self.working.regression.inputs) * self.roots[:, None]
+        return self.weigh(self._coordinates.matrix(self.working.regression.inputs))
 
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""
@@ -120,7 +133,7 @@ class Problem:
             if block.axis is None or skip == 0
         ]
         fixed = span(self._base_design()[:, constant], self.floor)
-        return project_out(fixed, self.working.target * self.roots)
+        return project_out(fixed, self.weigh(self.working.target))
 
     @property
     def count(self) -> int:
@@ -160,13 +173,43 @@ class Problem:
         )
         return Candidate((matrix - shifts) * multipliers, multipliers, axis)
 
+    def with_variances_of(self, shapes: Mapping[int, int]) -> "Problem":
+        """The problem under the variances of the model with these candidates, at these shapes."""
+        base, chosen = (
+            self.working.regression,
+            zip(self.read(list(shapes)), shapes.values(), strict=True),
+        )
+        designs = [one.design()[:, : shape * one.columns.shape[1]] for one, shape in chosen]
+        design = np.hstack([self._coordinates.matrix(base.inputs), *designs]) * self.roots[:, None]
+        problem = VarianceProblem(
+            base, self.roots, span(design, self.floor), self.working.target * self.roots
+        )
+        variances = problem.products.variances(problem.minimise(None, tolerance=1e-9)[0])
+        working = replace(self.working, whitener=Whitener(base, self.roots, variances))
+        return Problem(base, self.family, self.sets, working)
+
     def base_with(self, numbers: Sequence[int]) -> Array:
         """Orthonormal columns for the base together with these candidates."""
-        designs = [candidate.design() * self.roots[:, None] for candidate in self.read(numbers)]
+        designs = [self.weigh(candidate.design()) for candidate in self.read(numbers)]
         if not designs:
             return self.base
         added = project_out(self.base, project_out(self.base, np.hstack(designs)))
         return np.hstack([self.base, span(added, self.floor)])
+
+
+def _sample_for_search(base: Regression) -> Sample:
+    """Whitened rows still count by subject where there are enough, in case the model is wrong."""
+    sample, dependence = base.sample, base.dependence
+    if not dependence.is_modelled:
+        return sample
+    units = dependence.independent_units if sample.clusters is None else sample.clusters
+    groupings = [term.codes for term in dependence.random_terms]
+    is_usable = (
+        units is not None
+        and units.max() + 1 >= _ENOUGH_UNITS
+        and all(is_nested(one, units) for one in groupings)
+    )
+    return Sample(sample.prior_weights, units if is_usable else None)
 
 
 def require_room(problem: Problem, given: Sequence[int], remedy: str) -> None:

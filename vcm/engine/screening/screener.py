@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.linalg import nested_whitener, project_out
+from vcm.engine.numerics.linalg import nested_orthonormaliser, project_out
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.moments import Geometry
 from vcm.engine.screening.problem import Problem, SampledAxis
@@ -44,7 +44,9 @@ class Screener:
                 continue
             geometry = self._geometries[candidates.axis]
             keep = not last and source.width * axis.basis.size**2 <= _MOST_KEPT_CELLS
-            scorer = Scorer(geometry, residuals, _prices(axis, 1, price), keep)
+            scorer = Scorer(
+                geometry, residuals, _prices(axis, 1, price), keep, problem.working.whitener
+            )
             scores, self._kept[index] = source.scan(
                 scorer, geometry.step, self._kept[index], self._progress
             )
@@ -55,10 +57,10 @@ class Screener:
         self, index: int, matrix: Array, axis: SampledAxis, residuals: Array, price: float
     ) -> Array:
         problem = self.problem
-        design = problem.standardised(matrix, axis).design() * problem.roots[:, None]
+        design = problem.weigh(problem.standardised(matrix, axis).design())
         if self._kept[index] is None:
             outside = project_out(problem.base, design)
-            self._kept[index] = nested_whitener(outside[None], problem.floor)[0]
+            self._kept[index] = nested_orthonormaliser(outside[None], problem.floor)[0]
         effects = residuals.T @ design @ self._kept[index]
         return priced_gains(effects[:, :, None], _prices(axis, matrix.shape[1], price))
 

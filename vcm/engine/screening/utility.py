@@ -10,8 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
+from vcm.engine.model.whitening import Whitener
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.numerics.linalg import RANK_TOLERANCE, ROUNDING, nested_whitener
+from vcm.engine.numerics.linalg import (
+    RANK_TOLERANCE,
+    ROUNDING,
+    inverse_cholesky,
+    nested_orthonormaliser,
+)
 from vcm.engine.screening.column_source import Batch
 from vcm.engine.screening.moments import Geometry, shifted_product
 
@@ -41,10 +47,20 @@ class Scorer:
         the explained sum of squares less the price.
     keep : bool
         Whether to return the factors for another pass.
+    whitener : Whitener or None
+        If rows are dependent. The base and the residuals are then already whitened.
     """
 
-    def __init__(self, geometry: Geometry, residuals: Array, prices: Array, keep: bool) -> None:
+    def __init__(
+        self,
+        geometry: Geometry,
+        residuals: Array,
+        prices: Array,
+        keep: bool,
+        whitener: Whitener | None,
+    ) -> None:
         self.geometry, self.residuals, self.prices, self.keep = geometry, residuals, prices, keep
+        self.whitener = whitener
 
     @cached_property
     def _multipliers(self) -> list[Array]:
@@ -52,20 +68,24 @@ class Scorer:
 
     @cached_property
     def _residual_products(self) -> Array:
-        products = self.residuals.T[:, None, :] * self.geometry.functions.T
+        residuals = (
+            self.residuals if self.whitener is None else self.whitener.transposed(self.residuals)
+        )
+        products = residuals.T[:, None, :] * self.geometry.functions.T
         return np.ascontiguousarray(products.reshape(-1, len(self.residuals)))
 
     def __call__(self, batch: Batch, factors: Factors | None) -> tuple[Array, Factors | None]:
-        if factors is None:
+        if factors is None and self.whitener is None:
             sums, factors = self._first_pass(batch)
         else:
+            factors = factors or self._whitened_factors(batch)
             sums = shifted_product(self._residual_products, batch, factors.shifts)
         sums = sums.reshape(-1, len(self.prices), batch.shape[1])
         effects = np.einsum("abk,rbk->rak", factors.roots, sums)
         return priced_gains(effects, self.prices), factors if self.keep else None
 
     def _first_pass(self, batch: Batch) -> tuple[Array, Factors]:
-        geometry, (rows, count) = self.geometry, batch.shape
+        geometry, count = self.geometry, batch.shape[1]
         size = geometry.functions.shape[1]
         shifts = _shifts(batch) if geometry.has_intercept else np.zeros(count)
         needed = shifts if shifts.any() else None
@@ -81,15 +101,25 @@ class Scorer:
                     gram[row, : row + 1] -= np.einsum(
                         "ek,ebk->bk", overlap[:, row], overlap[:, : row + 1]
                     )
-            roots = _inverse_cholesky(gram)
+            roots = inverse_cholesky(gram)
             condition = np.einsum("abk,abk->k", roots, roots) * total / size
         trusted = (condition < _WORST_CONDITION) & (spreads > 1e3 * ROUNDING * np.abs(shifts))
-        doubtful = np.flatnonzero(~trusted)
-        step = max(_EXACT_CELLS // (rows * size), 1)
-        for start in range(0, len(doubtful), step):
-            columns = doubtful[start : start + step]
-            roots[:, :, columns] = self._exact_roots(batch, columns, shifts)
+        self._redo(roots, batch, np.flatnonzero(~trusted), shifts)
         return sums, Factors(roots, needed)
+
+    def _whitened_factors(self, batch: Batch) -> Factors:
+        """Whitening mixes the rows, so no sum can be taken an interval at a time."""
+        size, count = self.geometry.functions.shape[1], batch.shape[1]
+        shifts = _shifts(batch) if self.geometry.has_intercept else np.zeros(count)
+        roots = np.zeros((size, size, count))
+        self._redo(roots, batch, np.arange(count), shifts)
+        return Factors(roots, shifts if shifts.any() else None)
+
+    def _redo(self, roots: Array, batch: Batch, columns: Indices, shifts: Array) -> None:
+        """Find the roots of these columns by QR, a few at a time."""
+        step = max(_EXACT_CELLS // (len(batch) * len(roots)), 1)
+        for some in (columns[start : start + step] for start in range(0, len(columns), step)):
+            roots[:, :, some] = self._exact_roots(batch, some, shifts)
 
     def _exact_roots(self, batch: Batch, columns: Indices, shifts: Array) -> Array:
         functions, base = self.geometry.functions, self.geometry.base
@@ -100,10 +130,12 @@ class Scorer:
         designs = (centred[live] / peaks[live, None])[:, None, :] * functions.T
         floors = RANK_TOLERANCE * np.linalg.norm(designs[:, 0], axis=1)
         flat = designs.reshape(-1, len(functions))
+        if self.whitener is not None and flat.size:
+            flat = self.whitener(flat.T).T
         flat -= flat @ base @ base.T
         roots = np.zeros((len(columns), size, size))
-        whiteners = nested_whitener(flat.reshape(designs.shape).transpose(0, 2, 1), floors)
-        roots[live] = whiteners / peaks[live, None, None]
+        transforms = nested_orthonormaliser(flat.reshape(designs.shape).transpose(0, 2, 1), floors)
+        roots[live] = transforms / peaks[live, None, None]
         return roots.transpose(2, 1, 0)
 
 
@@ -122,18 +154,3 @@ def _shifts(batch: Batch) -> Array:
     """The first value of each column that lies far from zero, which would cancel its spread."""
     top = batch[:_ROWS_PEEKED].astype(np.float64)
     return np.where(np.abs(top[0]) > 8 * np.ptp(top, axis=0), top[0], 0.0)
-
-
-def _inverse_cholesky(gram: Array) -> Array:
-    """Lower-triangular T with ``T G T' = I``, for matrices stacked along the last axis.
-
-    Reads the lower triangles only. LAPACK would take one small matrix at a time.
-    """
-    roots = np.zeros_like(gram)
-    for row in range(len(gram)):
-        known = roots[:row, :row]
-        loads = np.einsum("abk,bk->ak", known, gram[row, :row])
-        inverse_pivot = 1 / np.sqrt(gram[row, row] - np.einsum("ak,ak->k", loads, loads))
-        roots[row, :row] = np.einsum("ak,abk->bk", loads, known) * -inverse_pivot
-        roots[row, row] = inverse_pivot
-    return roots

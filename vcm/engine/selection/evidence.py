@@ -10,7 +10,7 @@ import scipy
 
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_whitener, span
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_orthonormaliser, span
 from vcm.engine.selection.pool import Pool, Shapes
 
 _CLIP = 2.5
@@ -40,7 +40,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     covariates = span(correlation.power(covariates, -0.5), 0.0)
     predictors = correlation.power(residual * axis.functions[:, :shape], 0.5)
     floor = RANK_TOLERANCE * float(np.linalg.norm(predictors))
-    effects = nested_whitener(predictors[None], floor)[0].T @ predictors.T @ covariates
+    effects = nested_orthonormaliser(predictors[None], floor)[0].T @ predictors.T @ covariates
 
     count, units = covariates.shape[1], correlation.effective_size
     used = pool.fixed_rank + sum(pool.size(*entry) for entry in others.items())

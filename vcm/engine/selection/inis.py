@@ -24,6 +24,7 @@ METHODS = ("conditional", "greedy", "scad")
 _MOST_ADMITTED = 40
 _FINISHING_CANDIDATES = 20
 _MOST_ROUNDS = 500
+_MOST_VARIANCE_UPDATES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,21 @@ def select(
 ) -> Selection:
     """Choose among the candidates. Those in `keep` are always fitted, and never penalised."""
     require_room(problem, keep, "Keep fewer terms")
-    return _Search(problem, strategy, keep, generator, Screener(problem, progress)).run(method)
+    seen: list[set[int]] = [] if keep else [set()]
+    for _ in range(_MOST_VARIANCE_UPDATES):
+        selection = _Search(problem, strategy, keep, generator, Screener(problem, progress)).run(
+            method
+        )
+        if problem.working.whitener is None or set(selection.model.shapes) in seen:
+            break
+        # Until the terms that matter are in the model, they pass for noise or for subjects.
+        seen.append(set(selection.model.shapes))
+        whole = {
+            number: one.axis.basis.size
+            for number, one in zip(keep, problem.read(keep), strict=True)
+        }
+        problem = problem.with_variances_of({**whole, **selection.model.shapes})
+    return selection
 
 
 class _Search:

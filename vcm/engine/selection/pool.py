@@ -60,12 +60,17 @@ class Pool:
         width = self._fixed.shape[1] + sum(
             candidate.width for candidate in self.candidates.values()
         )
+        is_whitened = self.problem.working.whitener is not None
+        whole = [
+            self.problem.weigh(one.design()) for one in self.candidates.values() if is_whitened
+        ]
         for chunk in sample.chunks(width):
             rows = chunk.rows
-            designs = [
-                candidate.design(rows) * self.problem.roots[rows, None]
-                for candidate in self.candidates.values()
-            ]
+            if is_whitened:
+                designs = [design[rows] for design in whole]
+            else:
+                roots = self.problem.roots[rows, None]
+                designs = [one.design(rows) * roots for one in self.candidates.values()]
             piece = np.column_stack([self._fixed[rows], *designs, self.problem.residual[rows]])
             yield self.correlation.power(piece, -0.5, chunk)
 
@@ -97,7 +102,7 @@ class Pool:
     def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
         """A candidate's (n, k) columns less their fit by a model."""
         columns, start = self.candidates[number].columns, self._columns[number].start
-        weighted = columns * self.problem.roots[:, None]
+        weighted = self.problem.weigh(columns)
         return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
 
     def _residuals(self, shapes: Shapes, place: slice, values: Array) -> Array:
@@ -112,5 +117,5 @@ class Pool:
             padded[: rows.stop - rows.start] = coefficients[rows]
             rest -= self._factor[:held, self._columns[number]] @ padded
             for column in range(values.shape[1]):
-                values[:, column] -= candidate.evaluate(padded[:, column]) * self.problem.roots
+                values[:, column] -= self.problem.weigh(candidate.evaluate(padded[:, column]))
         return values - self._fixed @ np.linalg.solve(self._factor[:held, :held], rest)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from vcm.engine.numerics.arrays import Array, Indices, slices_of
-from vcm.engine.numerics.linalg import nested_whitener, project_out, upper_factor
+from vcm.engine.numerics.linalg import nested_orthonormaliser, project_out, upper_factor
 from vcm.engine.selection.pool import Pool, Refit
 
 
@@ -23,12 +23,12 @@ def additions(
     for width in sorted({pool.candidates[number].width for number in numbers}):
         alike = [number for number in numbers if pool.candidates[number].width == width]
         blocks = project_out(refit.span, np.stack([pool.blocks[number] for number in alike]))
-        whiteners = nested_whitener(blocks, pool.problem.floor)
-        effects = np.einsum("ka,kab->kb", refit.residual @ blocks, whiteners)
+        transforms = nested_orthonormaliser(blocks, pool.problem.floor)
+        effects = np.einsum("ka,kab->kb", refit.residual @ blocks, transforms)
         deviances = np.maximum(
             refit.deviance - np.cumsum(effects**2, axis=1), 1e-13 * refit.deviance
         )
-        yield alike, deviances, refit.df + np.cumsum(whiteners.any(axis=1), axis=1)
+        yield alike, deviances, refit.df + np.cumsum(transforms.any(axis=1), axis=1)
 
 
 def simplifications(pool: Pool, numbers: list[int]) -> Iterator[Array]:

@@ -20,6 +20,12 @@ from vcm.engine.model.sample import Sample
 from vcm.engine.selection.control import Control
 from vcm.formula.expressions import Environment
 from vcm.results.saved.archive import Document
+from vcm.results.saved.dependence_schema import (
+    read_dependence,
+    read_variances,
+    write_dependence,
+    write_variances,
+)
 from vcm.results.saved.recipe_schema import read_recipe, write_recipe
 from vcm.results.saved.row_labels import read_labels, write_labels
 from vcm.results.trace import NamedModel, NamedStep, Trace
@@ -75,6 +81,7 @@ def _write_design(design: Design) -> Document:
             "outside_subset": rows.outside,
             "imputed": rows.imputed,
             "filled_calls": rows.filled_calls,
+            "time": rows.time,
         },
         "data": {
             "response": regression.response,
@@ -99,12 +106,14 @@ def _write_design(design: Design) -> Document:
             for name, block in zip(design.names, regression.blocks, strict=True)
         ],
         "terms": [{"label": term.label, "blocks": list(term.blocks)} for term in design.terms],
+        **write_dependence(regression.dependence, design.groupings),
         "recipe": write_recipe(design.recipe),
     }
 
 
 def _read_design(document: Document) -> Design:
     data, rows = document["data"], document["rows"]
+    dependence, groupings = read_dependence(document)
     regression = Regression(
         data["response"],
         Inputs(data["covariates"], data["exposures"], data["offset"]),
@@ -118,6 +127,7 @@ def _read_design(document: Document) -> Design:
             for a in document["axes"]
         ),
         tuple(Block(block["covariate"], block["axis"]) for block in document["blocks"]),
+        dependence,
     )
     return Design(
         formula=document["formula"],
@@ -126,6 +136,7 @@ def _read_design(document: Document) -> Design:
         regression=regression,
         names=tuple(block["name"] for block in document["blocks"]),
         terms=tuple(TermBlocks(t["label"], tuple(t["blocks"])) for t in document["terms"]),
+        groupings=groupings,
         rows=RowReport(
             labels=read_labels(rows["labels"]),
             weights=rows["weights_column"],
@@ -135,6 +146,7 @@ def _read_design(document: Document) -> Design:
             outside=rows.get("outside_subset", 0),
             imputed=rows["imputed"],
             filled_calls=rows.get("filled_calls", 0),
+            time=rows.get("time"),
         ),
         recipe=read_recipe(document["recipe"]),
         environment=Environment(),
@@ -152,6 +164,10 @@ def _write_fit(fit: Fit) -> Document:
         "deviance": fit.deviance,
         "null_deviance": fit.null_deviance,
         "log_likelihood": fit.log_likelihood,
+        "maxlags": fit.maxlags,
+        "variances": write_variances(fit.variances),
+        "random_effects": list(fit.random_effects),
+        "term_units": fit.term_units,
         "fitted": fit.fitted,
         "edf": fit.edf,
         "average": fit.average,
@@ -206,6 +222,10 @@ def _read_fit(entry: Document, regression: Regression) -> Fit:
         deviance=entry["deviance"],
         null_deviance=entry["null_deviance"],
         log_likelihood=entry["log_likelihood"],
+        maxlags=entry.get("maxlags", 0),
+        variances=read_variances(entry.get("variances")),
+        random_effects=tuple(entry.get("random_effects", ())),
+        term_units=entry.get("term_units", np.full(len(entry["term_tests"]["zero"]), np.inf)),
         fitted=entry["fitted"],
         edf=entry["edf"],
         average=entry["average"],

@@ -1,0 +1,96 @@
+"""The dependence that a model frame describes: its random terms and its series."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vcm import limits
+from vcm.design.groupings import Grouping, level_codes
+from vcm.design.model_frame import ModelFrame
+from vcm.design.series import Timing, ordered
+from vcm.engine.model.dependence import RandomTerm, Series, is_nested
+from vcm.engine.model.regression import Inputs
+from vcm.engine.numerics.arrays import reciprocal
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, span, upper_factor
+from vcm.errors import VCMError
+from vcm.tables.columns import kind_of
+
+
+def random_terms_of(
+    frame: ModelFrame,
+    covariates: Sequence[tuple[int | None, ...]],
+    names: Sequence[tuple[str, ...]],
+    inputs: Inputs,
+) -> list[tuple[RandomTerm, Grouping]]:
+    """The term with the most levels comes first, which keeps the engine's factors sparse."""
+    table = frame.table
+    found: list[tuple[RandomTerm, Grouping]] = []
+    for part, own, own_names in zip(frame.terms.random, covariates, names, strict=True):
+        codes, levels = level_codes(table, part.grouping, frame.rows.positions)
+        kinds = tuple(kind_of(table.column(name, as_labels=True)) for name in part.grouping)
+        term, grouping = RandomTerm(codes, own), Grouping(part.grouping, kinds, levels, own_names)
+        _require_estimable(term, grouping, inputs)
+        for earlier, other in found:
+            is_same = is_nested(codes, earlier.codes) and is_nested(earlier.codes, codes)
+            if is_same and set(own) & set(earlier.covariates):
+                raise VCMError(
+                    f"{other.code} and {grouping.code} give the same rows the same random effect. "
+                    "Keep one."
+                )
+        found.append((term, grouping))
+    found.sort(key=lambda pair: -pair[0].levels)
+    crossed = [term for term, _ in found if not is_nested(found[0][0].codes, term.codes)]
+    count = sum(term.levels * len(term.covariates) for term in crossed)
+    limits.require_within(
+        count,
+        limits.CROSSED_EFFECTS,
+        "Random effects that cross the largest grouping",
+        "Merge levels.",
+    )
+    return found
+
+
+def _require_estimable(term: RandomTerm, grouping: Grouping, inputs: Inputs) -> None:
+    rows, values = len(term.codes), term.values(inputs.covariates)
+    if term.levels < 2:
+        raise VCMError(
+            f"{grouping.label} has only 1 level among the usable rows, so {grouping.code} has "
+            "no variance."
+        )
+    if term.levels * len(term.covariates) >= rows:
+        raise VCMError(
+            f"{grouping.code} has {term.levels * len(term.covariates):,} random effects for "
+            f"{rows:,} rows, so they cannot be told from the errors. For curves, write vc(a | w)."
+        )
+    if term.covariates[0] is None:
+        values[:, 1:] -= values[:, 1:].mean(axis=0)
+    values *= reciprocal(np.linalg.norm(values, axis=0))
+    if span(upper_factor(values), RANK_TOLERANCE).shape[1] < values.shape[1]:
+        raise VCMError(
+            f"A term of {grouping.code} is constant, or repeats the others. Leave it out."
+        )
+
+
+def series_of(
+    frame: ModelFrame, terms: Sequence[RandomTerm]
+) -> tuple[Series, Timing] | tuple[None, None]:
+    """A series lies within `groups=`, and within the subjects of the finest random effect."""
+    if not frame.serial.orders_rows:
+        return None, None
+    rows, clusters = frame.rows, frame.rows.sample.clusters
+    codes = np.zeros(rows.sample.size, dtype=np.intp) if clusters is None else clusters
+    if terms and (clusters is None or is_nested(terms[0].codes, clusters)):
+        codes = terms[0].codes
+    given = (
+        None
+        if rows.timing is None
+        else replace(rows.timing, times=rows.timing.times[rows.positions])
+    )
+    exposures = [
+        Timing(one.label, frame[one].recipe.kind, np.asarray(frame[one].values[:, 0], dtype=float))
+        for one in frame.time_candidates
+    ]
+    # A row that was left out is a gap in its series.
+    places = Timing("row", "number", rows.positions.astype(float))
+    return ordered(given, exposures, places, codes, frame.serial.correlation is not None)

@@ -1,0 +1,83 @@
+"""The levels of the columns by which random effects are grouped, in the fit and in new data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.labels import INTERCEPT
+from vcm.engine.numerics.arrays import Indices
+from vcm.tables.column_types import ColumnType
+from vcm.tables.columns import kind_of, require_exact_ids
+from vcm.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """What a random term's arrays stand for.
+
+    Attributes
+    ----------
+    columns, kinds : tuple of str
+        The columns that name a level, and the kind of each.
+    levels : pandas.Index
+        In the order of their codes.
+    names : tuple of str
+        Of the covariates that have random coefficients.
+    """
+
+    columns: tuple[str, ...]
+    kinds: tuple[str, ...]
+    levels: pd.Index
+    names: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        return ":".join(self.columns)
+
+    @property
+    def code(self) -> str:
+        """The term, as a formula would write it."""
+        inside = ["1" if name == INTERCEPT else name for name in self.names]
+        return f"({' + '.join(inside if inside[0] == '1' else ['0', *inside])} | {self.label})"
+
+    def codes(self, table: Table) -> Indices:
+        """Each new row's level, or -1 for one that is new, missing, or not in the table at all."""
+        if not all(name in table for name in self.columns):
+            return np.full(table.size, -1, dtype=np.intp)
+        return np.asarray(self.levels.get_indexer(self.labels(table)), dtype=np.intp)
+
+    def labels(self, table: Table) -> pd.Index:
+        columns = []
+        for at, (name, kind) in enumerate(zip(self.columns, self.kinds, strict=True)):
+            known = tuple(self.levels.get_level_values(at).unique()) if kind == "text" else None
+            require_exact_ids(table.raw(name), name)
+            columns.append(ColumnType(kind, known).conform(table.raw(name), name))
+        return _as_index(columns, self.columns)
+
+
+def level_codes(table: Table, names: Sequence[str], rows: Indices) -> tuple[Indices, pd.Index]:
+    """The code of each of these rows, with -1 for a gap, and the levels in order."""
+    for name in names:
+        require_exact_ids(table.raw(name), name)
+    columns = [table.column(name, as_labels=True).iloc[rows] for name in names]
+    each = np.array([pd.factorize(column, sort=True)[0] for column in columns])
+    known, codes = (each >= 0).all(axis=0), np.full(len(rows), -1, dtype=np.intp)
+    joint = np.ravel_multi_index(tuple(each[:, known]), tuple(each.max(axis=1, initial=0) + 1))
+    _, firsts, codes[known] = np.unique(joint, return_index=True, return_inverse=True)
+    return codes, _as_index([column[known].iloc[firsts] for column in columns], names)
+
+
+def _as_index(columns: Sequence[pd.Series], names: Sequence[str]) -> pd.Index:
+    arrays = []
+    for column in columns:
+        if kind_of(column) in ("number", "numbered", "logical"):
+            numbers = column.astype(float)
+            column = numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
+        arrays.append(column.astype(object) if column.dtype == "category" else column)
+    return (
+        pd.Index(arrays[0], name=names[0])
+        if len(arrays) == 1
+        else pd.MultiIndex.from_arrays(arrays, names=list(names))
+    )

@@ -1,0 +1,87 @@
+"""Put the rows in order of time, for an autocorrelation or a HAC covariance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vcm.design.variables import not_finite
+from vcm.engine.model.dependence import Series
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.errors import VCMError, listing, require_choice
+from vcm.formula.functions.values import numbers
+from vcm.tables.columns import clean, kind_of
+from vcm.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class SerialOptions:
+    """The user's ``correlation=`` and ``time=``, and whether the covariance is HAC."""
+
+    correlation: str | None = None
+    time: Any = None
+    is_hac: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("correlation", self.correlation, (None, "ar1"))
+        if self.time is not None and not self.orders_rows:
+            raise VCMError(
+                'time= orders the rows for correlation="ar1" or cov_type="HAC". '
+                "Pass one of those too."
+            )
+
+    @property
+    def orders_rows(self) -> bool:
+        return self.correlation is not None or self.is_hac
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """What orders the rows: its name, its kind, and its value in each of some rows."""
+
+    label: str
+    kind: str
+    times: Array
+
+
+def given_timing(time: Any, table: Table) -> Timing | None:
+    if time is None:
+        return None
+    label = time if isinstance(time, str) else "time"
+    column = clean(table.raw(time) if isinstance(time, str) else table.vector("time", time), label)
+    if column.dtype == "category" or column.dtype.kind == "b":
+        raise VCMError(f"time must hold numbers, dates or durations, but {label} holds labels.")
+    times = np.asarray(numbers(column))
+    if np.isinf(times).any():
+        raise not_finite(label, table.row_names(np.flatnonzero(np.isinf(times))))
+    return Timing(label, kind_of(column), times)
+
+
+def ordered(
+    given: Timing | None, exposures: Sequence[Timing], rows: Timing, codes: Indices, is_ar1: bool
+) -> tuple[Series, Timing]:
+    """The series, and what orders it: `given`, or else an exposure, or else the rows' own order."""
+
+    def series(timing: Timing) -> Series:
+        return Series(codes, timing.times, is_ar1)
+
+    if len(series(rows).gaps) == 0:
+        raise VCMError("Every group has one row, so there is no series. Check groups=.")
+    choices = [given] if given is not None else list(exposures)
+    untied = [timing for timing in choices if series(timing).gaps.all()]
+    if given is None and not is_ar1:  # as statsmodels, unless an exposure is plainly the time
+        plain = [one for one in untied if one.kind != "number" or series(one).is_regular]
+        untied = plain[:1] or [rows]
+    elif not choices:
+        untied = [rows]
+    if len(untied) == 1:
+        return series(untied[0]), untied[0]
+    if untied:
+        raise VCMError(
+            f"Say which of {listing([one.label for one in untied])} orders the rows, with time=."
+        )
+    raise VCMError(
+        f"Two rows of one series have the same {choices[0].label}. If the data hold several "
+        "series, name them with groups=; if another column orders the rows, name it with time=."
+    )

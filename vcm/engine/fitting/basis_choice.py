@@ -1,0 +1,65 @@
+"""Grow bases without mistaking dependent errors for detail."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.growth import grown
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.model.dependence import Dependence, RandomTerm, Series
+from vcm.engine.model.ladder import Ladder, depths_of
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Indices
+
+# On a series that the model ignores, a basis still goes this deep: the series' own ups and downs
+# help to predict between its times.
+_DEPTH_ON_A_SERIES = 2
+# An autocorrelation explains the data better than detail if it gains this much -2 log likelihood.
+_BETTER = 6.0
+
+
+def with_chosen_bases(first: Solution, family: Family, terms: Sequence[Sequence[int]]) -> Solution:
+    """`first` is smoothed, on the formula's bases. `terms` is as in `grown`."""
+    regression, solution = first.plain.working.regression, grown(first, family, terms)
+    depths = depths_of(solution.plain.working.regression)
+    if regression.dependence.is_modelled or not depths.any():
+        return solution
+    declared = _declared_dependence(regression)
+    suspected = declared or _series_along_the_deepest(regression, depths)
+    if suspected is None:
+        return solution
+    guide = grown(
+        solve(replace(regression, dependence=suspected), family, smooth=True), family, terms
+    )
+    allowed = depths_of(guide.plain.working.regression)
+    if declared is None:
+        if guide.criterion > solution.criterion - _BETTER:
+            return solution
+        allowed = allowed.clip(min=_DEPTH_ON_A_SERIES)
+    if (depths <= allowed).all():
+        return solution
+    return solve(Ladder(regression).at(np.minimum(depths, allowed).tolist()), family, smooth=True)
+
+
+def _declared_dependence(regression: Regression) -> Dependence | None:
+    """A simple model of what the user's robust covariance allows for."""
+    sample, series = regression.sample, regression.dependence.series
+    if series is not None:
+        return Dependence(series=replace(series, is_ar1=True))
+    if sample.clusters is not None and sample.units < sample.size:
+        return Dependence((RandomTerm(sample.clusters, (None,)),))
+    return None
+
+
+def _series_along_the_deepest(regression: Regression, depths: Indices) -> Dependence | None:
+    axis = regression.axes[regression.blocks[int(depths.argmax())].axis or 0]
+    times = regression.inputs.exposures[:, axis.exposure]
+    series = Series(np.zeros(len(times), dtype=np.intp), times, is_ar1=True)
+    return (
+        Dependence(series=series)
+        if depths.max() > _DEPTH_ON_A_SERIES and series.gaps.all()
+        else None
+    )

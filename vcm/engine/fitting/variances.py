@@ -1,0 +1,156 @@
+"""Choose the variances of random effects, and the autocorrelation, by restricted likelihood."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+from scipy.linalg import lapack
+
+from vcm.engine.fitting.cross_products import CrossProducts
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
+from vcm.engine.model.regression import Regression
+from vcm.engine.model.whitening import Whitener
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import project_out, upper_factor
+
+_MOST_ROUNDS = 30
+# Smoothing and the variances have settled once a round gains less -2 log likelihood than this.
+_SETTLED = 1e-3
+_STEP = 1e-3
+
+
+class VarianceProblem:
+    """For the (n, rank) `orthonormal` columns of a weighted design, and the weighted target."""
+
+    def __init__(
+        self, regression: Regression, roots: Array, orthonormal: Array, target: Array
+    ) -> None:
+        self.effects = orthonormal.T @ target
+        residual = project_out(orthonormal, target - orthonormal @ self.effects)
+        self.length = max(float(np.linalg.norm(residual)), 1e-150)
+        self._rows = len(target)
+        self.products = CrossProducts(
+            regression, roots, np.column_stack([orthonormal, residual / self.length])
+        )
+
+    def triangle(self, vector: Array) -> tuple[Array, float]:
+        """The triangular factor of the whitened columns and residual, and ``log det V``."""
+        gram, determinant = self.products(vector)
+        factor, failed = lapack.dpotrf(gram)
+        if failed:  # through rounding, where a variance is enormous
+            values, directions = np.linalg.eigh(gram)
+            factor = upper_factor(np.sqrt(values.clip(min=1e-14))[:, None] * directions.T)
+        return factor, determinant
+
+    def criterion(
+        self, vector: Array, design: Array | None = None, ridge: Array | None = None
+    ) -> float:
+        """-2 restricted log-likelihood up to a constant, with the error variance profiled out.
+
+        With a `design` in the orthonormal columns, its last coefficients have this `ridge`.
+        """
+        triangle, determinant = self.triangle(vector)
+        free = len(triangle) - 1
+        if design is not None and ridge is not None:
+            free = design.shape[1] - len(ridge)
+            data = triangle @ np.block(
+                [[design, self.effects[:, None] / self.length], [np.zeros(design.shape[1]), 1]]
+            )
+            triangle = upper_factor(
+                np.vstack([data, np.pad(np.diag(np.sqrt(ridge)), ((0, 0), (free, 1)))])
+            )
+        logs = 2 * np.log(np.abs(np.diagonal(triangle)).clip(min=1e-150))
+        return float((self._rows - free) * logs[-1] + logs[:-1].sum() + determinant)
+
+    def minimise(
+        self, start: Array | None, *penalty: Array, tolerance: float = 1e-14
+    ) -> tuple[Array, float]:
+        """The best vector, and how much it gains on the start."""
+
+        def value(vector: Array) -> float:
+            return self.criterion(vector, *penalty) / self._rows
+
+        start = min(self.products.starts(), key=value) if start is None else start
+        # A variance of zero is a stationary point, which the search could not leave.
+        nudged = np.where(np.abs(start) < 0.02, 0.02, start)
+        options = {"ftol": tolerance, "gtol": 1e-9, "maxiter": 200}
+        found = scipy.optimize.minimize(
+            value,
+            nudged,
+            method="L-BFGS-B",
+            jac="3-point",
+            bounds=self.products.bounds(),
+            options=options,
+        )
+        gain = (value(start) - found.fun) * self._rows
+        return (found.x, float(gain)) if gain > 0 else (start, 0.0)
+
+    def hessian(self, vector: Array) -> Array:
+        """Of the unpenalised criterion, by central differences."""
+        steps, hessian = _STEP * np.eye(len(vector)), np.zeros((len(vector), len(vector)))
+        for first, second in itertools.combinations_with_replacement(range(len(vector)), 2):
+            corners = [
+                a * b * self.criterion(vector + a * steps[first] + b * steps[second])
+                for a in (1, -1)
+                for b in (1, -1)
+            ]
+            hessian[first, second] = hessian[second, first] = sum(corners) / (2 * _STEP) ** 2
+        return hessian
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedVariances:
+    """The problem, and the vector that solves it."""
+
+    problem: VarianceProblem
+    vector: Array
+    converged: bool = True
+
+
+def generalised_fit(
+    plain: LeastSquares, smooth: bool, start: Array | None
+) -> tuple[LeastSquares, Smoother, EstimatedVariances]:
+    """The fit under dependence, given the one without. Variances and smoothing take turns."""
+    working = plain.working
+    orthonormal = working.weigh(
+        plain.coordinates.matrix(working.regression.inputs) @ plain.orthonormaliser
+    )
+    problem = VarianceProblem(
+        working.regression, working.roots, orthonormal, working.weigh(working.target)
+    )
+    # Before any smoothing, no trend can pass for autocorrelation.
+    vector = (
+        problem.minimise(None, tolerance=1e-9 if smooth else 1e-14)[0] if start is None else start
+    )
+    gain = np.inf
+    for _ in range(_MOST_ROUNDS):
+        fit = _whitened(plain, problem, vector)
+        smoother = reml_smoothing(fit) if smooth else no_smoothing(fit)
+        if not smooth or gain < _SETTLED:
+            break
+        penalty = (
+            ()
+            if (found := smoother.shrinkage) is None
+            else (plain.design @ found.coordinates, found.ridge)
+        )
+        vector, gain = problem.minimise(vector, *penalty, tolerance=1e-11 if penalty else 1e-14)
+    else:
+        fit = _whitened(plain, problem, vector)
+        smoother = reml_smoothing(fit)
+    whitener = Whitener(working.regression, working.roots, problem.products.variances(vector))
+    fit = replace(fit, working=replace(working, whitener=whitener))
+    return fit, smoother, EstimatedVariances(problem, vector, not smooth or gain < 100 * _SETTLED)
+
+
+def _whitened(plain: LeastSquares, problem: VarianceProblem, vector: Array) -> LeastSquares:
+    triangle = problem.triangle(vector)[0]
+    root = triangle[:-1, :-1]
+    return replace(
+        plain,
+        orthonormaliser=plain.orthonormaliser @ np.linalg.inv(root),
+        design=root @ plain.design,
+        effects=root @ plain.effects + triangle[:-1, -1] * problem.length,
+        rss=plain.rss * float(triangle[-1, -1]) ** 2,
+    )

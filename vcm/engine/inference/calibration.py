@@ -1,0 +1,29 @@
+"""The p-value of the most significant among nested tests."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+_GRID_CELLS = 150
+
+
+def smallest_of_nested(p_value: float, sizes: Sequence[int]) -> float:
+    """The chance that one of some nested chi-squared tests has a p-value this small.
+
+    Each statistic is the one before plus an independent increment, so the chance of a first
+    crossing at each size follows by convolution. Only positive terms are added, which keeps
+    the far tail accurate.
+    """
+    if len(sizes) == 1 or not 1e-290 < p_value < 1:
+        return float(p_value)
+    bounds = scipy.special.chdtri(sizes, p_value)
+    edges = np.linspace(0, bounds[-2], _GRID_CELLS + 1)
+    cell, total = edges[1], p_value
+    mass = -np.diff(scipy.special.chdtrc(sizes[0], np.minimum(edges, bounds[0])))
+    for bound, increment in zip(bounds[1:], np.diff(sizes), strict=True):
+        total += mass @ scipy.special.chdtrc(increment, np.maximum(bound - edges[1:] + cell / 2, 0))
+        jumps = -np.diff(scipy.special.chdtrc(increment, np.maximum(edges - cell / 2, 0)))
+        below = np.clip((bound - edges[:-1]) / cell, 0, 1)
+        mass = np.convolve(mass, jumps)[:_GRID_CELLS] * below
+    return float(min(total, len(sizes) * p_value, 1.0))

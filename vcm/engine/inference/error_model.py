@@ -1,0 +1,92 @@
+"""What the standard errors and tests take the errors to be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Array, reciprocal
+
+COV_TYPES = ("nonrobust", "HC1", "HC3", "cluster", "HAC")
+_STEP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Satterthwaite:
+    """How far the variances of the effects are in doubt, because those of the model are.
+
+    `slopes` (parameters, rank, rank) are of their covariance, which is the identity at the
+    estimate, and `covariance` is that of the parameters.
+    """
+
+    slopes: Array
+    covariance: Array
+    df_resid: float
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Satterthwaite | None":
+        if solution.variances is None:
+            return None
+        problem, vector = solution.variances.problem, solution.variances.vector
+        inverse = np.linalg.inv(problem.triangle(vector)[0][:-1, :-1])
+
+        def log_covariance(at: Array) -> Array:
+            """To first order, and up to a constant."""
+            triangle = problem.triangle(at)[0]
+            relative = triangle[:-1, :-1] @ inverse
+            return np.asarray(
+                np.log(triangle[-1, -1] ** 2) * np.eye(len(relative)) - relative.T @ relative
+            )
+
+        steps = _STEP * np.eye(len(vector))
+        slopes = [
+            (log_covariance(vector + s) - log_covariance(vector - s)) / (2 * _STEP) for s in steps
+        ]
+        curvatures, directions = np.linalg.eigh(problem.hessian(vector))
+        covariance = 2 * directions * reciprocal(np.abs(curvatures), 1e-3) @ directions.T
+        return cls(np.array(slopes), covariance, solution.plain.df_resid)
+
+    def df(self, directions: Array) -> float:
+        """The denominator's degrees of freedom for testing along these orthonormal columns."""
+        slopes = np.einsum("aq,kaq->kq", directions, self.slopes @ directions)
+        each = 2 / (np.einsum("kq,kl,lq->q", slopes, self.covariance, slopes) + 2 / self.df_resid)
+        if each.min() <= 2:
+            return max(float(each.min()), 1.0)
+        mean = float(np.sum(each / (each - 2)))  # of the sum of the squared t statistics
+        return 2 * mean / (mean - len(each))
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """`maxlags` is for HAC alone, and `satterthwaite` for a fit with estimated variances."""
+
+    cov_type: str
+    maxlags: int = 0
+    satterthwaite: Satterthwaite | None = None
+
+    @classmethod
+    def of(cls, solution: Solution, cov_type: str, maxlags: int | None) -> "ErrorModel":
+        if cov_type == "HAC" and maxlags is None:
+            maxlags = _plug_in_lags(solution)
+        return cls(
+            cov_type, maxlags or 0, Satterthwaite.of(solution) if cov_type == "nonrobust" else None
+        )
+
+    def units(self, sample: Sample) -> float:
+        """How many independent pieces a robust covariance rests on."""
+        return sample.units if self.cov_type == "cluster" else sample.size / (self.maxlags + 1)
+
+
+def _plug_in_lags(solution: Solution) -> int:
+    """Andrews' rule for the residuals' autocorrelation, and at least Newey and West's."""
+    working = solution.plain.working
+    series, rows = working.regression.dependence.series, working.sample.size
+    assert series is not None
+    later, earlier = series.pairs()
+    residual = solution.residual
+    total = max(float(residual @ residual), 1e-300)
+    link = min(abs(float(residual[later] @ residual[earlier])) / total, 0.97)
+    andrews = 1.1447 * (4 * link**2 / (1 - link**2) ** 2 * rows) ** (1 / 3)
+    longest = int(np.bincount(series.codes).max())
+    return min(int(max(min(andrews, rows / 20), 4 * (rows / 100) ** (2 / 9))), longest - 1)

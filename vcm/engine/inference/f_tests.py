@@ -1,0 +1,128 @@
+"""Test hypotheses, trusting the model's errors or not.
+
+A robust test is Hotelling's, that the scores of the rows or clusters have mean zero. Scores are
+taken under the null, because a Wald test that inverts a sandwich rejects far too often once
+several coefficients are tested. But a score test's statistic cannot exceed the number of units
+that carry the term, however large its effect. So a small-sample Wald test may overrule it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.inference.calibration import smallest_of_nested
+from vcm.engine.inference.error_model import ErrorModel
+from vcm.engine.inference.hypotheses import Hypothesis
+from vcm.engine.inference.sandwich import FULL_LEVERAGE, ScoreProducts
+from vcm.engine.inference.wald import hotelling_tail, small_sample_wald
+from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.chunks import Chunk
+
+# The Wald test is given this share of the level, so that it adds little to the false alarms.
+_WALD_SHARE = 0.2
+# With more units than this behind a term, its score test is not held back.
+_MANY_UNITS = 500
+
+
+@dataclass(frozen=True)
+class Test:
+    """The F statistic at the largest size, and the p-value over all sizes; NaN if there is none.
+
+    `units` is the effective number of rows or clusters behind the leading direction.
+    """
+
+    statistic: float = np.nan
+    p_value: float = np.nan
+    units: float = np.inf
+
+
+def run_tests(
+    fit: LeastSquares, hypotheses: Sequence[Hypothesis], errors: ErrorModel
+) -> list[Test]:
+    if errors.cov_type == "nonrobust":
+        return [_classical(fit, one, errors) if one.sizes else Test() for one in hypotheses]
+    spreads = [_Spreads(fit, one, errors) for one in hypotheses]
+    for chunk, orthonormal, target in fit.chunks():
+        residuals = target - orthonormal @ fit.effects
+        leverage = np.einsum("ij,ij->i", orthonormal, orthonormal)
+        for spread in spreads:
+            spread.add(chunk, orthonormal, residuals, leverage)
+    return [
+        _robust(fit, one, errors, spread) if one.sizes else Test()
+        for one, spread in zip(hypotheses, spreads, strict=True)
+    ]
+
+
+def _classical(fit: LeastSquares, hypothesis: Hypothesis, errors: ErrorModel) -> Test:
+    sizes, directions = np.array(hypothesis.sizes), hypothesis.directions
+    statistics = (
+        np.cumsum((fit.effects @ directions) ** 2)[sizes - 1] / sizes / (fit.rss / fit.df_resid)
+    )
+    small = errors.satterthwaite
+    dfs = [fit.df_resid if small is None else small.df(directions[:, :size]) for size in sizes]
+    tails = scipy.special.fdtrc(sizes, dfs, statistics)
+    return Test(float(statistics[-1]), smallest_of_nested(float(tails.min()), hypothesis.sizes))
+
+
+class _Spreads:
+    """The scores' products for one hypothesis: under the null, and under the full model."""
+
+    def __init__(self, fit: LeastSquares, hypothesis: Hypothesis, errors: ErrorModel) -> None:
+        self._fit, self._directions, self._errors = fit, hypothesis.directions, errors
+        self.effects = fit.effects @ hypothesis.directions
+        self.null, self.full = (ScoreProducts(fit, errors, len(self.effects)) for _ in range(2))
+        self.squared_shares = 0.0
+
+    def add(self, chunk: Chunk, orthonormal: Array, residuals: Array, leverage: Array) -> None:
+        tested, fit = orthonormal @ self._directions, self._fit
+        under_null = residuals + tested @ self.effects
+        if self._errors.cov_type == "HC3":
+            kept = 1 - leverage + np.einsum("ij,ij->i", tested, tested)
+            under_null *= np.sqrt(reciprocal(kept, FULL_LEVERAGE))
+        else:
+            under_null *= np.sqrt(fit.working.sample.size / (fit.df_resid + len(self.effects)))
+        self.null.add(chunk, tested * under_null[:, None])
+        self.full.add(chunk, tested * residuals[:, None])
+        shares = tested[:, :1] ** 2
+        if self._errors.cov_type == "cluster":
+            shares = chunk.by_cluster(shares).sum(axis=1)
+        self.squared_shares += float(np.sum(shares**2))
+
+
+def _robust(
+    fit: LeastSquares, hypothesis: Hypothesis, errors: ErrorModel, spreads: _Spreads
+) -> Test:
+    units, effects = errors.units(fit.working.sample), spreads.effects
+    carriers = min(1 / spreads.squared_shares, units)
+    null, full = spreads.null.total(), spreads.full.total()
+    sizes = np.array([size for size in hypothesis.sizes if size < units - 1], dtype=int)
+    if len(sizes) == 0:
+        return Test(units=carriers)
+    shares = np.minimum(
+        [_form(effects[:size], null[:size, :size]) / units for size in sizes], 1 - 1e-15
+    )
+    statistics = shares / (1 - shares) * (units - sizes) / sizes
+    p_value = smallest_of_nested(
+        float(scipy.special.fdtrc(sizes, units - sizes, statistics).min()), sizes.tolist()
+    )
+    weight = len(sizes) / _WALD_SHARE
+    for size in sizes.tolist() if carriers < _MANY_UNITS else ():
+        # Without its corrections the Wald test is more significant still, and costs nothing.
+        ridge = 1e-12 * np.trace(null) * np.eye(size)
+        wald = _form(effects[:size], full[:size, :size] + ridge)
+        if weight * scipy.special.chdtrc(size, wald) < p_value and p_value > 1e-16:
+            if errors.cov_type == "HAC":
+                tail = hotelling_tail(wald, size, units)
+            else:
+                tail = small_sample_wald(
+                    fit, hypothesis.directions, size, errors.cov_type == "cluster"
+                )
+            p_value = min(p_value, weight * float(tail))
+    return Test(float(statistics[-1]), p_value, carriers)
+
+
+def _form(vector: Array, matrix: Array) -> float:
+    return float(vector @ np.linalg.pinv(matrix, hermitian=True) @ vector)

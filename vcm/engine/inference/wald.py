@@ -1,0 +1,63 @@
+"""The small-sample Wald test of Pustejovsky and Tipton (2018), as in R's clubSandwich.
+
+The sandwich is corrected for leverage (CR2), and taken as Wishart with as many degrees of freedom
+as give it the right variance. That makes the statistic Hotelling's (their HTZ).
+"""
+
+import numpy as np
+import scipy
+
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.inference.sandwich import unshrink
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
+
+# Units covary through the fitted coefficients. That matters only among the weightiest.
+_MOST_COMPARED = 200
+# Units that the model fits exactly show no variance. The rest must carry this much of the test.
+_LEAST_SHOWN = 0.9
+
+
+def hotelling_tail(statistic: float, size: int, df: float) -> float:
+    """The p-value of a quadratic form in `size` effects, whose covariance has this `df`."""
+    rest = df - size + 1
+    return (
+        float(scipy.special.fdtrc(size, rest, statistic * rest / (size * df)))
+        if rest > 0.5
+        else 1.0
+    )
+
+
+def small_sample_wald(fit: LeastSquares, directions: Array, size: int, by_cluster: bool) -> float:
+    """The p-value of the first `size` directions, in the model without the others; else 1."""
+    tested, hat = (
+        directions[:, :size],
+        np.eye(fit.rank) - directions[:, size:] @ directions[:, size:].T,
+    )
+    sandwich, expected, variance = np.zeros((size, size)), np.zeros((size, size)), 0.0
+    weights, overlaps = np.zeros(0), np.zeros((0, fit.rank, size))
+    for chunk, orthonormal, target in fit.chunks():
+        units = chunk if by_cluster else Chunk(chunk.rows)
+        within = units.by_cluster(orthonormal)
+        adjusted = unshrink(within, hat, within @ tested)
+        residuals = units.by_cluster(target - orthonormal @ (hat @ fit.effects))
+        scores = np.einsum("gis,gi->gs", adjusted, residuals)
+        sandwich += scores.T @ scores
+        overlap = (within @ hat).transpose(0, 2, 1) @ adjusted
+        own = adjusted.transpose(0, 2, 1) @ adjusted - overlap.transpose(0, 2, 1) @ overlap
+        traces = np.einsum("gss->g", own)
+        expected += own.sum(axis=0)
+        variance += float(np.sum(own**2) + traces @ traces)
+        weights, overlaps = np.append(weights, traces), np.concatenate([overlaps, overlap])
+        heaviest = np.argsort(-weights)[:_MOST_COMPARED]
+        weights, overlaps = weights[heaviest], overlaps[heaviest]
+    if np.linalg.eigvalsh(expected)[0] < _LEAST_SHOWN or np.linalg.eigvalsh(sandwich)[0] <= 0:
+        return 1.0
+    flat = overlaps.transpose(0, 2, 1).reshape(-1, fit.rank)
+    between = (flat @ flat.T).reshape(len(overlaps), size, len(overlaps), size)
+    pairs = np.einsum("gsht,gths->gh", between, between) + np.einsum("gshs->gh", between) ** 2
+    variance += float(pairs.sum() - np.trace(pairs))
+    effects = fit.effects @ tested
+    return hotelling_tail(
+        float(effects @ np.linalg.solve(sandwich, effects)), size, size * (size + 1) / variance
+    )

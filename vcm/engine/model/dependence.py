@@ -1,0 +1,122 @@
+"""How the rows of a regression may depend on one another: by subject, or by time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class RandomTerm:
+    """Correlated random coefficients of some covariates (None: the intercept), for each level.
+
+    `codes` gives each row's level, from 0.
+    """
+
+    codes: Indices
+    covariates: tuple[int | None, ...]
+
+    @cached_property
+    def levels(self) -> int:
+        return int(self.codes.max()) + 1
+
+    def values(self, covariates: Array) -> Array:
+        """The columns that the coefficients multiply, from those of `Inputs`."""
+        ones = np.ones(len(covariates))
+        return np.column_stack(
+            [ones if at is None else covariates[:, at] for at in self.covariates]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Each row's series, and its time in it. Errors are autoregressive if `is_ar1`."""
+
+    codes: Indices
+    times: Array
+    is_ar1: bool
+
+    @cached_property
+    def order(self) -> Indices:
+        return np.lexsort((self.times, self.codes))
+
+    def pairs(self, lag: int = 1) -> tuple[Indices, Indices]:
+        """Rows, and the rows so many places earlier in the same series."""
+        later, earlier = self.order[lag:], self.order[: max(len(self.order) - lag, 0)]
+        same = self.codes[later] == self.codes[earlier]
+        return later[same], earlier[same]
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The time between each of the `pairs`."""
+        later, earlier = self.pairs()
+        return self.times[later] - self.times[earlier]
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Whether the times lie on a grid, perhaps with gaps."""
+        steps = self.gaps / self.gaps.min()
+        return bool(np.abs(steps - np.rint(steps)).max() < 1e-4 and np.median(steps) < 50)
+
+    @cached_property
+    def step(self) -> float:
+        """The distance at which the autocorrelation is stated. Off a grid, a power of ten."""
+        if self.is_regular:
+            return float(self.gaps.min())
+        return float(10 ** np.rint(np.log10(np.median(self.gaps))))
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """A series that is not autoregressive only orders the rows, for a HAC covariance."""
+
+    random_terms: tuple[RandomTerm, ...] = ()
+    series: Series | None = None
+
+    @property
+    def autoregressive(self) -> Series | None:
+        return self.series if self.series is not None and self.series.is_ar1 else None
+
+    @property
+    def is_modelled(self) -> bool:
+        return bool(self.random_terms) or self.autoregressive is not None
+
+    @property
+    def parameters(self) -> int:
+        """How many variances and correlations it has, besides the error variance."""
+        sizes = [len(term.covariates) for term in self.random_terms]
+        return sum(size * (size + 1) // 2 for size in sizes) + (self.autoregressive is not None)
+
+    @cached_property
+    def independent_units(self) -> Indices | None:
+        """The grouping in which all others are nested; None if they cross, or there are none."""
+        groupings = [term.codes for term in self.random_terms]
+        if self.series is not None:
+            groupings.append(self.series.codes)
+        return next((one for one in groupings if all(is_nested(x, one) for x in groupings)), None)
+
+
+@dataclass(frozen=True, eq=False)
+class Variances:
+    """The values of a dependence's parameters.
+
+    Attributes
+    ----------
+    factors : tuple of ndarray
+        For each random term, F such that its covariance is ``F F'`` times the error variance of a
+        row of the mean weight.
+    autocorrelation : float
+        Between errors one `Series.step` apart.
+    """
+
+    factors: tuple[Array, ...] = ()
+    autocorrelation: float = 0.0
+
+
+def is_nested(inner: Indices, outer: Indices) -> bool:
+    """Whether each level of `inner` lies within one level of `outer`."""
+    owner = np.zeros(inner.max() + 1, dtype=np.intp)
+    owner[inner] = outer
+    return bool(np.array_equal(owner[inner], outer))

@@ -1,0 +1,143 @@
+"""Turn dependent rows into independent ones, so that least squares applies.
+
+With R the autocorrelation of the errors, and A the random effects' columns times their factors,
+rows have a covariance proportional to ``V = R + A A'``. A whitener T has ``T'T = V^-1``. It first
+undoes R, and then A by Andrews' square root, which needs only a sparse Cholesky factor.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from vcm.engine.model.dependence import Series, Variances
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array, Indices, slices_of
+
+
+def undo_autocorrelation(series: Series, autocorrelation: float) -> tuple[Any, float]:
+    """A sparse B with ``B R B' = I``, and the log determinant of R."""
+    (later, earlier), rows = series.pairs(), len(series.times)
+    steps = series.gaps / series.step
+    links = np.zeros(rows)
+    links[later] = autocorrelation ** (np.rint(steps) if series.is_regular else steps)
+    shares = np.maximum(1 - links**2, 1e-14)
+    lagged = scipy.sparse.csr_matrix((links[later], (later, earlier)), shape=(rows, rows))
+    matrix = scipy.sparse.diags(shares**-0.5) @ (scipy.sparse.identity(rows) - lagged)
+    return matrix.tocsr(), float(np.log(shares).sum())
+
+
+def random_columns(values: Sequence[Array], codes: Sequence[Indices], levels: Sequence[int]) -> Any:
+    """A sparse matrix with a column for each term, covariate and level, the last varying fastest.
+
+    A row whose code is -1 is zero.
+    """
+    pieces = []
+    for own, own_codes, count in zip(values, codes, levels, strict=True):
+        rows = np.flatnonzero(own_codes >= 0)
+        places, shape = (rows, own_codes[rows]), (len(own), count)
+        pieces += [scipy.sparse.csr_matrix((column[rows], places), shape=shape) for column in own.T]
+    return scipy.sparse.hstack(pieces, format="csr")
+
+
+def sparse_factor(matrix: Any) -> Any:
+    """The LU decomposition of a matrix that needs no pivoting, in the order given."""
+    from scipy.sparse.linalg import splu
+
+    options = {"SymmetricMode": True, "Equil": False}
+    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0, options=options)
+
+
+class Whitener:
+    """T, for rows that have been multiplied by `roots`. Put the term with the most levels first."""
+
+    def __init__(self, regression: Regression, roots: Array, variances: Variances) -> None:
+        self.variances, self._terms = variances, regression.dependence.random_terms
+        self._roots, self._series, self._series_determinant = roots, None, 0.0
+        if (series := regression.dependence.autoregressive) is not None:
+            self._series, self._series_determinant = undo_autocorrelation(
+                series, variances.autocorrelation
+            )
+        self._loadings = None
+        if self._terms:
+            loadings = self.loadings(regression.inputs.covariates, [t.codes for t in self._terms])
+            self._loadings = self._by_series(scipy.sparse.diags(roots) @ loadings)
+
+    def loadings(self, covariates: Array, codes: Sequence[Indices]) -> Any:
+        """The rows of A for these covariates and levels."""
+        pairs = zip(self._terms, self.variances.factors, strict=True)
+        values = [term.values(covariates) @ factor for term, factor in pairs]
+        return random_columns(values, codes, [term.levels for term in self._terms])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SciPy's decompositions cannot be pickled, so a Dask worker makes its own."""
+        return {
+            key: value for key, value in vars(self).items() if key not in ("_factor", "_solvers")
+        }
+
+    @cached_property
+    def precision(self) -> Any:
+        """Of the standardised random effects, given the data: ``I + A'A``."""
+        assert self._loadings is not None
+        return self._loadings.T @ self._loadings + scipy.sparse.identity(self._loadings.shape[1])
+
+    @cached_property
+    def _factor(self) -> Any:
+        return sparse_factor(self.precision)
+
+    @cached_property
+    def _solvers(self) -> tuple[Any, Any]:
+        """Solvers for L and for L + I, where ``L L'`` is the precision."""
+        order = self._factor.perm_c
+        lower = (self._factor.L @ scipy.sparse.diags(np.sqrt(self._factor.U.diagonal()))).tocsr()[
+            order
+        ][:, order]
+        return sparse_factor(lower), sparse_factor(lower + scipy.sparse.identity(len(order)))
+
+    @property
+    def log_determinant(self) -> float:
+        """Of V."""
+        effects = float(np.log(self._factor.U.diagonal()).sum()) if self._terms else 0.0
+        return self._series_determinant + effects
+
+    def _by_series(self, values: Any) -> Any:
+        return values if self._series is None else self._series @ values
+
+    def __call__(self, values: Array) -> Array:
+        """T times a vector or a matrix."""
+        values = self._by_series(values)
+        if self._loadings is None:
+            return values
+        plain, shifted = self._solvers
+        return np.asarray(
+            values - self._loadings @ shifted.solve(plain.solve(self._loadings.T @ values), "T")
+        )
+
+    def transposed(self, values: Array) -> Array:
+        """T' times a vector or a matrix."""
+        if self._loadings is not None:
+            plain, shifted = self._solvers
+            values = values - self._loadings @ plain.solve(
+                shifted.solve(self._loadings.T @ values), "T"
+            )
+        return values if self._series is None else np.asarray(self._series.T @ values)
+
+    def solve(self, values: Array) -> Array:
+        """The inverse of `precision` times these."""
+        return np.asarray(self._factor.solve(values))
+
+    def predicted(self, values: Array) -> Array:
+        """The standardised random effects that best explain (n, k) values without weights."""
+        assert self._loadings is not None
+        return self.solve(self._loadings.T @ self._by_series(values * self._roots[:, None]))
+
+    def effects(self, residual: Array) -> tuple[Array, ...]:
+        """For each term, the predicted coefficients (levels, covariates)."""
+        if not self._terms:
+            return ()
+        standardised = self.predicted(residual[:, None])[:, 0]
+        places = slices_of(term.levels * len(term.covariates) for term in self._terms)
+        pairs = zip(self.variances.factors, places, strict=True)
+        return tuple((factor @ standardised[at].reshape(len(factor), -1)).T for factor, at in pairs)

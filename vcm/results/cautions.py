@@ -1,0 +1,67 @@
+"""Notes on dependence that a model ignores, each with its remedy."""
+
+import numpy as np
+
+from vcm.design.design import Design
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.residual_checks import cluster_correlation, serial_correlation
+from vcm.engine.numerics.arrays import Array
+from vcm.formula.lexer import quote
+
+_OVERCONFIDENT = "so standard errors and tests are too confident"
+_FOR_A_SERIES = 'For a time series, pass correlation="ar1" or cov_type="HAC".'
+_FOR_SUBJECTS = 'Pass correlation="ar1", or give the subjects random slopes.'
+_FOR_EITHER = (
+    "For repeated measures, add (1 | id) to the formula. For a time series, pass "
+    'correlation="ar1" and time=.'
+)
+
+
+def ignored_dependence(design: Design, solution: Solution, cov_type: str) -> list[str]:
+    """A note if the residuals show dependence that the model leaves out."""
+    regression = design.regression
+    is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
+    if is_exact or regression.dependence.series is not None:
+        return []
+    note = _within_groups(design, solution.residual, cov_type)
+    if note is None and cov_type != "cluster":
+        note = _between_neighbours(design, solution.residual)
+    return [] if note is None else [note]
+
+
+def _within_groups(design: Design, residual: Array, cov_type: str) -> str | None:
+    clusters = design.regression.sample.clusters
+    if clusters is None or design.groupings:
+        return None
+    if (link := cluster_correlation(residual, clusters)) is None:
+        return None
+    loss = "so the curves could be more precise" if cov_type == "cluster" else _OVERCONFIDENT
+    return (
+        f"Residuals are correlated within groups ({link:.2f}), {loss}. "
+        f"Add (1 | {quote(design.rows.groups or 'id')}) to the formula."
+    )
+
+
+def _between_neighbours(design: Design, residual: Array) -> str | None:
+    """Neighbours along an exposure, or else in the order of the rows."""
+    regression, terms = design.regression, design.regression.dependence.random_terms
+    subjects = terms[0].codes if terms else regression.sample.clusters
+    codes = np.zeros(len(residual), dtype=np.intp) if subjects is None else subjects
+    # Rows that were sorted by their response are alike for that reason alone.
+    steps = np.diff(regression.response)
+    is_sorted = bool((steps >= 0).all() or (steps <= 0).all())
+    for number, times in enumerate(regression.inputs.exposures.T):
+        link = serial_correlation(residual, codes, times)
+        if link and not (is_sorted and len(np.unique(times)) < len(times)):
+            within, remedy = (
+                ("", _FOR_A_SERIES) if subjects is None else (" within groups", _FOR_SUBJECTS)
+            )
+            return (
+                f"Residuals are correlated along {design.exposure(number).label}{within} "
+                f"({link:.2f} between neighbours), {_OVERCONFIDENT}. {remedy}"
+            )
+    link = serial_correlation(residual, codes, np.arange(float(len(codes))))
+    if link is None or is_sorted:
+        return None
+    remedy = _FOR_EITHER if subjects is None else _FOR_SUBJECTS
+    return f"Residuals of neighbouring rows are correlated ({link:.2f}), {_OVERCONFIDENT}. {remedy}"
