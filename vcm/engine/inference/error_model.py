@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, reciprocal
 
@@ -59,19 +60,21 @@ class Satterthwaite:
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
-    """`maxlags` is for HAC alone, and `satterthwaite` for a fit with estimated variances."""
+    """`maxlags` and `serial_bias` are for HAC; `satterthwaite` is for estimated variances."""
 
     cov_type: str
     maxlags: int = 0
     satterthwaite: Satterthwaite | None = None
+    serial_bias: SerialBias | None = None
 
     @classmethod
     def of(cls, solution: Solution, cov_type: str, maxlags: int | None) -> "ErrorModel":
-        if cov_type == "HAC" and maxlags is None:
-            maxlags = _plug_in_lags(solution)
-        return cls(
-            cov_type, maxlags or 0, Satterthwaite.of(solution) if cov_type == "nonrobust" else None
-        )
+        if cov_type != "HAC":
+            small = Satterthwaite.of(solution) if cov_type == "nonrobust" else None
+            return cls(cov_type, satterthwaite=small)
+        lags = _plug_in_lags(solution) if maxlags is None else maxlags
+        is_biased = lags and solution.plain.rank
+        return cls(cov_type, lags, None, SerialBias(solution.plain, lags) if is_biased else None)
 
     def units(self, sample: Sample) -> float:
         """How many independent pieces a robust covariance rests on."""

@@ -82,7 +82,7 @@ class _Spreads:
         if self._errors.cov_type == "HC3":
             kept = 1 - leverage + np.einsum("ij,ij->i", tested, tested)
             under_null *= np.sqrt(reciprocal(kept, FULL_LEVERAGE))
-        else:
+        elif self._errors.serial_bias is None:
             under_null *= np.sqrt(fit.working.sample.size / (fit.df_resid + len(self.effects)))
         self.null.add(chunk, tested * under_null[:, None])
         self.full.add(chunk, tested * residuals[:, None])
@@ -98,6 +98,10 @@ def _robust(
     units, effects = errors.units(fit.working.sample), spreads.effects
     carriers = min(1 / spreads.squared_shares, units)
     null, full = spreads.null.total(), spreads.full.total()
+    if (bias := errors.serial_bias) is not None:
+        directions, everything = hypothesis.directions, np.eye(fit.rank)
+        null = bias.corrected(null, everything - directions @ directions.T, directions)
+        full = bias.corrected(full, everything, directions)
     sizes = np.array([size for size in hypothesis.sizes if size < units - 1], dtype=int)
     if len(sizes) == 0:
         return Test(units=carriers)

@@ -46,7 +46,8 @@ def effect_covariance(fit: LeastSquares, hat: Array, errors: ErrorModel, smooth:
         Maps the effects to their fitted values; the identity without smoothing.
     smooth : bool
         Smoothed fits correct each cluster's residuals for its leverage (CR2). Unsmoothed ones
-        apply the overall factor of statsmodels and Stata (CR1).
+        apply the overall factor of statsmodels and Stata (CR1). Likewise HAC is corrected for
+        its bias only when there are smoothed curves.
     """
     sample, cov_type = fit.working.sample, errors.cov_type
     fitted_effects = hat @ fit.effects
@@ -62,7 +63,9 @@ def effect_covariance(fit: LeastSquares, hat: Array, errors: ErrorModel, smooth:
         products.add(chunk, orthonormal * residuals[:, None])
     meat = products.total()
     df_resid = sample.size - np.trace(hat)
-    if cov_type == "HC1":
+    if errors.serial_bias is not None and smooth and fit.coordinates.axes:
+        meat = errors.serial_bias.corrected(meat, hat, np.eye(fit.rank))
+    elif cov_type == "HC1":
         meat *= sample.size / df_resid
     elif cov_type == "cluster" and not smooth:
         meat *= sample.units / (sample.units - 1) * (sample.size - 1) / df_resid
