@@ -164,6 +164,8 @@ class _Resolver:
         self.used.update(self._columns([response, *offsets, *exposures]))
         effects = formula.terms_of(RandomEffects)
         random = [part for term in effects for part in self._random_parts(term)]
+        # A covariate with a random slope still needs its mean, so ``.`` keeps it.
+        self.used.update(name for part in random for name in part.grouping)
         sums = [formula.constant, *(part.summands for part in calls)]
         constant, *varying = self._expand(sums)
         for term in (term for found in (constant, *varying) for term in found.terms):
@@ -192,13 +194,12 @@ class _Resolver:
     def _random_parts(self, term: RandomEffects) -> list[RandomPart]:
         for name in (name for grouping in term.groupings for name in grouping):
             self.table.raw(name)  # which refuses an unknown name
-            self.used.add(name)
         if term.either_way:
             return [self._as_in_mgcv(term)]
         found = expand_sum(self.formula.text, term.summands, list)
         if found.dot or not (found.terms or found.intercept):
             raise VCMError(f"Name the terms that have random effects in {term.code}.")
-        self.used.update(self._columns(variable for one in found.terms for variable in one))
+        self._columns(variable for one in found.terms for variable in one)
         sums = [TermSum(found.intercept, found.terms)]
         if not term.correlated:
             sums = [TermSum(False, [one]) for one in found.terms]

@@ -72,3 +72,11 @@ def test_losing_a_worker_changes_nothing(client, problem, monkeypatch):
     assert found.selected == expected.selected
     assert_allclose(found.history.threshold, expected.history.threshold, rtol=1e-8)
     assert_allclose(found.params, expected.params)
+
+
+def test_workers_allow_for_subjects(client, problem):
+    data, lazy, block = problem
+    data["id"] = np.arange(200) // 5
+    data["y"] += np.random.default_rng(2).normal(0, 3, 40)[data.id]
+    far, near = (vcm.screen(DOT + " + (1 | id)", data, features=x[:, :1500]) for x in (lazy, block))
+    assert_allclose(far.utility, near.utility, rtol=1e-8)

@@ -94,6 +94,10 @@ class Problem:
         sets: Sequence[CandidateSet],
         working: WorkingProblem | None = None,
     ) -> None:
+        if (series := base.dependence.series) is not None:
+            # HAC mends only the final errors, so the search needs a model of the series.
+            dependence = replace(base.dependence, series=replace(series, is_ar1=True))
+            base = replace(base, dependence=dependence)
         self.sample, self.floor, self.sets = _sample_for_search(base), base.floor, tuple(sets)
         self.family, self.working = family, working or working_problem(base, family)
         self.roots, self.weigh = self.working.roots, self.working.weigh
