@@ -17,8 +17,13 @@ _FOR_EITHER = (
 )
 
 
-def ignored_dependence(design: Design, solution: Solution, cov_type: str) -> list[str]:
-    """A note if the residuals show dependence that the model leaves out."""
+def ignored_dependence(
+    design: Design, solution: Solution, cov_type: str, absorbed: int | None
+) -> list[str]:
+    """A note if the model leaves out some dependence.
+
+    `absorbed` is an exposure whose curves seem to have taken it up, so that no residual shows it.
+    """
     regression = design.regression
     is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
     if is_exact or regression.dependence.series is not None:
@@ -26,6 +31,12 @@ def ignored_dependence(design: Design, solution: Solution, cov_type: str) -> lis
     note = _within_groups(design, solution.residual, cov_type)
     if note is None and cov_type != "cluster":
         note = _between_neighbours(design, solution.residual)
+    if note is None and absorbed is not None:
+        note = (
+            f"Errors correlated along {design.exposure(absorbed).label} would explain the data "
+            "better than the curves' fine detail does. If they are, standard errors and tests are "
+            f"too confident. {_FOR_A_SERIES}"
+        )
     return [] if note is None else [note]
 
 

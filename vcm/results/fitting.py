@@ -37,9 +37,10 @@ def fit_frame(
         if (smaller := _with_smaller_bases(frame)) is None:
             raise
         design, solution = smaller, solve(smaller.regression, smaller.family, smooth)
+    absorbed = None
     if smooth:
-        solution = with_chosen_bases(solution, design.family, _free_terms(frame, design))
-    notes = (*design.notes, *ignored_dependence(design, solution, cov_type))
+        solution, absorbed = with_chosen_bases(solution, design.family, _free_terms(frame, design))
+    notes = (*design.notes, *ignored_dependence(design, solution, cov_type, absorbed))
     design = replace(design, regression=solution.plain.working.regression, notes=notes)
     terms = [term.blocks for term in design.terms]
     return design, infer(solution, design.family, terms, cov_type, maxlags)

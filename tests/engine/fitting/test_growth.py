@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same_fit, words
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import vcm
 
@@ -92,3 +93,25 @@ def test_an_exposure_with_few_values_stops_at_one_function_for_each():
 
 def test_a_few_wild_rows_do_not_grow_a_basis(boston):
     assert len(vcm.fit("log(MV) ~ vc(RM2 | logDIS)", boston[boston.index % 10 != 3]).params) == 14
+
+
+def drifting(seed, rows=400, link=0.8):
+    noise = lfilter([1], [1, -link], np.random.default_rng(seed).normal(size=rows))
+    return pd.DataFrame({"t": np.arange(rows), "y": np.sin(np.arange(rows) / 100) + noise})
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("rows", [100, 400])
+def test_serial_correlation_does_not_pass_for_detail(seed, rows):
+    ignored = vcm.fit("y ~ vc(1 | t)", drifting(seed, rows))
+    assert len(ignored.params) <= 35
+    assert 'correlation="ar1"' in words(ignored)
+    for remedy in ({"correlation": "ar1"}, {"cov_type": "HAC"}):
+        assert len(vcm.fit("y ~ vc(1 | t)", drifting(seed, rows), **remedy).params) == 7
+
+
+def test_detail_does_not_pass_for_serial_correlation():
+    data = drifting(0, link=0)
+    data["y"] += 3 * np.sin(data.t / 10)
+    assert "correlat" not in words(vcm.fit("y ~ vc(1 | t)", data))
+    assert abs(vcm.fit("y ~ vc(1 | t)", data, correlation="ar1").autocorrelation) < 0.2

@@ -12,36 +12,44 @@ from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.dependence import Dependence, RandomTerm, Series
 from vcm.engine.model.ladder import Ladder, depths_of
 from vcm.engine.model.regression import Regression
-from vcm.engine.numerics.arrays import Indices
 
 # On a series that the model ignores, a basis still goes this deep: the series' own ups and downs
 # help to predict between its times.
-_DEPTH_ON_A_SERIES = 2
+_DEPTH_ON_A_SERIES = 3
 # An autocorrelation explains the data better than detail if it gains this much -2 log likelihood.
 _BETTER = 6.0
+# Detail that may be mistaken leaves neighbouring residuals at least this alike before it is fitted.
+_SUSPICIOUS = 0.15
 
 
-def with_chosen_bases(first: Solution, family: Family, terms: Sequence[Sequence[int]]) -> Solution:
-    """`first` is smoothed, on the formula's bases. `terms` is as in `grown`."""
+def with_chosen_bases(
+    first: Solution, family: Family, terms: Sequence[Sequence[int]]
+) -> tuple[Solution, int | None]:
+    """`first` is smoothed, on the formula's bases. `terms` is as in `grown`.
+
+    Also gives the exposure, if any, along which an autocorrelation that the model ignores would
+    explain the data better than the curves' detail does.
+    """
     regression, solution = first.plain.working.regression, grown(first, family, terms)
     depths = depths_of(solution.plain.working.regression)
     if regression.dependence.is_modelled or not depths.any():
-        return solution
+        return solution, None
+    exposure = regression.axes[regression.blocks[int(depths.argmax())].axis or 0].exposure
     declared = _declared_dependence(regression)
-    suspected = declared or _series_along_the_deepest(regression, depths)
+    suspected = declared or _suspected_series(first, exposure)
     if suspected is None:
-        return solution
-    guide = grown(
-        solve(replace(regression, dependence=suspected), family, smooth=True), family, terms
-    )
+        return solution, None
+    guide = solve(replace(regression, dependence=suspected), family, smooth=True)
+    guide = grown(guide, family, terms)
     allowed = depths_of(guide.plain.working.regression)
     if declared is None:
         if guide.criterion > solution.criterion - _BETTER:
-            return solution
+            return solution, None
         allowed = allowed.clip(min=_DEPTH_ON_A_SERIES)
-    if (depths <= allowed).all():
-        return solution
-    return solve(Ladder(regression).at(np.minimum(depths, allowed).tolist()), family, smooth=True)
+    if (depths > allowed).any():
+        coarser = Ladder(regression).at(np.minimum(depths, allowed).tolist())
+        solution = solve(coarser, family, smooth=True)
+    return solution, None if declared else exposure
 
 
 def _declared_dependence(regression: Regression) -> Dependence | None:
@@ -54,12 +62,9 @@ def _declared_dependence(regression: Regression) -> Dependence | None:
     return None
 
 
-def _series_along_the_deepest(regression: Regression, depths: Indices) -> Dependence | None:
-    axis = regression.axes[regression.blocks[int(depths.argmax())].axis or 0]
-    times = regression.inputs.exposures[:, axis.exposure]
+def _suspected_series(first: Solution, exposure: int) -> Dependence | None:
+    times = first.plain.working.regression.inputs.exposures[:, exposure]
     series = Series(np.zeros(len(times), dtype=np.intp), times, is_ar1=True)
-    return (
-        Dependence(series=series)
-        if depths.max() > _DEPTH_ON_A_SERIES and series.gaps.all()
-        else None
-    )
+    (later, earlier), residual = series.pairs(), first.residual
+    is_suspicious = residual[later] @ residual[earlier] > _SUSPICIOUS * residual @ residual
+    return Dependence(series=series) if is_suspicious and series.gaps.all() else None

@@ -107,8 +107,12 @@ def solve_working(
             f"The model has {coordinates.width:,} coefficients but only {working.sample.size:,} "
             "usable rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
         )
-    if working.regression.dependence.is_modelled:
-        start = None if near is None or near.variances is None else near.variances.vector
+    dependence = working.regression.dependence
+    if dependence.is_modelled:
+        start = None
+        # An autocorrelation that stood in for detail would keep a finer basis from finding it.
+        if near is not None and near.variances is not None and dependence.autoregressive is None:
+            start = near.variances.vector
         plain, smoother, variances = generalised_fit(plain, smooth, start)
         return Solution(plain, smoother, smooth, variances.converged, variances)
     return Solution(plain, reml_smoothing(plain) if smooth else no_smoothing(plain), smooth)
