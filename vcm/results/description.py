@@ -13,7 +13,6 @@ from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 from vcm.results.dependence import singular_notes
 
 _FEW_CLUSTERS = 20
-_FEW_UNITS = 8
 _LONGEST_FORMULA = 600
 
 
@@ -187,7 +186,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
     if fit.cov_type == "cluster" and sample.units < _FEW_CLUSTERS:
         notes.append(f"With only {sample.units} clusters, bands and tests are rough.")
     labels = [term.label for term in design.terms]
-    if scarce := list(compress(labels, fit.term_units < _FEW_UNITS)):
+    if scarce := list(compress(labels, fit.scarce)):
         units = "clusters" if fit.cov_type == "cluster" else "rows"
         notes.append(
             f"Only a few {units} carry {shortened(scarce)}. A robust standard error has little "

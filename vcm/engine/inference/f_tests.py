@@ -25,18 +25,21 @@ from vcm.engine.numerics.chunks import Chunk
 _WALD_SHARE = 0.2
 # With more units than this behind a term, its score test is not held back.
 _MANY_UNITS = 500
+# A test is held back if it has fewer units than this, or leaves in doubt an effect of so many
+# standard errors.
+_FEW_UNITS, _IN_DOUBT, _HUGE_EFFECT = 8, 0.01, 6.0
 
 
 @dataclass(frozen=True)
 class Test:
     """The F statistic at the largest size, and the p-value over all sizes; NaN if there is none.
 
-    `units` is the effective number of rows or clusters behind the leading direction.
+    `is_scarce` says that a robust test rests on too few rows or clusters to be trusted.
     """
 
     statistic: float = np.nan
     p_value: float = np.nan
-    units: float = np.inf
+    is_scarce: bool = False
 
 
 def run_tests(
@@ -104,7 +107,7 @@ def _robust(
         full = bias.corrected(full, everything, directions)
     sizes = np.array([size for size in hypothesis.sizes if size < units - 1], dtype=int)
     if len(sizes) == 0:
-        return Test(units=carriers)
+        return Test(is_scarce=carriers < _FEW_UNITS)
     shares = np.minimum(
         [_form(effects[:size], null[:size, :size]) / units for size in sizes], 1 - 1e-15
     )
@@ -125,7 +128,9 @@ def _robust(
                     fit, hypothesis.directions, size, errors.cov_type == "cluster"
                 )
             p_value = min(p_value, weight * float(tail))
-    return Test(float(statistics[-1]), p_value, carriers)
+    is_huge = effects[0] ** 2 > _HUGE_EFFECT**2 * full[0, 0]
+    is_scarce = carriers < _FEW_UNITS or (is_huge and p_value > _IN_DOUBT)
+    return Test(float(statistics[-1]), p_value, bool(is_scarce))
 
 
 def _form(vector: Array, matrix: Array) -> float:

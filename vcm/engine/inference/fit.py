@@ -18,7 +18,7 @@ from vcm.engine.inference.subjects import subject_shifts
 from vcm.engine.inference.term_tests import Tests, tests_of
 from vcm.engine.model.dependence import Dependence, Variances
 from vcm.engine.model.regression import Block
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
 from vcm.errors import warn
 
@@ -45,8 +45,8 @@ class Fit:
         Of the random effects and the autocorrelation, if the model has either.
     random_effects : tuple of ndarray
         For each random term, the predicted coefficients (levels, covariates).
-    term_units : ndarray
-        For each term, the effective number of rows or clusters behind its robust tests.
+    scarce : ndarray of bool
+        For each term, whether its robust tests rest on too few rows or clusters.
     """
 
     estimates: Estimates
@@ -69,7 +69,7 @@ class Fit:
     maxlags: int
     variances: Variances | None
     random_effects: tuple[Array, ...]
-    term_units: Array
+    scarce: Mask
 
 
 def infer(
@@ -92,7 +92,7 @@ def infer(
         (average_se > 0) & (average_se < np.inf), average_se, np.nan
     )
     t_tests = 2 * scipy.special.stdtr(estimates.block_df, -t_values)
-    block_tests, term_tests, term_units = tests_of(plain, terms, solution.smooth, errors, t_tests)
+    block_tests, term_tests, scarce = tests_of(plain, terms, solution.smooth, errors, t_tests)
     has_intercept, deviance = _spans_constant(plain), deviance_of(solution, family)
     level = (Block(None, None),) if has_intercept else ()
     level_only = replace(regression, axes=(), blocks=level, dependence=Dependence())
@@ -125,7 +125,7 @@ def infer(
         maxlags=errors.maxlags,
         variances=None if whitener is None else whitener.variances,
         random_effects=effects,
-        term_units=term_units,
+        scarce=scarce,
     )
 
 

@@ -47,11 +47,14 @@ def curve_hypothesis(
     testable = contrasts @ complement(span(contrasts.T @ fit.undetermined, RANK_TOLERANCE))
     tested = np.linalg.qr(fit.orthonormaliser.T @ testable)[0]
     axis = coordinates.blocks[blocks[0]].axis
-    if not by_shape or axis is None or tested.size == 0:
+    if axis is None or tested.size == 0:
         return Hypothesis(tested, (tested.shape[1],) if tested.size else ())
     moves = tested.T @ fit.design[:, columns]
     moves = moves @ nested_orthonormaliser(moves[None], RANK_TOLERANCE * np.linalg.norm(moves))[0]
     present = moves.any(axis=0)
+    if not by_shape:  # the same test, with the simplest shape still leading
+        is_whole = present.sum() == tested.shape[1]
+        return Hypothesis(tested @ moves[:, present] if is_whole else tested, (tested.shape[1],))
     bases = [coordinates.axes[number].basis for number in lineage(coordinates.axes, axis)]
     shapes = {shape for basis in bases for shape in basis.shapes}
     sizes = {int(present[functions < shape].sum()) for shape in shapes}

@@ -13,6 +13,7 @@ from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.f_tests import Test, run_tests
 from vcm.engine.inference.hypotheses import Hypothesis
+from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
@@ -44,6 +45,8 @@ def compare_nested(fits: Sequence[LeastSquares], errors: ErrorModel) -> list[Tes
         larger, smaller = _inside(outer, host), _inside(inner, host)
         added = span(project_out(smaller, larger), 0.5)
         extra = added.shape[1]
+        if errors.serial_bias is not None and extra:
+            errors = replace(errors, serial_bias=SerialBias(host, errors.maxlags))
         (test,) = run_tests(host, [Hypothesis(added, (extra,) if extra else ())], errors)
         if extra and np.isnan(test.p_value):
             units = errors.units(outer.working.sample)

@@ -9,7 +9,7 @@ from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.f_tests import run_tests
 from vcm.engine.inference.hypotheses import curve_hypothesis
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ def tests_of(
     by_shape: bool,
     errors: ErrorModel,
     t_tests: Array,
-) -> tuple[Tests, Tests, Array]:
-    """Tests of blocks, and of terms. Also the effective number of units behind each term.
+) -> tuple[Tests, Tests, Mask]:
+    """Tests of blocks, and of terms. Also which terms have too few units for a robust test.
 
     A constant coefficient takes its p-value from `t_tests`.
     """
@@ -49,5 +49,5 @@ def tests_of(
     return (
         Tests(zero[:count], constant[:count]),
         Tests(zero[of_terms], constant[of_terms]),
-        np.array([tests[at].units for at in of_terms]),
+        np.array([tests[at].is_scarce for at in of_terms], dtype=bool),
     )

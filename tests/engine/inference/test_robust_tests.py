@@ -1,0 +1,99 @@
+"""HAC covariances, and robust tests of terms that few units carry."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from helpers import TESTS, splines, tensor, words
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import vcm
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.inference.hypotheses import curve_hypothesis
+from vcm.engine.inference.serial_bias import SerialBias
+from vcm.engine.inference.wald import small_sample_wald
+
+PANEL = pd.read_csv(TESTS / "reference" / "panel.csv").sort_values("row")
+HAC = {"cov_type": "HAC", "smooth": False}
+
+
+def series(rows, seed):
+    x, noise = lfilter([1], [1, -0.7], np.random.default_rng(seed).normal(size=(2, rows)))
+    return pd.DataFrame({"y": x + noise, "x": x, "t": np.arange(rows)})
+
+
+def plain_fit(fit):
+    return solve(fit._design.regression, fit._design.family, smooth=False).plain
+
+
+@pytest.mark.parametrize("lags", [0, 1, 7])
+@pytest.mark.parametrize("weights", [None, "wt"])
+def test_hac_equals_statsmodels(lags, weights):
+    ours = vcm.fit("y ~ vc(x | w)", PANEL, maxlags=lags, weights=weights, **HAC)
+    design = tensor(splines(PANEL.w), np.ones(len(PANEL)), PANEL.x)
+    model = sm.WLS(PANEL.y.to_numpy(), design, PANEL[weights] if weights else 1.0)
+    theirs = model.fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+    assert_allclose(ours.cov_params(), theirs.cov_params(), atol=1e-11)
+
+
+def test_hac_within_groups_equals_statsmodels_whatever_the_order():
+    shuffled = PANEL.sample(frac=1, random_state=0)
+    ours = vcm.fit("y ~ x", shuffled, maxlags=2, groups="id", time="visit", **HAC)
+    options = {"maxlags": 2, "groups": PANEL.id.to_numpy(), "use_correction": False}
+    theirs = sm.OLS(PANEL.y, sm.add_constant(PANEL.x)).fit(cov_type="hac-panel", cov_kwds=options)
+    assert_allclose(ours.bse, theirs.bse)
+
+
+def test_the_corrected_sum_is_unbiased_under_its_working_model():
+    plain = plain_fit(vcm.fit("y ~ vc(x | t)", series(90, 0), maxlags=4, **HAC))
+    bias, (_, orthonormal, _) = SerialBias(plain, 4), next(plain.chunks())
+    apart, identity = np.abs(np.arange(90)[:, None] - np.arange(90)), np.eye(plain.rank)
+    hat = np.diag(np.linspace(1, 0.2, plain.rank))
+    leftover, correlation = np.eye(90) - orthonormal @ hat @ orthonormal.T, bias._link**apart
+    weighted = leftover @ correlation @ leftover * (1 - apart / 5).clip(min=0)
+    found = bias.corrected(orthonormal.T @ weighted @ orthonormal, hat, identity)
+    assert_allclose(found, orthonormal.T @ correlation @ orthonormal, atol=1e-9)
+
+
+def test_remedies_for_a_series_keep_a_constant_slope_constant():
+    def rejections(**options):
+        fits = (vcm.fit("y ~ vc(x | t, df=7)", series(300, seed), **options) for seed in range(30))
+        return sum(fit.tidy().p_varying["x"] < 0.05 for fit in fits)
+
+    assert rejections(smooth=False) >= 10
+    assert rejections(correlation="ar1") <= 4
+    assert rejections(cov_type="HAC", maxlags=2) <= 4
+
+
+def test_the_small_sample_wald_test_equals_clubsandwich():
+    fit = vcm.fit("y ~ visit + vc(x | w, df=5)", PANEL, cov_type="cluster", groups="id")
+    plain, block = plain_fit(fit), fit._design.names.index("x")
+    directions = curve_hypothesis(plain, [block], varying=False, by_shape=False).directions
+    theirs = pd.read_csv(TESTS / "reference" / "mixed_models.csv").query("model == 'wald'").value
+    assert_allclose(small_sample_wald(plain, directions, 5, by_cluster=True), theirs, rtol=1e-8)
+
+
+def few_treated(count, size=1):
+    generator = np.random.default_rng(0)
+    data = pd.DataFrame({"w": generator.random(200), "id": np.arange(200) // size})
+    data["treated"] = 1.0 * (data.id < count)
+    return data.assign(y=101 * data.treated + generator.normal(0, 2, 200))
+
+
+@pytest.mark.parametrize("smooth", [True, False])
+@pytest.mark.parametrize(
+    ("size", "options"),
+    [
+        (1, {"cov_type": "HC3"}),
+        (1, {"cov_type": "HC1"}),
+        (5, {"cov_type": "cluster", "groups": "id"}),
+    ],
+)
+def test_a_huge_effect_on_few_units_is_significant_or_explained(size, options, smooth):
+    fit = vcm.fit("y ~ vc(treated | w)", few_treated(3, size), smooth=smooth, **options)
+    assert "Only a few" in words(fit)
+    assert not smooth or fit.tidy().p_value["treated"] < 0.02
+    more = vcm.fit("y ~ vc(treated | w)", few_treated(20, size), smooth=smooth, **options)
+    assert more.tidy().p_value["treated"] < 1e-4
+    assert "Only a few" not in words(more)
