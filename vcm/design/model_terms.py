@@ -199,7 +199,7 @@ class _Resolver:
         found = expand_sum(self.formula.text, term.summands, list)
         if found.dot or not (found.terms or found.intercept):
             raise VCMError(f"Name the terms that have random effects in {term.code}.")
-        self._columns(variable for one in found.terms for variable in one)
+        list(self._columns(variable for one in found.terms for variable in one))  # binds them
         sums = [TermSum(found.intercept, found.terms)]
         if not term.correlated:
             sums = [TermSum(False, [one]) for one in found.terms]

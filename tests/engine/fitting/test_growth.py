@@ -115,3 +115,17 @@ def test_detail_does_not_pass_for_serial_correlation():
     data["y"] += 3 * np.sin(data.t / 10)
     assert "correlat" not in words(vcm.fit("y ~ vc(1 | t)", data))
     assert abs(vcm.fit("y ~ vc(1 | t)", data, correlation="ar1").autocorrelation) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("random", "options"),
+    [("", {}), ("+ (1 | id)", {}), ("+ (1 | site)", {}), ("", {"correlation": "ar1", "time": "t"})],
+)
+def test_a_large_sample_is_checked_on_some_of_its_rows(random, options, monkeypatch):
+    monkeypatch.setattr("vcm.engine.fitting.adequacy._MOST_ROWS", 700)
+    for curve, is_sharp in ((SHARP["fast wave"], True), (np.sin, False)):
+        data = draw(curve, rows=2000).assign(t=range(2000)).eval("id = t // 4\nsite = t % 3")
+        if options or "id" in random:
+            data["y"] += 2 * np.random.default_rng(1).normal(size=500)[data.id]
+        fit = vcm.fit(f"y ~ vc(x + z | w, df=7) {random}", data, **options)
+        assert ("looks too small" in words(fit)) == is_sharp

@@ -7,7 +7,6 @@ import scipy
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.chunks import Chunk
 
 _LEVEL = 0.02
 _MOST_ROWS = 20_000
@@ -27,16 +26,10 @@ class Adequacy:
 def check_bases(fit: LeastSquares, pieces: int = 3) -> Adequacy:
     """See whether a basis with each interval cut in `pieces` finds a pattern in the residuals.
 
-    This is a heteroskedasticity-robust score test, on evenly spaced rows of a large sample.
+    This is a heteroskedasticity-robust score test, on some of the rows of a large sample.
     """
-    working, coordinates = fit.working, fit.coordinates
-    is_whole = working.whitener is not None  # dependent rows cannot be thinned
-    chunk = Chunk(slice(None, None, 1 if is_whole else -(-working.sample.size // _MOST_ROWS)))
-    inputs, target = working.regression.inputs.take(chunk), working.target[chunk.rows]
-
-    def weigh(values: Array) -> Array:
-        return working.weigh(values) if is_whole else (values.T * working.roots[chunk.rows]).T
-
+    coordinates = fit.coordinates
+    inputs, target, weigh = fit.working.thinned(_MOST_ROWS)
     residuals = target - coordinates.predictor(
         replace(inputs, offset=0 * target), fit.orthonormaliser @ fit.effects
     )

@@ -19,6 +19,7 @@ _MOST_ROUNDS = 30
 # Smoothing and the variances have settled once a round gains less -2 log likelihood than this.
 _SETTLED = 1e-3
 _STEP = 1e-3
+_EXACT = 1e-14
 
 
 class VarianceProblem:
@@ -65,7 +66,7 @@ class VarianceProblem:
         return float((self._rows - free) * logs[-1] + logs[:-1].sum() + determinant)
 
     def minimise(
-        self, start: Array | None, *penalty: Array, tolerance: float = 1e-14
+        self, start: Array | None, *penalty: Array, tolerance: float = _EXACT
     ) -> tuple[Array, float]:
         """The best vector, and how much it gains on the start."""
 
@@ -75,12 +76,18 @@ class VarianceProblem:
         start = min(self.products.starts(), key=value) if start is None else start
         # A variance of zero is a stationary point, which the search could not leave.
         nudged = np.where(np.abs(start) < 0.02, 0.02, start)
-        options = {"ftol": tolerance, "gtol": 1e-9, "maxiter": 200}
+        is_exact = tolerance <= _EXACT
+        options = {
+            "ftol": tolerance,
+            "gtol": 1e-9 if is_exact else 5e-6,
+            "eps": 1e-6,
+            "maxiter": 200,
+        }
         found = scipy.optimize.minimize(
             value,
             nudged,
             method="L-BFGS-B",
-            jac="3-point",
+            jac="3-point" if is_exact else None,
             bounds=self.products.bounds(),
             options=options,
         )
@@ -122,7 +129,7 @@ def generalised_fit(
     )
     # Before any smoothing, no trend can pass for autocorrelation.
     vector = (
-        problem.minimise(None, tolerance=1e-9 if smooth else 1e-14)[0] if start is None else start
+        problem.minimise(None, tolerance=1e-9 if smooth else _EXACT)[0] if start is None else start
     )
     gain = np.inf
     for _ in range(_MOST_ROUNDS):
@@ -135,7 +142,7 @@ def generalised_fit(
             if (found := smoother.shrinkage) is None
             else (plain.design @ found.coordinates, found.ridge)
         )
-        vector, gain = problem.minimise(vector, *penalty, tolerance=1e-11 if penalty else 1e-14)
+        vector, gain = problem.minimise(vector, *penalty, tolerance=1e-11 if penalty else _EXACT)
     else:
         fit = _whitened(plain, problem, vector)
         smoother = reml_smoothing(fit)

@@ -1,11 +1,13 @@
 """How the rows of a regression may depend on one another: by subject, or by time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
+
+_RUN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +34,15 @@ class RandomTerm:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Each row's series, and its time in it. Errors are autoregressive if `is_ar1`."""
+    """Each row's series, and its time in it. Errors are autoregressive if `is_ar1`.
+
+    Some of the rows of a `whole` series keep its grid.
+    """
 
     codes: Indices
     times: Array
     is_ar1: bool
+    whole: "Series | None" = None
 
     @cached_property
     def order(self) -> Indices:
@@ -57,12 +63,16 @@ class Series:
     @cached_property
     def is_regular(self) -> bool:
         """Whether the times lie on a grid, perhaps with gaps."""
+        if self.whole is not None:
+            return self.whole.is_regular
         steps = self.gaps / self.gaps.min()
         return bool(np.abs(steps - np.rint(steps)).max() < 1e-4 and np.median(steps) < 50)
 
     @cached_property
     def step(self) -> float:
         """The distance at which the autocorrelation is stated. Off a grid, a power of ten."""
+        if self.whole is not None:
+            return self.whole.step
         if self.is_regular:
             return float(self.gaps.min())
         return float(10 ** np.rint(np.log10(np.median(self.gaps))))
@@ -96,6 +106,24 @@ class Dependence:
         if self.series is not None:
             groupings.append(self.series.codes)
         return next((one for one in groupings if all(is_nested(x, one) for x in groupings)), None)
+
+    def thinned(self, stride: int) -> tuple[Indices, "Dependence"]:
+        """About one in `stride` of the rows, as whole subjects or runs, and their dependence."""
+        series = self.series
+        if self.random_terms:
+            runs = self.random_terms[0].codes
+            runs = runs if runs.max() >= _RUN * stride else np.arange(len(runs)) // _RUN
+        else:
+            assert series is not None
+            runs = np.argsort(series.order) // _RUN
+        rows = np.flatnonzero(runs % stride == 0)
+        terms = tuple(
+            replace(term, codes=np.unique(term.codes[rows], return_inverse=True)[1])
+            for term in self.random_terms
+        )
+        if series is not None:
+            series = Series(series.codes[rows], series.times[rows], series.is_ar1, whole=series)
+        return rows, Dependence(terms, series)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,14 @@
 """The weighted least-squares problem that stands in for a likelihood near one fit."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from vcm.engine.model.coordinates import Coordinates
-from vcm.engine.model.regression import Regression
+from vcm.engine.model.dependence import Dependence, Variances
+from vcm.engine.model.regression import Inputs, Regression
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.whitening import Whitener
 from vcm.engine.numerics.arrays import Array
@@ -47,6 +48,21 @@ class WorkingProblem:
         """A vector or a matrix on all the rows, made into independent rows of one variance."""
         weighted = (values.T * self.roots).T
         return weighted if self.whitener is None else self.whitener(weighted)
+
+    def thinned(self, most_rows: int) -> tuple[Inputs, Array, Callable[[Array], Array]]:
+        """The inputs and the target of about so many rows, and what weighs values on them."""
+        regression, stride = self.regression, -(-self.sample.size // most_rows)
+        if stride == 1:
+            return regression.inputs, self.target, self.weigh
+        rows, dependence = np.arange(0, self.sample.size, stride), Dependence()
+        if self.whitener is not None:
+            rows, dependence = regression.dependence.thinned(stride)
+        inputs, roots = regression.inputs.take(Chunk(rows)), self.roots[rows]
+        variances = Variances() if self.whitener is None else self.whitener.variances
+        whiten = Whitener(
+            replace(regression, inputs=inputs, dependence=dependence), roots, variances
+        )
+        return inputs, self.target[rows], lambda values: whiten((values.T * roots).T)
 
     def chunks(self, coordinates: Coordinates) -> Iterator[tuple[Chunk, Array, Array]]:
         """The design and the target, weighed, a chunk at a time."""
