@@ -53,7 +53,9 @@ def check_bases(fit: LeastSquares, pieces: int = 3) -> Adequacy:
         scores = weigh(columns) * residuals
         total = scores.sum(axis=0)
         statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
-        freedoms[index] = len(total) - coordinates.axes[block.axis].basis.size
+        # The fit holds the scores of its own basis at zero only over all the rows.
+        share = len(target) / fit.working.sample.size
+        freedoms[index] = len(total) - share * coordinates.axes[block.axis].basis.size
     curves = max(int(np.sum(freedoms > 1)), 1)
     too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / curves
     return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))
