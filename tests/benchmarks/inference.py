@@ -16,6 +16,14 @@ CURVES = {
     "flat": lambda w: 1 + 0 * w,
     "zero": lambda w: 0 * w,
 }
+SLOPES = {
+    "wave": lambda w: 2 * np.pi * np.cos(2 * np.pi * w),
+    "bowl": lambda w: 8 * (w - 0.5),
+    "line": lambda w: 2 + 0 * w,
+    "flat": lambda w: 0 * w,
+    "bump": lambda w: -60 * (w - 0.5) * bump(w),
+}
+PAIRS = (("wave", "twin"), ("wave", "bowl"), ("line", "flat"))
 FORMULA = f"y ~ vc({' + '.join(CURVES)} | w)"
 CASES = {
     "normal errors": ("normal", 400, {}),
@@ -27,6 +35,10 @@ CASES = {
     "40 clusters, cluster covariates": ("whole 10", 400, {"cov_type": "cluster", "groups": "id"}),
     "40 clusters, random slopes": ("slopes 10", 400, {"cov_type": "cluster", "groups": "id"}),
 }
+
+
+def bump(w):
+    return 2 * np.exp(-30 * (w - 0.5) ** 2)
 
 
 def draw(errors, n, seed):
@@ -48,8 +60,8 @@ def draw(errors, n, seed):
     return data.assign(y=np.cos(3 * w) + noise + sum(f(w) * data[x] for x, f in CURVES.items()))
 
 
-def covered(fit, simultaneous, curves=CURVES):
-    bands = fit.curves(simultaneous=simultaneous).groupby("term")
+def covered(fit, simultaneous, curves=CURVES, derivative=0):
+    bands = fit.curves(simultaneous=simultaneous, derivative=derivative).groupby("term")
     results = []
     for name, curve in curves.items():
         band = bands.get_group(name)
@@ -83,9 +95,32 @@ def fits(chosen):
         row(name, *means(runs[:, 2 * count :]))
 
 
-def paper_curves(df, seed):
+def questions_of(seed):
+    """Derivatives and differences, where `twin` has the curve of `wave`."""
+    data = draw("normal", 400, seed)
+    data[["twin", "bump"]] = np.random.default_rng([seed, 1]).standard_normal((400, 2))
+    data["y"] += CURVES["wave"](data.w) * data.twin + bump(data.w) * data.bump
+    fit, results = vcm.fit(FORMULA.replace(" |", " + twin + bump |"), data), []
+    for simultaneous in (False, True):
+        results += covered(fit, simultaneous, SLOPES, derivative=1)
+        for first, second in PAIRS:
+            band = fit.difference(first, second, simultaneous=simultaneous)
+            truth = CURVES[first](band["at"]) - CURVES.get(second, CURVES["wave"])(band["at"])
+            inside = truth.between(band.lower, band.upper)
+            results.append(inside.all() if simultaneous else inside.mean())
+    return results
+
+
+def questions(chosen):
+    header("Coverage", *(f"{name}′" for name in SLOPES), *(" - ".join(pair) for pair in PAIRS))
+    cells = means(repeat(questions_of, 500, chosen))
+    row("pointwise", *cells[: len(cells) // 2])
+    row("simultaneous", *cells[len(cells) // 2 :])
+
+
+def paper_curves(basis, seed):
     truth = vcm.datasets.simulate(3, p=4, seed=seed)
-    fit = vcm.fit(f"y ~ vc(. | w, df={df})", truth.data)
+    fit = vcm.fit(f"y ~ vc(. | w{basis})", truth.data)
     noted = "basis looks too small" in " ".join(fit.summary().notes)
     return [*covered(fit, False, truth.curves), *covered(fit, True, truth.curves), noted]
 
@@ -93,8 +128,8 @@ def paper_curves(df, seed):
 def example(chosen):
     names = [f"{band} x{term}" for band in ("pointwise", "simultaneous") for term in (1, 2, 3, 4)]
     header("Coverage on Example 3", *names, "basis noted as too small")
-    for df in (7, 10):
-        row(f"df={df}", *means(repeat(partial(paper_curves, df), 1000, chosen)))
+    for name, basis in (("default", ""), ("df=7", ", df=7")):
+        row(name, *means(repeat(partial(paper_curves, basis), 1000, chosen)))
 
 
 def after_selection(inference, seed):
@@ -132,7 +167,7 @@ def split(chosen):
 
 
 if __name__ == "__main__":
-    PARTS = {"fits": fits, "example": example, "split": split}
+    PARTS = {"fits": fits, "example": example, "questions": questions, "split": split}
     chosen = options(__doc__, PARTS)
     for part in chosen.parts:
         PARTS[part](chosen)

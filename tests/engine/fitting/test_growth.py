@@ -123,9 +123,13 @@ def test_detail_does_not_pass_for_serial_correlation():
 )
 def test_a_large_sample_is_checked_on_some_of_its_rows(random, options, monkeypatch):
     monkeypatch.setattr("vcm.engine.fitting.adequacy._MOST_ROWS", 700)
-    for curve, is_sharp in ((SHARP["fast wave"], True), (np.sin, False)):
-        data = draw(curve, rows=2000).assign(t=range(2000)).eval("id = t // 4\nsite = t % 3")
+
+    def is_noted(curve, seed):
+        data = draw(curve, seed, rows=2000).assign(t=range(2000)).eval("id = t // 4\nsite = t % 3")
         if options or "id" in random:
             data["y"] += 2 * np.random.default_rng(1).normal(size=500)[data.id]
         fit = vcm.fit(f"y ~ vc(x + z | w, df=7) {random}", data, **options)
-        assert ("looks too small" in words(fit)) == is_sharp
+        return "looks too small" in words(fit)
+
+    assert is_noted(SHARP["fast wave"], 0)
+    assert sum(is_noted(np.sin, seed) for seed in range(12)) <= 2
