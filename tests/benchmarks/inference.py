@@ -112,7 +112,9 @@ def questions_of(seed):
 
 
 def questions(chosen):
-    header("Coverage", *(f"{name}′" for name in SLOPES), *(" - ".join(pair) for pair in PAIRS))
+    header(
+        "Coverage", *(f"slope of {name}" for name in SLOPES), *(" - ".join(pair) for pair in PAIRS)
+    )
     cells = means(repeat(questions_of, 500, chosen))
     row("pointwise", *cells[: len(cells) // 2])
     row("simultaneous", *cells[len(cells) // 2 :])

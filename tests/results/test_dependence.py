@@ -148,6 +148,7 @@ def test_modelled_or_absent_dependence_is_not_noted():
         ("y ~ x", {"correlation": "ar1", "groups": "row"}, "Every group has one row"),
         ("y ~ x", {"correlation": "ar2"}, "ar1"),
         ("y ~ x", {"time": "row"}, "Pass one of those"),
+        ("y ~ x", {"maxlags": 10**9, "cov_type": "HAC"}, "less than the number of rows"),
         ("y ~ x", {"maxlags": 2}, "HAC"),
         ("y ~ x", {"maxlags": -1, "cov_type": "HAC"}, "maxlags"),
     ],

@@ -10,7 +10,7 @@ from vcm.formula.lexer import quote
 
 _OVERCONFIDENT = "so standard errors and tests are too confident"
 _FOR_A_SERIES = 'For a time series, pass correlation="ar1" or cov_type="HAC".'
-_FOR_SUBJECTS = 'Pass correlation="ar1", or give the subjects random slopes.'
+_FOR_SUBJECTS = 'Pass correlation="ar1", with time= if the exposure does not order the rows.'
 _FOR_EITHER = (
     "For repeated measures, add (1 | id) to the formula. For a time series, pass "
     'correlation="ar1" and time=.'

@@ -139,8 +139,9 @@ def basis_in_words(design: Design) -> str:
         if len(given) > 1:
             words += f" in {exposure.label}"
         if basis.cyclic:
-            unit = "" if exposure.kind == "number" else " days"
-            words += f" with period {np.ptp(basis.knots):.7g}{unit}"
+            period = f"{np.ptp(basis.knots):.7g}"
+            unit = "" if exposure.kind == "number" else " day" if period == "1" else " days"
+            words += f" with period {period}{unit}"
         details = [f"grown from {basis.size}"] if smallest > basis.size else []
         details += [f"grown to {size} for {shortened(users[size], 4)}" for size in larger]
         parts.append(f"{words} ({'; '.join(details)})" if details else words)

@@ -8,6 +8,7 @@ from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.errors import VCMError
 
 COV_TYPES = ("nonrobust", "HC1", "HC3", "cluster", "HAC")
 _STEP = 1e-4
@@ -73,6 +74,8 @@ class ErrorModel:
             small = Satterthwaite.of(solution) if cov_type == "nonrobust" else None
             return cls(cov_type, satterthwaite=small)
         lags = _plug_in_lags(solution) if maxlags is None else maxlags
+        if lags >= (rows := solution.plain.working.sample.size):
+            raise VCMError(f"maxlags must be less than the number of rows, {rows:,}.")
         is_biased = lags and solution.plain.rank
         return cls(cov_type, lags, None, SerialBias(solution.plain, lags) if is_biased else None)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.inference.error_model import ErrorModel
+from vcm.engine.inference.lag_windows import lag_windows
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.numerics.chunks import Chunk
 
@@ -28,13 +29,12 @@ class ScoreProducts:
 
     def total(self) -> Array:
         """With Newey and West's weights for scores up to `maxlags` rows apart."""
-        earlier_sums, lags = np.zeros_like(self._scores), self._errors.maxlags
-        for lag in range(1, min(lags + 1, len(self._scores))):
-            assert self._series is not None
-            later, earlier = self._series.pairs(lag)
-            earlier_sums[later] += (1 - lag / (lags + 1)) * self._scores[earlier]
-        lagged = self._scores.T @ earlier_sums
-        return self._sum + lagged + lagged.T
+        if self._series is None or self._errors.maxlags == 0:
+            return self._sum
+        half = np.zeros_like(self._sum)
+        for later, earlier, _, weights in lag_windows(self._series, self._errors.maxlags):
+            half += self._scores[later].T @ (weights @ self._scores[earlier])
+        return half + half.T
 
 
 def effect_covariance(fit: LeastSquares, hat: Array, errors: ErrorModel, smooth: bool) -> Array:

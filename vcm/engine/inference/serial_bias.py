@@ -11,6 +11,7 @@ import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.variances import VarianceProblem
+from vcm.engine.inference.lag_windows import lag_windows
 from vcm.engine.model.dependence import Dependence, Series
 from vcm.engine.model.whitening import sparse_factor, undo_autocorrelation
 from vcm.engine.numerics.arrays import Array
@@ -49,13 +50,10 @@ class SerialBias:
         tested, fitted = self._orthonormal @ directions, self._orthonormal @ hat
         other = self._correlated - fitted @ self._truth / 2
         left, right = np.hstack([fitted, other]), np.hstack([other, fitted])
-        earlier_sums = np.zeros_like(tested)
-        for lag in range(min(self._maxlags + 1, len(tested))):
-            later, earlier = self._series.pairs(lag)
-            covariances = self._link**lag - np.einsum("ij,ij->i", left[later], right[earlier])
-            weight = 1 - lag / (self._maxlags + 1) if lag else 0.5
-            earlier_sums[later] += weight * covariances[:, None] * tested[earlier]
-        half = tested.T @ earlier_sums
+        links, half = self._link ** np.arange(self._maxlags + 1), np.zeros((tested.shape[1],) * 2)
+        for later, earlier, lags, weights in lag_windows(self._series, self._maxlags):
+            covariances = links[lags] - left[later] @ right[earlier].T
+            half += tested[later].T @ ((weights * covariances) @ tested[earlier])
         return np.asarray(half + half.T)
 
 

@@ -48,9 +48,9 @@ class Series:
     def order(self) -> Indices:
         return np.lexsort((self.times, self.codes))
 
-    def pairs(self, lag: int = 1) -> tuple[Indices, Indices]:
-        """Rows, and the rows so many places earlier in the same series."""
-        later, earlier = self.order[lag:], self.order[: max(len(self.order) - lag, 0)]
+    def pairs(self) -> tuple[Indices, Indices]:
+        """Rows, and those just before them in the same series."""
+        later, earlier = self.order[1:], self.order[:-1]
         same = self.codes[later] == self.codes[earlier]
         return later[same], earlier[same]
 
