@@ -99,3 +99,16 @@ def test_plots(fit):
 def test_mistakes(data, call, message):
     with pytest.raises(vcm.VCMError, match=message):
         call(vcm.fit("y ~ vc(a + g | w) + vc(c | k)", data))
+
+
+def test_a_simultaneous_band_covers_the_slope_of_a_narrow_bump():
+    def covers(seed):
+        generator = np.random.default_rng(seed)
+        w, (x, noise) = generator.random(400), generator.normal(size=(2, 400))
+        y = 2 * np.exp(-30 * (w - 0.5) ** 2) * x + noise
+        fit = vcm.fit("y ~ vc(x | w, df=7)", {"y": y, "x": x, "w": w})
+        band = fit.curves(derivative=1, simultaneous=True).query("term == 'x'")
+        apart = band["at"] - 0.5
+        return (-120 * apart * np.exp(-30 * apart**2)).between(band.lower, band.upper).all()
+
+    assert sum(map(covers, range(40))) >= 37

@@ -44,7 +44,10 @@ class EstimatedCurve:
             float(estimates.block_df[self._blocks].min()),
         )
         if simultaneous:
-            cautious = replace(estimates, covariance=estimates.band_covariance)
+            # Detail that the basis hides is about twice as fine as the basis, so twice as steep.
+            hidden = estimates.band_covariance - estimates.covariance
+            covariance = estimates.band_covariance + (4**self.derivative - 1) * hidden
+            cautious = replace(estimates, covariance=covariance)
             half_width = cautious.standard_errors(contrasts) * self._tube_multiplier(
                 cautious, df, level
             )
