@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
+from vcm.engine.fitting.cross_products import LARGEST_FACTOR
+from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import reciprocal
-from vcm.engine.numerics.linalg import upper_factor
+from vcm.errors import VCMError
 from vcm.report.text_table import TextTable, counted, number
 
 _SINGULAR = 1e-3
@@ -121,14 +124,27 @@ def singular_notes(design: Design, fit: Fit) -> list[str]:
     for term, grouping, factor in zip(
         regression.dependence.random_terms, design.groupings, factors, strict=True
     ):
-        spread = (
-            upper_factor(term.values(regression.inputs.covariates))
-            @ factor
-            / np.sqrt(len(term.codes))
-        )
-        if np.linalg.svd(spread, compute_uv=False).min() < _SINGULAR:
+        if relative_spreads(term, factor, regression.inputs.covariates).min() < _SINGULAR:
             notes.append(
                 f"{grouping.code} is singular: a variance is zero, or a correlation is 1 or -1. "
                 "A simpler term fits as well."
             )
     return notes
+
+
+def require_identified(design: Design, solution: Solution) -> None:
+    """Refuse a random effect whose variance would be an arbitrary number."""
+    whitener, regression = solution.plain.working.whitener, design.regression
+    factors = () if whitener is None else whitener.variances.factors
+    terms = regression.dependence.random_terms
+    for term, grouping, factor in zip(terms, design.groupings, factors, strict=True):
+        if repeats_fixed_terms(term, solution.plain):
+            raise VCMError(
+                f"The other terms already give each level of {grouping.label} its own effect, so "
+                f"{grouping.code} has no variance to estimate. Keep one or the other."
+            )
+        if relative_spreads(term, factor, regression.inputs.covariates).max() > LARGEST_FACTOR / 2:
+            raise VCMError(
+                f"{grouping.code} leaves no error: the response hardly varies within a level of "
+                f"{grouping.label}. If it was measured once for each, fit one row for each."
+            )

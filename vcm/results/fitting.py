@@ -13,6 +13,7 @@ from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.dependence import is_nested
 from vcm.errors import VCMError
 from vcm.results.cautions import ignored_dependence
+from vcm.results.dependence import require_identified
 
 _SMALLER_DFS = (6, 5, 4)
 
@@ -37,6 +38,7 @@ def fit_frame(
         if (smaller := _with_smaller_bases(frame)) is None:
             raise
         design, solution = smaller, solve(smaller.regression, smaller.family, smooth)
+    require_identified(design, solution)
     absorbed = None
     if smooth:
         solution, absorbed = with_chosen_bases(solution, design.family, _free_terms(frame, design))

@@ -1,13 +1,14 @@
 """Point estimates, without covariances or tests.
 
-reweighting    `solve`: the way in, for any family
-solution       `Solution`: the estimates of one working problem
-least_squares  the unpenalised fit, reduced to a small matrix
-smoothing      roughness penalties, as a ridge regression
-reml           the choice of its smoothing parameters
-growth         bases that grow as their curves need
-basis_choice   that growth, kept from chasing dependent errors
-variances      REML for random effects and autocorrelation, on the next one
-cross_products the sums of squares under any variances
-adequacy       detail that a basis misses
+reweighting      `solve`: the way in, for any family
+solution         `Solution`: the estimates of one working problem
+least_squares    the unpenalised fit, reduced to a small matrix
+smoothing        roughness penalties, as a ridge regression
+reml             the choice of its smoothing parameters
+growth           bases that grow as their curves need
+basis_choice     that growth, kept from chasing dependent errors
+variances        REML for random effects and autocorrelation, on the next one
+cross_products   the sums of squares under any variances
+identifiability  whether a variance can be estimated
+adequacy         detail that a basis misses
 """

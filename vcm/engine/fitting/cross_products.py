@@ -17,7 +17,8 @@ from vcm.engine.model.whitening import random_columns, sparse_factor, undo_autoc
 from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.linalg import inverse_cholesky, upper_factor
 
-_LARGEST_FACTOR = 1e4
+# Beyond this ratio of standard deviations, the sums of squares would be lost to rounding.
+LARGEST_FACTOR = 1e4
 
 
 class CrossProducts:
@@ -52,7 +53,7 @@ class CrossProducts:
         return [np.concatenate([*triangles, logit]) for logit in logits]
 
     def bounds(self) -> list[tuple[float, float]]:
-        largest = float(np.arcsinh(_LARGEST_FACTOR))
+        largest = float(np.arcsinh(LARGEST_FACTOR))
         ranges = [(-largest, largest)] * sum(size * (size + 1) // 2 for size in self._sizes)
         if self._series is None:
             return ranges

@@ -5,8 +5,9 @@ error_model      what the errors are taken to be
 estimates        coefficients, their covariance, and predictions
 curves           curves, derivatives and differences, with bands
 subjects         predictions for particular subjects
-covariance       assembles the covariances, from the next two
+covariance       assembles the covariances, from the next three
 sandwich         robust, cluster and HAC covariances
+serial_bias      what a HAC covariance leaves out; both sum over `lag_windows`
 smoothing_error  the bias and uncertainty of smoothing
 term_tests       the two tests of each term, from the next four
 hypotheses       what is tested
