@@ -18,7 +18,6 @@ SETS = {
     "faithful": ("datasets", "faithful", "eruptions", "waiting", None),
     "wage": ("ISLR", "Wage", "logwage", "age", "year - 2006"),
     "prestige": ("carData", "Prestige", "prestige", "income", "education"),
-    # These were kept unseen until the rule for growing a basis was fixed.
     "geyser": ("MASS", "geyser", "duration", "waiting", None),
     "beaver": ("MASS", "beav2", "temp", "rownames", None),
     "lynx": ("datasets", "lynx", "log(value)", "time", None),

@@ -10,6 +10,10 @@
 # | `y ~ s(w)` | `"y ~ vc(1 \| w)"` |
 # | `s(w, k = 12)` | `vc(1 \| w, df=12)` |
 # | `y ~ g + s(w, by = g)`, for a factor | `"y ~ vc(0 + g \| w)"` |
+# | `s(hour, bs = "cc")`, with `knots = list(hour = c(0, 24))` | `vc(1 \| hour, period=24)` |
+# | `s(id, bs = "re")` | `(1 \| id)` |
+# | `gamm(..., correlation = corAR1())` | `correlation="ar1"` |
+# | `predict(m, new, type = "terms")` | `m.predict(new, type="terms")` |
 # | `summary(m)`, `plot(m)` | `m.summary()`, `m.plot()` |
 # | `gam.check(m)` | `m.plot_diagnostics()`, and the summary's note on the basis |
 # | `predict(m, new, se.fit = TRUE)` | `m.predict(new, interval="confidence")` |
@@ -21,10 +25,11 @@
 #
 # - `bs=` may name any of mgcv's bases for an open curve, and ours stands in for each.
 # - `s(w, by = g)` gives each level of a factor its own mean, whether or not `g` is in the formula.
-# - The default basis has 7 functions, where mgcv's has 10.
+# - The default basis starts at 7 functions and grows, where mgcv's stays at 10.
 # - The `Intercept` curve includes the level, where `s(w)` is centred beside a separate intercept.
 # - A curve may shrink to a constant, where mgcv's stops at a line.
 # - Outside the fitted range curves are held level. `extrapolate="linear"` extends them.
+# - `type="terms"` gives columns that are not centred, and that add up to the prediction.
 # - The response is continuous: there is no `family=`.
 #
 # [Accuracy](accuracy.md) compares the two packages' prediction errors.
@@ -88,6 +93,21 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # | A date-time as a number | Seconds | Days, as for a date |
 # | `lag(x)` | Does not shift a column | The row above, as in dplyr |
 # | `bs(x)` or `ns(x)` with a knot outside `Boundary.knots`; `poly(a, b)`; `cut()` of dates; `k == c(1, 2)`; `a^2` as a term | Accepted | Refused, with advice |
+#
+# ## lme4 and nlme
+#
+# With `smooth=False`, or without curves, the estimates are theirs under REML.
+#
+# | R | vcm |
+# |---|---|
+# | `lmer(y ~ x + (t \| id), d)` | `vcm.fit("y ~ x + (t \| id)", d)` |
+# | `VarCorr(m)`, `ranef(m)` | `m.variance_components`, `m.random_effects` |
+# | `predict(m, new, re.form = NA)` | `m.predict(new.drop(columns="id"))` |
+# | `gls(y ~ x, d, corAR1(form = ~ t \| id))`, or `corCAR1` | `vcm.fit("y ~ x", d, correlation="ar1", time="t", groups="id")` |
+# | `sandwich::NeweyWest(m, lag = 4, prewhite = FALSE)` | `cov_type="HAC", maxlags=4` |
+#
+# `llf` is not `logLik` of a REML fit, so `aic` can compare models whose fixed terms differ. `anova`
+# tests fixed terms only.
 #
 # ## grpreg
 #

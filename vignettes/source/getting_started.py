@@ -21,12 +21,14 @@ print(fit.summary())
 # %% [markdown]
 # | Column | Meaning |
 # |---|---|
-# | `edf` | Effective degrees of freedom: 1 is a constant, about 2 a line, and 7 the whole basis |
+# | `edf` | Effective degrees of freedom: 1 is a constant, about 2 a line, and more a wigglier curve |
 # | `average`, `std err` | The curve's mean over the rows, in the covariate's own units |
 # | `p(zero)` | Tests that the coefficient is zero everywhere |
 # | `p(constant)` | Tests that it does not vary |
 #
-# `fit.tidy()` gives the same table as a frame, and `fit.summary().as_latex()` as LaTeX.
+# `fit.tidy()` gives the same table as a frame, and `fit.summary().as_latex()` as LaTeX. The last
+# note is right: neighbouring rows are tracts of one town. [Subjects and series](dependence.md)
+# shows the remedies.
 #
 # ## Plot
 #
@@ -44,6 +46,13 @@ figure = fit.plot()
 fit.curves(at=[0.5, 1.0, 2.0], simultaneous=True).query("term == 'RM2'").round(4)
 
 # %% [markdown]
+# `ranges` reads off where that band excludes zero. With `derivative=1` it says where an effect is
+# rising or falling; `curves` and `plot` take `derivative=` too.
+
+# %%
+fit.ranges("TAX", derivative=1).round(2)
+
+# %% [markdown]
 # ## Check
 
 # %%
@@ -51,8 +60,7 @@ figure = fit.plot_diagnostics()
 
 # %% [markdown]
 # The residuals have heavy tails, and they spread most near the centres. A robust covariance allows
-# for that, in bands and tests alike. For repeated measurements, pass `groups="subject"` and
-# `cov_type="cluster"`.
+# for that, in bands and tests alike.
 
 # %%
 robust = vcm.fit(fit.formula, boston, cov_type="HC3")
