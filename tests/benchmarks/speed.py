@@ -46,8 +46,8 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def report(work, target, measured):
-    row(work, target, measured, f"{peak_megabytes():,.0f} MB")
+def report(work, measured):
+    row(work, measured, f"{peak_megabytes():,.0f} MB")
 
 
 def ratio(ours, theirs):
@@ -104,10 +104,10 @@ def screening(_):
     )
     looped = 100 * best(loop, 3)
     name = "`screen`, p = 200,000"
-    report(f"{name}, against `lstsq` per column", ">= 50x faster", ratio(looped, whole))
-    report(f"{name}, against one `y @ X`", "<= 20x", ratio(whole, one_pass))
-    report("a further round or permutation, against `y @ X`", "<= 3x", ratio(further, one_pass))
-    report("a round with its permutation, against two `y @ X`", "<= 3x", ratio(both, 2 * one_pass))
+    report(f"`lstsq` for each column, against {name}", ratio(looped, whole))
+    report(f"{name}, against one `y @ X`", ratio(whole, one_pass))
+    report("a further round or permutation, against `y @ X`", ratio(further, one_pass))
+    report("a round with its permutation, against two `y @ X`", ratio(both, 2 * one_pass))
 
 
 def selection(chosen):
@@ -129,7 +129,7 @@ def selection(chosen):
                 measured = ratio(
                     ours, float(subprocess.check_output([chosen.adelie, script, stored]))
                 )
-        report(f"`select`, Example 3 ({t1}, {t2}), against adelie's path", "<= 1x", measured)
+        report(f"`select`, Example 3 ({t1}, {t2}), against adelie's path", measured)
 
 
 def fitting(_):
@@ -142,7 +142,7 @@ def fitting(_):
             Path(folder, "time.R").write_text(MGCV)
             theirs = subprocess.check_output(["Rscript", Path(folder, "time.R"), table])
         measured = ratio(ours, float(theirs))
-    report("`fit` on Boston, against mgcv's `gam`", "<= 1x", measured)
+    report("`fit` on Boston, against mgcv's `gam`", measured)
 
 
 def on_disk(_):
@@ -163,32 +163,26 @@ def on_disk(_):
         start = time.perf_counter()
         found = vcm.select(FORMULA, planted(first), features=path).selected
         seconds = time.perf_counter() - start
-    measured = (
-        f"{', '.join(found)}; {peak_megabytes() - rows * columns / 1e6:,.0f} MB; {seconds:.0f} s"
-    )
-    target = "x0 to x3; <= 1,500 MB beyond the file; about 60 s"
-    report("`select`, n = 1,000, p = 1,000,000, int8 on disk", target, measured)
+    measured = f"{', '.join(found)}; {peak_megabytes() - rows * columns / 1e6:,.0f} MB beyond the file; {seconds:.0f} s"
+    report("`select`, n = 1,000, p = 1,000,000, int8 on disk", measured)
 
 
-def within_memory(name, work, megabytes):
-    seconds = best(work, 1)
-    report(
-        name, f"<= {2 * megabytes + 500:,.0f} MB", f"{peak_megabytes():,.0f} MB; {seconds:.1f} s"
-    )
+def once(name, work):
+    report(name, f"{best(work, 1):.1f} s")
 
 
 def tall_selection(_):
     block = normal(100_000, 1000)
     data = pd.concat([planted(block), pd.DataFrame(block, copy=False).add_prefix("x")], axis=1)
     del block
-    within_memory("`select`, n = 100,000, p = 1,000", lambda: vcm.select(FORMULA, data), 802)
+    once("`select`, n = 100,000, p = 1,000", lambda: vcm.select(FORMULA, data))
 
 
 def tall_fit(_):
     block = normal(1_000_000, 5)
     data = planted(block).join(pd.DataFrame(block).add_prefix("x"))
     del block
-    within_memory("`fit`, n = 1,000,000, 5 terms", lambda: vcm.fit(FORMULA, data), 56)
+    once("`fit`, n = 1,000,000, 5 terms", lambda: vcm.fit(FORMULA, data))
 
 
 def scaling(_):
@@ -205,7 +199,7 @@ def scaling(_):
         (vcm.fit, (100_000, 5), (1_000_000, 5)),
     ):
         measured = ratio(*side_by_side(work(verb, *large), work(verb, *small), repeats=3))
-        report(f"`{verb.__name__}`, (n, p) from {small} to {large}", "<= 12x", measured)
+        report(f"`{verb.__name__}`, (n, p) from {small} to {large}", measured)
 
 
 def wide_frame(_):
@@ -219,7 +213,6 @@ def wide_frame(_):
         )
         report(
             f"`{verb.__name__}`, frame of 100,000 columns, against `features=`",
-            "<= 2x",
             ratio(*times),
         )
 
@@ -231,7 +224,7 @@ def importing(_):
         return lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
 
     times = side_by_side(importer("vcm"), importer("pandas, scipy.linalg, formulaic"))
-    report("`import vcm`, against pandas, scipy.linalg and formulaic", "<= 1.3x", ratio(*times))
+    report("`import vcm`, against pandas, scipy.linalg and formulaic", ratio(*times))
 
 
 if __name__ == "__main__":
@@ -255,7 +248,7 @@ if __name__ == "__main__":
     if chosen.child:
         PARTS[chosen.parts[0]](chosen)
     else:
-        header("Work", "Target", "Measured", "Peak memory")
+        header("Work", "Measured", "Peak memory")
         sys.stdout.flush()
         for part in chosen.parts or PARTS:
             subprocess.run(
