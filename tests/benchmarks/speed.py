@@ -163,7 +163,8 @@ def on_disk(_):
         start = time.perf_counter()
         found = vcm.select(FORMULA, planted(first), features=path).selected
         seconds = time.perf_counter() - start
-    measured = f"{', '.join(found)}; {peak_megabytes() - rows * columns / 1e6:,.0f} MB beyond the file; {seconds:.0f} s"
+    beyond = peak_megabytes() - rows * columns / 1e6
+    measured = f"{', '.join(found)}; {beyond:,.0f} MB beyond the file; {seconds:.0f} s"
     report("`select`, n = 1,000, p = 1,000,000, int8 on disk", measured)
 
 

@@ -133,3 +133,11 @@ def test_a_large_sample_is_checked_on_some_of_its_rows(random, options, monkeypa
 
     assert is_noted(SHARP["fast wave"], 0)
     assert sum(is_noted(np.sin, seed) for seed in range(12)) <= 2
+
+
+def test_subjects_do_not_pass_for_detail():
+    generator, subject = np.random.default_rng(0), np.arange(600) // 10
+    age, level = generator.normal(size=(2, 60))[:, subject]
+    data = {"id": subject, "age": age, "y": age + level + generator.normal(0, 0.3, 600)}
+    assert len(vcm.fit("y ~ vc(1 | age)", data).params) > 7
+    assert len(vcm.fit("y ~ vc(1 | age)", data, groups="id", cov_type="cluster").params) == 7

@@ -84,7 +84,7 @@ def test_the_likelihood_is_the_normal_density():
     assert_allclose(fit.aic + 2 * fit.llf, 2 * (14 + 4))
 
 
-def test_a_balanced_design_gives_the_exact_t_test():
+def test_a_balanced_design_gives_the_exact_t_and_f_tests():
     generator = np.random.default_rng(0)
     data = pd.DataFrame({"id": np.repeat(range(8), 6)})
     data["treated"] = data.id % 2
@@ -93,6 +93,10 @@ def test_a_balanced_design_gives_the_exact_t_test():
     means = vcm.fit("y ~ treated", data.groupby("id").mean())
     assert_allclose(mixed.pvalues, means.pvalues, rtol=1e-4)
     assert_allclose(mixed.conf_int(), means.conf_int(), rtol=1e-4)
+    data["arm"] = data.id % 3
+    mixed = vcm.fit("y ~ C(arm) + (1 | id)", data)
+    means = vcm.fit("y ~ C(arm)", data.groupby("id").mean())
+    assert_allclose(mixed.tidy().p_value, means.tidy().p_value, rtol=1e-4)
 
 
 @pytest.mark.parametrize("random", ["(visit | id)", "(1 | id) + (1 | rater)"])

@@ -97,3 +97,22 @@ def test_a_huge_effect_on_few_units_is_significant_or_explained(size, options, s
     more = vcm.fit("y ~ vc(treated | w)", few_treated(20, size), smooth=smooth, **options)
     assert more.tidy().p_value["treated"] < 1e-4
     assert "Only a few" not in words(more)
+
+
+def test_no_huge_effect_is_left_in_doubt_without_a_note():
+    for count in range(8, 16):
+        fit = vcm.fit("y ~ vc(treated | w)", few_treated(count), smooth=False, cov_type="HC3")
+        assert fit.tidy().p_value["treated"] < 0.01 or "Only a few" in words(fit), count
+
+
+def test_a_smoothed_hac_error_is_right_even_with_too_few_lags():
+    fit = vcm.fit("y ~ vc(x | t)", series(3000, 0), cov_type="HAC", maxlags=1)
+    truth = np.sqrt((1 + 0.49) / (1 - 0.49) / 3000)
+    assert_allclose(fit.tidy().se["x"], truth, rtol=0.1)
+
+
+def test_the_default_lags_follow_andrews():
+    fit = vcm.fit("y ~ x", series(3000, 0), cov_type="HAC")
+    link = fit.resid.autocorr()
+    lags = int(1.1447 * (3000 * (2 * link / (1 - link**2)) ** 2) ** (1 / 3))
+    assert f"HAC, {lags} lags in the order of the rows" in words(fit)

@@ -67,3 +67,12 @@ def test_a_split_keeps_subjects_whole_and_refuses_one_series():
 def test_the_dot_leaves_out_the_subject_and_the_time_but_not_a_random_slope():
     data, options = PANEL[["y", "x", "w", "id", "clock"]], {"correlation": "ar1", "time": "clock"}
     assert list(vcm.screen("y ~ vc(. | w) + (x | id)", data, **options).utility.index) == ["x"]
+
+
+def test_the_autocorrelation_that_a_strong_term_hid_is_found_and_used():
+    generator = np.random.default_rng(0)
+    *columns, noise = lfilter([1], [1, -0.9], generator.normal(size=(61, 400)))
+    data = pd.DataFrame(np.transpose(columns)).add_prefix("x").assign(t=np.arange(400))
+    data["strong"] = generator.normal(size=400)
+    data["y"] = 30 * data.strong + noise
+    assert vcm.select("y ~ vc(. | t)", data, correlation="ar1").selected == ["strong"]
