@@ -17,7 +17,7 @@ from vcm.engine.inference.calibration import smallest_of_nested
 from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.hypotheses import Hypothesis
 from vcm.engine.inference.sandwich import FULL_LEVERAGE, ScoreProducts
-from vcm.engine.inference.wald import hotelling_tail, small_sample_wald
+from vcm.engine.inference.wald import small_sample_wald
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.numerics.chunks import Chunk
 
@@ -85,7 +85,7 @@ class _Spreads:
         if self._errors.cov_type == "HC3":
             kept = 1 - leverage + np.einsum("ij,ij->i", tested, tested)
             under_null *= np.sqrt(reciprocal(kept, FULL_LEVERAGE))
-        elif self._errors.serial_bias is None:
+        else:
             under_null *= np.sqrt(fit.working.sample.size / (fit.df_resid + len(self.effects)))
         self.null.add(chunk, tested * under_null[:, None])
         self.full.add(chunk, tested * residuals[:, None])
@@ -102,9 +102,9 @@ def _robust(
     carriers = min(1 / spreads.squared_shares, units)
     null, full = spreads.null.total(), spreads.full.total()
     if (bias := errors.serial_bias) is not None:
-        directions, everything = hypothesis.directions, np.eye(fit.rank)
-        null = bias.corrected(null, everything - directions @ directions.T, directions)
-        full = bias.corrected(full, everything, directions)
+        full = bias.corrected(full, np.eye(fit.rank), hypothesis.directions)
+        # With this spread under the null, what follows is Hotelling's form of the Wald test.
+        null = full * (1 - 1 / units) + np.outer(effects, effects) / units
     sizes = np.array([size for size in hypothesis.sizes if size < units - 1], dtype=int)
     if len(sizes) == 0:
         return Test(is_scarce=carriers < _FEW_UNITS)
@@ -116,17 +116,12 @@ def _robust(
         float(scipy.special.fdtrc(sizes, units - sizes, statistics).min()), sizes.tolist()
     )
     weight = len(sizes) / _WALD_SHARE
-    for size in sizes.tolist() if carriers < _MANY_UNITS else ():
+    for size in sizes.tolist() if carriers < _MANY_UNITS and bias is None else ():
         # Without its corrections the Wald test is more significant still, and costs nothing.
         ridge = 1e-12 * np.trace(null) * np.eye(size)
         wald = _form(effects[:size], full[:size, :size] + ridge)
         if weight * scipy.special.chdtrc(size, wald) < p_value and p_value > 1e-16:
-            if errors.cov_type == "HAC":
-                tail = hotelling_tail(wald, size, units)
-            else:
-                tail = small_sample_wald(
-                    fit, hypothesis.directions, size, errors.cov_type == "cluster"
-                )
+            tail = small_sample_wald(fit, hypothesis.directions, size, errors.cov_type == "cluster")
             p_value = min(p_value, weight * float(tail))
     is_huge = effects[0] ** 2 > _HUGE_EFFECT**2 * full[0, 0]
     is_scarce = carriers < _FEW_UNITS or (is_huge and p_value > _IN_DOUBT)

@@ -18,7 +18,7 @@ _MOST_COMPARED = 200
 _LEAST_SHOWN = 0.9
 
 
-def hotelling_tail(statistic: float, size: int, df: float) -> float:
+def _hotelling_tail(statistic: float, size: int, df: float) -> float:
     """The p-value of a quadratic form in `size` effects, whose covariance has this `df`."""
     rest = df - size + 1
     return (
@@ -58,6 +58,6 @@ def small_sample_wald(fit: LeastSquares, directions: Array, size: int, by_cluste
     pairs = np.einsum("gsht,gths->gh", between, between) + np.einsum("gshs->gh", between) ** 2
     variance += float(pairs.sum() - np.trace(pairs))
     effects = fit.effects @ tested
-    return hotelling_tail(
+    return _hotelling_tail(
         float(effects @ np.linalg.solve(sandwich, effects)), size, size * (size + 1) / variance
     )
