@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from vcm.engine.numerics.arrays import Array, reciprocal
 
@@ -12,6 +13,7 @@ RANK_TOLERANCE = 1e-8
 ROUNDING = 1e-15
 # Residuals below this share of the response are an exact fit; the floor keeps logarithms finite.
 EXACT_FIT = 1e-12
+_PANEL = 8
 
 
 def upper_factor(matrix: Array) -> Array:
@@ -24,7 +26,11 @@ def triangular_factor(pieces: Iterable[Array]) -> Array:
     stream = iter(pieces)
     factor = upper_factor(next(stream))
     for piece in stream:
-        factor = upper_factor(np.vstack([factor, piece]))
+        width = factor.shape[1]
+        if len(factor) == width > 0:  # LAPACK's update of a triangle is several times as quick
+            factor = lapack.dtpqrt(0, min(_PANEL, width), factor, piece)[0]
+        else:
+            factor = upper_factor(np.vstack([factor, piece]))
     return factor
 
 
