@@ -15,7 +15,9 @@ _MOST_DOT_LEVELS = 200
 
 def numeric_ids(table: Table, whole: Indices) -> list[str]:
     """Integer columns that are named like an id, or that count the rows."""
-    ids = [table.name(at) for at in whole.tolist() if _ID_NAME.search(table.name(at))]
+    names = map(str, table.names[whole].tolist())
+    # The last letter rules out most of a million names far sooner than the pattern can.
+    ids = [name for name in names if name.endswith(("d", "D", " 0")) and _ID_NAME.search(name)]
     if table.size > 10 and len(whole):
         top = table.frame.iloc[:5].iloc[:, whole].to_numpy(dtype=float, na_value=np.nan)
         for at in whole[(np.diff(top, axis=0) == 1).all(axis=0)]:
