@@ -100,8 +100,10 @@ def _robust(
 ) -> Test:
     units, effects = errors.units(fit.working.sample), spreads.effects
     carriers = min(1 / spreads.squared_shares, units)
-    null, full = spreads.null.total(), spreads.full.total()
-    if (bias := errors.serial_bias) is not None:
+    full, bias = spreads.full.total(), errors.serial_bias
+    if bias is None:
+        null = spreads.null.total()
+    else:
         full = bias.corrected(full, np.eye(fit.rank), hypothesis.directions)
         # With this spread under the null, what follows is Hotelling's form of the Wald test.
         null = full * (1 - 1 / units) + np.outer(effects, effects) / units

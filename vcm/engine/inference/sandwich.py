@@ -21,10 +21,11 @@ class ScoreProducts:
         self._scores = np.zeros((fit.working.sample.size if errors.maxlags else 0, width))
 
     def add(self, chunk: Chunk, scores: Array) -> None:
+        if self._errors.maxlags:
+            self._scores[chunk.rows] = scores
+            return
         if self._errors.cov_type == "cluster":
             scores = chunk.by_cluster(scores).sum(axis=1)
-        elif self._errors.maxlags:
-            self._scores[chunk.rows] = scores
         self._sum += scores.T @ scores
 
     def total(self) -> Array:
