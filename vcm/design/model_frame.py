@@ -19,7 +19,7 @@ from vcm.design.subset import subset_rows
 from vcm.design.variables import Evaluated
 from vcm.engine.families import GAUSSIAN
 from vcm.engine.families.family import Family
-from vcm.engine.model.dependence import is_nested
+from vcm.engine.model.dependence import outermost
 from vcm.engine.numerics.arrays import Mask
 from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, listing, require_choice, warn_once
@@ -74,7 +74,7 @@ class ModelFrame:
         ]
         if sample.clusters is not None:
             groupings.append(sample.clusters)
-        units = next((one for one in groupings if all(is_nested(x, one) for x in groupings)), None)
+        units = outermost(groupings)
         if units is None and (groupings or self.serial.orders_rows):
             raise VCMError(
                 'inference="split" needs two independent halves, which one series or crossed '

@@ -56,7 +56,7 @@ def _declared_dependence(regression: Regression) -> Dependence | None:
     """A simple model of what the user's robust covariance allows for."""
     sample, series = regression.sample, regression.dependence.series
     if series is not None:
-        return Dependence(series=replace(series, is_ar1=True))
+        return regression.dependence.with_autoregression()
     if sample.clusters is not None and sample.units < sample.size:
         return Dependence((RandomTerm(sample.clusters, (None,)),))
     return None

@@ -61,6 +61,11 @@ class LeastSquares:
     def df_resid(self) -> int:
         return self.working.sample.size - self.rank
 
+    def orthonormal(self) -> Array:
+        """Q, on all the rows at once."""
+        design = self.coordinates.matrix(self.working.regression.inputs)
+        return self.working.weigh(design @ self.orthonormaliser)
+
     def chunks(self) -> Iterator[tuple[Chunk, Array, Array]]:
         """Q and the weighted target, a chunk of rows at a time."""
         for chunk, design, target in self.working.chunks(self.coordinates):

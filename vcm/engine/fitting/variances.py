@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from vcm.engine.fitting.cross_products import CrossProducts
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
+from vcm.engine.model.dependence import Variances
 from vcm.engine.model.regression import Regression
 from vcm.engine.model.whitening import Whitener
 from vcm.engine.numerics.arrays import Array
@@ -19,7 +20,8 @@ _MOST_ROUNDS = 30
 # Smoothing and the variances have settled once a round gains less -2 log likelihood than this.
 _SETTLED = 1e-3
 _STEP = 1e-3
-_EXACT = 1e-14
+# Tolerances of the search.
+_ROUGH, _EXACT = 1e-9, 1e-14
 
 
 class VarianceProblem:
@@ -94,6 +96,10 @@ class VarianceProblem:
         gain = (value(start) - found.fun) * self._rows
         return (found.x, float(gain)) if gain > 0 else (start, 0.0)
 
+    def rough_estimate(self) -> Variances:
+        """Without smoothing, and close enough for a working model."""
+        return self.products.variances(self.minimise(None, tolerance=_ROUGH)[0])
+
     def hessian(self, vector: Array) -> Array:
         """Of the unpenalised criterion, by central differences."""
         steps, hessian = _STEP * np.eye(len(vector)), np.zeros((len(vector), len(vector)))
@@ -121,15 +127,14 @@ def generalised_fit(
 ) -> tuple[LeastSquares, Smoother, EstimatedVariances]:
     """The fit under dependence, given the one without. Variances and smoothing take turns."""
     working = plain.working
-    orthonormal = working.weigh(
-        plain.coordinates.matrix(working.regression.inputs) @ plain.orthonormaliser
-    )
     problem = VarianceProblem(
-        working.regression, working.roots, orthonormal, working.weigh(working.target)
+        working.regression, working.roots, plain.orthonormal(), working.weigh(working.target)
     )
     # Before any smoothing, no trend can pass for autocorrelation.
     vector = (
-        problem.minimise(None, tolerance=1e-9 if smooth else _EXACT)[0] if start is None else start
+        problem.minimise(None, tolerance=_ROUGH if smooth else _EXACT)[0]
+        if start is None
+        else start
     )
     gain = np.inf
     for _ in range(_MOST_ROUNDS):

@@ -28,12 +28,11 @@ class SerialBias:
         assert series is not None
         self._maxlags = maxlags
         self._series = Series(series.codes, np.argsort(series.order).astype(float), is_ar1=True)
-        design = fit.coordinates.matrix(working.regression.inputs)
-        self._orthonormal = working.weigh(design @ fit.orthonormaliser)
+        self._orthonormal = fit.orthonormal()
         regression = replace(working.regression, dependence=Dependence(series=self._series))
         target = working.weigh(working.target)
         problem = VarianceProblem(regression, working.roots, self._orthonormal, target)
-        estimate = problem.products.variances(problem.minimise(None, tolerance=1e-9)[0])
+        estimate = problem.rough_estimate()
         self._link = float(np.clip(estimate.autocorrelation, -_STRONGEST, _STRONGEST))
         undo = sparse_factor(undo_autocorrelation(self._series, self._link)[0])
         self._correlated = undo.solve(undo.solve(self._orthonormal, "T"))  # R times Q

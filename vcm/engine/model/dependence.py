@@ -1,5 +1,6 @@
 """How the rows of a regression may depend on one another: by subject, or by time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -105,7 +106,13 @@ class Dependence:
         groupings = [term.codes for term in self.random_terms]
         if self.series is not None:
             groupings.append(self.series.codes)
-        return next((one for one in groupings if all(is_nested(x, one) for x in groupings)), None)
+        return outermost(groupings)
+
+    def with_autoregression(self) -> "Dependence":
+        """With AR(1) errors along its series, if it has one."""
+        if self.series is None:
+            return self
+        return replace(self, series=replace(self.series, is_ar1=True))
 
     def thinned(self, stride: int) -> tuple[Indices, "Dependence"]:
         """About one in `stride` of the rows, as whole subjects or runs, and their dependence."""
@@ -148,3 +155,8 @@ def is_nested(inner: Indices, outer: Indices) -> bool:
     owner = np.zeros(inner.max() + 1, dtype=np.intp)
     owner[inner] = outer
     return bool(np.array_equal(owner[inner], outer))
+
+
+def outermost(groupings: Sequence[Indices]) -> Indices | None:
+    """The grouping in which all the others are nested, if there is one."""
+    return next((one for one in groupings if all(is_nested(x, one) for x in groupings)), None)

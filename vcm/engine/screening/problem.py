@@ -94,10 +94,8 @@ class Problem:
         sets: Sequence[CandidateSet],
         working: WorkingProblem | None = None,
     ) -> None:
-        if (series := base.dependence.series) is not None:
-            # HAC mends only the final errors, so the search needs a model of the series.
-            dependence = replace(base.dependence, series=replace(series, is_ar1=True))
-            base = replace(base, dependence=dependence)
+        # HAC mends only the final errors, so the search needs a model of the series.
+        base = replace(base, dependence=base.dependence.with_autoregression())
         self.sample, self.floor, self.sets = _sample_for_search(base), base.floor, tuple(sets)
         self.family, self.working = family, working or working_problem(base, family)
         self.roots, self.weigh = self.working.roots, self.working.weigh
@@ -188,7 +186,7 @@ class Problem:
         problem = VarianceProblem(
             base, self.roots, span(design, self.floor), self.working.target * self.roots
         )
-        variances = problem.products.variances(problem.minimise(None, tolerance=1e-9)[0])
+        variances = problem.rough_estimate()
         working = replace(self.working, whitener=Whitener(base, self.roots, variances))
         return Problem(base, self.family, self.sets, working)
 
