@@ -4,4 +4,7 @@ arrays   the array types, and small helpers
 chunks   rows a chunk at a time
 linalg   rank-aware decompositions, and their tolerances
 threads  our own threads, in place of BLAS's
+ranges   sums over ranges of places
+roots    the maximum of a function of one number
+mixing   Anderson's acceleration
 """

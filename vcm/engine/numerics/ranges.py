@@ -1,0 +1,68 @@
+"""Sums over ranges of places, without the cancellation of differenced running totals."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from vcm.engine.numerics.arrays import Array, Indices
+
+
+class Ranges:
+    """Each row covers the places from its `first` up to, but not including, its `last`.
+
+    A range is cut into a few nodes of a binary tree over the places. A place is then covered by
+    the rows that hold one of its ancestors.
+    """
+
+    def __init__(self, first: Indices, last: Indices, places: int) -> None:
+        self._leaves = 1 << max(places - 1, 0).bit_length()
+        distinct, kinds = np.unique(first * (places + 1) + last, return_inverse=True)
+        self._kinds = _incidence(kinds, np.arange(len(first)), (len(distinct), len(first)))
+        owners, nodes = _cut(*(end + self._leaves for end in np.divmod(distinct, places + 1)))
+        self._holders = _incidence(nodes, owners, (2 * self._leaves, len(distinct)))
+        ancestors = (np.arange(places)[:, None] + self._leaves) >> np.arange(
+            self._leaves.bit_length()
+        )
+        below = np.repeat(np.arange(places), ancestors.shape[1])
+        self._ancestors = _incidence(below, ancestors.ravel(), (places, 2 * self._leaves))
+        self._back = self._kinds.T, self._holders.T, self._ancestors.T
+
+    def over_rows(self, values: Array) -> Array:
+        """For each place, the sum of the values of the rows that cover it."""
+        return np.asarray(self._ancestors @ (self._holders @ (self._kinds @ values)))
+
+    def over_places(self, values: Array) -> Array:
+        """For each row, the sum of the values of the places that it covers."""
+        kinds, holders, ancestors = self._back
+        return np.asarray(kinds @ (holders @ (ancestors @ values)))
+
+    def ranked_below(
+        self, ranks: Indices, weights: Array, places: Indices, bounds: Indices
+    ) -> Array:
+        """For each of `places`, the weight of the rows that cover it and rank below its bound."""
+        held, count = (self._holders @ self._kinds).tocoo(), int(max(ranks.max(), bounds.max())) + 1
+        keys = held.row.astype(np.int64) * count + ranks[held.col]
+        order = np.argsort(keys)
+        keys, running = keys[order], np.append(0, np.cumsum(weights[held.col[order]]))
+        total = np.zeros(len(places))
+        for level in range(self._leaves.bit_length()):
+            lowest = ((places + self._leaves) >> level) * count
+            total += running[np.searchsorted(keys, lowest + bounds)]
+            total -= running[np.searchsorted(keys, lowest)]
+        return total
+
+
+def _cut(low: Indices, high: Indices) -> tuple[Indices, Indices]:
+    """The nodes that make up each range of leaves, and the range that each belongs to."""
+    owners, nodes = [np.zeros(0, dtype=np.intp)], [np.zeros(0, dtype=np.intp)]
+    while (is_open := low < high).any():
+        left, right = is_open & (low % 2 == 1), is_open & (high % 2 == 1)
+        owners += [np.flatnonzero(left), np.flatnonzero(right)]
+        nodes += [low[left], high[right] - 1]
+        low, high = (low + left) // 2, (high - right) // 2
+    return np.concatenate(owners), np.concatenate(nodes)
+
+
+def _incidence(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Any:
+    return scipy.sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), shape=shape)
