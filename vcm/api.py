@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from vcm.design.candidates import Catalogue
+from vcm.design.family_choice import require_covariance
 from vcm.design.model_frame import model_frame
 from vcm.design.series import SerialOptions
 from vcm.engine.inference.error_model import COV_TYPES
@@ -24,6 +25,7 @@ from vcm.keywords import explains_keywords
 from vcm.report.progress import ProgressBar
 from vcm.results.dependence import dependence_in_words
 from vcm.results.description import formula_in_words, rows_in_words
+from vcm.results.family_description import family_facts
 from vcm.results.fit import FitResults
 from vcm.results.fitting import fit_frame
 from vcm.results.screen import ScreenResults
@@ -36,6 +38,8 @@ def fit(
     formula: str,
     data: Any,
     *,
+    family: Any = None,
+    link: Any = None,
     smooth: bool = True,
     cov_type: str = "nonrobust",
     maxlags: int | None = None,
@@ -59,8 +63,15 @@ def fit(
         effects. Unless ``df=`` or ``knots=`` is given, a smoothed curve's basis grows as it needs.
     data : frame, dict of columns or path
         A pandas or polars frame, or a file that `vcm.read_table` reads.
+    family : str or statsmodels family, optional
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"negbin"``, ``"gamma"``,
+        ``"quasibinomial"``, ``"quasipoisson"``, or ``"t"`` for heavy tails. The default is
+        Gaussian; but a response ``cbind(successes, failures)`` is binomial, and ``Surv(time,
+        event)`` gives Cox's model.
+    link : str or statsmodels link, optional
+        Such as ``"log"`` or ``"probit"``. By default R's, which for ``"gamma"`` is ``"inverse"``.
     smooth : bool
-        Whether to penalise roughness, by REML. False gives least squares, equal to R's ``lm``.
+        Whether to penalise roughness, by REML. False gives R's ``lm``, ``glm`` or ``coxph``.
     cov_type : {"nonrobust", "HC1", "HC3", "cluster", "HAC"}
         The covariance behind standard errors, bands and tests. ``"HAC"`` is Newey and West's.
     maxlags : int, optional
@@ -74,7 +85,7 @@ def fit(
         By default the exposure. ``"HAC"`` takes the rows' order, unless the exposure holds dates
         or is evenly spaced.
     weights : str or array-like, optional
-        Precision weights, as in R's ``lm``. A row of weight zero is left out.
+        As in R's ``lm``, ``glm`` and ``coxph``. A row of weight zero is left out.
     subset : str or array-like of bool, optional
         The rows to use, such as ``"age >= 18"`` or ``data.age >= 18``.
     missing : {"drop", "raise", "impute"}
@@ -101,11 +112,13 @@ def fit(
     True
     """
     require_choice("smooth", smooth, (True, False))
-    _require_covariance(cov_type, groups, maxlags)
+    _require_cov_type(cov_type, groups, maxlags)
     with serial_blas():
         frame = model_frame(
             formula,
             data,
+            family=family,
+            link=link,
             weights=weights,
             subset=subset,
             groups=groups,
@@ -117,6 +130,7 @@ def fit(
             selecting=False,
             progress=ProgressBar(show=False),
         )
+        require_covariance(frame.family, cov_type, selecting=False)
         return FitResults(*fit_frame(frame, smooth, cov_type, maxlags))
 
 
@@ -125,6 +139,8 @@ def screen(
     formula: str,
     data: Any,
     *,
+    family: Any = None,
+    link: Any = None,
     condition: int | Sequence[str] = 0,
     top: int | None = None,
     threshold: float | None = None,
@@ -144,11 +160,11 @@ def screen(
     """Rank the terms inside ``vc()`` by what each explains on its own (NIS).
 
     A term's utility is the drop in the mean squared residual when its curve joins the intercept
-    curve and the terms outside ``vc()``.
+    curve and the terms outside ``vc()``. In other families it is the score statistic per row.
 
     Parameters
     ----------
-    formula, data
+    formula, data, family, link
         As in `fit`. ``"y ~ vc(. | w)"`` screens every other column.
     condition : int or sequence of str
         Screen against the residuals from these terms, or from this many of the best.
@@ -183,6 +199,8 @@ def screen(
         frame = model_frame(
             formula,
             data,
+            family=family,
+            link=link,
             weights=weights,
             subset=subset,
             groups=groups,
@@ -207,10 +225,21 @@ def screen(
     facts: tuple[tuple[str, str], ...] = (
         ("Formula", formula_in_words(formula)),
         ("Rows", rows_in_words(rows, frame.rows.sample)),
+        *family_facts(catalogue.base, is_fitted=False),
     )
     if linked := dependence_in_words(catalogue.base):
         facts += (("Allowing for", "; ".join(linked)),)
-    return ScreenResults(result, catalogue.labels, facts, rule, seed, tuple(frame.notes))
+    if top is None and threshold is None and not frame.family.is_least_squares:
+        rule = rule.replace("permutation", "random signs")
+    return ScreenResults(
+        result,
+        catalogue.labels,
+        facts,
+        rule,
+        seed,
+        tuple(frame.notes),
+        frame.family.is_least_squares,
+    )
 
 
 @explains_keywords
@@ -218,6 +247,8 @@ def select(
     formula: str,
     data: Any,
     *,
+    family: Any = None,
+    link: Any = None,
     method: str = "conditional",
     control: Control | None = None,
     keep: Sequence[str] = (),
@@ -242,7 +273,7 @@ def select(
 
     Parameters
     ----------
-    formula, data
+    formula, data, family, link
         As in `fit`. Terms outside ``vc()`` always stay.
     method : {"conditional", "greedy", "scad"}
         Each round admits the terms that beat a permutation threshold, or only the best one.
@@ -278,7 +309,7 @@ def select(
     require_choice("method", method, inis.METHODS)
     require_choice("inference", inference, ("naive", "split"))
     require_count("seed", seed, 0)
-    _require_covariance(cov_type, groups, maxlags)
+    _require_cov_type(cov_type, groups, maxlags)
     control = Control() if control is None else control
     if not isinstance(control, Control):
         raise VCMError("control must be a vcm.Control, such as vcm.Control.paper().")
@@ -287,6 +318,8 @@ def select(
         frame = model_frame(
             formula,
             data,
+            family=family,
+            link=link,
             weights=weights,
             subset=subset,
             groups=groups,
@@ -298,6 +331,7 @@ def select(
             selecting=True,
             progress=bar,
         )
+        require_covariance(frame.family, cov_type, selecting=True)
         searched = fitted = frame
         if split:
             half = frame.random_half(generator)
@@ -312,7 +346,7 @@ def _callers_variables() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def _require_covariance(cov_type: str, groups: Any, maxlags: int | None) -> None:
+def _require_cov_type(cov_type: str, groups: Any, maxlags: int | None) -> None:
     require_choice("cov_type", cov_type, COV_TYPES)
     if maxlags is not None:
         require_count("maxlags", maxlags, 0)

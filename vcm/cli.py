@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from vcm import api, datasets
+from vcm.engine.families.choice import FAMILIES
 from vcm.engine.inference.error_model import COV_TYPES
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.inis import METHODS
@@ -59,19 +60,25 @@ def _run(options: dict[str, Any]) -> None:
     reading = {name: options.pop(name) for name in _READING if name in options}
     data = datasets.boston() if source == "boston" else DataFile(source, ReadOptions(**reading))
     if verb == "predict":
-        table = as_csv(pd.DataFrame(load(options.pop("model")).predict(data, **options)))
+        predicted = pd.DataFrame(load(options.pop("model")).predict(data, **options))
+        if predicted.columns.nlevels > 1:
+            predicted.columns = [f"{name} {time}" for name, time in predicted.columns]
+        table = as_csv(predicted)
         if outputs:
             write_atomically(outputs["output"], table.encode())
         else:
             print(table, end="", flush=True)
         return
+    style = {"transform": options.pop("transform")} if "transform" in options else {}
+    if style and "plot" not in outputs:
+        raise VCMError("--transform is for --plot.")
     results = getattr(api, verb)(options.pop("formula"), data, context={}, **options)
     if "save" in outputs:
         results.save(outputs["save"])
     if "report" in outputs:
         results.report(outputs["report"])
     if "plot" in outputs:
-        _save_plot(results, outputs["plot"])
+        _save_plot(results, outputs["plot"], style)
     print(results.summary(), flush=True)
 
 
@@ -91,11 +98,11 @@ def _require_writable(outputs: dict[str, str], inputs: list[str | None]) -> None
         taken.add(path)
 
 
-def _save_plot(results: Any, path: str) -> None:
+def _save_plot(results: Any, path: str, style: dict[str, str]) -> None:
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
-    figure, picture = results.plot(), io.BytesIO()
+    figure, picture = results.plot(**style), io.BytesIO()
     figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=150)
     pyplot.close(figure)
     write_atomically(path, picture.getvalue())
@@ -161,10 +168,24 @@ def _header(given: str) -> int | None:
     return int(given) if given.isdecimal() else None
 
 
+def _times(given: str) -> list[str]:
+    return given.split(",")
+
+
 def _add_prediction(add: Any) -> None:
     add("model", metavar="MODEL", help="a file from --save")
     add("--interval", choices=("confidence", "prediction"), help="add se, lower and upper")
-    add("--type", choices=("response", "link", "terms"), help="terms: a column for each term")
+    add(
+        "--type",
+        choices=("response", "link", "terms", "survival"),
+        help="terms: a column for each term",
+    )
+    add(
+        "--times",
+        type=_times,
+        metavar="T1,T2",
+        help="for --type survival (default: those of the events)",
+    )
     add("--level", type=float, help="of the interval (default: 0.95)")
     add("--extrapolate", choices=("constant", "linear", "raise"), help="outside the fitted range")
     add("-o", "--output", metavar="FILE", help="write here (default: standard output)")
@@ -178,7 +199,13 @@ def _add_model(add: Any, verb: str) -> None:
         help=f"save the {'utilities' if verb == 'screen' else 'curves'} as a picture",
     )
     add("--report", metavar="FILE", help="write an HTML report")
-    add("--weights", metavar="COLUMN", help="precision weights")
+    add(
+        "--family",
+        metavar="NAME",
+        help=f"{', '.join(FAMILIES)} (default: gaussian, or as the response implies)",
+    )
+    add("--link", metavar="NAME", help="such as log or probit (default: the family's, as in R)")
+    add("--weights", metavar="COLUMN", help="precision weights, or counts of cases or trials")
     add("--subset", metavar="CONDITION", help='the rows to use, such as "age >= 18"')
     add("--groups", metavar="COLUMN", help="the cluster or series of each row")
     add("--correlation", choices=("ar1",), help="let errors be correlated in time")
@@ -191,11 +218,12 @@ def _add_model(add: Any, verb: str) -> None:
         add("--top", type=int, metavar="N", help="pass the N best terms")
         add("--threshold", type=float, help="pass the terms with at least this utility")
         return
+    add("--transform", choices=("exp",), help="plot odds, rate or hazard ratios")
     add("--save", metavar="FILE", help="save the model, for vcm predict and vcm.load")
     add("--cov-type", choices=COV_TYPES, help="for standard errors and tests (default: nonrobust)")
     add("--maxlags", type=int, metavar="N", help="for --cov-type HAC (default: from the residuals)")
     if verb == "fit":
-        add("--no-smooth", dest="smooth", action="store_false", help="plain least squares")
+        add("--no-smooth", dest="smooth", action="store_false", help="no roughness penalty")
         return
     add("--method", choices=METHODS, help="(default: conditional)")
     add(

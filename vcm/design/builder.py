@@ -1,16 +1,20 @@
 """Build the design that a model frame describes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from vcm.design.dependence import random_terms_of, series_of
 from vcm.design.design import Design, RowReport, TermBlocks
 from vcm.design.encoding import Encoding, encode
+from vcm.design.follow_up import follow_up_of, strata_of
 from vcm.design.groupings import Grouping
 from vcm.design.labels import INTERCEPT, made_unique, reserved_labels, term_label
 from vcm.design.model_frame import ModelFrame, require_fittable
 from vcm.design.recipe import FeatureColumn, Recipe
-from vcm.design.roles import axes_of, response_of
+from vcm.design.responses import outcome_of
+from vcm.design.roles import axes_of
 from vcm.design.series import Timing
 from vcm.engine.model.dependence import Dependence, RandomTerm
 from vcm.engine.model.regression import Block, Inputs, Regression
@@ -35,8 +39,13 @@ class _CodedTerm:
 
 def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
     """The whole model, or only the base that selection starts from."""
-    response, axes, rows = response_of(frame), axes_of(frame), frame.rows
-    coded = _coded_terms(frame, with_varying_terms)
+    outcome, rows = outcome_of(frame), frame.rows
+    follow_up = follow_up_of(frame, outcome.values)
+    axes = axes_of(frame, follow_up)
+    along_time = {
+        at for at, axis in enumerate(axes) if follow_up and axis.exposure == follow_up.exposure
+    }
+    coded = _coded_terms(frame, with_varying_terms, None if follow_up is None else along_time)
     sizes = [one.width * (1 if one.axis is None else axes[one.axis].basis.size) for one in coded]
     require_fittable(sum(sizes), rows.sample.size * sum(one.width for one in coded))
     slopes = [
@@ -57,12 +66,17 @@ def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
         if block.covariate is not None:
             require_moderate(inputs.covariates[:, block.covariate], name)
     borrowed = {name: frame.terms.environment.objects[name] for name in recipe.borrowed}
+    sample = rows.sample
+    if outcome.trials is not None:
+        sample = replace(sample, prior_weights=sample.prior_weights * outcome.trials)
+    dependence = Dependence(random_terms, series)
     return Design(
         formula=frame.terms.text,
         response=frame.terms.response.label,
         family=frame.family,
+        success=outcome.success,
         regression=Regression(
-            response, inputs, rows.sample, axes, blocks, Dependence(random_terms, series)
+            outcome.values, inputs, sample, axes, blocks, dependence, outcome.trials, follow_up
         ),
         names=names,
         terms=terms,
@@ -74,11 +88,18 @@ def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
     )
 
 
-def _coded_terms(frame: ModelFrame, with_varying_terms: bool) -> list[_CodedTerm]:
-    """Intercepts, then constant terms, then varying ones."""
+def _coded_terms(
+    frame: ModelFrame, with_varying_terms: bool, along_time: set[int] | None
+) -> list[_CodedTerm]:
+    """Intercepts, then constant terms, then varying ones.
+
+    `along_time` is None unless there is a baseline hazard. That stands in for the constant
+    intercept, and for those along these axes.
+    """
     model, table = frame.terms, frame.table
     inside: list[dict[frozenset[Variable], Term]] = [{} for _ in model.axes]
     with_intercept = {model.axis_of(part) for part in model.parts if part.inside.intercept}
+    with_intercept |= along_time or set()
     for part in model.parts if with_varying_terms else ():
         for term in part.inside.spelled_out(table):
             inside[model.axis_of(part)].setdefault(frozenset(term), term)
@@ -94,7 +115,9 @@ def _coded_terms(frame: ModelFrame, with_varying_terms: bool) -> list[_CodedTerm
     intercepts = [_CodedTerm(axis) for axis in sorted(with_intercept)]
     if model.constant.intercept and not spanned:
         intercepts = [_CodedTerm(None)]
-    has_level = spanned or model.constant.intercept
+    if along_time is not None:
+        intercepts = [one for one in intercepts if one.axis not in (None, *along_time)]
+    has_level = spanned or model.constant.intercept or along_time is not None
     constants = _encoded(frame, constant, None, has_level)
     _note_where_r_differs(frame, constant, has_level)
     return intercepts + constants + varying
@@ -187,7 +210,7 @@ def _names(
 def _variables(frame: ModelFrame, coded: list[_CodedTerm]) -> list[Variable]:
     """Those that a prediction needs."""
     in_terms = [variable for one in coded for variable in one.term]
-    return in_terms + frame.terms.exposures + frame.terms.offsets
+    return in_terms + frame.terms.exposures + frame.terms.offsets + frame.terms.strata
 
 
 def _recipe(
@@ -199,6 +222,10 @@ def _recipe(
     for name in columns:
         if features is not None and (at := features.position(name)) is not None:
             placed[name] = FeatureColumn(at, features.shape[1], features.variant(at))
+    strata, outcomes = (
+        {one.key: frame[one].values for one in frame.terms.strata},
+        frame.terms.outcomes,
+    )
     return Recipe(
         recipes,
         encodings=tuple(one.encoding for one in coded if one.encoding is not None),
@@ -207,6 +234,9 @@ def _recipe(
         offsets=tuple(variable.key for variable in frame.terms.offsets),
         filling=frame.evaluator.filling.only(columns),
         features=placed,
+        strata=tuple(strata),
+        strata_levels=strata_of(strata, frame.rows.sample.size)[0] if strata else np.zeros((1, 0)),
+        time_kind=frame[outcomes["stop"]].recipe.kind if "stop" in outcomes else "number",
     )
 
 

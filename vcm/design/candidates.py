@@ -13,7 +13,8 @@ from vcm.design.bulk import Bulk, partition
 from vcm.design.encoding import encode
 from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
 from vcm.design.model_frame import ModelFrame
-from vcm.engine.screening.problem import CandidateSet, Problem
+from vcm.engine.screening.candidate import CandidateSet
+from vcm.engine.screening.problem import Problem
 from vcm.errors import VCMError, suggestion
 from vcm.formula.lexer import canonical, quote, tokenise
 from vcm.formula.terms import Term, Variable, term_code
@@ -54,7 +55,8 @@ class Catalogue:
                 sets.append(CandidateSet(axis, source))
                 if bulk.is_genotypes and isinstance(source, LocalColumns):
                     self._genotypes.append(source)
-            for members, candidates in self._evaluated(terms, axis, part.inside.intercept):
+            has_level = part.inside.intercept or self.base.regression.is_along_time(axis)
+            for members, candidates in self._evaluated(terms, axis, has_level):
                 self._runs.append(_Run(number, members))
                 sets.append(candidates)
         self._starts = np.cumsum([0, *map(len, self._runs)])

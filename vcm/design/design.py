@@ -45,12 +45,14 @@ class Design:
     """A model's arrays, with their names and the recipe that makes them from new data.
 
     `names` has an entry for each block, and `groupings` for each random term. `environment` holds
-    what the recipe borrows from the user.
+    what the recipe borrows from the user. `success` is the value of the response, or of the event,
+    that counts as 1.
     """
 
     formula: str
     response: str
     family: Family
+    success: str | None
     regression: Regression
     names: tuple[str, ...]
     terms: tuple[TermBlocks, ...]
@@ -59,6 +61,16 @@ class Design:
     recipe: Recipe
     environment: Environment
     notes: tuple[str, ...]
+
+    @property
+    def time_key(self) -> str | None:
+        """The variable of the exposure that is the follow-up time, if one is."""
+        follow_up = self.regression.follow_up
+        return (
+            None
+            if follow_up is None or follow_up.exposure is None
+            else self.recipe.exposures[follow_up.exposure]
+        )
 
     def exposure(self, number: int) -> VariableRecipe:
         return self.recipe.variables[self.recipe.exposures[number]]

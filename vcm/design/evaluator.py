@@ -97,7 +97,7 @@ class Evaluator:
             width=1 if values.ndim == 1 else values.shape[1],
             clock_zone=zone,
         )
-        if expression.habits.is_foreign and variable != self._terms.response:
+        if expression.habits.is_foreign and variable not in self._terms.outcomes.values():
             require_row_by_row(recipe, scope, self.filling)
         encoded = recipe.encode(computed, lambda some: table.row_names(rows[some]))
         return Evaluated(recipe, encoded, computed.contrasts), computed.warnings

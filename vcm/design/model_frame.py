@@ -10,6 +10,7 @@ import pandas as pd
 
 from vcm import limits
 from vcm.design.evaluator import Evaluator
+from vcm.design.family_choice import family_for
 from vcm.design.groupings import level_codes
 from vcm.design.model_terms import ModelTerms, resolve_formula
 from vcm.design.phenotypes import read_plink_conventions
@@ -17,7 +18,6 @@ from vcm.design.rows import Rows, choose_rows
 from vcm.design.series import SerialOptions, given_timing
 from vcm.design.subset import subset_rows
 from vcm.design.variables import Evaluated
-from vcm.engine.families import GAUSSIAN
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import outermost
 from vcm.engine.numerics.arrays import Mask
@@ -86,6 +86,10 @@ class ModelFrame:
     def index(self) -> pd.Index:
         return self.table.frame.index[self.rows.positions]
 
+    def row_names(self, marked: Mask) -> str:
+        """Some of the rows in use, for a message."""
+        return self.table.row_names(self.rows.positions[marked])
+
     def __getitem__(self, variable: Variable) -> Evaluated:
         if variable not in self._evaluated:
             self._evaluated[variable] = self._evaluate(variable)
@@ -131,6 +135,8 @@ def model_frame(
     selecting: bool,
     progress: Progress,
     serial: SerialOptions | None = None,
+    family: Any = None,
+    link: Any = None,
 ) -> ModelFrame:
     """Read the data, resolve the formula against them, and choose the rows."""
     require_choice("missing", missing, ("drop", "raise", "impute"))
@@ -143,6 +149,7 @@ def model_frame(
     serial = serial or SerialOptions()
     reserved = [name for name in (weights, groups, serial.time) if isinstance(name, str)]
     terms, notes = resolve_formula(parsed, table, context, reserved)
+    chosen = family_for(terms, family, link, serial)
     read_plink_conventions(terms, table, notes)
     inside = subset_rows(subset, table, context)
     if not selecting:
@@ -166,9 +173,19 @@ def model_frame(
         progress,
         notes,
     )
-    return ModelFrame(
-        terms, GAUSSIAN, table, rows, names[0], names[1], serial, terms.exposures, notes
+    frame = ModelFrame(
+        terms, chosen, table, rows, names[0], names[1], serial, terms.exposures, notes
     )
+    return _without_empty_counts(frame) if "successes" in terms.outcomes else frame
+
+
+def _without_empty_counts(frame: ModelFrame) -> ModelFrame:
+    """A row of no trials has no weight."""
+    counts = [frame[variable].values for variable in frame.terms.outcomes.values()]
+    if not (tried := np.count_nonzero(np.column_stack(counts), axis=1) > 0).any():
+        raise VCMError(f"{frame.terms.response.label} has no trials in any row.")
+    rows = frame.rows.subset(tried)
+    return replace(frame, rows=replace(rows, weightless=rows.weightless + int(np.sum(~tried))))
 
 
 def require_fittable(coefficients: int, cells: int) -> None:

@@ -17,7 +17,7 @@ from vcm.formula.evaluation import evaluate
 from vcm.formula.expressions import Environment, Expression, Scope
 from vcm.formula.parser import Formula
 from vcm.formula.random_terms import RandomEffects
-from vcm.formula.special_terms import OffsetTerm
+from vcm.formula.special_terms import OffsetTerm, StrataTerm
 from vcm.formula.sums import Summand
 from vcm.formula.terms import Term, TermSet, Variable, expand_sum, term_code
 from vcm.formula.varying_terms import VaryingTerm, with_smooths_joined
@@ -75,10 +75,15 @@ class RandomPart:
 
 @dataclass(frozen=True, eq=False)
 class ModelTerms:
-    """What a formula asks of one table, as R's ``terms()``. `parts` has one entry per ``vc()``."""
+    """What a formula asks of one table, as R's ``terms()``. `parts` has one entry per ``vc()``.
+
+    `outcomes` holds the response's variables by role: "value" alone, or those of `response_parts`.
+    """
 
     text: str
     response: Variable
+    outcomes: dict[str, Variable]
+    strata: list[Variable]
     constant: TermSum
     offsets: list[Variable]
     parts: list[Varying]
@@ -100,6 +105,10 @@ class ModelTerms:
         """Two ``vc()`` share an axis if they have the same exposure and options."""
         return list(dict.fromkeys((part.exposure, part.options) for part in self.parts))
 
+    @property
+    def response_columns(self) -> set[str]:
+        return {name for one in self.outcomes.values() for name in self.expression(one).columns}
+
     def axis_of(self, part: Varying) -> int:
         return self.axes.index((part.exposure, part.options))
 
@@ -109,7 +118,14 @@ class ModelTerms:
         slopes = [
             variable for part in self.random for term in part.inside.listed for variable in term
         ]
-        return [self.response, *self.offsets, *self.exposures, *constants, *slopes]
+        return [
+            *self.outcomes.values(),
+            *self.strata,
+            *self.offsets,
+            *self.exposures,
+            *constants,
+            *slopes,
+        ]
 
     def expression(self, variable: Variable) -> Expression:
         return self.expressions.get(variable) or Expression(variable.code, (str(variable.name),))
@@ -128,6 +144,7 @@ class ModelTerms:
         ]
         words = self.constant.written(table)
         words += [f"offset({variable.code})" for variable in self.offsets]
+        words += [f"strata({variable.code})" for variable in self.strata]
         for part in parts:
             inside = " + ".join(part.inside.written(table)) or "1"
             words.append(f"vc({inside} | {part.exposure.code}{part.options.written()})")
@@ -158,10 +175,18 @@ class _Resolver:
     def resolve(self) -> ModelTerms:
         formula, text = self.formula, self.formula.text
         response = Variable.of(text, formula.response)
+        outcomes = {
+            role: Variable.of(text, nodes) for role, nodes in formula.response_parts.items()
+        } or {"value": response}
+        strata = [
+            Variable.of(text, nodes)
+            for term in formula.terms_of(StrataTerm)
+            for nodes in term.arguments
+        ]
         calls = with_smooths_joined(formula.terms_of(VaryingTerm))
         offsets = [Variable.of(text, term.nodes) for term in formula.terms_of(OffsetTerm)]
         exposures = [Variable.of(text, part.exposure) for part in calls]
-        self.used.update(self._columns([response, *offsets, *exposures]))
+        self.used.update(self._columns([*outcomes.values(), *strata, *offsets, *exposures]))
         effects = formula.terms_of(RandomEffects)
         random = [part for term in effects for part in self._random_parts(term)]
         # A covariate with a random slope still needs its mean, so ``.`` keeps it.
@@ -182,6 +207,8 @@ class _Resolver:
         return ModelTerms(
             text,
             response,
+            outcomes,
+            strata,
             constants,
             offsets,
             parts,

@@ -1,5 +1,6 @@
 """Follow a recipe on new data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ import pandas as pd
 
 from vcm.design.design import Design
 from vcm.design.groupings import level_codes
-from vcm.design.recipe import FeatureColumn
-from vcm.design.variables import Computed, VariableRecipe
+from vcm.design.recipe import FeatureColumn, Recipe
+from vcm.design.variables import Computed, RowNamer, VariableRecipe
 from vcm.engine.model.regression import Inputs
-from vcm.engine.numerics.arrays import Indices, Mask
-from vcm.errors import VCMError, warn
+from vcm.engine.numerics.arrays import Array, Indices, Mask
+from vcm.errors import VCMError, listing, warn
 from vcm.formula.expressions import Input, Scope
 from vcm.tables.table import Table
 from vcm.tables.turns import one_thread_at_a_time
@@ -68,19 +69,31 @@ def _locate(name: str, fitted: FeatureColumn, features: Features) -> int:
 
 
 @one_thread_at_a_time()
-def read_inputs(design: Design, table: Table) -> tuple[Inputs, Mask]:
-    """The inputs of the rows in which every variable has a value, and which rows those are."""
+def read_inputs(
+    design: Design, table: Table, for_survival: bool = False
+) -> tuple[Inputs, Indices, Mask]:
+    """The inputs and strata of the rows in which every variable has a value, and which those are.
+
+    Only a survival curve needs the strata, and it alone does not need the follow-up time.
+    """
     recipe = design.recipe
+    needed = recipe.in_terms.union(recipe.exposures)
+    if for_survival:
+        needed = needed.union(recipe.strata) - {design.time_key}
+    spare = (*recipe.strata, design.time_key)
+    variables = {
+        key: one for key, one in recipe.variables.items() if key in needed or key not in spare
+    }
     complete = ~table.without_genotypes if recipe.features else np.ones(table.size, dtype=bool)
-    columns = {key: _conformed(variable, table) for key, variable in recipe.variables.items()}
-    for key, variable in recipe.variables.items():
+    columns = {key: _conformed(variable, table) for key, variable in variables.items()}
+    for key, variable in variables.items():
         for read, column in () if variable.expression.habits.bridges_gaps else columns[key].items():
             if not recipe.filling.fills(variable.expression, read):
                 complete &= column.notna().to_numpy()
     rows = np.flatnonzero(complete)
     computed = {
         key: _computed(design, variable, columns[key], table, rows)
-        for key, variable in recipe.variables.items()
+        for key, variable in variables.items()
         if len(rows)
     }
     for one in computed.values():
@@ -90,14 +103,36 @@ def read_inputs(design: Design, table: Table) -> tuple[Inputs, Mask]:
     kept = np.flatnonzero(complete[rows])
     if len(kept) == 0:
         widths = len(recipe.covariates), len(recipe.exposures)
-        return Inputs(np.zeros((0, widths[0])), np.zeros((0, widths[1])), np.zeros(0)), complete
+        return (
+            Inputs(np.zeros((0, widths[0])), np.zeros((0, widths[1])), np.zeros(0)),
+            kept,
+            complete,
+        )
     values = {
         key: recipe.variables[key].encode(
             one.take(kept), lambda some: table.row_names(rows[kept[some]])
         )
         for key, one in computed.items()
     }
-    return recipe.inputs(values, len(kept)), complete
+    strata = np.zeros(len(kept), dtype=np.intp)
+    if for_survival and recipe.strata:
+        strata = _strata(recipe, values, lambda some: table.row_names(rows[kept[some]]))
+    if for_survival and design.time_key is not None:
+        values[design.time_key] = np.zeros((len(kept), 1))
+    return recipe.inputs(values, len(kept)), strata, complete
+
+
+def _strata(recipe: Recipe, values: Mapping[str, Array | Indices], rows: RowNamer) -> Indices:
+    known = pd.MultiIndex.from_arrays(recipe.strata_levels.T)
+    given = np.column_stack([values[key] for key in recipe.strata]).astype(float)
+    codes = np.asarray(known.get_indexer(pd.MultiIndex.from_arrays(given.T)), dtype=np.intp)
+    if (codes < 0).any():
+        labels = [recipe.variables[key].label for key in recipe.strata]
+        raise VCMError(
+            f"The fit has no baseline hazard for the stratum of {rows(np.flatnonzero(codes < 0))}: "
+            f"it saw no such value of {listing(labels)}."
+        )
+    return codes
 
 
 def _conformed(variable: VariableRecipe, table: Table) -> dict[Input, pd.Series]:

@@ -13,7 +13,7 @@ def read_plink_conventions(terms: ModelTerms, table: Table, notes: list[str]) ->
     """In a table that goes with genotypes, take -9 in the response as missing; warn of others."""
     if not table.has_genotypes and not {"IID", "#IID"} & set(table.names[:5]):
         return
-    response = terms.expression(terms.response).columns
+    response = terms.response_columns
     reads = {read for one in terms.fixed_variables(table) for read in terms.expression(one).inputs}
     for name in sorted({name for name, _ in reads if name in table.names}):
         column = table.column(name, (name, False) not in reads)

@@ -26,7 +26,8 @@ class FeatureColumn:
 class Recipe:
     """How to get from columns to the engine's inputs. Variables are named by their keys.
 
-    Each covariate is a pair: an encoding's number, and one of that encoding's columns.
+    Each covariate is a pair: an encoding's number, and one of that encoding's columns. In a
+    survival model, `strata_levels` has a row for each stratum, with the values of the `strata`.
     """
 
     variables: dict[str, VariableRecipe]
@@ -36,6 +37,17 @@ class Recipe:
     offsets: tuple[str, ...]
     filling: Filling
     features: dict[str, FeatureColumn]
+    strata: tuple[str, ...]
+    strata_levels: Array
+    time_kind: str
+
+    @property
+    def in_terms(self) -> set[str]:
+        """The variables of the covariates and the offsets."""
+        codings = [
+            coding for one in self.encodings for product in one.products for coding in product
+        ]
+        return {coding.key for coding in codings}.union(self.offsets)
 
     @property
     def borrowed(self) -> list[str]:

@@ -16,6 +16,14 @@ from vcm.formula.syntax import Name, parse_expression
 from vcm.tables.table import Table
 
 _ABSENT = object()
+_FROM_SURVIVAL = {
+    "Surv": "It must be the whole response, as in Surv(time, event) ~ x.",
+    "cbind": "It must be the whole response, as in cbind(successes, failures) ~ x.",
+    "tt": "For an effect that changes with follow-up time, write vc(x | time).",
+    "cluster": 'Pass groups= and cov_type="cluster" instead.',
+    "frailty": 'Pass groups= and cov_type="cluster", or use strata().',
+    "pspline": "For a smooth effect of x, write s(x).",
+}
 
 
 def bind(
@@ -42,6 +50,8 @@ def bind(
             raise VCMError(
                 "In R, stats::lag does not shift a column. For the earlier row, write lag()."
             )
+        elif use.called and text in _FROM_SURVIVAL:
+            raise VCMError(f"{text}() cannot stand there. {_FROM_SURVIVAL[text]}")
         elif use.called and without_package(text) not in FUNCTIONS:
             raise VCMError(
                 f"There is no function named {text!r}.{suggestion(text, FUNCTIONS)} "

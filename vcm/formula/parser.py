@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from vcm.errors import VCMError
 from vcm.formula.lexer import Nodes, error_at, split, tokenise, walk
+from vcm.formula.responses import response_parts
 from vcm.formula.special_terms import TERM_KINDS, TermKind
 from vcm.formula.sums import Summand, summands
 from vcm.formula.varying_terms import USAGE
@@ -19,6 +20,7 @@ class Formula:
 
     text: str
     response: Nodes
+    response_parts: dict[str, Nodes]
     constant: list[Summand]
     specials: list[object]
 
@@ -60,7 +62,7 @@ def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
             raise error_at(text, nodes[0].start, f"{kind.name} {problem}.")
         _refuse_special(text, kinds, nodes[-1].children)
         specials.append(kind.read(text, nodes[-1].children))
-    return Formula(text, response, constant, specials)
+    return Formula(text, response, response_parts(text, response, own), constant, specials)
 
 
 def _refuse_special(text: str, kinds: list[TermKind], nodes: Nodes) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from vcm.formula.lexer import Nodes, is_call
+from vcm.formula.lexer import Nodes, error_at, is_call, split
 from vcm.formula.random_terms import is_random, read_random
 from vcm.formula.varying_terms import read_smooth, read_varying
 
@@ -17,6 +17,22 @@ class OffsetTerm:
     """One ``offset(x)``."""
 
     nodes: Nodes
+
+
+@dataclass(frozen=True)
+class StrataTerm:
+    """One ``strata(a, b)``."""
+
+    arguments: list[Nodes]
+
+
+def _read_strata(text: str, nodes: Nodes) -> StrataTerm:
+    arguments = split(nodes, ",")
+    if not all(arguments) or any(node.is_operator("=") for node in nodes):
+        raise error_at(
+            text, nodes[0].start, "strata() takes columns alone, as in strata(site, sex)."
+        )
+    return StrataTerm(arguments)
 
 
 @dataclass(frozen=True)
@@ -65,4 +81,5 @@ TERM_KINDS = [
     TermKind.call("s", read_smooth, yields=True),
     TermKind("A random effect", 1, is_random, read_random, is_ordinary_inside=True),
     TermKind.call("offset", lambda _, nodes: OffsetTerm(nodes)),
+    TermKind.call("strata", _read_strata, yields=True),
 ]

@@ -21,7 +21,8 @@ _WIDEST = 8
 class Curve:
     """One panel. `points` has ``at, estimate, lower, upper``; `constant` may be NaN.
 
-    `quantity` labels the vertical axis. Unless it is a "level", zero is kept in view.
+    `quantity` labels the vertical axis. Zero is kept in view, unless the curve `is_level`. With
+    `as_ratios` the values are logarithms, and the axis shows their exponentials.
     """
 
     name: str
@@ -30,6 +31,8 @@ class Curve:
     observed: pd.Index
     constant: float
     quantity: str
+    is_level: bool
+    as_ratios: bool
 
 
 def draw_curves(curves: Sequence[Curve], band: str, axes: Any) -> "Figure":
@@ -53,12 +56,21 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     estimate, lower, upper = (
         np.where(known, curve.points[name], np.nan) for name in ("estimate", "lower", "upper")
     )
-    axes.plot(at, estimate, color=BLUE, linewidth=1.8, label="estimate", zorder=3)
-    axes.fill_between(at, lower, upper, color=BLUE, alpha=0.18, linewidth=0, label=band)
-    axes.axhline(0, color=GREY, linewidth=0.8)
+    shown_as = _ratios if curve.as_ratios else np.asarray
+    if curve.as_ratios:
+        axes.set_yscale("log")
+    axes.plot(at, shown_as(estimate), color=BLUE, linewidth=1.8, label="estimate", zorder=3)
+    axes.fill_between(
+        at, shown_as(lower), shown_as(upper), color=BLUE, alpha=0.18, linewidth=0, label=band
+    )
+    axes.axhline(float(shown_as(0.0)), color=GREY, linewidth=0.8)
     if np.isfinite(curve.constant):
         axes.axhline(
-            curve.constant, color=ORANGE, linewidth=1.2, linestyle="--", label="constant fit"
+            float(shown_as(curve.constant)),
+            color=ORANGE,
+            linewidth=1.2,
+            linestyle="--",
+            label="constant fit",
         )
     rug = observed[thinned(len(observed), 2000)]
     style: dict[str, Any] = {
@@ -78,10 +90,29 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     bulk = bulk if bulk.any() else known
     bulk &= upper - lower <= _WIDEST * np.quantile((upper - lower)[bulk], 0.25)
     shown = [lower[bulk].min(), upper[bulk].max()]
-    if curve.quantity != "level":
+    if not curve.is_level:
         shown += [0.0, np.nan_to_num(curve.constant)]
     low, high = min(shown), max(shown)
     margin = (high - low) / 2 or abs(high) / 2 or 1.0
     low = min(low, max(np.nanmin(lower), low - margin))
     high = max(high, min(np.nanmax(upper), high + margin))
-    axes.set_ylim(low - 0.2 * margin, high + 0.1 * margin)
+    axes.set_ylim(*shown_as(np.array([low - 0.2 * margin, high + 0.1 * margin])))
+    if curve.as_ratios:
+        _mark_ratios(axes)
+
+
+def _ratios(logarithms: Any) -> Any:
+    return np.exp(np.clip(logarithms, -200, 200))
+
+
+def _mark_ratios(axes: "Axes") -> None:
+    """Plain numbers, at round values however narrow or wide the range."""
+    from matplotlib import ticker
+
+    low, high = axes.get_ylim()
+    marks = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    axes.yaxis.set_major_locator(
+        ticker.LogLocator(subs=marks) if high > 6 * low else ticker.MaxNLocator(5)
+    )
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
+    axes.yaxis.set_minor_locator(ticker.NullLocator())

@@ -18,26 +18,34 @@ _POINTS: dict[str, Any] = {"s": 9, "color": BLUE, "alpha": 0.45, "linewidths": 0
 
 
 def draw_diagnostics(
-    fitted: np.ndarray, residuals: np.ndarray, along: pd.Index, along_name: str, axes: Any
+    fitted: np.ndarray,
+    residuals: np.ndarray,
+    along: pd.Index,
+    along_name: str,
+    fitted_name: str,
+    kind: str,
+    axes: Any,
 ) -> "Figure":
-    """`residuals` are standardised, and `along` is the exposure or the order of the rows."""
+    """`residuals` are standard normal under the model, and `along` is the exposure or the order of
+    the rows.
+    """
     figure, (shape, trend, spread, normal) = panels(PANELS, axes)
     _scatter(shape, fitted, residuals)
-    label(shape, "fitted value", "standardised residual", "Residuals")
+    label(shape, fitted_name, f"{kind} residual", "Residuals")
     positions, unit = exposure_axis(trend, along)
     _scatter(trend, positions, residuals)
-    label(trend, along_name + unit, "standardised residual", "Pattern left over")
+    label(trend, along_name + unit, f"{kind} residual", "Pattern left over")
     for target in (shape, trend):
         target.axhline(0, color=GREY, linewidth=0.8)
     _scatter(spread, fitted, np.sqrt(np.abs(residuals)))
-    label(spread, "fitted value", "root of |residual|", "Spread")
+    label(spread, fitted_name, "root of |residual|", "Spread")
 
     count = len(residuals)
     ranks = np.arange(count)
     ranks = np.unique([*ranks[:200], *ranks[thinned(count, _MOST_POINTS)], *ranks[-200:]])
     normal.scatter(scipy.special.ndtri((ranks + 0.5) / count), np.sort(residuals)[ranks], **_POINTS)
     normal.axline((0, 0), slope=1, color=ORANGE, linewidth=1.2)
-    label(normal, "normal quantile", "standardised residual", "Normal Q-Q")
+    label(normal, "normal quantile", f"{kind} residual", "Normal Q-Q")
     return figure
 
 

@@ -2,7 +2,10 @@
 
 fit, select, screen  the result objects, on `base`
 description          a fit's term table, and the words of its summary
+family_description   what a summary says of the family
+family_notes         what can go wrong in one
 curves, prediction   curves and predictions, labelled
+survival, residuals  survival curves, and residuals
 fitting              from a model frame to its fit
 dependence, cautions random effects and autocorrelation: those modelled, and those ignored
 search, trace        a search of given rows, and its record

@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
+from vcm.engine.families.choice import parameters_of
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.f_tests import Test
-from vcm.engine.inference.nesting import compare_nested, nested_fits
+from vcm.engine.inference.nesting import compare_likelihoods, compare_nested, nested_fits
 from vcm.engine.model.ladder import Ladder, depths_of
 from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError, warn
 from vcm.keywords import explains_keywords
@@ -26,7 +30,7 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
 
     Given one model, it adds the terms in turn, as R does. Models are compared without their
     smoothing penalties, which makes the F tests exact for normal errors. If the last has a robust
-    covariance, so have the tests.
+    covariance, so have the tests. Other families get likelihood-ratio tests.
 
     Parameters
     ----------
@@ -38,6 +42,8 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
     pandas.DataFrame
         With ``df_resid, ssr, df_diff, ss_diff, F, p_value``. The rows of two models are ``small``
         and ``large``, those of more are numbered from 1, and those of one are its terms.
+        Other families have ``deviance`` and ``deviance_diff`` in place of the sums of squares, and
+        ``chi2`` in place of ``F`` if the dispersion is known.
 
     Examples
     --------
@@ -64,29 +70,62 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
         regressions = [replace(whole, blocks=whole.blocks[:end]) for end in ends]
         labels = ["(nothing)", *(term.label for term in terms)]
     with serial_blas():
-        fits, solution = nested_fits(regressions, last._design.family)
-        errors = ErrorModel.of(solution, last.cov_type, last._fit.maxlags)
-        tests = np.array(
-            [(one.statistic, one.p_value) for one in (Test(), *compare_nested(fits, errors))]
-        )
-    table = pd.DataFrame(
-        {
-            "df_resid": [fit.df_resid for fit in fits],
-            "ssr": [fit.rss * fits[-1].working.mean_weight for fit in fits],
-        },
-        index=labels,
-    )
-    table = table.assign(
-        df_diff=-table.df_resid.diff(),
-        ss_diff=-table.ssr.diff(),
-        F=tests[:, 0],
-        p_value=tests[:, 1],
-    )
+        if last._design.family.is_least_squares:
+            table = _analysis_of_variance(regressions, last)
+        else:
+            table = _analysis_of_deviance(regressions, models)
+    table.index = pd.Index(labels)
     if len(models) == 1:
         return table.iloc[1:].rename_axis("term")
     if (table.df_diff == 0).any():
         raise VCMError("Two of the models span the same fits, so there is nothing to test.")
     return table
+
+
+def _least_squares_tests(
+    regressions: list[Regression], last: FitResults
+) -> tuple[list[LeastSquares], list[Test]]:
+    fits, solution = nested_fits(regressions, last._design.family)
+    return fits, compare_nested(fits, ErrorModel.of(solution, last.cov_type, last._fit.maxlags))
+
+
+def _analysis_of_variance(regressions: list[Regression], last: FitResults) -> pd.DataFrame:
+    fits, tests = _least_squares_tests(regressions, last)
+    table = pd.DataFrame(
+        {
+            "df_resid": [fit.df_resid for fit in fits],
+            "ssr": [fit.rss * fits[-1].working.mean_weight for fit in fits],
+        }
+    )
+    return table.assign(
+        df_diff=-table.df_resid.diff(),
+        ss_diff=-table.ssr.diff(),
+        F=[np.nan, *(test.statistic for test in tests)],
+        p_value=[np.nan, *(test.p_value for test in tests)],
+    )
+
+
+def _analysis_of_deviance(regressions: list[Regression], models: list[FitResults]) -> pd.DataFrame:
+    last = models[-1]
+    family, is_robust = last._design.family, last.cov_type != "nonrobust"
+    if is_robust and last._design.regression.follow_up is not None:
+        raise VCMError("anova has no robust test for Cox's model. The tests in tidy() are robust.")
+    if len(models) == 1 and family.link.name != "identity" and not family.link.has_asymptote:
+        regressions = [regressions[1], *regressions[1:]]  # with no term, there is no possible mean
+    solutions, tests = compare_likelihoods(regressions, family)
+    if is_robust or (family.dispersion is None and regressions[-1].dependence.is_modelled):
+        tests = _least_squares_tests(regressions, last)[1]
+    table = pd.DataFrame(
+        {
+            "df_resid": [one.plain.df_resid for one in solutions],
+            "deviance": [one.deviance for one in solutions],
+        }
+    )
+    table = table.assign(df_diff=-table.df_resid.diff(), deviance_diff=-table.deviance.diff())
+    statistics = np.array([np.nan, *(test.statistic for test in tests)])
+    is_f = is_robust or family.dispersion is None
+    table["F" if is_f else "chi2"] = statistics if is_f else statistics * table.df_diff
+    return table.assign(p_value=[np.nan, *(test.p_value for test in tests)])
 
 
 def _require_comparable(model: FitResults, last: FitResults) -> None:
@@ -96,11 +135,16 @@ def _require_comparable(model: FitResults, last: FitResults) -> None:
             f"The models were fitted to different rows ({model.nobs:,} and {last.nobs:,}). "
             "Drop the rows with missing values first, and fit both to the rest."
         )
-    targets = [one.response - one.inputs.offset for one in (inner, outer)]
-    if not np.allclose(targets[0], targets[1], rtol=0, atol=1e-10 * np.ptp(targets[1])):
-        raise VCMError("The models have different responses or offsets.")
+    if len({_family_in_words(one._design.family) for one in (model, last)}) > 1:
+        raise VCMError("The models have different families or links. Compare them by aic or bic.")
+    pairs = zip(_outcomes(model._design), _outcomes(last._design), strict=True)
+    if not all(np.allclose(a, b, rtol=0, atol=1e-10 * np.ptp(b)) for a, b in pairs):
+        raise VCMError("The models have different responses, offsets or strata.")
     ratios = inner.sample.prior_weights / outer.sample.prior_weights
-    if np.ptp(ratios) > 1e-9 * ratios.min():
+    if (
+        np.ptp(ratios if last._fit.reweighting is None else np.append(ratios, 1))
+        > 1e-9 * ratios.min()
+    ):
         raise VCMError("The models have different weights.")
     if dependence_in_words(model._design) != dependence_in_words(last._design):
         raise VCMError(
@@ -111,6 +155,28 @@ def _require_comparable(model: FitResults, last: FitResults) -> None:
         raise VCMError(
             f"Fit the models with one cov_type, not {model.cov_type} and {last.cov_type}."
         )
+
+
+def _family_in_words(family: Family) -> str:
+    given = [value for name, value in parameters_of(family).items() if name not in family.estimated]
+    return f"{family.name} {family.link.name} {given}"
+
+
+def _outcomes(design: Design) -> list[Array]:
+    """What two models must share."""
+    regression, offset = design.regression, design.regression.inputs.offset
+    if design.family.is_least_squares:
+        return [regression.response - offset]
+    if (follow_up := regression.follow_up) is None:
+        return [regression.response, offset]
+    strata = pd.factorize(follow_up.strata)[0].astype(float)
+    return [
+        regression.response,
+        offset,
+        np.maximum(follow_up.start, -1e300),
+        follow_up.stop,
+        strata,
+    ]
 
 
 def _on_common_bases(designs: list[Design]) -> list[Regression]:

@@ -16,6 +16,15 @@ _FOR_EITHER = (
     'correlation="ar1" and time=.'
 )
 
+_IN_OTHER_FAMILIES = {
+    _FOR_A_SERIES: 'For a time series, pass cov_type="HAC".',
+    _FOR_SUBJECTS: 'Pass groups= and cov_type="cluster".',
+    _FOR_EITHER: (
+        "For repeated measures, add (1 | id) to the formula. For a time series, pass "
+        'cov_type="HAC".'
+    ),
+}
+
 
 def ignored_dependence(
     design: Design, solution: Solution, cov_type: str, absorbed: int | None
@@ -26,7 +35,7 @@ def ignored_dependence(
     """
     regression = design.regression
     is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
-    if is_exact or regression.dependence.series is not None:
+    if is_exact or regression.dependence.series is not None or regression.follow_up is not None:
         return []
     note = _within_groups(design, solution.residual, cov_type)
     if note is None and cov_type != "cluster":
@@ -37,6 +46,9 @@ def ignored_dependence(
             "better than the curves' fine detail does. If they are, standard errors and tests are "
             f"too confident. {_FOR_A_SERIES}"
         )
+    if note is not None and not solution.family.is_least_squares:
+        for remedy, other in _IN_OTHER_FAMILIES.items():
+            note = note.replace(remedy, other)
     return [] if note is None else [note]
 
 

@@ -12,7 +12,7 @@ from vcm.design.knots import axis_values
 from vcm.design.variables import VariableRecipe
 from vcm.engine.inference.curves import EstimatedCurve
 from vcm.engine.inference.fit import Fit
-from vcm.errors import VCMError, listing, require_count, suggestion
+from vcm.errors import VCMError, listing, require_choice, require_count, suggestion
 from vcm.report.curve_plot import Curve, draw_curves
 from vcm.results.prediction import check_range, require_level, warn_of_range
 from vcm.tables.dates import from_days
@@ -86,9 +86,15 @@ def _named(design: Design, name: str, curve: EstimatedCurve) -> NamedCurve:
 
 
 def curve_frame(
-    design: Design, curves: Sequence[NamedCurve], at: Any, level: float, simultaneous: bool
+    design: Design,
+    curves: Sequence[NamedCurve],
+    at: Any,
+    level: float,
+    simultaneous: bool,
+    transform: str | None,
 ) -> pd.DataFrame:
     require_level(level)
+    _require_transform(transform, curves)
     labels = [design.exposure(number).label for number in range(len(design.recipe.exposures))]
     if isinstance(at, Mapping) and (unknown := [name for name in at if name not in labels]):
         raise VCMError(f"at names {listing(unknown)}, but the exposures are {listing(labels)}.")
@@ -103,7 +109,12 @@ def curve_frame(
         findings.append(check_range(design, axis, grid, "constant"))
         estimate, se, half_width = named.curve.band(grid, level, simultaneous)
         columns = [named.name, exposure.label, from_days(grid, exposure.kind)]
-        columns += [estimate, se, estimate - half_width, estimate + half_width]
+        lower, upper = estimate - half_width, estimate + half_width
+        if transform:
+            with np.errstate(over="ignore"):
+                estimate, lower, upper = np.exp([estimate, lower, upper])
+            se = np.where(np.isinf(se), 1.0, estimate) * se
+        columns += [estimate, se, lower, upper]
         frames.append(pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True))))
     warn_of_range(findings)
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_CURVE_COLUMNS)
@@ -130,9 +141,11 @@ def draw(
     curves: Sequence[NamedCurve],
     level: float,
     simultaneous: bool,
+    transform: str | None,
     axes: Any,
 ) -> "Figure":
     panels = []
+    _require_transform(transform, curves)
     for named in curves:
         curve, axis = named.curve, named.curve.axis
         ends = axis.basis.knots[[0, -1]]
@@ -142,21 +155,44 @@ def draw(
             named.exposure.kind,
         )
         points = curve_frame(
-            design, [named], at if axis.basis.size > 12 else None, level, simultaneous
+            design, [named], at if axis.basis.size > 12 else None, level, simultaneous, None
         )
-        observed = axis.basis.folded(design.regression.inputs.exposures[:, axis.exposure])
+        rows = design.regression.informative_rows(design.regression.axes.index(axis))
+        observed = axis.basis.folded(design.regression.inputs.exposures[rows, axis.exposure])
         is_plain = curve.minus is None and curve.derivative == 0
-        quantity = (
-            "level" if design.regression.blocks[curve.block].covariate is None else "coefficient"
-        )
-        if not is_plain:
-            quantity = (
-                ["difference", "slope", "curvature"][curve.derivative]
-                if curve.derivative < 3
-                else f"derivative {curve.derivative}"
-            )
         constant = fit.constant_fit[curve.block] if is_plain else np.nan
         rug = pd.Index(from_days(observed, named.exposure.kind))
-        panels.append(Curve(named.name, named.exposure.label, points, rug, constant, quantity))
+        is_level = is_plain and design.regression.blocks[curve.block].covariate is None
+        quantity = _quantity(design, curve, is_level, transform)
+        panels.append(
+            Curve(
+                named.name,
+                named.exposure.label,
+                points,
+                rug,
+                constant,
+                quantity,
+                is_level,
+                bool(transform),
+            )
+        )
     band = f"{100 * level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
     return draw_curves(panels, band, axes)
+
+
+def _require_transform(transform: str | None, curves: Sequence[NamedCurve]) -> None:
+    require_choice("transform", transform, (None, "exp"))
+    if transform and any(named.curve.derivative for named in curves):
+        raise VCMError('transform="exp" does not apply to a derivative.')
+
+
+def _quantity(design: Design, curve: EstimatedCurve, is_level: bool, transform: str | None) -> str:
+    """What a panel's vertical axis shows."""
+    if curve.derivative:
+        return {1: "slope", 2: "curvature"}.get(curve.derivative, f"derivative {curve.derivative}")
+    plain = "level" if is_level else "coefficient" if curve.minus is None else "difference"
+    if (ratio := design.family.ratio) is None:
+        return f"exp({plain})" if transform else plain
+    if is_level and design.regression.follow_up is None:
+        ratio = ratio.removesuffix("ratio").strip() or "mean"
+    return ratio if transform else f"log {ratio}"

@@ -8,17 +8,30 @@ from vcm.engine.fitting.cross_products import LARGEST_FACTOR
 from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.fit import Fit
-from vcm.engine.numerics.arrays import reciprocal
+from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.errors import VCMError
 from vcm.report.text_table import TextTable, counted, number
 
 _SINGULAR = 1e-3
 
 
+def working_weights(design: Design, fit: Fit) -> Array:
+    return (
+        design.regression.sample.prior_weights
+        if fit.reweighting is None
+        else fit.reweighting.weights
+    )
+
+
+def dispersion_of(design: Design, fit: Fit) -> float:
+    if fit.reweighting is not None:
+        return fit.reweighting.dispersion
+    return float(fit.deviance / (design.regression.sample.size - fit.edf.sum()))
+
+
 def unit_variance(design: Design, fit: Fit) -> float:
-    """The error variance of a row of the mean weight."""
-    sample = design.regression.sample
-    return float(fit.deviance / (sample.size - fit.edf.sum()) / sample.prior_weights.mean())
+    """The working error variance of a row of the mean weight."""
+    return float(dispersion_of(design, fit) / working_weights(design, fit).mean())
 
 
 def effect_frames(design: Design, fit: Fit) -> dict[str, pd.DataFrame]:
@@ -46,8 +59,9 @@ def component_frame(design: Design, fit: Fit) -> pd.DataFrame:
             rows.append(
                 {"group": grouping.label, "term": name, "variance": covariance[at, at], **links}
             )
-    residual = unit * design.regression.sample.prior_weights.mean()
-    frame = pd.DataFrame([*rows, {"group": "Residual", "term": "", "variance": residual}])
+    if design.family.dispersion is None:
+        rows.append({"group": "Residual", "term": "", "variance": dispersion_of(design, fit)})
+    frame = pd.DataFrame(rows) if rows else pd.DataFrame({"group": [], "term": [], "variance": []})
     frame.insert(3, "sd", np.sqrt(frame["variance"]))
     return frame if "correlation" in frame else frame.assign(correlation=np.nan)
 

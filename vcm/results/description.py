@@ -63,8 +63,11 @@ def term_tables(design: Design, fit: Fit) -> list[TextTable]:
             lines += [(n, columns.iloc[b]) for n, b in zip(indented, term.blocks, strict=True)]
         cells = _constant_cells if exposure is None else _varying_cells
         rows.setdefault(exposure, []).extend([name, *cells(line)] for name, line in lines)
+    statistic = "z" if np.isinf(fit.estimates.block_df).all() else "t"
     return [
-        TextTable("Constant coefficients", ["term", "estimate", "std err", "t", "p"], body, "lrrrr")
+        TextTable(
+            "Constant coefficients", ["term", "estimate", "std err", statistic, "p"], body, "lrrrr"
+        )
         if exposure is None
         else TextTable(
             f"Coefficients varying with {exposure}",
@@ -157,6 +160,11 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
             "everywhere. p(constant): the test that it does not vary. In tidy() these are "
             "estimate, p_value and p_varying."
         )
+    if design.time_key is not None:
+        notes.append(
+            f"{design.recipe.variables[design.time_key].label} is the follow-up time. Along it, "
+            "p(constant) tests proportional hazards, and the average is over the events."
+        )
     aliased = [
         name
         if lost == place.stop - place.start
@@ -172,17 +180,22 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
     if centred := [
         name for name, skip in zip(design.names, coordinates.skips, strict=True) if skip
     ]:
+        carrier = (
+            "another term"
+            if design.regression.follow_up is None
+            else "the baseline hazard or another term"
+        )
         notes.append(
-            f"Centred to mean zero, since another term carries the level: {shortened(centred)}."
+            f"Centred to mean zero, since {carrier} carries the level: {shortened(centred)}."
         )
     if cramped := [name for name, flag in zip(design.names, fit.small_basis, strict=True) if flag]:
         notes.append(
             f"The basis looks too small for {shortened(cramped)}: the residuals show finer "
             "detail. Try a larger df in vc()."
         )
-    if not fit.converged:
+    if not fit.converged and not any("did not converge" in note for note in design.notes):
         notes.append("The search for smoothing parameters did not converge.")
-    if fit.deviance <= 1e-20 * fit.null_deviance:
+    if design.family.dispersion is None and fit.deviance <= 1e-20 * fit.null_deviance:
         notes.append("The fit is exact, so its standard errors and tests mean nothing.")
     if fit.cov_type == "cluster" and sample.units < _FEW_CLUSTERS:
         notes.append(f"With only {sample.units} clusters, bands and tests are rough.")

@@ -12,8 +12,11 @@ import scipy
 
 from vcm.design.design import Design
 from vcm.design.new_data import open_table
+from vcm.engine.families.choice import parameters_of
+from vcm.engine.families.student import Student
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.residuals import deviance_residuals, pearson_residuals
 from vcm.engine.model.ladder import sizes_of
 from vcm.errors import VCMError, require_choice
 from vcm.keywords import explains_keywords
@@ -24,10 +27,18 @@ from vcm.report.text_table import number
 from vcm.results import description, prediction
 from vcm.results.base import Results
 from vcm.results.curves import curve_frame, curves_named, difference_of, draw, range_frame
-from vcm.results.dependence import component_frame, component_tables, effect_frames, error_facts
+from vcm.results.dependence import (
+    component_frame,
+    component_tables,
+    dispersion_of,
+    effect_frames,
+    error_facts,
+)
+from vcm.results.family_description import family_facts, fit_in_words, ratio_table
+from vcm.results.residuals import draw_residuals, means_of, quantiles_of
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
-from vcm.tables.dates import from_days
+from vcm.results.survival import survival_curves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,6 +70,21 @@ class FitResults(Results):
         return self._fit.cov_type
 
     @property
+    def family(self) -> str:
+        """The family's name, such as ``"binomial"`` or ``"cox"``."""
+        return self._design.family.name
+
+    @property
+    def link(self) -> str:
+        """The link's name, such as ``"logit"``."""
+        return self._design.family.link.name
+
+    @property
+    def family_params(self) -> dict[str, float]:
+        """The negative binomial's ``theta``; the ``df`` and ``spread`` of ``"t"``; or nothing."""
+        return parameters_of(self._design.family)
+
+    @property
     def nobs(self) -> int:
         """The number of rows used."""
         return self._design.regression.sample.size
@@ -75,17 +101,47 @@ class FitResults(Results):
 
     @property
     def scale(self) -> float:
-        """The error variance of a row of weight 1: the residual sum of squares over `df_resid`."""
-        return self._fit.deviance / self.df_resid
+        """The error variance of a row of weight 1: the residual sum of squares over `df_resid`.
+
+        In other families it is the dispersion: 1, or Pearson's estimate. For ``"t"`` it is the
+        square of the errors' spread.
+        """
+        family = self._design.family
+        return (
+            family.spread**2
+            if isinstance(family, Student)
+            else dispersion_of(self._design, self._fit)
+        )
+
+    @property
+    def deviance(self) -> float:
+        """As in R's ``glm``, given any random effects. Cox's is -2 log partial likelihood."""
+        return self._fit.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """That of the intercept alone, with any offset."""
+        return self._fit.null_deviance
+
+    @property
+    def concordance(self) -> float | None:
+        """Harrell's C of a Cox model: the share of comparable pairs that it ranks rightly."""
+        found = self._fit.reweighting
+        return (
+            None
+            if found is None or self._design.regression.follow_up is None
+            else found.concordance
+        )
 
     @property
     def rsquared(self) -> float:
         """The share of variation explained, after any offset; uncentred without an intercept.
 
-        Random effects count as explained, and autocorrelation does not.
+        Random effects count as explained, and autocorrelation does not. In other families it is
+        the share of the deviance explained.
         """
         left = self._fit.deviance
-        if self._fit.variances is not None:
+        if self._fit.variances is not None and self._fit.reweighting is None:
             left = float(self._design.regression.sample.prior_weights @ self.resid**2)
         return 1 - left / self._fit.null_deviance
 
@@ -96,32 +152,76 @@ class FitResults(Results):
 
     @property
     def llf(self) -> float:
-        """The normal log-likelihood, with any random effects integrated out. It is not REML's."""
+        """The log-likelihood, with any random effects integrated out. It is not REML's.
+
+        Cox's is the partial one. A quasi-likelihood has none, so this, `aic` and `bic` are NaN.
+        """
         return self._fit.log_likelihood
 
     @property
     def aic(self) -> float:
         """``-2 llf + 2 edf``. As in statsmodels the variance is not counted, so R's is 2 more.
 
-        The parameters of random effects and of an autocorrelation are counted with `edf`.
+        The parameters of random effects, of an autocorrelation, and a family's estimated
+        `family_params` are counted with `edf`.
         """
-        return -2 * self.llf + 2 * (self.edf + self._design.regression.dependence.parameters)
+        return -2 * self.llf + 2 * self._counted_parameters()
 
     @property
     def bic(self) -> float:
-        """``-2 llf + edf log(nobs)``."""
-        parameters = self.edf + self._design.regression.dependence.parameters
-        return float(-2 * self.llf + parameters * np.log(self.nobs))
+        """``-2 llf + edf log(nobs)``. As in R, Cox's model counts the events and not the rows."""
+        regression = self._design.regression
+        count = self.nobs if regression.follow_up is None else regression.response.sum()
+        return float(-2 * self.llf + self._counted_parameters() * np.log(count))
+
+    def _counted_parameters(self) -> float:
+        return (
+            self.edf
+            + self._design.regression.dependence.parameters
+            + len(self._design.family.estimated)
+        )
+
+    def _by_row(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, self._design.rows.labels.copy(), name=name, copy=True)
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The fitted response with any random effects, on the index of the rows used."""
-        return pd.Series(self._fit.fitted.copy(), self._design.rows.labels.copy(), name="fit")
+        """The fitted response with any random effects, on the index of the rows used.
+
+        It is what `predict` gives: a probability, a mean, or in Cox's model a relative risk.
+        """
+        return self._by_row(self._fit.fitted, "fit")
 
     @property
     def resid(self) -> pd.Series:
-        """The response less `fittedvalues`."""
-        return (self._design.regression.response - self.fittedvalues).rename("resid")
+        """The response less `fittedvalues`; in Cox's model, the martingale residuals."""
+        return self._by_row(self._design.regression.response - means_of(self._fit), "resid")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """`resid` over the root of the family's variance, as in R's ``glm``."""
+        design = self._design
+        return self._by_row(
+            pearson_residuals(design.family, design.regression, means_of(self._fit)), "resid"
+        )
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed root of each row's deviance, as in R's ``glm`` and ``coxph``."""
+        design = self._design
+        return self._by_row(
+            deviance_residuals(design.family, design.regression, means_of(self._fit)), "resid"
+        )
+
+    @property
+    def resid_quantile(self) -> pd.Series:
+        """Residuals that are standard normal if the model is right, even for counts.
+
+        A count or a censored time covers a range of quantiles, and one is drawn with a fixed seed.
+        """
+        if (residuals := quantiles_of(self._design, self._fit)) is None:
+            raise VCMError(f"The {self.family} family has no quantiles. Use resid_deviance.")
+        return self._by_row(residuals, "resid")
 
     @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
@@ -250,6 +350,7 @@ class FitResults(Results):
         simultaneous: bool = False,
         *,
         derivative: int = 0,
+        transform: str | None = None,
     ) -> pd.DataFrame:
         """The coefficient curves with confidence bands.
 
@@ -263,6 +364,8 @@ class FitResults(Results):
             Whether a band covers its whole curve at once, rather than each point.
         derivative : int
             1 gives each curve's slope, per unit of the exposure or per day; 2 its curvature.
+        transform : {None, "exp"}
+            ``"exp"`` gives odds, rate or hazard ratios, with ``se`` by the delta method.
 
         Returns
         -------
@@ -278,7 +381,7 @@ class FitResults(Results):
         (4, 7)
         """
         chosen = curves_named(self._design, self._fit, None, derivative)
-        return curve_frame(self._design, chosen, at, level, simultaneous)
+        return curve_frame(self._design, chosen, at, level, simultaneous, transform)
 
     @explains_keywords
     def difference(
@@ -290,6 +393,7 @@ class FitResults(Results):
         simultaneous: bool = False,
         *,
         derivative: int = 0,
+        transform: str | None = None,
     ) -> pd.DataFrame:
         """One curve less another, with a band that allows for their covariance.
 
@@ -297,7 +401,7 @@ class FitResults(Results):
         ----------
         first, second : str
             As `curves` names them, such as ``"Diet[T.3]"`` and ``"Diet[T.2]"``.
-        at, level, simultaneous, derivative
+        at, level, simultaneous, derivative, transform
             As in `curves`.
 
         Returns
@@ -313,7 +417,7 @@ class FitResults(Results):
         'x2 - x1'
         """
         chosen = difference_of(self._design, self._fit, first, second, derivative)
-        return curve_frame(self._design, [chosen], at, level, simultaneous)
+        return curve_frame(self._design, [chosen], at, level, simultaneous, transform)
 
     @explains_keywords
     def ranges(
@@ -364,6 +468,7 @@ class FitResults(Results):
         extrapolate: str = "constant",
         *,
         type: str = "response",
+        times: Any = None,
         features: Any = None,
         feature_names: Sequence[str] | None = None,
     ) -> Any:
@@ -380,9 +485,13 @@ class FitResults(Results):
         extrapolate : {"constant", "linear", "raise"}
             Outside the fitted range of an exposure: hold the curves and warn, extend them along
             their tangents, or refuse.
-        type : {"response", "link", "terms"}
-            ``"terms"`` gives a frame with each term's contribution, whose rows add up to the
-            prediction. ``"link"`` is the linear predictor, which here is the response.
+        type : {"response", "link", "terms", "survival"}
+            ``"response"`` is the mean or the probability; in Cox's model, the risk relative to a
+            row at the covariates' means. ``"link"`` is the linear predictor, and ``"terms"`` a
+            frame of the contributions that add up to it. ``"survival"`` gives a frame with the
+            chance of surviving past each of the `times`.
+        times : array-like, optional
+            By default, up to 100 of the times of the events.
         features, feature_names : optional
             As in `vcm.fit`. Only the model's columns are read.
 
@@ -391,6 +500,7 @@ class FitResults(Results):
         pandas.Series or pandas.DataFrame
             On the index of `new`, with NaN where an input is missing. With an interval, the
             columns are ``fit, se, lower, upper``, and ``se`` is the one behind that interval.
+            For survival, each of those four holds a column for each time.
 
         Examples
         --------
@@ -403,6 +513,9 @@ class FitResults(Results):
             raise VCMError("features= needs new data beside it, for the exposure.")
         table = None if new is None else open_table(self._design, new, features, feature_names)
         design, fit = self._design, self._fit
+        prediction.require_options(design, type, times, interval, level, extrapolate)
+        if type == "survival":
+            return survival_curves(design, fit, table, times, interval, level, extrapolate)
         return prediction.predictions(design, fit, table, type, interval, level, extrapolate)
 
     def summary(self) -> Summary:
@@ -417,23 +530,35 @@ class FitResults(Results):
         design, fit = self._design, self._fit
         bases = description.basis_in_words(design)
         method = "smoothed by REML" if fit.smooth else "by least squares"
+        if fit.reweighting is not None and not fit.smooth:
+            method = "by maximum likelihood"
         facts = [
             ("Formula", description.formula_in_words(self.formula)),
             ("Rows", description.rows_in_words(design.rows, design.regression.sample)),
+            *family_facts(design),
             *([("Curves", f"{bases}, {method}")] if bases else []),
             *error_facts(design, fit),
-            (
-                "Fit",
-                f"R-squared {self.rsquared:.3f} (adjusted {self.rsquared_adj:.3f}), residual sd "
-                f"{number(np.sqrt(self.scale))}, edf {self.edf:.1f}",
-            ),
-            ("Likelihood", f"log {self.llf:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"),
+            ("Fit", self._fit_in_words()),
         ]
+        if not np.isnan(self.llf):
+            facts.append(
+                ("Likelihood", f"log {self.llf:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
+            )
         tables, notes = (
-            description.term_tables(design, fit) + component_tables(design, fit),
+            description.term_tables(design, fit)
+            + ratio_table(design, fit)
+            + component_tables(design, fit),
             description.fit_notes(design, fit),
         )
         return Summary("Varying-coefficient model", facts, tables, notes)
+
+    def _fit_in_words(self) -> str:
+        if self._fit.reweighting is not None:
+            return fit_in_words(self._design, self._fit)
+        return (
+            f"R-squared {self.rsquared:.3f} (adjusted {self.rsquared_adj:.3f}), residual sd "
+            f"{number(np.sqrt(self.scale))}, edf {self.edf:.1f}"
+        )
 
     @explains_keywords
     def plot(
@@ -443,6 +568,7 @@ class FitResults(Results):
         level: float = 0.95,
         simultaneous: bool = False,
         derivative: int = 0,
+        transform: str | None = None,
         axes: Any = None,
         ax: Any = None,
     ) -> "Figure":
@@ -452,7 +578,7 @@ class FitResults(Results):
         ----------
         terms : str or sequence of str, optional
             Which terms to draw; by default all. A factor takes a panel for each contrast.
-        level, simultaneous, derivative
+        level, simultaneous, derivative, transform
             As in `curves`.
         axes, ax : matplotlib axes, optional
             One for each panel; either name will do.
@@ -466,7 +592,13 @@ class FitResults(Results):
         """
         chosen = curves_named(self._design, self._fit, terms, derivative)
         return draw(
-            self._design, self._fit, chosen, level, simultaneous, ax if axes is None else axes
+            self._design,
+            self._fit,
+            chosen,
+            level,
+            simultaneous,
+            transform,
+            ax if axes is None else axes,
         )
 
     @explains_keywords
@@ -478,6 +610,7 @@ class FitResults(Results):
         level: float = 0.95,
         simultaneous: bool = False,
         derivative: int = 0,
+        transform: str | None = None,
         ax: Any = None,
     ) -> "Figure":
         """Draw `difference`, with its band and a zero line.
@@ -490,15 +623,12 @@ class FitResults(Results):
         'x2 - x1'
         """
         chosen = difference_of(self._design, self._fit, first, second, derivative)
-        return draw(self._design, self._fit, [chosen], level, simultaneous, ax)
-
-    def _observed(self, exposure: int) -> tuple[pd.Index, str]:
-        variable = self._design.exposure(exposure)
-        values = self._design.regression.inputs.exposures[:, exposure]
-        return pd.Index(from_days(values, variable.kind)), variable.label
+        return draw(self._design, self._fit, [chosen], level, simultaneous, transform, ax)
 
     def plot_diagnostics(self, *, axes: Any = None) -> "Figure":
         """Draw residuals against the fit and the exposure, their spread, and a normal Q-Q plot.
+
+        Beyond least squares they are `resid_quantile`, or `resid_deviance` for a quasi-likelihood.
 
         Parameters
         ----------
@@ -511,25 +641,24 @@ class FitResults(Results):
         >>> len(fit.plot_diagnostics().axes)
         4
         """
-        regression = self._design.regression
-        residuals = self.resid.to_numpy() * np.sqrt(regression.sample.prior_weights / self.scale)
-        along = self._observed(0) if regression.axes else (pd.RangeIndex(self.nobs), "row")
-        return diagnostic_plot.draw_diagnostics(self._fit.fitted, residuals, *along, axes)
+        return draw_residuals(self._design, self._fit, axes)
 
     def _sections(self) -> list[Section]:
+        transform = "exp" if self._design.family.ratio else None
         curves = Section(
             "Coefficient curves",
             "Each curve has its 95% pointwise band. The dashed line is the coefficient when no "
             "effect may vary, and the ticks are the observed exposures.",
             pictures(
-                lambda axes: self.plot(axes=axes),
+                lambda axes: self.plot(transform=transform, axes=axes),
                 len(curves_named(self._design, self._fit, None, 0)),
             ),
         )
         diagnostics = Section(
             "Diagnostics",
             "Lines join binned means. A trend suggests a missing term; a changing spread calls "
-            "for a robust covariance.",
+            f"for {'' if self._fit.reweighting is None else 'another family, or '}a robust "
+            "covariance.",
             pictures(lambda axes: self.plot_diagnostics(axes=axes), diagnostic_plot.PANELS),
         )
         return [curves, diagnostics] if curves.pictures else [diagnostics]

@@ -11,9 +11,10 @@ from vcm.engine.fitting.solution import TooFewRowsError
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.dependence import is_nested
-from vcm.errors import VCMError
+from vcm.errors import VCMError, warn_once
 from vcm.results.cautions import ignored_dependence
 from vcm.results.dependence import require_identified
+from vcm.results.family_notes import better_family, troubles
 
 _SMALLER_DFS = (6, 5, 4)
 
@@ -41,11 +42,19 @@ def fit_frame(
     require_identified(design, solution)
     absorbed = None
     if smooth:
-        solution, absorbed = with_chosen_bases(solution, design.family, _free_terms(frame, design))
-    notes = (*design.notes, *ignored_dependence(design, solution, cov_type, absorbed))
-    design = replace(design, regression=solution.plain.working.regression, notes=notes)
+        solution, absorbed = with_chosen_bases(solution, _free_terms(frame, design))
+    notes = list(design.notes)
+    for trouble in troubles(design, solution, cov_type):
+        warn_once(notes, trouble)
+    notes += [
+        *better_family(design, solution),
+        *ignored_dependence(design, solution, cov_type, absorbed),
+    ]
+    design = replace(
+        design, family=solution.family, regression=solution.regression, notes=tuple(notes)
+    )
     terms = [term.blocks for term in design.terms]
-    return design, infer(solution, design.family, terms, cov_type, maxlags)
+    return design, infer(solution, terms, cov_type, maxlags)
 
 
 def _require_suitable(design: Design, cov_type: str) -> None:

@@ -2,20 +2,27 @@
 
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
 from vcm.design.new_data import read_inputs, subject_codes
+from vcm.engine.families.binomial import QuasiBinomial
+from vcm.engine.families.choice import GAUSSIAN
+from vcm.engine.families.family import Family
+from vcm.engine.families.library import LibraryFamily
+from vcm.engine.families.poisson import QuasiPoisson
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.residuals import predictive_bounds
 from vcm.engine.inference.subjects import subject_errors, subject_shifts, unseen_variance
 from vcm.engine.model.regression import Axis, Inputs
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.errors import VCMError, listing, require_choice, warn
 from vcm.report.text_table import counted
-from vcm.results.dependence import unit_variance
+from vcm.results.dependence import dispersion_of, unit_variance, working_weights
 from vcm.tables.columns import clean
 from vcm.tables.dates import from_days
 from vcm.tables.table import Table
@@ -54,6 +61,33 @@ def warn_of_range(findings: list[str | None]) -> None:
         warn(f"Found {' and '.join(found)}. The curves are held at their boundary values there.")
 
 
+def require_options(
+    design: Design, kind: str, times: Any, interval: str | None, level: float, extrapolate: str
+) -> None:
+    require_choice("type", kind, ("response", "link", "terms", "survival"))
+    require_choice("interval", interval, (None, "confidence", "prediction"))
+    require_choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
+    require_level(level)
+    family = design.family
+    if kind == "terms" and interval is not None:
+        raise VCMError(
+            'type="terms" has no interval. For the bands of the coefficients, use curves().'
+        )
+    if kind == "survival" and design.regression.follow_up is None:
+        raise VCMError('type="survival" is for a model of Surv(time, event).')
+    if times is not None and kind != "survival":
+        raise VCMError('times= is for type="survival".')
+    if interval != "prediction" or family.is_least_squares:
+        return
+    if (
+        isinstance(family, QuasiBinomial)
+        or family.distribution(np.ones(1), np.ones(1), 1.0) is None
+    ):
+        raise VCMError(f'The {family.name} family has no interval="prediction". Use "confidence".')
+    if kind != "response":
+        raise VCMError('interval="prediction" is for type="response".')
+
+
 def predictions(
     design: Design,
     fit: Fit,
@@ -63,15 +97,7 @@ def predictions(
     level: float,
     extrapolate: str,
 ) -> pd.Series | pd.DataFrame:
-    require_choice("type", kind, ("response", "link", "terms"))
-    require_choice("interval", interval, (None, "confidence", "prediction"))
-    require_choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
-    require_level(level)
-    if kind == "terms" and interval is not None:
-        raise VCMError(
-            'type="terms" has no interval. For the bands of the coefficients, use curves().'
-        )
-    rows = _Rows.of(design, table, extrapolate)
+    rows = NewRows.of(design, table, extrapolate)
     shifts = subject_shifts(
         design.regression.dependence.random_terms, fit.random_effects, rows.inputs, rows.codes
     )
@@ -82,32 +108,82 @@ def predictions(
     if kind == "terms":
         return _contributions(design, fit, rows, shifts)
     predictor = fit.estimates.predictor(rows.inputs, rows.extend) + sum(shifts)
-    value = rows.spread(design.family.mean(predictor) if kind == "response" else predictor)
+    family = design.family if kind == "response" else GAUSSIAN
+    value = rows.spread(_means(family, predictor))
     if interval is None or errors is None:
         return pd.Series(value, index=rows.labels, name="fit")
-    se = _interval_errors(design, fit, table, rows, errors, interval)
+    errors, predictor = (
+        rows.spread(_with_subjects(design, fit, rows, errors, interval)),
+        rows.spread(predictor),
+    )
     df = (
         fit.estimates.block_df.min(initial=fit.estimates.df)
         if interval == "confidence"
         else fit.estimates.df
     )
-    half_width = t_multiplier(df, level) * se
-    bounds = {"lower": value - half_width, "upper": value + half_width}
-    return pd.DataFrame({"fit": value, "se": se, **bounds}, index=rows.labels)
+    multiplier = t_multiplier(df, level)
+    if interval == "confidence":
+        se, lower, upper = _through_the_link(family, predictor, errors, multiplier)
+    elif family.is_least_squares:
+        with np.errstate(divide="ignore"):
+            se = np.sqrt(errors**2 + dispersion_of(design, fit) / _weights(design, table))
+        lower, upper = value - multiplier * se, value + multiplier * se
+    else:
+        weights = np.broadcast_to(_weights(design, table), len(value))
+        se, lower, upper = predictive_bounds(
+            family, predictor, errors, weights, dispersion_of(design, fit), level
+        )
+    return pd.DataFrame({"fit": value, "se": se, "lower": lower, "upper": upper}, index=rows.labels)
+
+
+def _means(family: Family, predictor: Array) -> Array:
+    """NaN, with a warning, where the link gives a mean that the family cannot have."""
+    with np.errstate(all="ignore"):
+        means = family.mean(predictor)
+    if not isinstance(family, LibraryFamily) or (is_possible := family.is_possible(means)).all():
+        return means
+    warn(
+        f"The {family.link.name} link gives {counted(int(np.sum(~is_possible)), 'row')} a mean "
+        "that a "
+        f"{family.name} response cannot have. Those predictions are NaN."
+    )
+    return np.where(is_possible, means, np.nan)
+
+
+def _through_the_link(
+    family: Family, predictor: Array, errors: Array, multiplier: Array
+) -> tuple[Array, Array, Array]:
+    """The mean's standard error, and the interval of the predictor mapped to the mean."""
+    ends = predictor + np.outer([-multiplier, multiplier], errors)
+    if family.link.name in ("sqrt", "inverse", "1/mu^2"):  # which turn back at zero
+        ends = np.where(ends * predictor > 0, ends, 1e-300 * np.sign(predictor))
+    with np.errstate(all="ignore"):
+        lower, upper = np.sort(family.mean(ends), axis=0)
+        se = errors * np.abs(family.link.slope(predictor))
+    if isinstance(family, LibraryFamily):
+        lower, upper = np.clip(
+            [lower, upper], 0, 1 if isinstance(family, QuasiBinomial) else np.inf
+        )
+    return se, lower, upper
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
-    """The rows to predict. `inputs` and the subjects' `codes` are for the `complete` ones."""
+class NewRows:
+    """The rows to predict. `inputs`, `strata` and the subjects' `codes` are for the `complete`
+    ones.
+    """
 
     labels: pd.Index
     complete: Mask
     inputs: Inputs
+    strata: Indices
     codes: list[Indices]
     extend: bool
 
     @classmethod
-    def of(cls, design: Design, table: Table | None, extrapolate: str) -> "_Rows":
+    def of(
+        cls, design: Design, table: Table | None, extrapolate: str, for_survival: bool = False
+    ) -> "NewRows":
         regression, extend = design.regression, extrapolate == "linear"
         if table is None:
             codes = [term.codes for term in regression.dependence.random_terms]
@@ -115,57 +191,70 @@ class _Rows:
                 design.rows.labels,
                 np.ones(regression.sample.size, dtype=bool),
                 regression.inputs,
+                np.zeros(0, dtype=np.intp)
+                if regression.follow_up is None
+                else regression.follow_up.strata,
                 codes,
                 extend,
             )
-        inputs, complete = read_inputs(design, table)
+        inputs, strata, complete = read_inputs(design, table, for_survival)
         findings = [
             check_range(design, axis, inputs.exposures[:, axis.exposure], extrapolate)
-            for axis in regression.axes
+            for at, axis in enumerate(regression.axes)
+            if not regression.is_along_time(at)  # follow-up goes on after the last event
         ]
         warn_of_range([] if extend else findings)
         return cls(
-            table.frame.index, complete, inputs, subject_codes(design, table, complete), extend
+            table.frame.index,
+            complete,
+            inputs,
+            strata,
+            subject_codes(design, table, complete),
+            extend,
         )
 
     def spread(self, values: Array) -> Array:
         """On all the rows, with NaN in the incomplete ones."""
-        everywhere = np.full(len(self.complete), np.nan)
+        everywhere = np.full((len(self.complete), *values.shape[1:]), np.nan)
         everywhere[self.complete] = values
         return everywhere
 
 
-def _contributions(design: Design, fit: Fit, rows: _Rows, shifts: list[Array]) -> pd.DataFrame:
+def _contributions(design: Design, fit: Fit, rows: NewRows, shifts: list[Array]) -> pd.DataFrame:
     parts = fit.estimates.contributions(rows.inputs, rows.extend)
     columns = [(term.label, parts[:, list(term.blocks)].sum(axis=1)) for term in design.terms]
     columns += [(one.code, shift) for one, shift in zip(design.groupings, shifts, strict=True)]
     if design.recipe.offsets:
         columns.append(("(offset)", rows.inputs.offset))
+    if design.regression.follow_up is not None:
+        centred = fit.estimates.predictor(rows.inputs, rows.extend) - rows.inputs.offset
+        columns.append(("(reference)", centred - parts.sum(axis=1)))
     return pd.DataFrame(
         {label: rows.spread(values) for label, values in columns}, index=rows.labels
     )
 
 
-def _interval_errors(
-    design: Design, fit: Fit, table: Table | None, rows: _Rows, errors: Array, interval: str
-) -> Array:
-    """`errors` are those of the mean, without random effects."""
+def _with_subjects(design: Design, fit: Fit, rows: NewRows, errors: Array, interval: str) -> Array:
+    """The errors of the linear predictor, given those without the random effects."""
     regression, unit = design.regression, unit_variance(design, fit)
     terms = regression.dependence.random_terms
     if terms and fit.variances is not None and len(errors):
         own = subject_errors(
-            regression, fit.estimates, fit.variances, unit, rows.inputs, rows.codes, rows.extend
+            regression,
+            fit.estimates,
+            fit.variances,
+            working_weights(design, fit),
+            unit,
+            rows.inputs,
+            rows.codes,
+            rows.extend,
         )
         errors = np.where(np.isinf(errors), errors, own)
         if interval == "prediction":
             errors = np.sqrt(
                 errors**2 + unit * unseen_variance(terms, fit.variances, rows.inputs, rows.codes)
             )
-    if interval == "confidence":
-        return rows.spread(errors)
-    with np.errstate(divide="ignore"):
-        noise = unit * regression.sample.prior_weights.mean() / _weights(design, table)
-    return np.sqrt(rows.spread(errors) ** 2 + noise)
+    return errors
 
 
 def _warn_of_aliasing(design: Design, fit: Fit, se: Array) -> None:
@@ -183,7 +272,9 @@ def _weights(design: Design, table: Table | None) -> Array | float:
     name = design.rows.weights
     if table is None:
         return design.regression.sample.prior_weights
-    if name is None:
+    if name is None or isinstance(
+        design.family, QuasiPoisson
+    ):  # a count's weight is not its precision
         return 1.0
     if name and name in table:
         weights = clean(table.raw(name), name)

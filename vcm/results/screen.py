@@ -40,12 +40,14 @@ class ScreenResults(Results):
     _rule: str
     _seed: int
     _notes: tuple[str, ...]
+    _is_least_squares: bool
 
     @property
     def utility(self) -> pd.Series:
         """By term: the drop in the mean squared residual from adding that term's curve alone.
 
-        It is 0 for the terms conditioned on, which are already in the fit.
+        In other families it is the score statistic per row, which estimates the drop in the mean
+        deviance. It is 0 for the terms conditioned on, which are already in the fit.
         """
         index = pd.Index(list(self._labels), name="term")
         return pd.Series(self._screening.utility.copy(), index, name="utility")
@@ -114,8 +116,9 @@ class ScreenResults(Results):
             ("Passed", f"{passed:,} of {counted(len(self._labels) - len(given), 'candidate')}"),
         ]
         table = TextTable("Largest utilities", ["rank", "term", "utility", "passed"], rows, "rlrr")
+        loss = "squared residual" if self._is_least_squares else "deviance, by the score test,"
         note = (
-            "utility: the drop in the mean squared residual from adding that term's curve alone. "
+            f"utility: the drop in the mean {loss} from adding that term's curve alone. "
             "A term may pass only because it is correlated with one that matters; vcm.select "
             "tells them apart."
         )

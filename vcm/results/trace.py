@@ -86,7 +86,7 @@ class Trace:
         return cls(
             method,
             control,
-            rows=catalogue.problem.sample.size,
+            rows=catalogue.problem.rows,
             candidates=catalogue.problem.count,
             kept=tuple(labels[number] for number in kept),
             steps=tuple(

@@ -17,7 +17,7 @@ from vcm.engine.selection.size_cap import SizeCap
 def descent(data, start):
     problem = problem_of("y ~ vc(a + b + c | w)", data)
     pool = Pool(problem, problem.base, range(3), RandomIntercept(problem.sample, problem.roots))
-    criterion = Criterion(problem.family, len(data), search_price=2 * np.log(1000))
+    criterion = Criterion(len(data), search_price=2 * np.log(1000))
     finisher = Finisher(None, SizeCap(problem, problem.base.shape[1], None))
     moves = list(finisher.descend(pool, criterion, start))
     return [move.action for move in moves], dict(moves[-1].model.shapes) if moves else start
@@ -54,7 +54,5 @@ def test_a_term_that_failed_the_check_is_not_added_again(data, monkeypatch):
     monkeypatch.setattr("vcm.engine.selection.finishing._p_value", lambda *_: next(answers))
     problem = problem_of("y ~ vc(a | w)", data)
     pool = Pool(problem, problem.base, [0], RandomIntercept(problem.sample, problem.roots))
-    moves = Finisher(0.5, SizeCap(problem, 7, None)).descend(
-        pool, Criterion(problem.family, 200, 9), {}
-    )
+    moves = Finisher(0.5, SizeCap(problem, 7, None)).descend(pool, Criterion(200, 9), {})
     assert 2 <= len(list(islice(moves, 50))) < 50

@@ -1,10 +1,11 @@
-"""Kinds of response, one to a file. `family.Family` says what each must offer.
+"""Kinds of response, and their likelihoods. To add one, write its class and list it in `choice`.
 
-To add one, write its class and list it in `FAMILIES`.
+family              `Family`: what each must offer
+choice              the family that a name stands for
+links               `Link`
+library             the base of those that statsmodels has
+gaussian, binomial, poisson, negative_binomial, gamma, student, cox
+                    the families
+likelihood          a likelihood as a function of coefficients, for independent rows
+partial_likelihood  Cox's
 """
-
-from vcm.engine.families.family import Family
-from vcm.engine.families.gaussian import Gaussian
-
-GAUSSIAN = Gaussian()
-FAMILIES: dict[str, Family] = {family.name: family for family in (GAUSSIAN,)}

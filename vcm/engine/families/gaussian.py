@@ -1,37 +1,49 @@
 """Normal errors of unknown variance. Prior weights are precisions."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
+import scipy
 
-from vcm.engine.families.family import Family
-from vcm.engine.numerics.arrays import Array, require_moderate
+from vcm.engine.families.family import Family, Response
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.errors import VCMError
 
 
+@dataclass(frozen=True)
 class Gaussian(Family):
-    """The identity link, with the residual sum of squares as the deviance."""
+    """The deviance is the residual sum of squares."""
 
     name = "gaussian"
-    dispersion = None
-    is_least_squares = True
+    links = ("identity", "log", "inverse")
 
-    def check(self, response: Array, description: str) -> None:
-        require_moderate(response, description)
+    @property
+    def is_least_squares(self) -> bool:
+        return self.link.name == "identity"
 
-    def start(self, response: Array) -> Array:
-        return response
+    def check(self, response: Response) -> list[str]:
+        if not self.is_least_squares and np.average(response.values, weights=response.weights) <= 0:
+            raise VCMError(
+                f"{response.description} must be positive on average, for the {self.link.name} "
+                "link."
+            )
+        return super().check(response)
 
-    def mean(self, predictor: Array) -> Array:
-        return predictor
+    def start(self, response: Array, weights: Array) -> Array:
+        return super().start(response.clip(min=0), weights)
 
-    def score_and_information(self, response: Array, predictor: Array) -> tuple[Array, Array]:
-        return response - predictor, np.ones(len(response))
+    def variance(self, mean: Array) -> Array:
+        return np.ones_like(mean)
 
-    def deviance(self, response: Array, predictor: Array, prior_weights: Array) -> float:
-        return float(prior_weights @ (response - predictor) ** 2)
+    def deviances(self, response: Array, mean: Array, weights: Array) -> Array:
+        return weights * (response - mean) ** 2
 
-    def log_likelihood(self, deviance: float, response: Array, prior_weights: Array) -> float:
-        rows = len(response)
-        misfit = rows * (np.log(2 * np.pi * deviance / rows) + 1)
-        return float(np.log(prior_weights).sum() - misfit) / 2
+    def log_likelihood(self, deviance: float, regression: Regression) -> float:
+        sample = regression.sample
+        misfit = sample.size * (np.log(2 * np.pi * deviance / sample.size) + 1)
+        return float(np.log(sample.prior_weights).sum() - misfit) / 2
 
-    def lack_of_fit(self, deviance: Array | float, rows: int) -> Array | float:
-        return rows * np.log(deviance / rows)
+    def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
+        return scipy.stats.norm(mean, np.sqrt(dispersion / weights))

@@ -2,6 +2,11 @@
 
 reweighting      `solve`: the way in, for any family
 solution         `Solution`: the estimates of one working problem
+likelihood_problem, likelihood_solution
+                 a family's likelihood on a design, and its estimates
+newton           steps up a likelihood
+separation       coefficients that would run to infinity
+laplace          random effects in any family
 least_squares    the unpenalised fit, reduced to a small matrix
 smoothing        roughness penalties, as a ridge regression
 reml             the choice of its smoothing parameters

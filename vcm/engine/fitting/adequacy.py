@@ -1,11 +1,15 @@
 """A check for curves that need more basis functions than they were given."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
 
-from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.families.partial_likelihood import PartialLikelihood
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array
 
 _LEVEL = 0.02
@@ -23,39 +27,90 @@ class Adequacy:
     missed: Array
 
 
-def check_bases(fit: LeastSquares, pieces: int = 3) -> Adequacy:
+def check_bases(solution: Solution, pieces: int = 3) -> Adequacy:
     """See whether a basis with each interval cut in `pieces` finds a pattern in the residuals.
 
     This is a heteroskedasticity-robust score test, on some of the rows of a large sample.
     """
-    coordinates = fit.coordinates
-    inputs, target, weigh = fit.working.thinned(_MOST_ROWS)
-    residuals = target - coordinates.predictor(
-        replace(inputs, offset=0 * target), fit.orthonormaliser @ fit.effects
-    )
-    exact = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(target)
-    residuals = weigh(residuals)[:, None]
-    finer = {
-        number: replace(axis.basis, knots=np.unique(axis.basis.grid(pieces)))(
-            inputs.exposures[:, axis.exposure]
-        )
-        for number, axis in enumerate(coordinates.axes)
-        if any(block.axis == number for block in coordinates.blocks)
-    }
+    fit = solution.plain
+    coordinates, residuals = fit.coordinates, _Residuals(solution)
     statistics, freedoms = np.zeros(len(coordinates.blocks)), np.ones(len(coordinates.blocks))
     for index, block in enumerate(coordinates.blocks):
-        if block.axis is None or exact or not fit.live[coordinates.slices[index]].any():
-            continue
-        columns = finer[block.axis]
-        if block.covariate is not None:
-            shifted = inputs.covariates[:, block.covariate, None] - coordinates.shifts[index]
-            columns = columns * shifted * coordinates.multipliers[index]
-        scores = weigh(columns) * residuals
-        total = scores.sum(axis=0)
-        statistics[index] = total @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ total
-        # The fit holds the scores of its own basis at zero only over all the rows.
-        share = len(target) / fit.working.sample.size
-        freedoms[index] = len(total) - share * coordinates.axes[block.axis].basis.size
+        if (
+            block.axis is not None
+            and not residuals.vanish
+            and fit.live[coordinates.slices[index]].any()
+        ):
+            statistics[index], freedoms[index] = residuals.test(
+                index, coordinates.axes[block.axis], pieces
+            )
     curves = max(int(np.sum(freedoms > 1)), 1)
     too_small = scipy.special.chdtrc(freedoms, statistics.clip(min=0)) < _LEVEL / curves
-    return Adequacy(tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / len(residuals))
+    return Adequacy(
+        tuple(too_small.tolist()), (statistics - freedoms).clip(min=0) / residuals.count
+    )
+
+
+class _Residuals:
+    """Those of the unpenalised fit; or of the fit itself, if the former is one wild step away."""
+
+    def __init__(self, solution: Solution) -> None:
+        fit = solution.plain
+        self._solution, self._is_linear = solution, solution.family.is_least_squares
+        self._inputs, target, self._weigh = fit.working.thinned(_MOST_ROWS)
+        coefficients = (
+            fit.orthonormaliser @ fit.effects if self._is_linear else solution.coefficients
+        )
+        residuals = target - fit.coordinates.predictor(
+            replace(self._inputs, offset=0 * target), coefficients
+        )
+        self.vanish = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(target)
+        self._values, self.count = self._weigh(residuals)[:, None], len(target)
+        self._splines: dict[tuple[Axis, int], Array] = {}
+
+    def test(self, index: int, axis: Axis, pieces: int) -> tuple[float, float]:
+        """The statistic of a block's finer basis, and its degrees of freedom."""
+        statistic, size = self._statistic(index, axis, pieces)
+        if self._is_linear:
+            # The fit holds the scores of its own basis at zero only over all the rows.
+            return (
+                statistic,
+                size - self.count / self._solution.regression.sample.size * axis.basis.size,
+            )
+        return statistic - self._statistic(index, axis, 1)[0], size - axis.basis.size
+
+    def _statistic(self, index: int, axis: Axis, pieces: int) -> tuple[float, int]:
+        coordinates, block = (
+            self._solution.plain.coordinates,
+            self._solution.regression.blocks[index],
+        )
+        basis = replace(axis.basis, knots=np.unique(axis.basis.grid(pieces)))
+        if self._solution.regression.is_along_time(block.axis):
+            times, schoenfeld = self._schoenfeld
+            columns, residuals = basis(times), schoenfeld[:, [coordinates.slices[index].start]]
+        else:
+            if (axis, pieces) not in self._splines:
+                self._splines[axis, pieces] = basis(self._inputs.exposures[:, axis.exposure])
+            columns = self._splines[axis, pieces]
+            if block.covariate is not None:
+                shifted = (
+                    self._inputs.covariates[:, block.covariate, None] - coordinates.shifts[index]
+                )
+                columns = columns * shifted * coordinates.multipliers[index]
+            columns, residuals = self._weigh(columns), self._values
+        squares = residuals**2
+        if not self._is_linear:  # where there are no events, residuals are small and all alike
+            squares = (squares + squares.mean()) / 2
+        total = residuals[:, 0] @ columns
+        return float(
+            total @ np.linalg.pinv(columns.T @ (columns * squares), hermitian=True) @ total
+        ), basis.size
+
+    @cached_property
+    def _schoenfeld(self) -> tuple[Array, Array]:
+        assert isinstance(self._solution, LikelihoodSolution)
+        likelihood = self._solution.problem.unsteadied
+        assert isinstance(likelihood, PartialLikelihood)
+        times, residuals = likelihood.schoenfeld(self._solution.coefficients)
+        every = slice(None, None, -(-len(times) // _MOST_ROWS))
+        return times[every], residuals[every]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vcm.engine.families.family import Family
+from vcm.engine.families.choice import GAUSSIAN
 from vcm.engine.fitting.growth import grown
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
@@ -23,33 +23,49 @@ _SUSPICIOUS = 0.15
 
 
 def with_chosen_bases(
-    first: Solution, family: Family, terms: Sequence[Sequence[int]]
+    first: Solution, terms: Sequence[Sequence[int]]
 ) -> tuple[Solution, int | None]:
     """`first` is smoothed, on the formula's bases. `terms` is as in `grown`.
 
     Also gives the exposure, if any, along which an autocorrelation that the model ignores would
     explain the data better than the curves' detail does.
     """
-    regression, solution = first.plain.working.regression, grown(first, family, terms)
-    depths = depths_of(solution.plain.working.regression)
-    if regression.dependence.is_modelled or not depths.any():
+    regression, solution = first.regression, grown(first, terms)
+    depths = depths_of(solution.regression)
+    if regression.dependence.is_modelled or regression.follow_up is not None or not depths.any():
         return solution, None
     exposure = regression.axes[regression.blocks[int(depths.argmax())].axis or 0].exposure
     declared = _declared_dependence(regression)
     suspected = declared or _suspected_series(first, exposure)
     if suspected is None:
         return solution, None
-    guide = solve(replace(regression, dependence=suspected), family, smooth=True)
-    guide = grown(guide, family, terms)
-    allowed = depths_of(guide.plain.working.regression)
+    linear = _as_linear(solution, regression)
+    guide = grown(solve(replace(linear, dependence=suspected), GAUSSIAN, smooth=True), terms)
+    allowed = depths_of(guide.regression)
     if declared is None:
-        if guide.criterion > solution.criterion - _BETTER:
+        rival = solution
+        if linear is not regression:
+            rival = solve(_as_linear(solution, solution.regression), GAUSSIAN, smooth=True)
+        if guide.gain_on(rival) < _BETTER:
             return solution, None
         allowed = allowed.clip(min=_DEPTH_ON_A_SERIES)
     if (depths > allowed).any():
         coarser = Ladder(regression).at(np.minimum(depths, allowed).tolist())
-        solution = solve(coarser, family, smooth=True)
+        solution = solve(coarser, solution.family, smooth=True)
     return solution, None if declared else exposure
+
+
+def _as_linear(solution: Solution, regression: Regression) -> Regression:
+    """The regression with the solution's working response and weights, for least squares."""
+    if solution.family.is_least_squares:
+        return regression
+    working = solution.plain.working
+    return replace(
+        regression,
+        response=working.target + regression.inputs.offset,
+        sample=replace(regression.sample, prior_weights=working.weights),
+        trials=None,
+    )
 
 
 def _declared_dependence(regression: Regression) -> Dependence | None:
@@ -63,7 +79,7 @@ def _declared_dependence(regression: Regression) -> Dependence | None:
 
 
 def _suspected_series(first: Solution, exposure: int) -> Dependence | None:
-    times = first.plain.working.regression.inputs.exposures[:, exposure]
+    times = first.regression.inputs.exposures[:, exposure]
     series = Series(np.zeros(len(times), dtype=np.intp), times, is_ar1=True)
     (later, earlier), residual = series.pairs(), first.residual
     is_suspicious = residual[later] @ residual[earlier] > _SUSPICIOUS * residual @ residual

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vcm.engine.families.family import Family
 from vcm.engine.fitting.adequacy import check_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
@@ -28,11 +27,10 @@ _SEARCHES = {3: (1, 2), 9: (2, 3)}
 
 def grown(
     first: Solution,
-    family: Family,
     terms: Sequence[Sequence[int]],
 ) -> Solution:
     """`terms` lists the blocks that may grow, those of a term together."""
-    growth = _Growth(first, family)
+    growth = _Growth(first)
     tried: set[tuple[int, int]] = set()
     helped = True
     while True:
@@ -52,7 +50,7 @@ def grown(
             )
             continue
         patterns = (
-            {pieces: check_bases(before.plain, pieces).too_small for pieces in _SEARCHES}
+            {pieces: check_bases(before, pieces).too_small for pieces in _SEARCHES}
             if open_terms
             else {}
         )
@@ -76,14 +74,14 @@ def grown(
 class _Growth:
     """The best solution so far."""
 
-    def __init__(self, first: Solution, family: Family) -> None:
-        self.solution, self._family = first, family
+    def __init__(self, first: Solution) -> None:
+        self.solution = first
         self._ladder = Ladder(self.regression)
         self.depths = depths_of(self.regression)
 
     @property
     def regression(self) -> Regression:
-        return self.solution.plain.working.regression
+        return self.solution.regression
 
     def attempt(self, blocks: Sequence[int], steps: Sequence[int], needed: float) -> float:
         """Take these blocks down by each of the `steps`; keep a fit that gains what is `needed`."""
@@ -97,15 +95,15 @@ class _Growth:
             trial = self._ladder.at(deeper.tolist())
             if trial.blocks == self.regression.blocks or sizes_of(trial).sum() > room:
                 continue
-            solution = solve(trial, self._family, smooth=True, near=self.solution)
-            gain = self.solution.criterion - solution.criterion
+            solution = solve(trial, self.solution.family, smooth=True, near=self.solution)
+            gain = solution.gain_on(self.solution)
             if gain > (needed if self.solution is start else _HELPS) and _predicts_as_well(
                 solution, self.solution
             ):
                 self.solution = solution
-        return start.criterion - self.solution.criterion
+        return self.solution.gain_on(start)
 
 
 def _predicts_as_well(finer: Solution, coarser: Solution) -> bool:
     """REML trusts the errors to be alike, so it may favour a curve that chases a few wild rows."""
-    return coarser.left_out_error - finer.left_out_error > _HARMLESS
+    return finer.left_out_gain_on(coarser) > _HARMLESS

@@ -73,9 +73,16 @@ class LeastSquares:
 
 
 def least_squares(working: WorkingProblem, coordinates: Coordinates) -> LeastSquares:
-    regression, chunks = working.regression, working.chunks(coordinates)
+    chunks = working.chunks(coordinates)
     factor = triangular_factor(np.column_stack([design, target]) for _, design, target in chunks)
-    design, target = factor[:, :-1], factor[:, -1]
+    return reduced(working, coordinates, factor[:, :-1], factor[:, -1])
+
+
+def reduced(
+    working: WorkingProblem, coordinates: Coordinates, design: Array, target: Array
+) -> LeastSquares:
+    """From a few rows that have the cross-products of all the weighted ones."""
+    regression = working.regression
     left, values, right = truncated_svd(design, regression.floor)
     live = np.ones(coordinates.width, dtype=bool)
     aliased = [0] * len(coordinates.blocks)

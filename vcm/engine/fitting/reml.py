@@ -12,7 +12,8 @@ from vcm.engine.numerics.linalg import upper_factor
 ROUGH_START, SMOOTH_START = -3.0, 3.0
 _MOST_STEPS = 200
 _LONGEST_STEP = 3.0
-_GRADIENT_TOLERANCE = 1e-7
+# The gradient at which a search stops.
+EXACT = 1e-7
 # Log smoothing parameters stay within this of the range where they affect the fit.
 _MARGIN = 16.0
 
@@ -21,7 +22,8 @@ _MARGIN = 16.0
 class Ridge:
     """Minimise ``rss + |target - design b|^2 + sum_k lambda_k sum_i penalties[i, k] b_i^2``.
 
-    `freedom` is the number of rows less the number of unpenalised coefficients.
+    `freedom` is the number of rows less the number of unpenalised coefficients. Unless the
+    errors' `variance` is known, it is profiled out.
     """
 
     design: Array
@@ -29,6 +31,7 @@ class Ridge:
     penalties: Array
     rss: float
     freedom: int
+    variance: float | None = None
 
     def solve(self, log_lambdas: Array) -> tuple[Array, Array, float]:
         """The coefficients, the Cholesky factor of their precision, and -2 log likelihood."""
@@ -37,11 +40,19 @@ class Ridge:
         coefficients = cho_solve((factor, False), self.design.T @ self.target, check_finite=False)
         determinants = np.log(np.diagonal(factor) ** 2 / ridge).sum()
         deviance = self.deviance(coefficients, ridge)
-        return coefficients, factor, float(self.freedom * np.log(deviance) + determinants)
+        misfit = (
+            self.freedom * np.log(deviance) if self.variance is None else deviance / self.variance
+        )
+        return coefficients, factor, float(misfit + determinants)
 
     def deviance(self, coefficients: Array, ridge: Array) -> float:
         misfit = self.target - self.design @ coefficients
-        return float(self.rss + misfit @ misfit + ridge @ coefficients**2)
+        # With a known variance the rest is a constant, which could only cost precision.
+        rest = self.rss if self.variance is None else 0.0
+        return float(rest + misfit @ misfit + ridge @ coefficients**2)
+
+    def variance_at(self, coefficients: Array, ridge: Array) -> float:
+        return self.variance or self.deviance(coefficients, ridge) / self.freedom
 
     def derivatives(
         self, log_lambdas: Array, coefficients: Array, factor: Array
@@ -50,19 +61,17 @@ class Ridge:
         parts = self.penalties * np.exp(log_lambdas)
         ridge = parts.sum(axis=1)
         shares, penalty_gradients = parts / ridge[:, None], parts * coefficients[:, None]
-        inverse, deviance = inverse_of(factor), self.deviance(coefficients, ridge)
-        growth = coefficients @ penalty_gradients / deviance
-        gradient = self.freedom * growth + np.diagonal(inverse) @ parts - shares.sum(axis=0)
+        inverse, variance = inverse_of(factor), self.variance_at(coefficients, ridge)
+        growth = coefficients @ penalty_gradients / variance
+        gradient = growth + np.diagonal(inverse) @ parts - shares.sum(axis=0)
         hessian = (
             np.diag(gradient)
-            - self.freedom
-            * (
-                2 * penalty_gradients.T @ inverse @ penalty_gradients / deviance
-                + np.outer(growth, growth)
-            )
+            - 2 * penalty_gradients.T @ inverse @ penalty_gradients / variance
             - parts.T @ inverse**2 @ parts
             + shares.T @ shares
         )
+        if self.variance is None:
+            hessian -= np.outer(growth, growth) / self.freedom
         return gradient, hessian
 
 
@@ -72,21 +81,27 @@ def inverse_of(factor: Array) -> Array:
     return root @ root.T
 
 
-def maximise_reml(problem: Ridge, start: float = ROUGH_START) -> tuple[Array, bool]:
-    """Log smoothing parameters by projected Newton steps, and whether these converged."""
+def maximise_reml(
+    problem: Ridge, start: Array | float = ROUGH_START, tolerance: float = EXACT
+) -> tuple[Array, bool]:
+    """Log smoothing parameters by projected Newton steps, and whether these converged.
+
+    An array as `start` holds the parameters themselves.
+    """
     # At these values a penalty weighs as much as the data do on each coefficient.
     balance = np.log(problem.freedom / np.where(problem.penalties > 0, problem.penalties, np.nan))
     lowest = np.nanmin(balance, axis=0) - 2 * _MARGIN
     highest = np.nanmax(balance, axis=0) + _MARGIN
-    position = np.nanmean(balance, axis=0) + start
+    is_given = isinstance(start, np.ndarray)
+    position = np.clip(start, lowest, highest) if is_given else np.nanmean(balance, axis=0) + start
     coefficients, factor, value = problem.solve(position)
     for _ in range(_MOST_STEPS):
         gradient, hessian = problem.derivatives(position, coefficients, factor)
         blocked = np.where(gradient > 0, position <= lowest, position >= highest)
         steepest = np.abs(gradient[~blocked]).max(initial=0)
-        if steepest < _GRADIENT_TOLERANCE:
+        if steepest < tolerance:
             return position, True
-        free = ~blocked & (np.abs(gradient) > _GRADIENT_TOLERANCE / 10)
+        free = ~blocked & (np.abs(gradient) > tolerance / 10)
         step = np.zeros_like(position)
         step[free] = _newton_step(gradient[free], hessian[np.ix_(free, free)])
         for _ in range(25):

@@ -1,65 +1,186 @@
-"""Fit any family, by solving weighted least-squares problems until the fit settles."""
+"""Fit any family, by solving weighted least-squares problems until the fit settles.
+
+Each step chooses the smoothing parameters of its own problem by REML. At the end they maximise
+Laplace's approximation to the restricted likelihood, at the fit's working weights.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from vcm.engine.families.family import Family
+from vcm.engine.families.likelihood import require_possible
+from vcm.engine.fitting.laplace import with_random_effects
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.fitting.newton import shortened_step
+from vcm.engine.fitting.separation import find_separation
+from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.fitting.solution import Solution, solve_working
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
 
-_MOST_STEPS = 100
-_MOST_HALVINGS = 30
-_TOLERANCE = 1e-9
+_MOST_STEPS = 200
+_MOST_SEPARATIONS = 4
+# The chi-squared length of the last step, without and with smoothing.
+_EXACT, _CLOSE = 1e-16, 1e-8
+# While steps are longer than this, smoothing is chosen afresh and roughly.
+_FAR, _ROUGH_REML, _CLOSE_REML = 3.0, 1e-2, 1e-5
+# Smoothing and weights may chase each other. After so many steps, smoothing stays as it is.
+_MOST_CHOICES = 60
+# On a log scale, no step moves a typical predictor further than this.
+_LONGEST_MOVE = 3.0
 
 
 def solve(
     regression: Regression, family: Family, smooth: bool, near: Solution | None = None
 ) -> Solution:
-    """The point estimates. Their coordinates rest on the prior weights, so no step moves them."""
-    response, prior_weights = regression.response, regression.sample.prior_weights
-    coordinates = Coordinates.of(regression, prior_weights)
-    predictor, deviance = family.start(response), np.inf
-    for _ in range(_MOST_STEPS):
-        solution = solve_working(
-            _linearised(regression, family, predictor), coordinates, smooth, near
-        )
-        if family.is_least_squares:
-            return solution
-        step = solution.predictor - predictor
-        if np.abs(step).max() <= _TOLERANCE * (1 + np.abs(predictor).max()):
-            return solution
-        # More smoothing may rightly raise the deviance; then only an overflow halves the step.
-        ceiling = np.inf if smooth else deviance * (1 + _TOLERANCE)
-        for _ in range(_MOST_HALVINGS):
-            with np.errstate(all="ignore"):
-                deviance = family.deviance(response, predictor + step, prior_weights)
-            if deviance < ceiling:
-                break
-            step /= 2
-        predictor = predictor + step
-    return replace(solution, settled=False)
+    """The point estimates. `near` is a solution on bases that are no finer."""
+    coordinates = Coordinates.of(regression, regression.sample.prior_weights)
+    if family.is_least_squares:
+        return solve_working(_least_squares_problem(regression), coordinates, smooth, near)
+    problem = LikelihoodProblem.of(regression, family, coordinates)
+    start = None if near is None else _on_finer_bases(near, coordinates)
+    solution, held = _reweighted(problem, family, smooth, start), None
+    for _ in range(_MOST_SEPARATIONS):
+        if solution.separation is None:
+            break
+        held = solution.separation.joined(held)
+        solution = _reweighted(held.steadied(problem), family, smooth, None)
+    solution = replace(solution, separation=held)
+    return with_random_effects(solution) if regression.dependence.random_terms else solution
 
 
 def working_problem(regression: Regression, family: Family) -> WorkingProblem:
     """The working problem at the unpenalised fit."""
     if family.is_least_squares and not regression.dependence.is_modelled:
-        return _linearised(regression, family, family.start(regression.response))
+        return _least_squares_problem(regression)
     return solve(regression, family, smooth=False).plain.working
 
 
-def deviance_of(solution: Solution, family: Family) -> float:
-    working = solution.plain.working
-    if family.is_least_squares:  # the same, but quicker, and never below rounding error
-        return solution.rss * working.mean_weight
-    response = working.regression.response
-    return family.deviance(response, solution.predictor, working.sample.prior_weights)
+def _least_squares_problem(regression: Regression) -> WorkingProblem:
+    target = regression.response - regression.inputs.offset
+    return WorkingProblem(regression, target, regression.sample.prior_weights)
 
 
-def _linearised(regression: Regression, family: Family, predictor: Array) -> WorkingProblem:
-    score, information = family.score_and_information(regression.response, predictor)
-    target = predictor - regression.inputs.offset + score / information
-    return WorkingProblem(regression, target, regression.sample.prior_weights * information)
+def _on_finer_bases(near: Solution, coordinates: Coordinates) -> Array:
+    """A finer basis leads with the functions of the one that it refines."""
+    coefficients = np.zeros(coordinates.width)
+    for old, new in zip(near.plain.coordinates.slices, coordinates.slices, strict=True):
+        coefficients[new][: old.stop - old.start] = near.coefficients[old]
+    return coefficients
+
+
+def _reweighted(
+    problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None
+) -> LikelihoodSolution:
+    """It stops early at any separation that it finds."""
+    climb = _Climb(problem, family, start)
+    smoother, length, separation = None, np.inf, None
+    for count in range(_MOST_STEPS):
+        plain = problem.quadratic(climb.family, climb.here, climb.point)
+        smoother = _smoother(plain, smoother, length, count) if smooth else no_smoothing(plain)
+        step = smoother.influence @ plain.effects - climb.coefficients
+        variance = plain.working.variance or plain.rss / plain.df_resid
+        was_far, previous = length > _FAR, length
+        length = float(np.sum((plain.design @ step) ** 2)) / variance
+        is_smoothed = smoother.shrinkage is not None
+        is_short = length < (_CLOSE if is_smoothed else _EXACT) or previous <= length < _CLOSE
+        settled = (is_short and climb.hardly_moves(step, 1e-3)) or climb.hardly_moves(step, 1e-12)
+        settled = settled and not (was_far and is_smoothed)
+        root = problem.structure.design @ smoother.influence / np.sqrt(plain.working.mean_weight)
+        is_last = settled or count == _MOST_STEPS - 1
+        separation = find_separation(
+            problem, climb.family, climb.point, climb.here, root, is_last, is_smoothed
+        )
+        if separation is not None or is_last:
+            break
+        if not climb.take(step, plain, smoother) and not was_far:
+            settled = length < 1e-4  # rounding error hides any further gain
+            break
+    assert smoother is not None
+    if not settled and separation is None:
+        # The last step may lead nowhere, so the estimates are those before it.
+        plain = replace(plain, effects=plain.design @ climb.coefficients)
+    return LikelihoodSolution(
+        plain,
+        smoother,
+        smooth,
+        settled,
+        family=climb.family,
+        problem=problem,
+        row_predictor=climb.here.predictor,
+        separation=separation,
+    )
+
+
+def _smoother(plain: LeastSquares, last: Smoother | None, length: float, count: int) -> Smoother:
+    if count >= _MOST_CHOICES:
+        return reml_smoothing(plain, last, tolerance=np.inf)
+    if length > _FAR and count < _MOST_CHOICES // 4:
+        return reml_smoothing(plain, tolerance=_ROUGH_REML)
+    return reml_smoothing(plain, last, _CLOSE_REML)
+
+
+class _Climb:
+    """The coefficients and the family's parameters so far, and the expansion there."""
+
+    def __init__(self, problem: LikelihoodProblem, family: Family, start: Array | None) -> None:
+        self._problem, structure = problem, problem.structure
+        starts = (
+            [structure.orthonormaliser @ point for point in problem.starts]
+            if start is None
+            else [start]
+        )
+        self.family = self._refitted(family, structure.design @ starts[-1], 0.0)
+        found = [problem.likelihood.at(structure.design @ one, self.family) for one in starts]
+        self.coefficients, self.here = min(
+            zip(starts, found, strict=True), key=lambda one: one[1].deviance
+        )
+        require_possible(self.here, family)
+
+    @property
+    def point(self) -> Array:
+        return self._problem.structure.design @ self.coefficients
+
+    def _refitted(self, family: Family, point: Array, edf: float) -> Family:
+        regression = self._problem.regression
+        if not family.estimated:
+            return family
+        predictor = self._problem.columns @ point + regression.inputs.offset
+        return family.refitted(regression.response, predictor, regression.sample.prior_weights, edf)
+
+    def hardly_moves(self, step: Array, share: float) -> bool:
+        """Whether no predictor would move by this share of the largest."""
+        columns = self._problem.columns
+        moves = columns @ (self._problem.structure.design @ step)
+        return bool(
+            np.abs(moves).max()
+            <= share * (np.abs(columns @ self.point).max() + self.family.link.has_asymptote)
+        )
+
+    def take(self, step: Array, plain: LeastSquares, smoother: Smoother) -> bool:
+        """Take as much of the step as helps, and say whether any did."""
+        problem, penalty, edf = self._problem, (0.0, 0.0), 0.0
+        if smoother.shrinkage is not None:
+            root = smoother.shrinkage.root * np.sqrt(plain.working.mean_weight)
+            penalty = (
+                float(root @ self.coefficients @ (root @ step)),
+                float(np.sum((root @ step) ** 2)),
+            )
+            edf = float(np.einsum("ij,ji->", smoother.influence, plain.design))
+        move, longest = problem.structure.design @ step, 1.0
+        if self.family.link.has_asymptote:
+            typical = float(np.linalg.norm(move) / np.sqrt(problem.regression.sample.size))
+            longest = _LONGEST_MOVE / max(typical, _LONGEST_MOVE)
+        share, self.here = shortened_step(
+            problem.likelihood, self.family, self.here, self.point, move, penalty, longest
+        )
+        self.coefficients = self.coefficients + share * step
+        before, self.family = self.family, self._refitted(self.family, self.point, edf)
+        if self.family != before:
+            self.here = problem.likelihood.at(self.point, self.family)
+        return share > 0

@@ -1,12 +1,20 @@
 """Roughness-penalised curves: each may shrink to a line or to a constant."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.fitting.reml import SMOOTH_START, Ridge, inverse_of, maximise_reml
+from vcm.engine.fitting.reml import (
+    EXACT,
+    ROUGH_START,
+    SMOOTH_START,
+    Ridge,
+    inverse_of,
+    maximise_reml,
+)
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import complement, project_out, truncated_svd
@@ -22,6 +30,8 @@ class Shrinkage:
         For each curve, its block of ``problem.penalties``.
     criterion : float
         -2 restricted log-likelihood, up to a constant that a larger basis does not change.
+    determinants : float
+        The part of it that is not misfit or penalty.
     lift : ndarray of shape (width, penalised)
         Maps the ridge regression's coefficients to the model's.
     coordinates : ndarray of shape (width, free + penalised)
@@ -34,6 +44,7 @@ class Shrinkage:
     penalties: list[Array]
     log_lambdas: Array
     criterion: float
+    determinants: float
     coefficients: Array
     inverse: Array
     lift: Array
@@ -42,6 +53,11 @@ class Shrinkage:
     @property
     def ridge(self) -> Array:
         return self.problem.penalties @ np.exp(self.log_lambdas)
+
+    @property
+    def root(self) -> Array:
+        """R such that the model's coefficients b have the penalty ``|R b|^2``."""
+        return (self.coordinates[:, -len(self.ridge) :] * np.sqrt(self.ridge)).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +83,10 @@ def no_smoothing(fit: LeastSquares) -> Smoother:
     return Smoother(fit.orthonormaliser, fit.undetermined)
 
 
-def reml_smoothing(fit: LeastSquares) -> Smoother:
+def reml_smoothing(
+    fit: LeastSquares, near: Smoother | None = None, tolerance: float = EXACT
+) -> Smoother:
+    """The search goes on from the smoother of a `near` problem, if one is given."""
     coordinates, identity = fit.coordinates, np.eye(fit.coordinates.width)
     free = fit.live.copy()
     rotations, weights = [], []
@@ -94,13 +113,18 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
         penalties=block_diag(*weights),
         rss=fit.rss,
         freedom=fit.working.sample.size - len(values),
+        variance=fit.working.variance,
     )
-    found = [maximise_reml(problem)]
-    if any(axis.refines is not None for axis in coordinates.axes):  # then there may be two peaks
-        found.append(maximise_reml(problem, SMOOTH_START))
+    starts: list[Array | float] = [ROUGH_START]
+    if near is not None and near.shrinkage is not None:
+        starts = [near.shrinkage.log_lambdas]
+    elif any(axis.refines is not None for axis in coordinates.axes):  # then there may be two peaks
+        starts.append(SMOOTH_START)
+    found = [maximise_reml(problem, start, tolerance) for start in starts]
     log_lambdas, converged = min(found, key=lambda one: round(problem.solve(one[0])[2], 4))
     coefficients, factor, criterion = problem.solve(log_lambdas)
-    inverse, criterion = inverse_of(factor), criterion + 2 * float(np.log(values).sum())
+    inverse, of_free = inverse_of(factor), 2 * float(np.log(values).sum())
+    ridge = problem.penalties @ np.exp(log_lambdas)
     return Smoother(
         influence=solve_free + lift @ inverse @ problem.design.T,
         undetermined=identity[:, free] @ complement(right),
@@ -108,7 +132,8 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
             problem,
             weights,
             log_lambdas,
-            criterion,
+            criterion + of_free,
+            float(np.log(np.diagonal(factor) ** 2 / ridge).sum()) + of_free,
             coefficients,
             inverse,
             lift,
@@ -118,6 +143,7 @@ def reml_smoothing(fit: LeastSquares) -> Smoother:
     )
 
 
+@lru_cache(maxsize=256)  # reweighting asks again at every step
 def _diagonal_penalties(coordinates: Coordinates, index: int) -> tuple[Array, Array]:
     """Coordinates for a curve's non-constant part in which both of its penalties are diagonal.
 

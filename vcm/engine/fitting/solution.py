@@ -5,10 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from vcm.engine.families.choice import GAUSSIAN
+from vcm.engine.families.family import Family
 from vcm.engine.fitting.least_squares import LeastSquares, least_squares
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.fitting.variances import EstimatedVariances, generalised_fit
 from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.regression import Regression
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.errors import VCMError
@@ -32,6 +35,11 @@ class Solution:
     smooth: bool
     settled: bool = True
     variances: EstimatedVariances | None = None
+    family: Family = GAUSSIAN
+
+    @property
+    def regression(self) -> Regression:
+        return self.plain.working.regression
 
     @cached_property
     def coefficients(self) -> Array:
@@ -69,6 +77,36 @@ class Solution:
         shrinkage = self.smoother.shrinkage
         return self.log_determinant + (0.0 if shrinkage is None else shrinkage.criterion)
 
+    def gain_on(self, coarser: "Solution") -> float:
+        """In -2 restricted log-likelihood."""
+        return coarser.criterion - self.criterion
+
+    def left_out_gain_on(self, coarser: "Solution") -> float:
+        """On the same scale, in predicting each row from all the others."""
+        return coarser.left_out_error - self.left_out_error
+
+    @property
+    def deviance(self) -> float:
+        """Of the whitened residuals, and never below rounding error."""
+        return self.rss * self.plain.working.mean_weight
+
+    @property
+    def dispersion(self) -> float:
+        """The family's, or else Pearson's estimate."""
+        return self.family.dispersion or self.rss * self.plain.working.mean_weight / self.df_resid
+
+    @property
+    def log_likelihood(self) -> float:
+        """With any random effects integrated out."""
+        return self.family.log_likelihood(self.deviance, self.regression) - self.log_determinant / 2
+
+    @cached_property
+    def random_effects(self) -> tuple[Array, ...]:
+        whitener = self.plain.working.whitener
+        return (
+            () if whitener is None else whitener.effects(self.regression.response - self.predictor)
+        )
+
     @property
     def log_determinant(self) -> float:
         """Of the rows' covariance, relative to that of independent ones."""
@@ -97,16 +135,21 @@ class Solution:
         return self.plain.rss + float(np.sum((effects - self.hat @ effects) ** 2))
 
 
+def require_residual(plain: LeastSquares) -> None:
+    if plain.df_resid < 1:
+        raise TooFewRowsError(
+            f"The model has {plain.coordinates.width:,} coefficients but only "
+            f"{plain.working.sample.size:,} "
+            "usable rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
+        )
+
+
 def solve_working(
     working: WorkingProblem, coordinates: Coordinates, smooth: bool, near: Solution | None = None
 ) -> Solution:
     """`near` is a solution with the same dependence, from whose variances the search may start."""
     plain = least_squares(working, coordinates)
-    if plain.df_resid < 1:
-        raise TooFewRowsError(
-            f"The model has {coordinates.width:,} coefficients but only {working.sample.size:,} "
-            "usable rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
-        )
+    require_residual(plain)
     dependence = working.regression.dependence
     if dependence.is_modelled:
         start = None

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
-from scipy.linalg import lapack
 
 from vcm.engine.fitting.cross_products import CrossProducts
 from vcm.engine.fitting.least_squares import LeastSquares
@@ -14,7 +13,7 @@ from vcm.engine.model.dependence import Variances
 from vcm.engine.model.regression import Regression
 from vcm.engine.model.whitening import Whitener
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.linalg import project_out, upper_factor
+from vcm.engine.numerics.linalg import gram_root, project_out, upper_factor
 
 _MOST_ROUNDS = 30
 # Smoothing and the variances have settled once a round gains less -2 log likelihood than this.
@@ -41,11 +40,7 @@ class VarianceProblem:
     def triangle(self, vector: Array) -> tuple[Array, float]:
         """The triangular factor of the whitened columns and residual, and ``log det V``."""
         gram, determinant = self.products(vector)
-        factor, failed = lapack.dpotrf(gram)
-        if failed:  # through rounding, where a variance is enormous
-            values, directions = np.linalg.eigh(gram)
-            factor = upper_factor(np.sqrt(values.clip(min=1e-14))[:, None] * directions.T)
-        return factor, determinant
+        return gram_root(gram), determinant
 
     def criterion(
         self, vector: Array, design: Array | None = None, ridge: Array | None = None
@@ -65,7 +60,11 @@ class VarianceProblem:
                 np.vstack([data, np.pad(np.diag(np.sqrt(ridge)), ((0, 0), (free, 1)))])
             )
         logs = 2 * np.log(np.abs(np.diagonal(triangle)).clip(min=1e-150))
-        return float((self._rows - free) * logs[-1] + logs[:-1].sum() + determinant)
+        return self._misfit(vector, logs, free) + determinant
+
+    def _misfit(self, vector: Array, logs: Array, free: int) -> float:
+        """`logs` are of the squared pivots, the last being the residual's."""
+        return float((self._rows - free) * logs[-1] + logs[:-1].sum())
 
     def minimise(
         self, start: Array | None, *penalty: Array, tolerance: float = _EXACT
@@ -138,25 +137,27 @@ def generalised_fit(
     )
     gain = np.inf
     for _ in range(_MOST_ROUNDS):
-        fit = _whitened(plain, problem, vector)
+        fit = whitened(plain, problem, vector)
         smoother = reml_smoothing(fit) if smooth else no_smoothing(fit)
         if not smooth or gain < _SETTLED:
             break
-        penalty = (
-            ()
-            if (found := smoother.shrinkage) is None
-            else (plain.design @ found.coordinates, found.ridge)
-        )
+        penalty = penalty_of(plain, smoother)
         vector, gain = problem.minimise(vector, *penalty, tolerance=1e-11 if penalty else _EXACT)
     else:
-        fit = _whitened(plain, problem, vector)
+        fit = whitened(plain, problem, vector)
         smoother = reml_smoothing(fit)
     whitener = Whitener(working.regression, working.roots, problem.products.variances(vector))
     fit = replace(fit, working=replace(working, whitener=whitener))
     return fit, smoother, EstimatedVariances(problem, vector, not smooth or gain < 100 * _SETTLED)
 
 
-def _whitened(plain: LeastSquares, problem: VarianceProblem, vector: Array) -> LeastSquares:
+def penalty_of(plain: LeastSquares, smoother: Smoother) -> tuple[Array, ...]:
+    """The smoother's design and ridge, as `VarianceProblem.criterion` takes them."""
+    found = smoother.shrinkage
+    return () if found is None else (plain.design @ found.coordinates, found.ridge)
+
+
+def whitened(plain: LeastSquares, problem: VarianceProblem, vector: Array) -> LeastSquares:
     triangle = problem.triangle(vector)[0]
     root = triangle[:-1, :-1]
     return replace(

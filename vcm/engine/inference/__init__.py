@@ -15,5 +15,10 @@ f_tests          F tests, and their robust forms
 wald             the robust test for a term that few units carry
 calibration      the allowance for testing several shapes
 nesting          models against larger ones
+restricted_fits  likelihood-ratio tests, and the null deviance
+cox_sandwich     robust covariances and tests for Cox's model
+concordance      how well that model ranks the rows
+survival         its cumulative hazards
+residuals        residuals for any family, and intervals for a new response
 residual_checks  dependence that the model ignores
 """

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from vcm.engine.families.family import Family
 from vcm.engine.fitting.adequacy import Adequacy
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.cox_sandwich import cox_effect_covariance
 from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.sandwich import effect_covariance
@@ -20,18 +21,20 @@ _POINTWISE_SHARE = 0.75
 _HIDDEN_DETAIL = 6.0
 
 
-def estimates_of(
-    solution: Solution, family: Family, adequacy: Adequacy, errors: ErrorModel
-) -> Estimates:
+def estimates_of(solution: Solution, adequacy: Adequacy, errors: ErrorModel) -> Estimates:
     plain, smoother = solution.plain, solution.smoother
     coordinates, sample = plain.coordinates, plain.working.sample
     variance, df = solution.rss / solution.df_resid, solution.df_resid
-    if family.dispersion is not None:
-        variance, df = family.dispersion / plain.working.mean_weight, np.inf
+    if plain.working.variance is not None:
+        variance, df = plain.working.variance, np.inf
     if errors.cov_type == "nonrobust":
         meat = variance * np.eye(plain.rank)
+    elif solution.regression.follow_up is not None:
+        meat = cox_effect_covariance(solution, errors) + variance * _separated(solution)
     else:
-        meat = effect_covariance(plain, solution.hat, errors, solution.smooth)
+        meat = effect_covariance(
+            plain, solution.hat, errors, solution.smooth
+        ) + variance * _separated(solution)
     pointwise = simultaneous = smoother.influence @ meat @ smoother.influence.T
     if smoother.shrinkage is not None:
         usage = (solution.edf - 1).clip(min=0) / (coordinates.widths - 1).clip(min=1)
@@ -55,6 +58,19 @@ def estimates_of(
         df=float(df),
         block_df=_block_df(solution, errors, float(df)),
     )
+
+
+def _separated(solution: Solution) -> Array | float:
+    """The projection on any separated effects, whose residuals show none of their variance."""
+    if not isinstance(solution, LikelihoodSolution) or solution.separation is None:
+        return 0.0
+    moves = (
+        solution.plain.design
+        @ solution.problem.structure.orthonormaliser
+        @ solution.separation.directions
+    )
+    directions = np.linalg.qr(moves)[0]
+    return directions @ directions.T
 
 
 def _block_df(solution: Solution, errors: ErrorModel, df: float) -> Array:

@@ -99,7 +99,12 @@ class EstimatedCurve:
         length = np.arccos(np.clip(correlations, -1, 1)).sum()
 
         def excess(multiplier: float) -> float:
-            crossings = length / np.pi * (1 + multiplier**2 / df) ** (-df / 2)
+            decay = (
+                np.exp(-(multiplier**2) / 2)
+                if df == np.inf
+                else (1 + multiplier**2 / df) ** (-df / 2)
+            )
+            crossings = length / np.pi * decay
             return float(crossings + 2 * scipy.special.stdtr(df, -multiplier) - (1 - level))
 
         return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))

@@ -12,6 +12,8 @@ from vcm.errors import VCMError
 
 COV_TYPES = ("nonrobust", "HC1", "HC3", "cluster", "HAC")
 _STEP = 1e-4
+# Degrees of freedom that stand for a known dispersion.
+_UNLIMITED = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,8 @@ class Satterthwaite:
 
     @classmethod
     def of(cls, solution: Solution) -> "Satterthwaite | None":
-        if solution.variances is None:
+        is_known = solution.family.dispersion is not None
+        if solution.variances is None or (is_known and not solution.smooth):  # as glmer
             return None
         problem, vector = solution.variances.problem, solution.variances.vector
         inverse = np.linalg.inv(problem.triangle(vector)[0][:-1, :-1])
@@ -37,9 +40,8 @@ class Satterthwaite:
             """To first order, and up to a constant."""
             triangle = problem.triangle(at)[0]
             relative = triangle[:-1, :-1] @ inverse
-            return np.asarray(
-                np.log(triangle[-1, -1] ** 2) * np.eye(len(relative)) - relative.T @ relative
-            )
+            log_variance = 0.0 if is_known else np.log(triangle[-1, -1] ** 2)
+            return np.asarray(log_variance * np.eye(len(relative)) - relative.T @ relative)
 
         steps = _STEP * np.eye(len(vector))
         slopes = [
@@ -47,7 +49,9 @@ class Satterthwaite:
         ]
         curvatures, directions = np.linalg.eigh(problem.hessian(vector))
         covariance = 2 * directions * reciprocal(np.abs(curvatures), 1e-3) @ directions.T
-        return cls(np.array(slopes), covariance, solution.plain.df_resid)
+        return cls(
+            np.array(slopes), covariance, _UNLIMITED if is_known else solution.plain.df_resid
+        )
 
     def df(self, directions: Array) -> float:
         """The denominator's degrees of freedom for testing along these orthonormal columns."""

@@ -27,7 +27,7 @@ _WALD_SHARE = 0.2
 _MANY_UNITS = 500
 # A test is held back if it has fewer units than this, or leaves in doubt an effect of so many
 # standard errors.
-_FEW_UNITS, _IN_DOUBT, _HUGE_EFFECT = 8, 0.01, 6.0
+FEW_UNITS, _IN_DOUBT, _HUGE_EFFECT = 8, 0.01, 6.0
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,32 @@ def run_tests(
 
 def _classical(fit: LeastSquares, hypothesis: Hypothesis, errors: ErrorModel) -> Test:
     sizes, directions = np.array(hypothesis.sizes), hypothesis.directions
-    statistics = (
-        np.cumsum((fit.effects @ directions) ** 2)[sizes - 1] / sizes / (fit.rss / fit.df_resid)
+    variance = fit.working.variance or fit.rss / fit.df_resid
+    statistics = np.cumsum((fit.effects @ directions) ** 2)[sizes - 1] / sizes / variance
+    small, df = errors.satterthwaite, fit.df_resid if fit.working.variance is None else np.inf
+    dfs = [df if small is None else small.df(directions[:, :size]) for size in sizes]
+    tails = list(map(f_tail, statistics, sizes, dfs))
+    return Test(float(statistics[-1]), smallest_of_nested(min(tails), hypothesis.sizes))
+
+
+def f_tail(statistic: float, size: int, df: float) -> float:
+    """With an infinite `df`, the dispersion is known."""
+    if df == np.inf:
+        return float(scipy.special.chdtrc(size, size * statistic))
+    return float(scipy.special.fdtrc(size, df, statistic))
+
+
+def hotelling(effects: Array, spread: Array, units: float, sizes: Sequence[int]) -> Test:
+    """That the units' scores have mean zero, given their sum and that of their outer products."""
+    usable = np.array([size for size in sizes if size < units - 1], dtype=int)
+    if len(usable) == 0:
+        return Test()
+    shares = np.minimum(
+        [_form(effects[:size], spread[:size, :size]) / units for size in usable], 1 - 1e-15
     )
-    small = errors.satterthwaite
-    dfs = [fit.df_resid if small is None else small.df(directions[:, :size]) for size in sizes]
-    tails = scipy.special.fdtrc(sizes, dfs, statistics)
-    return Test(float(statistics[-1]), smallest_of_nested(float(tails.min()), hypothesis.sizes))
+    statistics = shares / (1 - shares) * (units - usable) / usable
+    smallest = float(scipy.special.fdtrc(usable, units - usable, statistics).min())
+    return Test(float(statistics[-1]), smallest_of_nested(smallest, usable.tolist()))
 
 
 class _Spreads:
@@ -107,18 +126,12 @@ def _robust(
         full = bias.corrected(full, np.eye(fit.rank), hypothesis.directions)
         # With this spread under the null, what follows is Hotelling's form of the Wald test.
         null = full * (1 - 1 / units) + np.outer(effects, effects) / units
-    sizes = np.array([size for size in hypothesis.sizes if size < units - 1], dtype=int)
-    if len(sizes) == 0:
-        return Test(is_scarce=carriers < _FEW_UNITS)
-    shares = np.minimum(
-        [_form(effects[:size], null[:size, :size]) / units for size in sizes], 1 - 1e-15
-    )
-    statistics = shares / (1 - shares) * (units - sizes) / sizes
-    p_value = smallest_of_nested(
-        float(scipy.special.fdtrc(sizes, units - sizes, statistics).min()), sizes.tolist()
-    )
-    weight = len(sizes) / _WALD_SHARE
-    for size in sizes.tolist() if carriers < _MANY_UNITS and bias is None else ():
+    sizes = [size for size in hypothesis.sizes if size < units - 1]
+    if not sizes:
+        return Test(is_scarce=carriers < FEW_UNITS)
+    test, weight = hotelling(effects, null, units, sizes), len(sizes) / _WALD_SHARE
+    p_value = test.p_value
+    for size in sizes if carriers < _MANY_UNITS and bias is None else ():
         # Without its corrections the Wald test is more significant still, and costs nothing.
         ridge = 1e-12 * np.trace(null) * np.eye(size)
         wald = _form(effects[:size], full[:size, :size] + ridge)
@@ -126,8 +139,8 @@ def _robust(
             tail = small_sample_wald(fit, hypothesis.directions, size, errors.cov_type == "cluster")
             p_value = min(p_value, weight * float(tail))
     is_huge = effects[0] ** 2 > _HUGE_EFFECT**2 * full[0, 0]
-    is_scarce = carriers < _FEW_UNITS or (is_huge and p_value > _IN_DOUBT)
-    return Test(float(statistics[-1]), p_value, bool(is_scarce))
+    is_scarce = carriers < FEW_UNITS or (is_huge and p_value > _IN_DOUBT)
+    return Test(test.statistic, p_value, bool(is_scarce))
 
 
 def _form(vector: Array, matrix: Array) -> float:

@@ -11,11 +11,12 @@ from vcm.engine.fitting.least_squares import LeastSquares, least_squares
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.error_model import ErrorModel
-from vcm.engine.inference.f_tests import Test, run_tests
+from vcm.engine.inference.f_tests import Test, f_tail, run_tests
 from vcm.engine.inference.hypotheses import Hypothesis
 from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.model.coordinates import Coordinates
-from vcm.engine.model.regression import Regression
+from vcm.engine.model.regression import Regression, with_baseline_terms
+from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import project_out, span
 from vcm.errors import VCMError
@@ -29,11 +30,34 @@ def nested_fits(
     """Unpenalised fits, all under the variances of the last, and the solution of that one."""
     last = solve(regressions[-1], family, smooth=False)
     workings = (replace(last.plain.working, regression=one) for one in regressions[:-1])
-    fits = [
-        least_squares(one, Coordinates.of(one.regression, one.sample.prior_weights))
-        for one in workings
+    return [*map(_least_squares, workings), last.plain], last
+
+
+def _least_squares(working: WorkingProblem) -> LeastSquares:
+    return least_squares(working, Coordinates.of(working.regression, working.sample.prior_weights))
+
+
+def compare_likelihoods(
+    regressions: Sequence[Regression], family: Family
+) -> tuple[list[Solution], list[Test]]:
+    """Unpenalised fits, and the likelihood-ratio test of each against the one before."""
+    spans = [
+        _least_squares(WorkingProblem(one, one.response, one.sample.prior_weights))
+        for one in map(with_baseline_terms, regressions)
     ]
-    return [*fits, last.plain], last
+    solutions, tests = [solve(one, family, smooth=False) for one in regressions], []
+    last = solutions[-1]
+    for (inner, outer), (smaller, larger) in zip(pairwise(spans), pairwise(solutions), strict=True):
+        _inside(inner, outer)
+        if (extra := larger.plain.rank - smaller.plain.rank) == 0:
+            tests.append(Test())
+        elif last.family.dispersion is not None:
+            statistic = max(2 * (larger.log_likelihood - smaller.log_likelihood), 0) / extra
+            tests.append(Test(statistic, f_tail(statistic, extra, np.inf)))
+        else:
+            statistic = max(smaller.deviance - larger.deviance, 0) / extra / last.dispersion
+            tests.append(Test(statistic, f_tail(statistic, extra, last.df_resid)))
+    return solutions, tests
 
 
 def compare_nested(fits: Sequence[LeastSquares], errors: ErrorModel) -> list[Test]:

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.cox_sandwich import cox_robust_test
 from vcm.engine.inference.error_model import ErrorModel
-from vcm.engine.inference.f_tests import run_tests
-from vcm.engine.inference.hypotheses import curve_hypothesis
+from vcm.engine.inference.f_tests import Test, run_tests
+from vcm.engine.inference.hypotheses import Hypothesis, curve_hypothesis
+from vcm.engine.inference.restricted_fits import likelihood_ratio_test
 from vcm.engine.numerics.arrays import Array, Mask
 
 
@@ -21,9 +24,8 @@ class Tests:
 
 
 def tests_of(
-    plain: LeastSquares,
+    solution: Solution,
     terms: Sequence[Sequence[int]],
-    by_shape: bool,
     errors: ErrorModel,
     t_tests: Array,
 ) -> tuple[Tests, Tests, Mask]:
@@ -31,14 +33,15 @@ def tests_of(
 
     A constant coefficient takes its p-value from `t_tests`.
     """
+    plain = solution.plain
     singles = [(index,) for index in range(len(plain.coordinates.blocks))]
     groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
     hypotheses = [
-        curve_hypothesis(plain, blocks, varying, by_shape)
+        curve_hypothesis(plain, blocks, varying, solution.smooth)
         for varying in (False, True)
         for blocks in groups
     ]
-    tests = run_tests(plain, hypotheses, errors)
+    tests = _run(solution, hypotheses, errors)
     zero, constant = np.reshape([test.p_value for test in tests], (2, -1))
     for index, block in enumerate(plain.coordinates.blocks):
         if block.axis is None and not np.isnan(t_tests[index]):
@@ -51,3 +54,12 @@ def tests_of(
         Tests(zero[of_terms], constant[of_terms]),
         np.array([tests[at].is_scarce for at in of_terms], dtype=bool),
     )
+
+
+def _run(solution: Solution, hypotheses: Sequence[Hypothesis], errors: ErrorModel) -> list[Test]:
+    if errors.cov_type != "nonrobust" and solution.regression.follow_up is not None:
+        return [cox_robust_test(solution, one, errors) for one in hypotheses]
+    is_maximum = solution.smoother.shrinkage is None and solution.variances is None
+    if errors.cov_type == "nonrobust" and is_maximum and isinstance(solution, LikelihoodSolution):
+        return [likelihood_ratio_test(solution, one) for one in hypotheses]
+    return run_tests(solution.plain, hypotheses, errors)

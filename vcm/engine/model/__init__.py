@@ -8,6 +8,8 @@ ladder           ever finer bases for a regression's curves
 coordinates      `Coordinates`: the well-conditioned design matrix of a regression
 working_problem  `WorkingProblem`: a working response and working weights
 dependence       `Dependence`: random effects and series
+follow_up        `FollowUp` and `RiskSets`: who is at risk in a survival model
+episodes         follow-up in a few pieces, for a search along it
 whitening        `Whitener`: makes dependent rows independent
 correlation      `RandomIntercept`: the correlation that selection allows for with groups=
 """

@@ -32,7 +32,7 @@ class Coordinates:
     def of(cls, regression: Regression, weights: Array) -> "Coordinates":
         """Coordinates that are standardised and orthonormal under these weights."""
         inputs, axes = regression.inputs, regression.axes
-        taken: dict[int | None, set[object]] = {None: set()}
+        taken: dict[int | None, set[object]] = {None: _in_the_baseline(regression)}
         skips, moments = [], []
         levelled = _levels_already_spanned(regression)
         for index, block in enumerate(regression.blocks):
@@ -48,10 +48,11 @@ class Coordinates:
                 column = inputs.covariates[:, block.covariate]
                 moments.append(standardisation(column, weights, centred))
         orderings: list[Array] = []
-        for axis in axes:
+        for number, axis in enumerate(axes):
+            rows = regression.informative_rows(number)
             coarser = None if (at := axis.refines) is None else (axes[at].basis, orderings[at])
             orderings.append(
-                axis.basis.ordering(inputs.exposures[:, axis.exposure], weights, coarser)
+                axis.basis.ordering(inputs.exposures[rows, axis.exposure], weights[rows], coarser)
             )
         shifts, multipliers = np.reshape(moments, (-1, 2)).T
         return cls(axes, regression.blocks, tuple(orderings), tuple(skips), shifts, multipliers)
@@ -119,8 +120,11 @@ class Coordinates:
             if block.covariate is None:
                 intercept.update(zip(functions, own, strict=True))
             elif self.shifts[index]:
-                absorbing = [intercept[function] for function in functions]
-                transform[absorbing, own] = -self.shifts[index] * self.multipliers[index]
+                for function, column in zip(functions, own, strict=True):
+                    if function in intercept:  # or else a baseline hazard absorbs the shift
+                        transform[intercept[function], column] = (
+                            -self.shifts[index] * self.multipliers[index]
+                        )
         return transform
 
     def to_splines(self, index: int) -> Array:
@@ -139,6 +143,16 @@ def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
     return ["constant", *polynomials, *splines]
 
 
+def _in_the_baseline(regression: Regression) -> set[object]:
+    """The functions that a baseline hazard holds: the constant, and any of follow-up time."""
+    if regression.follow_up is None:
+        return set()
+    along_time = filter(regression.is_along_time, range(len(regression.axes)))
+    return {"constant"}.union(
+        *(_functions(Block(None, axis), regression.axes) for axis in along_time)
+    )
+
+
 def _levels_already_spanned(regression: Regression) -> set[int]:
     """Curves whose covariate is a combination of earlier ones, some of them off its own axis.
 
@@ -146,9 +160,10 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
     """
     blocks, covariates = regression.blocks, regression.inputs.covariates
     roots = [None if b.axis is None else lineage(regression.axes, b.axis)[0] for b in blocks]
-    if len(set(roots)) < 2:
+    has_baseline = regression.follow_up is not None
+    if len(set(roots)) + has_baseline < 2:
         return set()
-    has_intercept = blocks[0].covariate is None
+    has_intercept = has_baseline or blocks[0].covariate is None
     moments = [
         standardisation(x, regression.sample.prior_weights, has_intercept) for x in covariates.T
     ]
@@ -161,7 +176,8 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
 
     found = set()
     nothing = np.zeros((len(factor), 0))
-    spanned, on_axis = nothing, dict.fromkeys(roots, nothing)
+    spanned = added(nothing, factor[:, [-1]]) if has_baseline else nothing
+    on_axis = dict.fromkeys(roots, nothing)
     for index, (block, root) in enumerate(zip(blocks, roots, strict=True)):
         centred = column = factor[:, [-1]]
         if (at := block.covariate) is not None:

@@ -47,8 +47,9 @@ class Ladder:
     def _rung(self, number: int, depth: int) -> int:
         """The axis so far below this one, or the finest that the exposure supports."""
         if depth > 0 and number not in self._finer:
-            axis = self._axes[number]
-            basis = refined(axis.basis, self._regression.inputs.exposures[:, axis.exposure])
+            axis, root = self._axes[number], lineage(self._axes, number)[0]
+            rows = self._regression.informative_rows(root)
+            basis = refined(axis.basis, self._regression.inputs.exposures[rows, axis.exposure])
             self._finer[number] = None
             if basis is not None and basis.size <= limits.BASIS_SIZE:
                 self._finer[number] = len(self._axes)

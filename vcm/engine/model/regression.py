@@ -1,14 +1,15 @@
 """A varying-coefficient regression in compact form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from vcm.engine.model.basis import Basis
 from vcm.engine.model.dependence import Dependence
+from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.model.sample import Sample
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
 
@@ -51,7 +52,11 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Everything that a fit needs. Intercept blocks come first, then constant ones."""
+    """Everything that a fit needs. Intercept blocks come first, then constant ones.
+
+    A binomial response is a share of its `trials`, which the prior weights already include. With
+    a `follow_up` the response marks the events, and a baseline hazard stands in for the intercept.
+    """
 
     response: Array
     inputs: Inputs
@@ -59,8 +64,29 @@ class Regression:
     axes: tuple[Axis, ...]
     blocks: tuple[Block, ...]
     dependence: Dependence = field(default_factory=Dependence)
+    trials: Array | None = None
+    follow_up: FollowUp | None = None
+
+    def is_along_time(self, axis: int | None) -> bool:
+        """Whether this axis is the follow-up time of a survival model."""
+        if axis is None or self.follow_up is None:
+            return False
+        return self.axes[axis].exposure == self.follow_up.exposure
+
+    def informative_rows(self, axis: int) -> Mask | slice:
+        """Those whose exposures bear on a curve: along follow-up time, only the events."""
+        return self.response > 0 if self.is_along_time(axis) else slice(None)
 
     @property
     def floor(self) -> float:
         """The length below which a direction of the standardised design counts as absent."""
         return RANK_TOLERANCE * float(np.sqrt(self.sample.size))
+
+
+def with_baseline_terms(regression: Regression) -> Regression:
+    """A survival model as an ordinary one, with intercepts in place of its baseline hazard."""
+    if regression.follow_up is None:
+        return regression
+    along_time = filter(regression.is_along_time, range(len(regression.axes)))
+    levels = [Block(None, axis) for axis in along_time] or [Block(None, None)]
+    return replace(regression, blocks=(*levels, *regression.blocks), follow_up=None)

@@ -15,6 +15,9 @@ import scipy
 from vcm.engine.model.dependence import Series, Variances
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices, slices_of
+from vcm.engine.numerics.chunks import row_chunks
+
+_PROBE_CELLS = 20_000_000
 
 
 def undo_autocorrelation(series: Series, autocorrelation: float) -> tuple[Any, float]:
@@ -141,3 +144,32 @@ class Whitener:
         places = slices_of(term.levels * len(term.covariates) for term in self._terms)
         pairs = zip(self.variances.factors, places, strict=True)
         return tuple((factor @ standardised[at].reshape(len(factor), -1)).T for factor, at in pairs)
+
+
+def posterior_variances(whitener: Whitener, rows: Any) -> Array:
+    """``a' P^-1 a`` for each sparse row a, P being the precision of the random effects.
+
+    Effects that no data connect are independent, so one solve serves a column of each such set.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    sets = connected_components(whitener.precision, directed=False)[1]
+    order, places = np.argsort(sets, kind="stable"), np.empty(len(sets), dtype=np.intp)
+    places[order] = np.arange(len(sets)) - np.searchsorted(sets[order], sets[order])
+    together = (abs(rows).T @ abs(rows)).tocoo()
+    first, second = (
+        side[sets[together.row] == sets[together.col]] for side in (together.row, together.col)
+    )
+    entries, needed = np.zeros(len(first)), np.unique(places[second])
+    step = max(_PROBE_CELLS // len(sets), 1)
+    for some in (needed[start : start + step] for start in range(0, len(needed), step)):
+        solved, wanted = (
+            whitener.solve(1.0 * (places[:, None] == some)),
+            np.isin(places[second], some),
+        )
+        entries[wanted] = solved[first[wanted], np.searchsorted(some, places[second[wanted]])]
+    inverse = scipy.sparse.csr_matrix((entries, (first, second)), shape=whitener.precision.shape)
+    parts = (rows[at] for at in row_chunks(rows.shape[0], 64))
+    return np.concatenate(
+        [np.asarray((part @ inverse).multiply(part).sum(axis=1)).ravel() for part in parts]
+    )

@@ -22,12 +22,14 @@ class WorkingProblem:
     The sample's prior weights belong to the user and never change. The working `weights` are
     those times the family's information, and change with the fit unless the family is Gaussian.
     `target` is the working response less the offset. With a `whitener`, the rows are dependent.
+    `dispersion` is the family's, if that is known.
     """
 
     regression: Regression
     target: Array
     weights: Array
     whitener: Whitener | None = None
+    dispersion: float | None = None
     _whitened: dict[Coordinates, Array] = field(default_factory=dict, init=False)
 
     @property
@@ -38,6 +40,11 @@ class WorkingProblem:
     def mean_weight(self) -> float:
         """Turns a sum of squares under `roots` into one under `weights`."""
         return float(self.weights.mean())
+
+    @property
+    def variance(self) -> float | None:
+        """Of a weighed row, if it is known."""
+        return None if self.dispersion is None else self.dispersion / self.mean_weight
 
     @cached_property
     def roots(self) -> Array:

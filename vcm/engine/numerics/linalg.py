@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.chunks import row_chunks
 
 # A direction shorter than this share of a standardised column counts as absent.
 RANK_TOLERANCE = 1e-8
@@ -126,3 +127,29 @@ def inverse_cholesky(gram: Array) -> Array:
         roots[row, :row] = np.einsum("ak,abk->bk", loads, known) * -inverse_pivot
         roots[row, row] = inverse_pivot
     return roots
+
+
+def weighted_gram(columns: Array, weights: Array) -> Array:
+    """``columns' diag(weights) columns``, without a copy of all the rows."""
+    total = np.zeros((columns.shape[1],) * 2)
+    for rows in row_chunks(*columns.shape):
+        total += columns[rows].T @ (columns[rows] * weights[rows, None])
+    return total
+
+
+def solve_singular(gram: Array, vector: Array) -> Array:
+    """Solve for a positive semidefinite matrix. Directions that it hardly sees stay near zero."""
+    if len(gram) == 0:
+        return np.zeros(0)
+    ridge = 1e-13 * np.diagonal(gram).max() + 1e-300
+    _, solution, failed = lapack.dposv(gram + ridge * np.eye(len(gram)), vector)
+    return np.asarray(np.linalg.lstsq(gram, vector, rcond=1e-12)[0] if failed else solution)
+
+
+def gram_root(gram: Array) -> Array:
+    """An invertible triangular R with ``R'R = gram``, even if rounding has made that singular."""
+    factor, failed = lapack.dpotrf(gram) if len(gram) else (gram, False)
+    if failed:
+        values, directions = np.linalg.eigh(gram)
+        factor = upper_factor(np.sqrt(values.clip(min=1e-14))[:, None] * directions.T)
+    return np.asarray(factor)

@@ -1,6 +1,8 @@
 """Passes over all the candidates, of which there may be millions.
 
 problem        `Problem`: a base model and its candidates
+candidate      the candidates, in sets and one by one
+refits         a few of them, fitted by the exact likelihood
 nis            `screen`: one pass, and the terms that pass it
 thresholds     ranks, and thresholds by permutation
 screener       `Screener`: repeated passes

@@ -1,6 +1,8 @@
 """How the engine sees candidate columns, wherever they are kept."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -47,3 +49,25 @@ def take_rows(batch: Batch, rows: Indices) -> Batch:
 def batch_width(rows: int, cells_per_column: int = 0) -> int:
     """Columns per batch: enough to amortise Python's overhead, few enough to bound memory."""
     return min(max(_BATCH_CELLS // max(rows, 8 * cells_per_column, 1), 8), 8192)
+
+
+@dataclass(frozen=True, eq=False)
+class RepeatedRows:
+    """A `ColumnSource` whose rows are these `rows` of another."""
+
+    source: ColumnSource
+    rows: Indices
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    def take(self, columns: Indices) -> Array:
+        return self.source.take(columns)[self.rows]
+
+    def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
+        return self.source.scan(partial(_on_rows, work, self.rows), step, kept, progress)
+
+
+def _on_rows(work: Work, rows: Indices, batch: Batch, kept: Any) -> tuple[Array, Any]:
+    return work(take_rows(batch, rows), kept)

@@ -12,8 +12,8 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import project_out, span
+from vcm.engine.screening.candidate import SampledAxis
 from vcm.engine.screening.column_source import Batch, batch_width, take_rows
-from vcm.engine.screening.problem import SampledAxis
 
 _TILE_CELLS = 250_000
 _PRODUCT_CELLS = 400_000

@@ -38,17 +38,21 @@ def screen(
         marginal = screener.scores(problem.residual[:, None])[0] if condition else np.zeros(0)
         condition = ranked(marginal, (), condition).tolist()
     require_room(problem, condition, "Condition on fewer terms")
+    if len(condition) and not problem.family.is_least_squares:
+        problem = problem.holding(condition)
+        screener = Screener(problem, progress)
     residual = project_out(problem.base_with(condition), problem.residual)
     if residual @ residual <= problem.smallest_rss:
         residual = np.zeros_like(residual)
     if top is None and threshold is None:
         # The paper's unconditional threshold permutes the response itself.
-        shuffled = residual if len(condition) else problem.response_without_constants()
+        is_papers = problem.family.is_least_squares and not len(condition)
+        shuffled = problem.response_without_constants() if is_papers else residual
         residuals = np.column_stack([residual, decoupled(problem, shuffled, generator)])
-        utility, null_scores = screener.scores(residuals, last=True)
+        utility, null_scores = screener.scores(residuals, last=True) * problem.utility_unit
         threshold = null_threshold(null_scores, condition, q)
     else:
-        utility = screener.scores(residual[:, None], last=True)[0]
+        utility = screener.scores(residual[:, None], last=True)[0] * problem.utility_unit
     utility[list(condition)] = 0.0
     if threshold is None:
         assert top is not None

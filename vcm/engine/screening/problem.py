@@ -1,9 +1,9 @@
 """A selection problem: a base model that always stays, and candidate terms beside it."""
 
+import copy
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -11,118 +11,148 @@ import numpy as np
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.reweighting import working_problem
 from vcm.engine.fitting.variances import VarianceProblem
-from vcm.engine.model.basis import Basis
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.dependence import is_nested
-from vcm.engine.model.regression import Block, Regression
+from vcm.engine.model.episodes import in_episodes
+from vcm.engine.model.regression import Block, Regression, with_baseline_terms
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.whitening import Whitener
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import EXACT_FIT, project_out, span, standardisation
-from vcm.engine.screening.column_source import ColumnSource
+from vcm.engine.screening.candidate import Candidate, CandidateSet, SampledAxis
+from vcm.engine.screening.refits import LikelihoodFit, Refits
 from vcm.errors import VCMError
 
 _ENOUGH_UNITS = 20
+_MOST_REMEMBERED_ROWS, _MOST_REMEMBERED_CELLS = 10_000_000, 5_000_000
 
-
-@dataclass(frozen=True, eq=False)
-class CandidateSet:
-    """Terms along one axis: each column of a source, or one term given as an (n, k) matrix."""
-
-    axis: int
-    columns: ColumnSource | Array
-
-    @property
-    def count(self) -> int:
-        return 1 if isinstance(self.columns, np.ndarray) else self.columns.width
-
-
-@dataclass(frozen=True, eq=False)
-class SampledAxis:
-    """An axis over the sample: its B-splines (n, L), and the ordered functions (n, L)."""
-
-    basis: Basis
-    exposure: Array
-    ordering: Array
-    has_intercept: bool
-
-    @cached_property
-    def splines(self) -> Array:
-        return self.basis(self.exposure)
-
-    @cached_property
-    def functions(self) -> Array:
-        return self.splines @ self.ordering
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A candidate's standardised columns (n, k), with the multipliers that made them so."""
-
-    columns: Array
-    multipliers: Array
-    axis: SampledAxis
-
-    @property
-    def width(self) -> int:
-        return self.columns.shape[1] * self.axis.basis.size
-
-    def design(self, rows: slice | np.ndarray = slice(None)) -> Array:
-        """Columns times functions, function by function, so that each shape is a prefix."""
-        products = self.axis.functions[rows, :, None] * self.columns[rows, None, :]
-        return products.reshape(len(products), self.width)
-
-    def evaluate(self, coefficients: Array) -> Array:
-        """``design() @ coefficients``, without building the design."""
-        curves = self.axis.functions @ coefficients.reshape(self.axis.basis.size, -1)
-        return np.einsum("ij,ij->i", curves, self.columns)
+# A model: for each candidate in it, how many ordered functions its curve may use.
+Shapes = Mapping[int, int]
 
 
 class Problem:
     """A base model and its candidates, which are numbered through the sets in turn.
 
-    It holds the working problem at the base model's fit, so that a pass over the candidates is a
-    score test of each. Its coordinates, and whatever a pass keeps, rest on those working weights.
-    Residuals are kept weighed throughout: times the roots of the weights, and whitened.
+    It holds the working problem at one model's fit, at first the base's, so that a pass over the
+    candidates is a score test of each. Its axes, and whatever a pass keeps, rest on those working
+    weights. Residuals are kept weighed throughout: times the roots of the weights, and whitened.
+
+    Attributes
+    ----------
+    rows : int
+        As the user counts them. The `sample` has more, if follow-up is split into episodes.
+    held : dict
+        The shapes of the candidates that every model includes.
+    fit : LikelihoodFit or None
+        That model's fit, if models are refitted by their exact likelihood.
     """
 
-    def __init__(
-        self,
-        base: Regression,
-        family: Family,
-        sets: Sequence[CandidateSet],
-        working: WorkingProblem | None = None,
-    ) -> None:
-        # HAC mends only the final errors, so the search needs a model of the series.
-        base = replace(base, dependence=base.dependence.with_autoregression())
-        self.sample, self.floor, self.sets = _sample_for_search(base), base.floor, tuple(sets)
-        self.family, self.working = family, working or working_problem(base, family)
-        self.roots, self.weigh = self.working.roots, self.working.weigh
-        coordinates = Coordinates.of(base, self.working.weights)
+    def __init__(self, base: Regression, family: Family, sets: Sequence[CandidateSet]) -> None:
+        self.rows, self._total_weight = base.sample.size, float(base.sample.prior_weights.sum())
+        if base.follow_up is not None and base.follow_up.exposure is not None:
+            base, origins = in_episodes(base)
+            sets, self._linear = (
+                [one.on_rows(origins) for one in sets],
+                replace(base, follow_up=None),
+            )
+        else:
+            # HAC mends only the final errors, so the search needs a model of the series.
+            base = replace(base, dependence=base.dependence.with_autoregression())
+            self._linear = with_baseline_terms(base)
+        self.regression, self.family, self.sets = base, family, tuple(sets)
+        self.sample, self.floor = _sample_for_search(base), base.floor
+        self._starts = [0, *accumulate(candidates.count for candidates in self.sets)]
+        self._latest: dict[int, Candidate] = {}
+        self._fits: dict[frozenset[tuple[int, int]], LikelihoodFit] = {}
+        self.held: dict[int, int] = {}
+        self.fit: LikelihoodFit | None = None
+        if family.is_least_squares or base.dependence.is_modelled:
+            self._linearise(working_problem(base, family))
+        else:
+            design = Coordinates.of(self._linear, base.sample.prior_weights).matrix(base.inputs)
+            self._refits = Refits(base, family, design)
+            self.fit = self._refits.base
+            self._linearise(self.fit.working(base))
+        # Candidates keep these coordinates under any later weights.
+        self._first_axes, self._first_weights = self.axes, self.working.weights
+
+    def _linearise(self, working: WorkingProblem) -> None:
+        base, self.working = self._linear, working
+        self.roots, self.weigh = working.roots, working.weigh
+        self._coordinates = Coordinates.of(base, working.weights)
         self.axes = [
             SampledAxis(
                 axis.basis,
                 axis.basis.folded(base.inputs.exposures[:, axis.exposure]),
-                coordinates.orderings[index],
+                self._coordinates.orderings[index],
                 has_intercept=Block(None, index) in base.blocks,
             )
             for index, axis in enumerate(base.axes)
         ]
-        self._coordinates = coordinates
         self.base = span(self._base_design(), self.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
-        target = self.weigh(self.working.target)
-        self.residual = project_out(self.base, project_out(self.base, target))
+        self.residual = project_out(self.base, project_out(self.base, self.weigh(working.target)))
         self.smallest_rss = self.sample.size * max(
-            EXACT_FIT**2 * float(np.var(self.working.target)),
-            1e-29 * float(np.mean(self.working.target**2)),
+            EXACT_FIT**2
+            * float(np.var(self.roots * working.target if self.fit else working.target)),
+            1e-29 * float(np.mean(working.target**2)),
         )
-        self._starts = [0, *accumulate(candidates.count for candidates in self.sets)]
-        self._latest: dict[int, Candidate] = {}
+
+    @property
+    def utility_unit(self) -> float:
+        """Turns a drop in the mean squared weighed residual into one in the mean deviance."""
+        return (
+            1.0
+            if self.family.is_least_squares
+            else float(self.working.weights.sum()) / self._total_weight
+        )
+
+    def holding(self, numbers: Sequence[int]) -> "Problem":
+        """The problem in which every model has these candidates, with their whole bases."""
+        problem = copy.copy(self)
+        problem.held = {
+            n: one.axis.basis.size for n, one in zip(numbers, self.read(numbers), strict=True)
+        }
+        return problem.at({}) if numbers and not self.family.is_least_squares else problem
+
+    def exact_fit(self, shapes: Shapes) -> LikelihoodFit:
+        assert self.fit is not None
+        shapes = {**self.held, **shapes}
+        if (key := frozenset(shapes.items())) not in self._fits:
+            if len(self._fits) * self.sample.size > _MOST_REMEMBERED_ROWS:
+                self._fits.clear()
+            self._fits[key] = self._refits(self._designs(shapes), self.fit)
+        return self._fits[key]
+
+    def at(self, shapes: Shapes) -> "Problem":
+        """The problem under the weights and variances of the model with these candidates."""
+        problem, base = copy.copy(self), self.regression
+        if self.fit is not None:
+            problem.fit = self.exact_fit(shapes)
+            problem._linearise(problem.fit.working(base))
+            return problem
+        designs = list(self._designs({**self.held, **shapes}).values())
+        if not self.family.is_least_squares:
+            problem._linearise(working_problem(_with_columns(base, designs), self.family))
+            return problem
+        design = np.hstack([self._coordinates.matrix(base.inputs), *designs]) * self.roots[:, None]
+        search = VarianceProblem(
+            base, self.roots, span(design, self.floor), self.working.target * self.roots
+        )
+        problem._linearise(
+            replace(self.working, whitener=Whitener(base, self.roots, search.rough_estimate()))
+        )
+        return problem
+
+    def _designs(self, shapes: Shapes) -> dict[int, Array]:
+        return {
+            n: one.leading(shapes[n])
+            for n, one in zip(shapes, self.read(list(shapes)), strict=True)
+        }
 
     def _base_design(self) -> Array:
-        return self.weigh(self._coordinates.matrix(self.working.regression.inputs))
+        return self.weigh(self._coordinates.matrix(self.regression.inputs))
 
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""
@@ -153,7 +183,7 @@ class Problem:
         return columns * self.axes[candidates.axis].basis.size
 
     def read(self, numbers: Sequence[int]) -> list[Candidate]:
-        """Read candidates. Only the latest request is cached, which bounds the memory."""
+        """Read candidates. Those read before are remembered while they take little memory."""
         found = {number: self._latest[number] for number in numbers if number in self._latest}
         wanted = np.setdiff1d(np.array(numbers, dtype=np.intp), list(found))
         owners = np.searchsorted(self._starts, wanted, "right") - 1
@@ -164,31 +194,18 @@ class Problem:
             else:
                 matrices = np.hsplit(candidates.columns.take(own - self._starts[owner]), len(own))
             for number, matrix in zip(own, matrices, strict=True):
-                found[int(number)] = self.standardised(matrix, self.axes[candidates.axis])
-        self._latest = found
+                found[int(number)] = self.standardised(matrix, self._first_axes[candidates.axis])
+        if len(self._latest) * self.sample.size > _MOST_REMEMBERED_CELLS:
+            self._latest.clear()
+        self._latest.update(found)
         return [found[number] for number in numbers]
 
     def standardised(self, matrix: Array, axis: SampledAxis) -> Candidate:
-        weights = self.working.weights
+        weights = self._first_weights
         shifts, multipliers = np.transpose(
             [standardisation(column, weights, axis.has_intercept) for column in matrix.T]
         )
         return Candidate((matrix - shifts) * multipliers, multipliers, axis)
-
-    def with_variances_of(self, shapes: Mapping[int, int]) -> "Problem":
-        """The problem under the variances of the model with these candidates, at these shapes."""
-        base, chosen = (
-            self.working.regression,
-            zip(self.read(list(shapes)), shapes.values(), strict=True),
-        )
-        designs = [one.design()[:, : shape * one.columns.shape[1]] for one, shape in chosen]
-        design = np.hstack([self._coordinates.matrix(base.inputs), *designs]) * self.roots[:, None]
-        problem = VarianceProblem(
-            base, self.roots, span(design, self.floor), self.working.target * self.roots
-        )
-        variances = problem.rough_estimate()
-        working = replace(self.working, whitener=Whitener(base, self.roots, variances))
-        return Problem(base, self.family, self.sets, working)
 
     def base_with(self, numbers: Sequence[int]) -> Array:
         """Orthonormal columns for the base together with these candidates."""
@@ -197,6 +214,15 @@ class Problem:
             return self.base
         added = project_out(self.base, project_out(self.base, np.hstack(designs)))
         return np.hstack([self.base, span(added, self.floor)])
+
+
+def _with_columns(base: Regression, designs: Sequence[Array]) -> Regression:
+    """With a constant coefficient for each of these columns."""
+    covariates = np.hstack([base.inputs.covariates, *designs])
+    added = [Block(at, None) for at in range(base.inputs.covariates.shape[1], covariates.shape[1])]
+    return replace(
+        base, inputs=replace(base.inputs, covariates=covariates), blocks=(*base.blocks, *added)
+    )
 
 
 def _sample_for_search(base: Regression) -> Sample:

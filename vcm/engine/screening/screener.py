@@ -6,9 +6,10 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import nested_orthonormaliser, project_out
+from vcm.engine.screening.candidate import SampledAxis
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.moments import Geometry
-from vcm.engine.screening.problem import Problem, SampledAxis
+from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.utility import Scorer, priced_gains
 
 # Past this many numbers the factors are computed afresh on every pass.

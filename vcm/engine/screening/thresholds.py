@@ -9,11 +9,14 @@ from vcm.engine.screening.problem import Problem
 
 
 def decoupled(problem: Problem, residual: Array, generator: np.random.Generator) -> Array:
-    """The residual cut loose from the candidates: permuted, or sign-flipped by cluster."""
-    clusters = problem.sample.clusters
-    if clusters is None:
+    """The residual cut loose from the candidates: permuted, or with signs flipped by row or
+    cluster.
+
+    Only the errors of least squares are alike enough from row to row to be permuted.
+    """
+    if problem.sample.clusters is None and problem.family.is_least_squares:
         return generator.permutation(residual)
-    return residual * generator.choice([-1.0, 1.0], problem.sample.units)[clusters]
+    return residual * generator.choice([-1.0, 1.0], problem.sample.units)[problem.sample.codes]
 
 
 def ranked(scores: Array, excluded: Sequence[int], most: int) -> Indices:

@@ -1,13 +1,15 @@
 """The information criteria that choose among models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vcm.engine.families.family import Family
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.selection.pool import Pool, Shapes
+from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.previews import simplifications
+
+_SLACK = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,20 +23,25 @@ class ScoredModel:
 
 @dataclass(frozen=True)
 class Criterion:
-    """``lack of fit + df log n + terms * search_price``; the first is ``n log(RSS / n)`` if normal.
+    """``lack of fit + df log n + terms * search_price``, the first being ``n log(RSS / n)``.
 
-    With clusters, the deviance is of decorrelated rows, and `log_determinant` completes the
-    likelihood.
+    With clusters, the sum of squares is of decorrelated rows, and `log_determinant` completes the
+    likelihood. `slack` is how far a preview may overstate a model's value.
     """
 
-    family: Family
     rows: int
     search_price: float
     log_determinant: float = 0.0
+    slack: float = 0.0
 
-    def value(self, deviance: Array | float, df: Array | Indices | int, terms: int) -> Array:
-        fit = self.family.lack_of_fit(deviance, self.rows) + self.log_determinant
-        return np.asarray(fit + df * np.log(self.rows) + terms * self.search_price)
+    def lack_of_fit(self, rss: Array | float) -> Array | float:
+        return self.rows * np.log(rss / self.rows) + self.log_determinant
+
+    def price(self, df: Array | Indices | int, terms: int) -> Array:
+        return np.asarray(df * np.log(self.rows) + terms * self.search_price)
+
+    def value(self, rss: Array | float, df: Array | Indices | int, terms: int) -> Array:
+        return self.lack_of_fit(rss) + self.price(df, terms)
 
     def refitted(self, pool: Pool, shapes: Shapes) -> ScoredModel:
         """A model scored by its unpenalised fit."""
@@ -51,3 +58,47 @@ class Criterion:
             sizes = options * pool.size(number, 1)
             shapes[number] = int(options[np.argmin(self.value(deviances[sizes], sizes, 0))])
         return self.refitted(pool, shapes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LikelihoodCriterion(Criterion):
+    """The lack of fit is the deviance, discounted for any overdispersion of the present model.
+
+    A pool's sums of squares give it to second order around that model: `anchor` plus `unit` times
+    the sum. A refit gives it exactly, unless there are random effects.
+    """
+
+    dispersion: float
+    anchor: float
+    unit: float
+
+    @classmethod
+    def of(
+        cls, problem: Problem, rss: float, df: int, search_price: float
+    ) -> "LikelihoodCriterion":
+        """Given the present model's sum of squares, and all its degrees of freedom."""
+        regression, unit = problem.regression, problem.working.mean_weight
+        pearson = max(rss, problem.smallest_rss) * unit / max(problem.sample.size - df, 1)
+        return cls(
+            problem.rows
+            if regression.follow_up is None
+            else max(int(regression.response.sum()), 3),
+            search_price,
+            slack=0.0 if problem.fit is None else _SLACK,
+            dispersion=problem.family.overdispersion(regression, pearson),
+            anchor=0.0 if problem.fit is None else problem.fit.misfit - rss * unit,
+            unit=unit,
+        )
+
+    def _discounted(self, misfit: Array | float) -> Array | float:
+        return misfit / self.dispersion + self.rows * np.log(self.dispersion)
+
+    def lack_of_fit(self, rss: Array | float) -> Array | float:
+        return self._discounted(self.anchor + self.unit * rss)
+
+    def refitted(self, pool: Pool, shapes: Shapes) -> ScoredModel:
+        model = super().refitted(pool, shapes)
+        if pool.problem.fit is None:
+            return model
+        lack_of_fit = self._discounted(pool.problem.exact_fit(shapes).misfit)
+        return replace(model, value=float(lack_of_fit + self.price(model.df, len(shapes))))

@@ -11,7 +11,8 @@ import scipy
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_orthonormaliser, span
-from vcm.engine.selection.pool import Pool, Shapes
+from vcm.engine.screening.problem import Shapes
+from vcm.engine.selection.pool import Pool
 
 _CLIP = 2.5
 _CLIPPINGS = 4

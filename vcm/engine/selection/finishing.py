@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.numerics.arrays import descending
+from vcm.engine.screening.problem import Shapes
 from vcm.engine.selection.criterion import Criterion, ScoredModel
 from vcm.engine.selection.evidence import reverse_p_value
-from vcm.engine.selection.pool import Pool, Shapes
+from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.previews import additions
 from vcm.engine.selection.size_cap import SizeCap
 
@@ -103,8 +104,9 @@ class Finisher:
     ) -> Iterator[ScoredModel]:
         """The new options that beat `model` when refitted exactly, best first."""
         bar = model.value - _SMALLEST_GAIN
+        hopeful = bar + self._criterion.slack
         options = [
-            o for o in options if o[0] < bar and frozenset(o[1].items()) not in self._visited
+            o for o in options if o[0] < hopeful and frozenset(o[1].items()) not in self._visited
         ]
         for index in descending(np.array([model.value - value for value, _ in options])):
             refitted = self._criterion.refitted(pool, options[index][1])
@@ -134,4 +136,5 @@ def _without(shapes: Shapes, number: int) -> Shapes:
 
 
 def _p_value(pool: Pool, shapes: Shapes, number: int) -> float:
-    return reverse_p_value(pool, _without(shapes, number), number, shapes[number])
+    others = _without(shapes, number)
+    return reverse_p_value(pool.at(others, number), others, number, shapes[number])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.screener import Screener
 from vcm.engine.screening.thresholds import decoupled, null_threshold, ranked
-from vcm.engine.selection.criterion import Criterion, ScoredModel
+from vcm.engine.selection.criterion import Criterion, LikelihoodCriterion, ScoredModel
 from vcm.engine.selection.finishing import Finisher
 from vcm.engine.selection.path import Path, penalised_path
 from vcm.engine.selection.pool import Pool
@@ -62,19 +63,16 @@ def select(
     """Choose among the candidates. Those in `keep` are always fitted, and never penalised."""
     require_room(problem, keep, "Keep fewer terms")
     seen: list[set[int]] = [] if keep else [set()]
+    problem = problem.holding(keep)
     for _ in range(_MOST_VARIANCE_UPDATES):
-        selection = _Search(problem, strategy, keep, generator, Screener(problem, progress)).run(
-            method
-        )
-        if problem.working.whitener is None or set(selection.model.shapes) in seen:
+        selection = _Search(problem, strategy, generator, progress).run(method)
+        # Other families update their variances with their weights, in every round.
+        is_final = problem.working.whitener is None or not problem.family.is_least_squares
+        if is_final or set(selection.model.shapes) in seen:
             break
         # Until the terms that matter are in the model, they pass for noise or for subjects.
         seen.append(set(selection.model.shapes))
-        whole = {
-            number: one.axis.basis.size
-            for number, one in zip(keep, problem.read(keep), strict=True)
-        }
-        problem = problem.with_variances_of({**whole, **selection.model.shapes})
+        problem = problem.at(selection.model.shapes)
     return selection
 
 
@@ -85,18 +83,15 @@ class _Search:
         self,
         problem: Problem,
         strategy: Strategy,
-        keep: Sequence[int],
         generator: np.random.Generator,
-        screener: Screener,
+        progress: Progress,
     ) -> None:
-        self.problem, self.strategy, self.control = problem, strategy, strategy.control
-        self.keep = list(keep)
-        self.generator, self.screener = generator, screener
-        self.fixed = problem.base_with(keep)
+        self.strategy, self.control, self.keep = strategy, strategy.control, list(problem.held)
+        self.generator, self.progress = generator, progress
+        self._take_up(problem)
         self.cap = SizeCap(problem, self.fixed.shape[1], self.control.max_terms)
-        self.searched = max(problem.count - len(keep), 1)
-        self.residual = project_out(self.fixed, problem.residual)
-        self.correlation = RandomIntercept.estimate(problem.sample, problem.roots, self.residual)
+        self.searched = max(problem.count - len(self.keep), 1)
+        self._leave(project_out(self.fixed, problem.residual))
         self.steps: list[Step] = []
         self.cautions: list[str] = []
         self._scores: Array | None = None
@@ -105,12 +100,24 @@ class _Search:
     def chosen(self) -> list[int]:
         return list(self.steps[-1].model.shapes) if self.steps else []
 
+    def _take_up(self, problem: Problem) -> None:
+        self.problem, self.fixed = problem, problem.base_with(self.keep)
+        self._screener: Screener | None = None
+
+    def _leave(self, residual: Array) -> None:
+        """Other families leave clusters to the robust check."""
+        problem, self.residual = self.problem, residual
+        self.correlation = RandomIntercept(problem.sample, problem.roots)
+        if problem.family.is_least_squares:
+            self.correlation = RandomIntercept.estimate(problem.sample, problem.roots, residual)
+
     @property
     def criterion(self) -> Criterion:
         price = 2 * np.log(self.searched) if self.strategy.charges_search else 0.0
-        return Criterion(
-            self.problem.family, self.problem.sample.size, price, self.correlation.log_determinant
-        )
+        if self.problem.family.is_least_squares:
+            return Criterion(self.problem.sample.size, price, self.correlation.log_determinant)
+        df = self.fixed.shape[1] + (self.steps[-1].model.df if self.steps else 0)
+        return LikelihoodCriterion.of(self.problem, float(self.residual @ self.residual), df, price)
 
     def run(self, method: str) -> Selection:
         if method == "scad":
@@ -191,26 +198,36 @@ class _Search:
         for _ in range(_MOST_ROUNDS):
             before = set(self.chosen)
             best = ranked(self._screen(), self.keep + self.chosen, _FINISHING_CANDIDATES)
-            pool = self._pool(self.chosen + best.tolist())
-            moves = list(finisher.descend(pool, self.criterion, self.steps[-1].model.shapes))
-            self.steps += [Step(move.action, move.model) for move in moves[:-1]]
-            if moves:
-                self._record(pool, Step(moves[-1].action, moves[-1].model))
+            self._descend(finisher, self.chosen + best.tolist())
             if set(self.chosen) == before:
                 break
         return finisher.capped
+
+    def _descend(self, finisher: Finisher, numbers: list[int]) -> None:
+        """Where refits are exact, each step moves the weights and so needs a new pool."""
+        while True:
+            pool, is_exact = self._pool(numbers), self.problem.fit is not None
+            descent = finisher.descend(pool, self.criterion, self.steps[-1].model.shapes)
+            moves = list(islice(descent, 1 if is_exact else None))
+            self.steps += [Step(move.action, move.model) for move in moves[:-1]]
+            if moves:
+                self._record(pool, Step(moves[-1].action, moves[-1].model))
+            if not (moves and is_exact):
+                return
 
     def _pool(self, numbers: list[int]) -> Pool:
         return Pool(self.problem, self.fixed, sorted(numbers), self.correlation)
 
     def _record(self, pool: Pool, step: Step) -> None:
-        if not self.steps or step.model.shapes != self.steps[-1].model.shapes:
+        shapes = step.model.shapes
+        if not self.steps or shapes != self.steps[-1].model.shapes:
             self._scores = None
+            if not self.problem.family.is_least_squares:
+                self._take_up(self.problem.at(shapes))
+                self.correlation = RandomIntercept(self.problem.sample, self.problem.roots)
+                pool = self._pool(list(shapes))
         self.steps.append(step)
-        self.residual = pool.residual(step.model.shapes)
-        self.correlation = RandomIntercept.estimate(
-            self.problem.sample, self.problem.roots, self.residual
-        )
+        self._leave(pool.residual(shapes))
 
     def _screen(self) -> Array:
         if self._scores is None:
@@ -227,9 +244,15 @@ class _Search:
         return self.correlation.power(self.residual[:, None], -0.5)[:, 0]
 
     def _score(self, residuals: Array) -> Array:
-        rows = self.problem.sample.size
-        price = float(np.mean(residuals[:, 0] ** 2) * np.log(rows) / rows)
-        return self.screener.scores(residuals, price if self.strategy.refits else 0.0)
+        criterion, variance = self.criterion, float(np.mean(residuals[:, 0] ** 2))
+        if isinstance(criterion, LikelihoodCriterion):
+            variance = criterion.dispersion / criterion.unit
+        price = variance * np.log(criterion.rows) / self.problem.sample.size
+        self._screener = self._screener or Screener(self.problem, self.progress)
+        return (
+            self._screener.scores(residuals, price if self.strategy.refits else 0.0)
+            * self.problem.utility_unit
+        )
 
     def _is_full(self) -> bool:
         """Whether candidates remain, but none would fit."""

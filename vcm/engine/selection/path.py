@@ -84,7 +84,9 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
         if not cap.allows(active):
             break
         converged &= settled
-        if not strategy.refits:
+        if not strategy.refits and pool.problem.fit is not None:
+            scored[active] = criterion.refitted(pool, pool.splines(active))
+        elif not strategy.refits:
             scored[active] = _shrunken(
                 pool, criterion, active, solver.target - solver.design @ theta
             )

@@ -1,6 +1,6 @@
 """A few candidates, compressed so that any model among them can be refitted cheaply."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,7 @@ import numpy as np
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.linalg import project_out, span, triangular_factor, truncated_svd
-from vcm.engine.screening.problem import Problem
-
-# A model: for each candidate in it, how many ordered functions its curve may use.
-Shapes = Mapping[int, int]
+from vcm.engine.screening.problem import Problem, Shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +70,14 @@ class Pool:
                 designs = [one.design(rows) * roots for one in self.candidates.values()]
             piece = np.column_stack([self._fixed[rows], *designs, self.problem.residual[rows]])
             yield self.correlation.power(piece, -0.5, chunk)
+
+    def at(self, shapes: Shapes, number: int) -> "Pool":
+        """A pool of this model and one more candidate, under the model's own working weights."""
+        if self.problem.fit is None or self.problem.exact_fit(shapes) is self.problem.fit:
+            return self
+        problem = self.problem.at(shapes)
+        independent = RandomIntercept(problem.sample, problem.roots)
+        return Pool(problem, problem.base_with(list(problem.held)), [*shapes, number], independent)
 
     @property
     def fixed_rank(self) -> int:

@@ -1,5 +1,7 @@
 """The part of format 2 that says how to read new data. See `schema` for how it may grow."""
 
+import numpy as np
+
 from vcm.design.encoding import Coding, Encoding
 from vcm.design.filling import Filling
 from vcm.design.recipe import FeatureColumn, Recipe
@@ -27,6 +29,9 @@ def write_recipe(recipe: Recipe) -> Document:
         "means": recipe.filling.means,
         "call_shares": recipe.filling.call_shares,
         "features": {name: _write_feature(feature) for name, feature in recipe.features.items()},
+        "strata": list(recipe.strata),
+        "strata_levels": recipe.strata_levels,
+        "time_kind": recipe.time_kind,
     }
 
 
@@ -42,6 +47,9 @@ def read_recipe(entry: Document) -> Recipe:
         offsets=tuple(entry["offsets"]),
         filling=Filling(entry["means"], entry.get("call_shares", {})),
         features={name: _read_feature(feature) for name, feature in entry["features"].items()},
+        strata=tuple(entry.get("strata", ())),
+        strata_levels=entry.get("strata_levels", np.zeros((1, 0))),
+        time_kind=entry.get("time_kind", "number"),
     )
 
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.design.design import Design, RowReport, TermBlocks
-from vcm.engine.families import FAMILIES
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.term_tests import Tests
@@ -25,6 +24,14 @@ from vcm.results.saved.dependence_schema import (
     read_variances,
     write_dependence,
     write_variances,
+)
+from vcm.results.saved.family_schema import (
+    read_family,
+    read_follow_up,
+    read_reweighting,
+    write_family,
+    write_follow_up,
+    write_reweighting,
 )
 from vcm.results.saved.recipe_schema import read_recipe, write_recipe
 from vcm.results.saved.row_labels import read_labels, write_labels
@@ -70,7 +77,8 @@ def _write_design(design: Design) -> Document:
     return {
         "formula": design.formula,
         "response": design.response,
-        "family": design.family.name,
+        **write_family(design.family),
+        "success": design.success,
         "notes": list(design.notes),
         "rows": {
             "labels": write_labels(rows.labels),
@@ -90,6 +98,8 @@ def _write_design(design: Design) -> Document:
             "offset": regression.inputs.offset,
             "weights": regression.sample.prior_weights,
             "clusters": regression.sample.clusters,
+            "trials": regression.trials,
+            "follow_up": write_follow_up(regression.follow_up),
         },
         "axes": [
             {
@@ -128,11 +138,14 @@ def _read_design(document: Document) -> Design:
         ),
         tuple(Block(block["covariate"], block["axis"]) for block in document["blocks"]),
         dependence,
+        data.get("trials"),
+        read_follow_up(data.get("follow_up"), data["response"]),
     )
     return Design(
         formula=document["formula"],
         response=document["response"],
-        family=FAMILIES[document["family"]],
+        family=read_family(document),
+        success=document.get("success"),
         regression=regression,
         names=tuple(block["name"] for block in document["blocks"]),
         terms=tuple(TermBlocks(t["label"], tuple(t["blocks"])) for t in document["terms"]),
@@ -168,6 +181,7 @@ def _write_fit(fit: Fit) -> Document:
         "variances": write_variances(fit.variances),
         "random_effects": list(fit.random_effects),
         "scarce": fit.scarce,
+        "reweighting": write_reweighting(fit.reweighting),
         "fitted": fit.fitted,
         "edf": fit.edf,
         "average": fit.average,
@@ -226,6 +240,7 @@ def _read_fit(entry: Document, regression: Regression) -> Fit:
         variances=read_variances(entry.get("variances")),
         random_effects=tuple(entry.get("random_effects", ())),
         scarce=entry.get("scarce", np.zeros(len(entry["term_tests"]["zero"]), dtype=bool)),
+        reweighting=read_reweighting(entry.get("reweighting")),
         fitted=entry["fitted"],
         edf=entry["edf"],
         average=entry["average"],

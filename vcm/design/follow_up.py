@@ -1,0 +1,117 @@
+"""The times and strata of a survival model, and whether an exposure is the follow-up time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from vcm.design.model_frame import ModelFrame
+from vcm.design.roles import numbers_of
+from vcm.engine.model.follow_up import FollowUp
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.errors import VCMError, listing
+from vcm.formula.terms import Variable
+
+# Times this close, as a share of their size, differ only by rounding.
+SAME_TIME = 1e-11
+_LEAST_FOR_A_COPY = 12
+
+
+def follow_up_of(frame: ModelFrame, events: Array) -> FollowUp | None:
+    roles = frame.terms.outcomes
+    if "stop" not in roles:
+        return None
+    advice = "Give it as a number or a duration, such as the days since entry."
+    stop = numbers_of(frame, roles["stop"], "time", advice)
+    if "start" in roles:
+        start, stop = _tied(
+            np.append(numbers_of(frame, roles["start"], "time", advice), stop)
+        ).reshape(2, -1)
+        if (start >= stop).any():
+            raise VCMError(
+                f"{roles['stop'].label} is not after {roles['start'].label} in "
+                f"{frame.row_names(start >= stop)}. Correct or drop those rows."
+            )
+    elif (stop < 0).any():
+        raise VCMError(
+            f"The time {roles['stop'].label} is negative in {frame.row_names(stop < 0)}. Correct "
+            "or drop those rows."
+        )
+    else:
+        start, stop = np.full(len(stop), -np.inf), _tied(stop)
+    _require_known_at_the_start(frame)
+    values = {one.key: frame[one].values for one in frame.terms.strata}
+    return FollowUp(
+        start, stop, events > 0, strata_of(values, len(stop))[1], _along_time(frame, stop)
+    )
+
+
+def strata_of(values: Mapping[str, Array | Indices], rows: int) -> tuple[Array, Indices]:
+    """The distinct rows of the strata's variables, and which of them each row is."""
+    levels, codes = np.unique(
+        np.column_stack([np.zeros(rows), *values.values()]), axis=0, return_inverse=True
+    )
+    return levels[:, 1:].astype(float), codes.ravel()
+
+
+def _tied(times: Array) -> Array:
+    distinct, places = np.unique(times, return_inverse=True)
+    is_new = np.append(True, np.diff(distinct) > SAME_TIME * np.abs(distinct[1:]))
+    return distinct[is_new][np.cumsum(is_new) - 1][places]
+
+
+def _reads(frame: ModelFrame, variable: Variable) -> set[str]:
+    return set(frame.terms.expression(variable).columns)
+
+
+def _require_known_at_the_start(frame: ModelFrame) -> None:
+    """A term that reads the outcome would predict it perfectly well, and mean nothing."""
+    model = frame.terms
+    sums = [model.constant, *(part.inside for part in model.parts)]
+    stop, event = model.outcomes["stop"], model.outcomes.get("event")
+    for variable in [
+        *(one for own in sums for term in own.listed for one in term),
+        *model.offsets,
+        *model.strata,
+    ]:
+        if variable == event:
+            raise VCMError(f"The event {variable.label} cannot also be a term.")
+        if _reads(frame, stop) <= _reads(frame, variable):
+            raise VCMError(
+                f"{variable.label} reads {stop.label}, which is not known until follow-up ends. "
+                "For an "
+                f"effect that changes with time, write vc(x | {stop.code})."
+            )
+
+
+def _along_time(frame: ModelFrame, stop: Array) -> int | None:
+    """The exposure that is the time, or a function or a rescaled copy of it."""
+    time, order, found = frame.terms.outcomes["stop"], np.argsort(stop, kind="stable"), []
+    is_later = np.diff(stop[order]) > 0
+    for number, exposure in enumerate(frame.terms.exposures):
+        values = numbers_of(frame, exposure, "exposure")[order]
+        steps, slack = np.diff(values), 1e-9 * np.ptp(values)
+        follows = (np.abs(steps[~is_later]) <= slack).all() and (
+            steps.min() >= -slack or steps.max() <= slack
+        )
+        if not _reads(frame, time) <= _reads(frame, exposure):
+            if follows and np.count_nonzero(steps) >= _LEAST_FOR_A_COPY:
+                frame.note(
+                    f"{exposure.label} moves in step with {time.label}, so it is taken as the "
+                    "follow-up time."
+                )
+                found.append(number)
+        elif not follows or exposure in frame.terms.cyclic_exposures:
+            raise VCMError(
+                f"The exposure {exposure.label} reads the follow-up time, so it must rise or fall "
+                f"with {time.label} "
+                "alone, and have no period. For attained age, write Surv(age_in, age_out, event) "
+                "~ vc(x | age_out)."
+            )
+        else:
+            found.append(number)
+    if len(found) > 1:
+        labels = [frame.terms.exposures[number].label for number in found]
+        raise VCMError(
+            f"{listing(labels)} each measure the follow-up time. Use one of them in every vc()."
+        )
+    return found[0] if found else None

@@ -1,0 +1,129 @@
+"""The response as numbers: a value, a share of trials, or an event with its follow-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.design.model_frame import ModelFrame
+from vcm.design.roles import numbers_of
+from vcm.engine.families.binomial import QuasiBinomial
+from vcm.engine.families.family import Response
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import ROUNDING
+from vcm.errors import VCMError, listing
+from vcm.formula.terms import Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`values` on the rows in use. `success` is the level of a factor that counts as 1."""
+
+    values: Array
+    trials: Array | None = None
+    success: str | None = None
+
+
+def outcome_of(frame: ModelFrame) -> Outcome:
+    roles, label = frame.terms.outcomes, frame.terms.response.label
+    if frame.rows.sample.size == 1:
+        raise VCMError("There is only 1 usable row, too few for any model.")
+    if "stop" in roles:
+        return _events(frame)
+    if "successes" in roles:
+        trials = trials_of(frame)
+        outcome = Outcome(numbers_of(frame, roles["successes"], "count") / trials, trials)
+    elif (
+        isinstance(frame.family, QuasiBinomial) and frame[roles["value"]].recipe.levels is not None
+    ):
+        outcome = _second_level(frame, roles["value"], "response")
+    else:
+        is_binary = len(frame[roles["value"]].recipe.levels or ()) == 2
+        advice = (
+            'For a binary response, pass family="binomial".' if is_binary else "Code it as numbers."
+        )
+        outcome = Outcome(numbers_of(frame, roles["value"], "response", advice))
+    _require_variation(frame, outcome.values)
+    weights = frame.rows.sample.prior_weights * (1 if outcome.trials is None else outcome.trials)
+    for doubt in frame.family.check(
+        Response(outcome.values, weights, f"The response {label}", frame.row_names)
+    ):
+        frame.note(doubt)
+    return outcome
+
+
+def trials_of(frame: ModelFrame) -> Array:
+    total = np.zeros(frame.rows.sample.size)
+    for variable in frame.terms.outcomes.values():
+        counts = numbers_of(frame, variable, "count")
+        if (counts < 0).any():
+            raise VCMError(
+                f"The count {variable.label} is negative in {frame.row_names(counts < 0)}. "
+                "cbind() takes successes and failures, neither of which can be."
+            )
+        total += counts
+    return total
+
+
+def _require_variation(frame: ModelFrame, values: Array) -> None:
+    offsets = [numbers_of(frame, offset, "offset") for offset in frame.terms.offsets]
+    family, label, rows = (
+        frame.family,
+        frame.terms.response.label,
+        f"all {len(values):,} usable rows",
+    )
+    if family.reaches_limit and not values.any():
+        raise VCMError(
+            f"The response {label} is zero in {rows}, so there are no events to explain."
+        )
+    if family.link.name == "identity":
+        is_constant = np.ptp(values - sum(offsets)) <= ROUNDING * np.abs(values).max()
+    else:  # one event each, after waits of different lengths, is not constant
+        is_constant = np.ptp(values) == 0 and (not offsets or isinstance(family, QuasiBinomial))
+    if is_constant:
+        after = ", after the offset" if offsets else ""
+        raise VCMError(
+            f"The response {label} is constant over {rows}{after}, so there is nothing to explain."
+        )
+
+
+def _second_level(frame: ModelFrame, variable: Variable, role: str) -> Outcome:
+    levels = frame[variable].recipe.levels or ()
+    if len(levels) == 1:
+        raise VCMError(
+            f"The {role} {variable.label} is {levels[0]!r} in all {frame.rows.sample.size:,} "
+            "usable "
+            "rows, so there is nothing to explain."
+        )
+    if len(levels) > 2:
+        raise VCMError(
+            f"The {role} {variable.label} has {len(levels)} levels ({listing(levels)}), but must "
+            f"have two. Say which counts, as in ({variable.code} == {levels[-1]!r})."
+        )
+    return Outcome(frame[variable].values.astype(float), success=str(levels[1]))
+
+
+def _events(frame: ModelFrame) -> Outcome:
+    if (variable := frame.terms.outcomes.get("event")) is None:
+        return Outcome(np.ones(frame.rows.sample.size))
+    if frame[variable].recipe.levels is not None:
+        return _second_level(frame, variable, "event")
+    values = numbers_of(frame, variable, "event")
+    # As in R the coding is read from all the rows, since a subset may hold only ones.
+    everywhere = values
+    if variable.name is not None and variable.name in frame.table and (values == 1).all():
+        everywhere = frame.table.column(variable.name).dropna().to_numpy(float)
+    is_one_two = everywhere.max() == 2 and everywhere.min() >= 1
+    events = values - is_one_two
+    if not np.isin(events, (0, 1)).all():
+        raise VCMError(
+            f"The event {variable.label} has the values "
+            f"{listing([f'{x:g}' for x in np.unique(values)])}, but must "
+            f"be 0/1, 1/2 or a logical. Say which counts, as in ({variable.code} == "
+            f"{values.max():g})."
+        )
+    if not events.any():
+        raise VCMError(
+            f"There are no events: {variable.label} marks all {len(events):,} usable rows as "
+            "censored."
+        )
+    return Outcome(events, success="2" if is_one_two else None)

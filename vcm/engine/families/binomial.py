@@ -1,0 +1,78 @@
+"""Binary responses, and shares of successes. Prior weights count the trials."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy
+
+from vcm.engine.families.family import Response
+from vcm.engine.families.library import LibraryFamily, are_whole
+from vcm.engine.families.links import FOR_PROBABILITIES
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class QuasiBinomial(LibraryFamily):
+    """The binomial's mean and variance, times a dispersion."""
+
+    name: ClassVar[str] = "quasibinomial"
+    links = (*FOR_PROBABILITIES, "log", "identity")
+    reaches_limit = True
+
+    def _build(self, families: Any) -> Any:
+        return families.Binomial()
+
+    @property
+    def ratio(self) -> str | None:
+        return {"logit": "odds ratio", "log": "risk ratio", "cloglog": "hazard ratio"}.get(
+            self.link.name
+        )
+
+    def is_possible(self, mean: Array) -> Mask:
+        return (mean > 0) & (mean < 1)
+
+    def check(self, response: Response) -> list[str]:
+        response.refuse(
+            (response.values < 0) | (response.values > 1),
+            "outside 0 to 1",
+            "Write a condition such as (y == 2) for a binary response, or cbind(successes, "
+            "failures) for counts.",
+        )
+        return []
+
+
+@dataclass(frozen=True)
+class Binomial(QuasiBinomial):
+    """Independent trials."""
+
+    name = "binomial"
+    dispersion = 1.0
+
+    def check(self, response: Response) -> list[str]:
+        super().check(response)
+        shares = response.values
+        odd = (shares > 0) & (shares < 1) & ~are_whole(shares * response.weights)
+        if not odd.any():
+            return []
+        return [
+            f"{response.description} is not a whole number of successes in {response.rows(odd)}. "
+            'Give the number of trials as weights=, or use family="quasibinomial".'
+        ]
+
+    def log_likelihood(self, deviance: float, regression: Regression) -> float:
+        shares, weights = regression.response, regression.sample.prior_weights
+        trials = weights if regression.trials is None else regression.trials
+        special, successes, failures = scipy.special, trials * shares, trials * (1 - shares)
+        orders = -np.log1p(trials) - special.betaln(successes + 1, failures + 1)
+        perfect = orders + special.xlogy(successes, shares) + special.xlogy(failures, 1 - shares)
+        return float(weights / trials @ perfect - deviance / 2)
+
+    def overdispersion(self, regression: Regression, pearson: float) -> float:
+        is_binary = np.isin(regression.response, (0, 1)).all()
+        return 1.0 if is_binary else max(pearson, 1.0)
+
+    def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
+        """Of the number of successes, `weights` being the trials."""
+        return scipy.stats.binom(np.rint(weights), mean)

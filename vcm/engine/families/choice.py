@@ -1,0 +1,123 @@
+"""The family that a user, or a saved model, names."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.families.binomial import Binomial, QuasiBinomial
+from vcm.engine.families.cox import Cox
+from vcm.engine.families.family import Family
+from vcm.engine.families.gamma import Gamma, InverseGaussian, Tweedie
+from vcm.engine.families.gaussian import Gaussian
+from vcm.engine.families.links import CLASSES, Link, statsmodels_families
+from vcm.engine.families.negative_binomial import KnownNegativeBinomial, NegativeBinomial
+from vcm.engine.families.poisson import Poisson, QuasiPoisson
+from vcm.engine.families.student import Student
+from vcm.errors import VCMError, listing, suggestion
+
+FAMILIES: dict[str, type[Family]] = {
+    kind.name: kind
+    for kind in (
+        Gaussian,
+        Binomial,
+        Poisson,
+        NegativeBinomial,
+        Gamma,
+        QuasiBinomial,
+        QuasiPoisson,
+        Student,
+        Cox,
+    )
+}
+# These are reached through statsmodels' objects alone.
+_UNLISTED = {kind.name: kind for kind in (KnownNegativeBinomial, InverseGaussian, Tweedie)}
+_BY_CLASS = {
+    "Gaussian": "gaussian",
+    "Binomial": "binomial",
+    "Poisson": "poisson",
+    "Gamma": "gamma",
+    "InverseGaussian": InverseGaussian.name,
+    "NegativeBinomial": KnownNegativeBinomial.name,
+    "Tweedie": Tweedie.name,
+}
+_OTHER_NAMES = {
+    **dict.fromkeys(("logistic", "logit", "binary", "bernoulli", "probit"), "binomial"),
+    **dict.fromkeys(("nb", "nbinom", "negative binomial", "negative_binomial"), "negbin"),
+    **dict.fromkeys(("normal", "ols"), "gaussian"),
+    **dict.fromkeys(("scat", "student", "robust"), "t"),
+    **dict.fromkeys(("cox.ph", "coxph", "survival"), "cox"),
+}
+GAUSSIAN = Gaussian(Link("identity"))
+
+
+def chosen_family(family: Any, link: Any) -> Family:
+    """From a name or a statsmodels object, and likewise a link."""
+    parameters: dict[str, float] = {}
+    if isinstance(family, str):
+        name = family.lower()
+        if name not in FAMILIES:
+            hint = (
+                f" Did you mean {_OTHER_NAMES[name]!r}?"
+                if name in _OTHER_NAMES
+                else suggestion(name, FAMILIES)
+            )
+            raise VCMError(f"family must be one of {listing(FAMILIES, 9)}, not {family!r}.{hint}")
+    else:
+        name, parameters = _read_object(family)
+        link = family.link if link is None else link
+    return family_named(name, None if link is None else _link_name(link), parameters)
+
+
+def family_named(name: str, link: str | None, parameters: Mapping[str, float]) -> Family:
+    if (kind := FAMILIES.get(name) or _UNLISTED.get(name)) is None:
+        raise VCMError(f"The family {name!r} is from a newer vcm. Upgrade to load this model.")
+    if link is not None and link not in kind.links:
+        raise VCMError(f"The {name} family takes the link {listing(kind.links, 9)}, not {link!r}.")
+    return kind(Link(link or kind.links[0]), **parameters)
+
+
+def parameters_of(family: Family) -> dict[str, float]:
+    return {one.name: getattr(family, one.name) for one in fields(family) if one.name != "link"}
+
+
+def _read_object(family: Any) -> tuple[str, dict[str, float]]:
+    library = statsmodels_families()
+    name = next(
+        (ours for theirs, ours in _BY_CLASS.items() if type(family) is getattr(library, theirs)),
+        None,
+    )
+    if name is None:
+        raise VCMError(
+            'family must be a name such as "binomial", or one of statsmodels\' own families such '
+            "as "
+            f"sm.families.Poisson(), not {family!r}."
+        )
+    if name == Tweedie.name:
+        if not 1 <= family.var_power < np.inf:
+            raise VCMError(
+                f"A Tweedie family needs var_power of at least 1, not {family.var_power}."
+            )
+        return name, {"power": float(family.var_power)}
+    if name == KnownNegativeBinomial.name:
+        if not 0 < family.alpha < np.inf:
+            raise VCMError(
+                f"A negative binomial family needs a positive alpha, not {family.alpha}."
+            )
+        return name, {"theta": 1 / family.alpha}
+    return name, {}
+
+
+def _link_name(link: Any) -> str:
+    if isinstance(link, str):
+        return link.lower()
+    # statsmodels also has each link under a lower-case name, such as inverse_power.
+    kind = link if isinstance(link, type) else type(link)
+    spelled = kind.__name__.replace("_", "").lower()
+    for name, theirs in CLASSES.items():
+        if theirs.lower() == spelled and kind.__module__.startswith("statsmodels"):
+            return name
+    raise VCMError(
+        f"link must be one of {listing(CLASSES, 10)}, or statsmodels' own, not {link!r}."
+    )

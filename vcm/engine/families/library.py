@@ -1,0 +1,38 @@
+"""Families whose variance and deviance are those of statsmodels."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.families.family import Family
+from vcm.engine.families.links import statsmodels_families
+from vcm.engine.numerics.arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class LibraryFamily(Family):
+    """A subclass builds its `counterpart`, whose own link is not used."""
+
+    @abstractmethod
+    def _build(self, families: Any) -> Any: ...
+
+    @cached_property
+    def counterpart(self) -> Any:
+        return self._build(statsmodels_families())
+
+    def is_possible(self, mean: Array) -> Mask:
+        return mean > 0
+
+    def variance(self, mean: Array) -> Array:
+        return np.asarray(self.counterpart.variance(mean))
+
+    def deviances(self, response: Array, mean: Array, weights: Array) -> Array:
+        mean = np.where(self.is_possible(mean), mean, np.nan)
+        return np.asarray(self.counterpart.resid_dev(response, mean, weights) ** 2)
+
+
+def are_whole(values: Array) -> Mask:
+    return np.abs(values - np.rint(values)) <= 1e-3

@@ -1,0 +1,73 @@
+"""Overdispersed counts, with variance ``mean + mean^2 / theta``."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy
+
+from vcm.engine.families.family import Family
+from vcm.engine.families.poisson import Poisson
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.roots import summit
+
+# At the upper end the counts are Poisson, for all that any data can tell.
+SMALLEST_THETA, LARGEST_THETA = 1e-4, 1e6
+
+
+@dataclass(frozen=True)
+class KnownNegativeBinomial(Poisson):
+    """With theta given, as statsmodels' family has it."""
+
+    theta: float = 1.0
+
+    name: ClassVar[str] = "negbin with known theta"
+
+    def variance(self, mean: Array) -> Array:
+        return mean + mean**2 / self.theta
+
+    def deviances(self, response: Array, mean: Array, weights: Array) -> Array:
+        # statsmodels' form loses its digits when theta is large.
+        mean = np.where(mean > 0, mean, np.nan)
+        excess = (response + self.theta) * np.log1p((response - mean) / (mean + self.theta))
+        return 2 * weights * (scipy.special.xlogy(response, response / mean) - excess).clip(min=0)
+
+    def log_likelihood(self, deviance: float, regression: Regression) -> float:
+        counts, theta = regression.response, self.theta
+        perfect = (
+            scipy.special.xlogy(counts, counts / (counts + theta))
+            - theta * np.log1p(counts / theta)
+            - np.log(counts + theta)
+            - scipy.special.betaln(theta, counts + 1)
+        )
+        return float(regression.sample.prior_weights @ perfect - deviance / 2)
+
+    def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
+        return scipy.stats.nbinom(self.theta, self.theta / (self.theta + mean))
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(KnownNegativeBinomial):
+    """With theta estimated."""
+
+    name = "negbin"
+    estimated = ("theta",)
+
+    def overdispersion(self, regression: Regression, pearson: float) -> float:
+        return 1.0
+
+    def refitted(self, response: Array, predictor: Array, weights: Array, edf: float) -> Family:
+        mean, digamma = self.mean(predictor), scipy.special.digamma
+        mean = np.where(mean > 0, mean, response.mean())  # a first guess may be impossible
+        counts, kinds = np.unique(response, return_inverse=True)
+        masses = np.bincount(kinds, weights)
+
+        def slope(log_theta: float) -> float:
+            theta = np.exp(log_theta)
+            rest = (mean - response) / (mean + theta) - np.log1p(mean / theta)
+            total = masses @ (digamma(counts + theta) - digamma(theta)) + weights @ rest
+            return float(theta * total - edf / 2 * np.mean(mean / (mean + theta)))
+
+        bounds = np.log(SMALLEST_THETA), np.log(LARGEST_THETA)
+        return replace(self, theta=float(np.exp(summit(slope, np.log(self.theta), *bounds))))

@@ -1,0 +1,268 @@
+"""Cox's partial likelihood with Efron's ties, in time and memory linear in the rows.
+
+If a coefficient changes with follow-up time, each row has a new risk at every event. But between
+two knots that risk is a smooth function of time, so it is computed at a few nodes and
+interpolated. A stretch of time is halved until the interpolation is exact to about ten digits.
+Under proportional hazards there is one stretch, with one node.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.families.family import Family
+from vcm.engine.families.likelihood import Expansion
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.follow_up import RiskSets
+from vcm.engine.model.regression import Inputs, Regression
+from vcm.engine.numerics.arrays import Array, Indices, Mask
+from vcm.engine.numerics.linalg import weighted_gram
+
+_NODES = 16
+_PRECISION = 1e-10
+_ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
+# From values at Chebyshev's nodes to the coefficients of his polynomials.
+_TO_SERIES = np.cos(np.outer(np.arange(_NODES), _ANGLES)) * 2 / _NODES
+_TO_SERIES[0] /= 2
+
+
+@dataclass(frozen=True, eq=False)
+class TimedColumns:
+    """A design whose column c, at time t, is ``values[:, owners[c]] * curves(t)[:, c]``.
+
+    Time is measured by an exposure, and the curves are polynomials between the `knots`. Without
+    `curves`, the columns are just the `values`.
+    """
+
+    values: Array
+    offset: Array
+    owners: Indices
+    curves: Callable[[Array], Array] | None = None
+    knots: Array | None = None
+
+    @classmethod
+    def fixed(cls, values: Array, offset: Array) -> "TimedColumns":
+        return cls(values, offset, np.arange(values.shape[1]))
+
+    @classmethod
+    def of(
+        cls, regression: Regression, coordinates: Coordinates, inputs: Inputs, extend: bool = False
+    ) -> "TimedColumns":
+        timed = {
+            at: b.axis or 0
+            for at, b in enumerate(coordinates.blocks)
+            if regression.is_along_time(b.axis)
+        }
+        design = coordinates.matrix(inputs, extend)
+        if not timed:
+            return cls.fixed(design, inputs.offset)
+        leaders = np.arange(coordinates.width)
+        for index in timed:
+            place, covariate = coordinates.slices[index], coordinates.blocks[index].covariate
+            leaders[place] = place.start
+            shifted = inputs.covariates[:, covariate] - coordinates.shifts[index]
+            design[:, place.start] = shifted * coordinates.multipliers[index]
+
+        def curves(times: Array) -> Array:
+            values = np.ones((len(times), coordinates.width))
+            splines = {axis: coordinates.axes[axis].basis(times) for axis in set(timed.values())}
+            for index, axis in timed.items():
+                values[:, coordinates.slices[index]] = splines[axis] @ coordinates.functions(index)
+            return values
+
+        kept, owners = np.unique(leaders, return_inverse=True)
+        knots = np.unique(
+            np.concatenate([coordinates.axes[axis].basis.knots for axis in timed.values()])
+        )
+        return cls(design[:, kept], inputs.offset, owners, curves, knots)
+
+    def log_risks(self, rows: Indices | slice, functions: Array, coefficients: Array) -> Array:
+        """Of shape (rows, times), given the curves' values at those times."""
+        slopes = np.zeros((self.values.shape[1], len(functions)))
+        np.add.at(slopes, self.owners, (functions * coefficients).T)
+        return self.values[rows] @ slopes + self.offset[rows, None]
+
+
+class Stretch:
+    """The events of a stretch of time, each a mixture of its nodes in these `shares`.
+
+    `functions` holds the curves at the nodes. With few distinct `times`, those are the nodes.
+    """
+
+    def __init__(self, sets: RiskSets, times: Array, columns: TimedColumns) -> None:
+        self.sets, self.times, self._columns = sets, times, columns
+        nodes, kinds = np.unique(times, return_inverse=True)
+        self.is_exact, self._middle = len(nodes) <= _NODES, (nodes[0] + nodes[-1]) / 2
+        if self.is_exact:
+            self.shares = np.eye(len(nodes))[kinds]
+        else:
+            radius = nodes[-1] - self._middle
+            places = (times - self._middle) / radius
+            self.shares = np.polynomial.chebyshev.chebvander(places, _NODES - 1) @ _TO_SERIES
+            nodes = self._middle + radius * np.cos(_ANGLES)
+        self.functions = (
+            np.ones((1, len(columns.owners))) if columns.curves is None else columns.curves(nodes)
+        )
+
+    @cached_property
+    def halves(self) -> list["Stretch"]:
+        early = self.times <= self._middle
+        return [self.part(early), self.part(~early)]
+
+    def part(self, kept: Mask) -> "Stretch":
+        return Stretch(self.sets.only(kept), self.times[kept], self._columns)
+
+    def resolves(self, log_risks: Array) -> bool:
+        """Whether risks that have these logarithms at the nodes can be interpolated."""
+        if self.is_exact:
+            return True
+        risks = np.exp((log_risks - log_risks.min(axis=1, keepdims=True)).clip(max=50))
+        return bool(np.abs(risks @ _TO_SERIES[-2:].T).max(initial=0) < _PRECISION)
+
+
+class Hazards:
+    """The sums over one stretch's risk sets, at some coefficients.
+
+    Attributes
+    ----------
+    risks : ndarray of shape (rows, nodes)
+        Each row's relative risk, over ``exp(shift)``.
+    steps : ndarray of shape (events,)
+        Of the cumulative baseline hazard, times ``exp(shift)``.
+    means : ndarray of shape (events, values)
+        Of the values over each event's risk set, weighted by risk.
+    counts : ndarray of shape (events,)
+        The mean weight of the events tied with each.
+    """
+
+    def __init__(
+        self, stretch: Stretch, columns: TimedColumns, log_risks: Array, weights: Array
+    ) -> None:
+        sets = stretch.sets
+        self.stretch, self._owners = stretch, columns.owners
+        self._values, self._weights = columns.values[sets.rows], weights[sets.rows]
+        self.shift = float(log_risks.max())
+        self.risks = np.exp(log_risks - self.shift)
+        with_ones = np.column_stack([self._weights, self._values * self._weights[:, None]])
+        sums = np.zeros((len(sets.events), with_ones.shape[1]))
+        for risk, share in zip(self.risks.T, stretch.shares.T, strict=True):
+            sums += share[:, None] * sets.over_rows(with_ones * risk[:, None])
+        own = self._weights[sets.events]
+        self.counts = sets.tied_means(own[:, None])[:, 0]
+        self.steps, self.means = self.counts / sums[:, 0], sums[:, 1:] / sums[:, :1]
+        at_events = np.einsum("ij,ij->i", log_risks[sets.events] - self.shift, stretch.shares)
+        self.log_likelihood = float(own @ at_events - self.counts @ np.log(sums[:, 0]))
+
+    @cached_property
+    def expected(self) -> Array:
+        """Each row's expected events, node by node."""
+        return self.risks * self.stretch.sets.over_events(self.steps[:, None] * self.stretch.shares)
+
+    @cached_property
+    def at_events(self) -> Array:
+        """The curves, of shape (events, width)."""
+        return self.stretch.shares @ self.stretch.functions
+
+    @cached_property
+    def schoenfeld(self) -> Array:
+        """Each event's values less the mean of those at risk, times its weight."""
+        sets = self.stretch.sets
+        return self._weights[sets.events, None] * (
+            self._values[sets.events] - sets.tied_means(self.means)
+        )
+
+    def gradient(self) -> Array:
+        return np.einsum("ij,ij->j", self.at_events, self.schoenfeld[:, self._owners])
+
+    def information(self) -> Array:
+        total = -weighted_gram(self.at_events * self.means[:, self._owners], self.counts)
+        pairs = np.ix_(self._owners, self._owners)
+        for functions, expected in zip(self.stretch.functions, self.expected.T, strict=True):
+            squares = weighted_gram(self._values, expected * self._weights)
+            total += np.outer(functions, functions) * squares[pairs]
+        return total
+
+    def scores(self) -> Array:
+        """Each row's part of the gradient, of shape (rows, width)."""
+        stretch, sets = self.stretch, self.stretch.sets
+        total = np.zeros((len(sets.rows), len(self._owners)))
+        for node, functions in enumerate(stretch.functions):
+            means = sets.over_events(self.means * (self.steps * stretch.shares[:, node])[:, None])
+            lost = self._values * self.expected[:, [node]] - means * self.risks[:, [node]]
+            total -= lost[:, self._owners] * functions
+        total *= self._weights[:, None]
+        total[sets.events] += self.at_events * self.schoenfeld[:, self._owners]
+        return total
+
+
+class PartialLikelihood:
+    """A `Likelihood`, of the columns' coefficients or of those that `basis` maps to them."""
+
+    def __init__(
+        self, regression: Regression, columns: TimedColumns, basis: Array | None = None
+    ) -> None:
+        follow_up = regression.follow_up
+        assert follow_up is not None
+        self.regression, self.columns, sets = regression, columns, follow_up.risk_sets
+        self.basis = np.eye(len(columns.owners)) if basis is None else basis
+        if columns.knots is None:
+            self._stretches = [Stretch(sets, np.zeros(len(sets.events)), columns)]
+            return
+        times = regression.inputs.exposures[sets.events, follow_up.exposure]
+        whole, intervals = (
+            Stretch(sets, times, columns),
+            np.searchsorted(columns.knots[1:-1], times),
+        )
+        self._stretches = (
+            [whole]
+            if whole.is_exact
+            else [whole.part(intervals == one) for one in np.unique(intervals)]
+        )
+
+    def hazards(self, coefficients: Array, others: TimedColumns | None = None) -> Iterator[Hazards]:
+        """For the columns' own coefficients, in stretches that also suit `others`."""
+        waiting = list(self._stretches)
+        while waiting:
+            stretch = waiting.pop()
+            log_risks = self.columns.log_risks(stretch.sets.rows, stretch.functions, coefficients)
+            is_fine = stretch.resolves(log_risks) and (
+                others is None
+                or stretch.resolves(others.log_risks(slice(None), stretch.functions, coefficients))
+            )
+            if is_fine:
+                yield Hazards(
+                    stretch, self.columns, log_risks, self.regression.sample.prior_weights
+                )
+            else:
+                waiting += stretch.halves
+
+    def at(self, coefficients: Array, family: Family) -> Expansion:
+        width, expected = len(self.basis), np.zeros(self.regression.sample.size)
+        deviance, gradient, information = 0.0, np.zeros(width), np.zeros((width, width))
+        with np.errstate(all="ignore"):
+            for hazards in self.hazards(self.basis @ coefficients):
+                deviance -= 2 * hazards.log_likelihood
+                if not np.isfinite(deviance + hazards.steps.sum()):
+                    return Expansion.impossible()
+                gradient += hazards.gradient()
+                information += hazards.information()
+                expected[hazards.stretch.sets.rows] += hazards.expected.sum(axis=1)
+        information = self.basis.T @ information @ self.basis
+        return Expansion(
+            deviance, gradient @ self.basis, information, np.log(expected.clip(min=1e-20))
+        )
+
+    def scores(self, coefficients: Array) -> Array:
+        """Each row's part of the gradient."""
+        total = np.zeros((self.regression.sample.size, self.basis.shape[1]))
+        for hazards in self.hazards(self.basis @ coefficients):
+            total[hazards.stretch.sets.rows] += hazards.scores() @ self.basis
+        return total
+
+    def schoenfeld(self, coefficients: Array) -> tuple[Array, Array]:
+        """The time of each event, and its residual for the value behind each column."""
+        found = [(one.stretch.times, one.schoenfeld) for one in self.hazards(coefficients)]
+        times, residuals = map(np.concatenate, zip(*found, strict=True))
+        return times, residuals[:, self.columns.owners]

@@ -1,0 +1,100 @@
+"""Errors from Student's t, which lets a few be wild. Prior weights are precisions."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from vcm.engine.families.family import Family, Response
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.roots import summit
+from vcm.errors import VCMError
+
+# With fewer degrees of freedom, a fit through a few of the rows may have the greater likelihood.
+FEWEST_DF, MOST_DF = 1.0, 1000.0
+_NORMAL_QUARTILE = 0.6745
+
+
+@dataclass(frozen=True)
+class Student(Family):
+    """The "mean" is the centre. `spread` is the scale of the errors, NaN until it is estimated."""
+
+    df: float = 4.0
+    spread: float = np.nan
+
+    name = "t"
+    links = ("identity", "log")
+    dispersion = 1.0
+    estimated = ("df", "spread")
+
+    def check(self, response: Response) -> list[str]:
+        values, counts = np.unique(response.values, return_counts=True)
+        if 2 * counts.max() >= counts.sum() > 2:
+            raise VCMError(
+                f"{response.description} is {values[counts.argmax()]:g} in at least half the rows, "
+                'so family="t" would take all the others for outliers. Choose another family.'
+            )
+        if self.link.name == "log" and np.median(response.values) <= 0:
+            raise VCMError(f"{response.description} must be mostly positive, for the log link.")
+        return super().check(response)
+
+    def start(self, response: Array, weights: Array) -> Array:
+        """The response with its tails pulled in."""
+        low, middle, high = np.quantile(response, [0.1, 0.5, 0.9])
+        return np.asarray(
+            response.clip(max(low, middle / 10) if self.link.name == "log" else low, high)
+        )
+
+    def variance(self, mean: Array) -> Array:
+        """The squared scale, for the variance itself may be infinite."""
+        return np.full_like(mean, self.spread**2)
+
+    def deviances(self, response: Array, mean: Array, weights: Array) -> Array:
+        return (self.df + 1) * np.log1p(weights * ((response - mean) / self.spread) ** 2 / self.df)
+
+    def score_and_information(
+        self, response: Array, predictor: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        residual, slope = response - self.mean(predictor), self.link.slope(predictor)
+        rate = (self.df + 1) * weights * slope
+        score = rate * residual / (self.df * self.spread**2 + weights * residual**2)
+        return score, rate * slope / ((self.df + 3) * self.spread**2)
+
+    def log_likelihood(self, deviance: float, regression: Regression) -> float:
+        weights = regression.sample.prior_weights
+        constant = scipy.special.betaln(self.df / 2, 0.5) + np.log(self.spread * np.sqrt(self.df))
+        return float(np.log(weights).sum() / 2 - len(weights) * constant - deviance / 2)
+
+    def refitted(self, response: Array, predictor: Array, weights: Array, edf: float) -> Family:
+        squares, rows = weights * (response - self.mean(predictor)) ** 2, len(response)
+        typical = max(
+            float(np.median(squares)), 1e-24 * float(np.median(weights * response**2)), 1e-200
+        )
+        if np.isnan(self.spread):
+            return replace(self, spread=float(np.sqrt(typical)) / _NORMAL_QUARTILE)
+        # The search is over df times the squared scale, for which the best df is one root away.
+        found = {}
+
+        def slope(log_width: float) -> float:
+            ratios = squares / np.exp(log_width)
+            found[log_width] = df = _best_df(float(np.mean(np.log1p(ratios))), edf / rows, self.df)
+            return float((df + 1) * np.sum(ratios / (1 + ratios)) - rows + edf)
+
+        start, middle = np.log(self.df * self.spread**2), np.log(typical)
+        best = summit(slope, start, middle - 3, middle + 12)
+        slope(best)
+        return replace(self, df=found[best], spread=float(np.sqrt(np.exp(best) / found[best])))
+
+    def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
+        return scipy.stats.t(self.df, mean, self.spread / np.sqrt(weights))
+
+
+def _best_df(mean_log: float, fitted_share: float, start: float) -> float:
+    def slope(log_df: float) -> float:
+        df = np.exp(log_df)
+        gain = scipy.special.digamma((df + 1) / 2) - scipy.special.digamma(df / 2)
+        return float(gain - mean_log - fitted_share * (1 / df + 1 / (df + 1) - 1 / (df + 3)))
+
+    return float(np.exp(summit(slope, np.log(start), np.log(FEWEST_DF), np.log(MOST_DF))))

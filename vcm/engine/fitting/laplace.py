@@ -1,0 +1,145 @@
+"""Random effects in any family, integrated out by Laplace's approximation.
+
+Each step fits a linear mixed model to the working problem. That alone (PQL) would shrink the
+estimates when subjects have few rows, for it ignores that the weights move with the fit. The
+working response is therefore shifted by the slope of the approximation's log determinant, which
+makes the steps end at its maximum. A quasi-likelihood has no such term.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.cross_products import CrossProducts
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.fitting.smoothing import no_smoothing, reml_smoothing
+from vcm.engine.fitting.variances import EstimatedVariances, VarianceProblem, penalty_of, whitened
+from vcm.engine.model.dependence import Variances
+from vcm.engine.model.regression import Regression
+from vcm.engine.model.whitening import Whitener, posterior_variances
+from vcm.engine.model.working_problem import WorkingProblem
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.mixing import Mixing
+
+_MOST_STEPS = 200
+_TOLERANCE = 1e-5
+_LONGEST_MOVE = 3.0
+_REMEMBERED = 4
+
+
+class _KnownDispersion(VarianceProblem):
+    """For a working target that includes this `shift`. It is REML if `restricted`, or else ML."""
+
+    def __init__(self, plain: LeastSquares, shift: Array, restricted: bool) -> None:
+        working = plain.working
+        regression, roots = working.regression, working.roots
+        super().__init__(regression, roots, plain.orthonormal(), working.weigh(working.target))
+        self._variance, self._restricted = working.variance or 1.0, restricted
+        self._of_shift = CrossProducts(regression, roots, working.weigh(shift)[:, None])
+
+    def _misfit(self, vector: Array, logs: Array, free: int) -> float:
+        # The shift counts only through its product with the residual.
+        squares = np.exp(logs[-1]) * self.length**2 - self._of_shift(vector)[0][0, 0]
+        return float(squares / self._variance + (logs[:-1].sum() if self._restricted else 0.0))
+
+
+def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
+    """`start` is the fit without them."""
+    regression, solution = start.regression, start
+    response, weights = regression.response, regression.sample.prior_weights
+    predictor, family, mixing = start.row_predictor, start.family, Mixing(_REMEMBERED)
+    for _ in range(_MOST_STEPS):
+        solution = _step(solution, family, predictor)
+        move = solution.row_predictor - predictor
+        unit = (
+            1.0 if family.link.has_asymptote else float(np.abs(predictor - predictor.mean()).max())
+        )
+        if (longest := np.abs(move).max() / unit) < _TOLERANCE:
+            return replace(solution, settled=True)
+        if longest < 0.3:
+            move = mixing.move(predictor, move)
+        move = move * min(1.0, _LONGEST_MOVE * unit / np.abs(move).max())
+        with np.errstate(all="ignore"):
+            while not np.isfinite(
+                family.deviances(response, family.mean(predictor + move), weights).sum()
+            ):
+                move = move / 2
+        predictor = predictor + move
+        if family.estimated:
+            family = family.refitted(response, predictor, weights, _freedom_used(solution))
+    return replace(solution, settled=bool(longest < 1e3 * _TOLERANCE))
+
+
+def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> LikelihoodSolution:
+    regression, problem = last.regression, last.problem
+    working = problem.working(family, predictor, predictor - regression.inputs.offset)
+    shift = _shift(last, family, predictor, working)
+    plain = problem.least_squares(replace(working, target=working.target + shift))
+    if family.dispersion is None:
+        search = VarianceProblem(
+            regression, working.roots, plain.orthonormal(), working.weigh(working.target)
+        )
+    else:
+        search = _KnownDispersion(plain, shift, restricted=last.smooth)
+    before = None if last.variances is None else last.variances.vector
+    vector = search.minimise(before, *penalty_of(plain, last.smoother))[0]
+    fit = whitened(plain, search, vector)
+    # The fit without random effects is no guide to smoothing.
+    near = None if before is None else last.smoother
+    smoother = reml_smoothing(fit, near) if last.smooth else no_smoothing(fit)
+    whitener = Whitener(regression, working.roots, search.products.variances(vector))
+    fixed = problem.columns @ (problem.structure.design @ (smoother.influence @ fit.effects))
+    residual = working.target - fixed
+    standardised = whitener.predicted(residual[:, None])[:, 0]
+    return replace(
+        last,
+        plain=replace(fit, working=replace(fit.working, whitener=whitener)),
+        smoother=smoother,
+        variances=EstimatedVariances(search, vector),
+        family=family,
+        row_predictor=regression.inputs.offset
+        + fixed
+        + _loadings(regression, whitener) @ standardised,
+        effects=whitener.effects(residual),
+        effects_penalty=float(standardised @ standardised) * working.mean_weight,
+    )
+
+
+def _loadings(regression: Regression, whitener: Whitener) -> Any:
+    codes = [term.codes for term in regression.dependence.random_terms]
+    return whitener.loadings(regression.inputs.covariates, codes)
+
+
+def _shift(
+    last: LikelihoodSolution, family: Family, predictor: Array, working: WorkingProblem
+) -> Array:
+    """Minus half of each row's posterior variance, times the log slope of its working weight."""
+    regression, earlier = last.regression, last.plain.working
+    if earlier.whitener is None or working.variance is None:
+        return np.zeros(len(predictor))
+    # Variances are relative to the mean weight, which has moved.
+    growth = np.sqrt(working.mean_weight / earlier.mean_weight)
+    factors = tuple(growth * factor for factor in earlier.whitener.variances.factors)
+    whitener = Whitener(regression, working.roots, Variances(factors))
+    variances = posterior_variances(whitener, _loadings(regression, whitener)) * working.variance
+    nudge = 1e-5 * (1.0 if family.link.has_asymptote else np.abs(predictor) + 1e-100)
+    above, below = (
+        family.score_and_information(
+            regression.response, predictor + sign * nudge, regression.sample.prior_weights
+        )[1]
+        for sign in (1, -1)
+    )
+    return np.asarray(-variances * (above - below) / (4 * nudge * working.weights))
+
+
+def _freedom_used(solution: LikelihoodSolution) -> float:
+    """The effective number of random effects, and with smoothing of the coefficients too."""
+    working = solution.plain.working
+    assert working.whitener is not None
+    variances = posterior_variances(
+        working.whitener, _loadings(solution.regression, working.whitener)
+    )
+    return float(variances @ working.roots**2 + (solution.edf.sum() if solution.smooth else 0.0))

@@ -1,0 +1,49 @@
+"""Harrell's concordance: how often, of a pair at risk, the event befalls the higher risk."""
+
+import numpy as np
+
+from vcm.engine.families.partial_likelihood import PartialLikelihood
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.ranges import Ranges
+
+# Risks that change with time must be ranked anew at each event, so at most this many are used.
+_MOST_EVENTS = 1000
+
+
+def concordance(likelihood: PartialLikelihood, coefficients: Array) -> float:
+    """Equal risks count half, tied events are not compared, and weights multiply."""
+    regression, columns = likelihood.regression, likelihood.columns
+    assert regression.follow_up is not None
+    sets, weights = regression.follow_up.risk_sets, regression.sample.prior_weights
+    last = sets.last.copy()
+    last[sets.events] -= 1
+    if columns.curves is None:
+        events = sets.events
+        ranks = np.unique(
+            _rounded(columns.values @ coefficients + columns.offset), return_inverse=True
+        )[1]
+        ranges, own = Ranges(sets.first, last, len(sets.starts)), ranks[events]
+        bounds = np.concatenate([own, own + 1, np.full(len(own), len(ranks))])
+        lower, no_higher, everyone = ranges.ranked_below(
+            ranks, weights, np.tile(sets.sets, 3), bounds
+        ).reshape(3, -1)
+    else:
+        every = slice(None, None, -(-len(sets.events) // _MOST_EVENTS))
+        events, counts = sets.events[every], []
+        functions = columns.curves(
+            regression.inputs.exposures[events, regression.follow_up.exposure]
+        )
+        for event, place, now in zip(events, sets.sets[every], functions, strict=True):
+            risks = _rounded(columns.log_risks(slice(None), now[None], coefficients)[:, 0])
+            others = weights * ((sets.first <= place) & (place < last))
+            counts.append(
+                [others @ (risks < risks[event]), others @ (risks <= risks[event]), others.sum()]
+            )
+        lower, no_higher, everyone = np.transpose(counts)
+    pairs = float(weights[events] @ everyone)
+    return float(weights[events] @ (lower + no_higher)) / 2 / pairs if pairs > 0 else np.nan
+
+
+def _rounded(log_risks: Array) -> Array:
+    """So that equal rows have equal risks."""
+    return log_risks.round(10)

@@ -1,0 +1,65 @@
+"""Cumulative hazards of new rows under Cox's model, as R's ``survfit`` gives them."""
+
+import numpy as np
+
+from vcm.engine.families.partial_likelihood import PartialLikelihood, TimedColumns
+from vcm.engine.inference.estimates import Estimates
+from vcm.engine.model.regression import Inputs, Regression
+from vcm.engine.numerics.arrays import Array, Indices
+
+
+def cumulative_hazards(
+    regression: Regression,
+    estimates: Estimates,
+    inputs: Inputs,
+    strata: Indices,
+    times: Array,
+    with_errors: bool,
+    extend: bool,
+) -> tuple[Array, Array | None]:
+    """Of shape (rows, times), for covariates that never change; and perhaps their errors."""
+    follow_up, coordinates, coefficients = (
+        regression.follow_up,
+        estimates.coordinates,
+        estimates.coefficients,
+    )
+    assert follow_up is not None
+    likelihood = PartialLikelihood(
+        regression, TimedColumns.of(regression, coordinates, regression.inputs)
+    )
+    new, shape = TimedColumns.of(regression, coordinates, inputs, extend), (len(strata), len(times))
+    total, variance = np.zeros(shape), np.zeros(shape)
+    slopes = np.zeros((*shape, coordinates.width if with_errors else 0))
+    for hazards in likelihood.hazards(coefficients, new):
+        stretch = hazards.stretch
+        events = stretch.sets.rows[stretch.sets.events]
+        for stratum in np.intersect1d(strata, follow_up.strata[events]):
+            rows, own = np.flatnonzero(strata == stratum), follow_up.strata[events] == stratum
+            log_risks = new.log_risks(rows, stretch.functions, coefficients) - hazards.shift
+            risks, passed = (
+                np.exp(log_risks.clip(max=300)),
+                np.searchsorted(follow_up.stop[events[own]], times, "right"),
+            )
+            steps = hazards.steps[own, None] * stretch.shares[own]
+            total[rows] += risks @ _running(steps, passed).T
+            if not with_errors:
+                continue
+            variance[rows] += (
+                risks**2 @ _running(steps * (hazards.steps / hazards.counts)[own, None], passed).T
+            )
+            curves, values = hazards.at_events[own], new.values[rows][:, None, new.owners]
+            means = curves * hazards.means[own][:, new.owners]
+            for risk, step in zip(risks.T, steps.T, strict=True):
+                of_row, of_others = (
+                    _running(step[:, None] * one, passed) for one in (curves, means)
+                )
+                slopes[rows] += risk[:, None, None] * (values * of_row - of_others)
+    if not with_errors:
+        return total, None
+    of_coefficients = estimates.standard_errors(slopes.reshape(total.size, coordinates.width))
+    return total, np.sqrt(variance.clip(min=0) + of_coefficients.reshape(shape) ** 2)
+
+
+def _running(values: Array, counts: Indices) -> Array:
+    """The sums of the first so many rows of values."""
+    return np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])[counts]

@@ -1,0 +1,60 @@
+"""Split follow-up into a few episodes, within each of which curves of time are held constant.
+
+A search can then treat follow-up time like any other exposure. The final fit is exact.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vcm.engine.model.follow_up import FollowUp
+from vcm.engine.model.regression import Regression, with_baseline_terms
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.chunks import Chunk
+
+_LEAST_PER_INTERVAL = 4
+
+
+def in_episodes(regression: Regression) -> tuple[Regression, Indices]:
+    """The regression with a row for each episode, and the row that each comes from.
+
+    It has an intercept along time in place of the baseline, and its clusters are at least the rows.
+    """
+    follow_up, sample, inputs = regression.follow_up, regression.sample, regression.inputs
+    assert follow_up is not None
+    assert follow_up.exposure is not None
+    times, firsts = np.unique(follow_up.stop[follow_up.is_event], return_index=True)
+    clock = inputs.exposures[follow_up.is_event, follow_up.exposure][firsts]
+    pieces = _pieces(regression, clock)
+    ends = times[[piece[-1] for piece in pieces]]
+    begins = np.append(-np.inf, ends[:-1])
+    origins, numbers = np.nonzero(
+        (follow_up.stop[:, None] > begins) & (follow_up.start[:, None] < ends)
+    )
+    split = inputs.take(Chunk(origins))
+    split.exposures[:, follow_up.exposure] = clock[[piece[len(piece) // 2] for piece in pieces]][
+        numbers
+    ]
+    stop = np.minimum(follow_up.stop[origins], ends[numbers])
+    is_event = follow_up.is_event[origins] & (stop == follow_up.stop[origins])
+    start = np.maximum(follow_up.start[origins], begins[numbers])
+    clusters = np.unique(sample.codes[origins], return_inverse=True)[1]
+    return replace(
+        with_baseline_terms(regression),
+        response=is_event.astype(float),
+        inputs=split,
+        sample=Sample(sample.prior_weights[origins], clusters),
+        follow_up=FollowUp(start, stop, is_event, follow_up.strata[origins]),
+    ), origins
+
+
+def _pieces(regression: Regression, clock: Array) -> list[Indices]:
+    """Runs of the distinct event times, enough between any two knots to tell every curve."""
+    bases = [axis.basis for at, axis in enumerate(regression.axes) if regression.is_along_time(at)]
+    intervals = np.searchsorted(
+        np.unique(np.concatenate([basis.knots[1:-1] for basis in bases])), clock
+    )
+    runs = np.split(np.arange(len(clock)), np.flatnonzero(np.diff(intervals)) + 1)
+    count = max(_LEAST_PER_INTERVAL, *(basis.degree + 1 for basis in bases))
+    return [piece for run in runs for piece in np.array_split(run, min(count, len(run)))]

@@ -1,0 +1,76 @@
+"""Candidate terms: in sets that are read in bulk, and one by one with their curves."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.model.basis import Basis
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.screening.column_source import ColumnSource, RepeatedRows
+
+
+@dataclass(frozen=True, eq=False)
+class CandidateSet:
+    """Terms along one axis: each column of a source, or one term given as an (n, k) matrix."""
+
+    axis: int
+    columns: ColumnSource | Array
+
+    @property
+    def count(self) -> int:
+        return 1 if isinstance(self.columns, np.ndarray) else self.columns.width
+
+    def on_rows(self, rows: Indices) -> "CandidateSet":
+        columns = self.columns
+        return replace(
+            self,
+            columns=columns[rows]
+            if isinstance(columns, np.ndarray)
+            else RepeatedRows(columns, rows),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SampledAxis:
+    """An axis over the sample: its B-splines (n, L), and the ordered functions (n, L)."""
+
+    basis: Basis
+    exposure: Array
+    ordering: Array
+    has_intercept: bool
+
+    @cached_property
+    def splines(self) -> Array:
+        return self.basis(self.exposure)
+
+    @cached_property
+    def functions(self) -> Array:
+        return self.splines @ self.ordering
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A candidate's standardised columns (n, k), with the multipliers that made them so."""
+
+    columns: Array
+    multipliers: Array
+    axis: SampledAxis
+
+    @property
+    def width(self) -> int:
+        return self.columns.shape[1] * self.axis.basis.size
+
+    def leading(self, shape: int) -> Array:
+        """The columns of `design` that make a curve of this shape."""
+        return self.design()[:, : shape * self.columns.shape[1]]
+
+    def design(self, rows: slice | np.ndarray = slice(None)) -> Array:
+        """Columns times functions, function by function, so that each shape is a prefix."""
+        products = self.axis.functions[rows, :, None] * self.columns[rows, None, :]
+        return products.reshape(len(products), self.width)
+
+    def evaluate(self, coefficients: Array) -> Array:
+        """``design() @ coefficients``, without building the design."""
+        curves = self.axis.functions @ coefficients.reshape(self.axis.basis.size, -1)
+        return np.einsum("ij,ij->i", curves, self.columns)

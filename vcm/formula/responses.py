@@ -1,0 +1,53 @@
+"""Responses that take several columns: ``cbind(successes, failures)`` and ``Surv(time, event)``."""
+
+from collections.abc import Callable
+
+from vcm.formula.lexer import Nodes, error_at, is_call, split
+
+_SURV_ARGUMENTS = ("time", "time2", "event")
+_SURV_USAGE = "Write Surv(time, event), or Surv(start, stop, event)"
+
+
+def response_parts(text: str, nodes: Nodes, own: Callable[[str], bool]) -> dict[str, Nodes]:
+    """Each part by its role; none for an ordinary response."""
+    if is_call(nodes, "cbind") and not own("cbind"):
+        pieces = [_keyword(piece)[1] for piece in split(nodes[1].children, ",")]
+        if len(pieces) != 2 or not all(pieces):
+            raise error_at(
+                text, nodes[0].start, "Write binomial counts as cbind(successes, failures)."
+            )
+        return dict(zip(("successes", "failures"), pieces, strict=True))
+    if is_call(nodes, "Surv") and not own("Surv"):
+        return _survival_parts(text, nodes)
+    return {}
+
+
+def _survival_parts(text: str, nodes: Nodes) -> dict[str, Nodes]:
+    arguments = [_keyword(piece) for piece in split(nodes[1].children, ",")]
+    named = {name: piece for name, piece in arguments if name is not None}
+    if unknown := named.keys() - set(_SURV_ARGUMENTS):
+        message = (
+            f"Surv() takes no {min(unknown)}=: only right censoring and late entry are modelled. "
+            f"{_SURV_USAGE}."
+        )
+        raise error_at(text, nodes[0].start, message)
+    free = [name for name in _SURV_ARGUMENTS if name not in named]
+    given = named | dict(
+        zip(free, (piece for name, piece in arguments if name is None), strict=False)
+    )
+    if len(given) != len(arguments) or "time" not in given or not all(given.values()):
+        raise error_at(text, nodes[0].start, f"{_SURV_USAGE}.")
+    pieces = [given[name] for name in _SURV_ARGUMENTS if name in given]
+    return dict(
+        zip(
+            ("start", "stop", "event") if len(pieces) == 3 else ("stop", "event"),
+            pieces,
+            strict=False,
+        )
+    )
+
+
+def _keyword(nodes: Nodes) -> tuple[str | None, Nodes]:
+    if len(nodes) > 1 and nodes[0].kind == "name" and nodes[1].is_operator("="):
+        return nodes[0].text, nodes[2:]
+    return None, nodes

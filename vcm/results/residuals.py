@@ -1,0 +1,60 @@
+"""A fit's residuals of each kind, and the plot of those that suit its family."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.design import Design
+from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.residuals import deviance_residuals, quantile_residuals
+from vcm.engine.numerics.arrays import Array
+from vcm.report.diagnostic_plot import draw_diagnostics
+from vcm.results.dependence import dispersion_of
+from vcm.tables.dates import from_days
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def means_of(fit: Fit) -> Array:
+    """What each response is expected to be: in Cox's model, the row's number of events."""
+    return fit.fitted if fit.reweighting is None else fit.reweighting.means
+
+
+def quantiles_of(design: Design, fit: Fit) -> Array | None:
+    return quantile_residuals(
+        design.family, design.regression, means_of(fit), dispersion_of(design, fit)
+    )
+
+
+def draw_residuals(design: Design, fit: Fit, axes: Any) -> "Figure":
+    regression, family = design.regression, design.family
+    residuals, kind = (
+        (None, "") if family.is_least_squares else (quantiles_of(design, fit), "quantile")
+    )
+    if residuals is None:
+        kind = "standardised" if family.is_least_squares else "deviance"
+        residuals = deviance_residuals(family, regression, means_of(fit)) / np.sqrt(
+            dispersion_of(design, fit)
+        )
+    along, along_name = pd.RangeIndex(regression.sample.size), "row"
+    # A residual is tied to the row's own follow-up time, whatever the model.
+    numbers = [at for at, key in enumerate(design.recipe.exposures) if key != design.time_key]
+    if numbers:
+        variable = design.exposure(numbers[0])
+        along = pd.Index(from_days(regression.inputs.exposures[:, numbers[0]], variable.kind))
+        along_name = variable.label
+    if family.link.name == "identity":
+        return draw_diagnostics(
+            fit.fitted, residuals, along, along_name, "fitted value", kind, axes
+        )
+    inputs = regression.inputs
+    if design.time_key is not None:
+        exposures, at = inputs.exposures.copy(), design.recipe.exposures.index(design.time_key)
+        exposures[:, at] = np.median(exposures[regression.response > 0, at])
+        predictor = fit.estimates.predictor(replace(inputs, exposures=exposures))
+    else:
+        predictor = family.link(fit.fitted)
+    return draw_diagnostics(predictor, residuals, along, along_name, "linear predictor", kind, axes)

@@ -1,0 +1,78 @@
+"""Survival curves from a Cox model, labelled."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm import limits
+from vcm.design.design import Design
+from vcm.design.follow_up import SAME_TIME
+from vcm.design.knots import axis_values
+from vcm.engine.inference.estimates import t_multiplier
+from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.survival import cumulative_hazards
+from vcm.engine.numerics.arrays import reciprocal
+from vcm.errors import VCMError, warn
+from vcm.report.text_table import counted
+from vcm.results.prediction import NewRows
+from vcm.tables.dates import from_days
+from vcm.tables.table import Table
+
+_MOST_TIMES = 100
+
+
+def survival_curves(
+    design: Design,
+    fit: Fit,
+    table: Table | None,
+    times: Any,
+    interval: str | None,
+    level: float,
+    extrapolate: str,
+) -> pd.DataFrame:
+    """A row for each row, and a column for each time. Intervals are symmetric in the log hazard."""
+    follow_up, kind = design.regression.follow_up, design.recipe.time_kind
+    assert follow_up is not None
+    if times is None:
+        events = np.unique(follow_up.stop[follow_up.is_event])
+        at = events[np.unique(np.linspace(0, len(events) - 1, _MOST_TIMES).round().astype(int))]
+    else:
+        at = axis_values(times, "times", kind)
+    if late := int(np.sum(at > follow_up.stop.max())):
+        words = f"Found {counted(late, 'time')} after the end of follow-up"
+        if extrapolate == "raise":
+            raise VCMError(f'{words}. Pass extrapolate="constant" to go on.')
+        warn(f"{words}. The data say nothing of those, and survival is held at its last value.")
+    rows = NewRows.of(design, table, extrapolate, for_survival=True)
+    cells = len(rows.strata) * len(at) * (fit.estimates.coordinates.width + 1 if interval else 1)
+    limits.require_within(
+        cells, limits.DENSE_CELLS, "Cells for the survival curves", "Use fewer rows or times."
+    )
+    # A time that differs from an event's only by rounding is not before it.
+    total, errors = cumulative_hazards(
+        design.regression,
+        fit.estimates,
+        rows.inputs,
+        rows.strata,
+        at + SAME_TIME * np.abs(at),
+        interval is not None,
+        rows.extend,
+    )
+    columns = pd.Index(from_days(at, kind), name="time")
+    survival = np.exp(-total)
+    if errors is None:
+        return pd.DataFrame(rows.spread(survival), rows.labels, columns)
+    factor = np.exp(
+        (t_multiplier(fit.estimates.df, level) * errors * reciprocal(total)).clip(max=300)
+    )
+    parts = {
+        "fit": survival,
+        "se": survival * errors,
+        "lower": survival**factor,
+        "upper": survival ** (1 / factor),
+    }
+    return pd.concat(
+        {name: pd.DataFrame(rows.spread(one), rows.labels, columns) for name, one in parts.items()},
+        axis=1,
+    )
