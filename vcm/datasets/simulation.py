@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from vcm.datasets.responses import RESPONSES
 from vcm.engine.numerics.arrays import Array
-from vcm.errors import VCMError, require_count
+from vcm.errors import VCMError, require_choice, require_count
 
 _CORRELATED_TAIL = 50
 _CURVES: dict[int, list[Callable[[Array], Array]]] = {
@@ -40,7 +41,8 @@ class Simulation:
     Attributes
     ----------
     data : pandas.DataFrame
-        The columns ``y``, ``w`` and ``x1`` to ``xp``.
+        The columns ``y``, ``w`` and ``x1`` to ``xp``. For Cox's model, ``time`` and ``event`` take
+        the place of ``y``.
     terms : list of str
         The columns that matter.
     curves : dict
@@ -61,6 +63,7 @@ def simulate(
     seed: int = 0,
     *,
     s: int = 6,
+    family: str = "gaussian",
 ) -> Simulation:
     """Draw one of the paper's examples.
 
@@ -77,6 +80,11 @@ def simulate(
     seed : int
     s : int
         The number of true terms in Example 1, at most 25.
+    family : str
+        As in `vcm.fit`, or ``"cox"``. The curves are scaled down to suit a logit or log link.
+        ``"t"`` has 3 degrees of freedom, and the negative binomial a theta of 2. The quasi
+        families get overdispersed counts: for ``"quasibinomial"``, shares of ten trials. For
+        ``"gamma"``, fit with ``link="log"``.
 
     Returns
     -------
@@ -97,6 +105,7 @@ def simulate(
     count = s if example == 1 else len(_CURVES[example])
     for name, value, least in (("n", n, 1), ("s", s, 1), ("p", p, count), ("seed", seed, 0)):
         require_count(name, value, least)
+    require_choice("family", family, tuple(RESPONSES))
     if s > 25 or not (0 <= t1 < np.inf and 0 <= t2 < np.inf):
         raise VCMError("s must be at most 25, and t1 and t2 must be finite and not negative.")
     generator = np.random.default_rng(seed)
@@ -112,14 +121,21 @@ def simulate(
             (draws + t1 * shared[:, None]) / (1 + t1),
             (own + t2 * shared) / (1 + t2),
         )
-    curves = {f"x{term + 1}": partial(_curve, example, term) for term in range(count)}
+    size, draw = RESPONSES[family]
+    curves = {f"x{term + 1}": partial(_curve, example, term, size) for term in range(count)}
     signal = sum(curve(exposure) * covariates[:, at] for at, curve in enumerate(curves.values()))
-    response = signal + generator.normal(scale=np.sqrt(3) if example == 1 else 1, size=n)
-    names = ["y", "w", *(f"x{column + 1}" for column in range(p))]
+    response = draw(generator, np.asarray(signal), np.sqrt(3) if example == 1 else 1)
+    names = [
+        *(("time", "event") if family == "cox" else ("y",)),
+        "w",
+        *(f"x{column + 1}" for column in range(p)),
+    ]
     data = pd.DataFrame(np.column_stack([response, exposure, covariates]), columns=names)
     return Simulation(data, list(curves), dict(curves))
 
 
-def _curve(example: int, term: int, exposure: ArrayLike) -> Array:
+def _curve(example: int, term: int, size: float, exposure: ArrayLike) -> Array:
     values = np.asarray(exposure, dtype=float)
-    return np.full_like(values, (-1) ** term) if example == 1 else _CURVES[example][term](values)
+    return size * (
+        np.full_like(values, (-1) ** term) if example == 1 else _CURVES[example][term](values)
+    )

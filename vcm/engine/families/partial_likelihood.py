@@ -2,7 +2,7 @@
 
 If a coefficient changes with follow-up time, each row has a new risk at every event. But between
 two knots that risk is a smooth function of time, so it is computed at a few nodes and
-interpolated. A stretch of time is halved until the interpolation is exact to about ten digits.
+interpolated. A stretch of time is halved until the interpolation is exact to about nine digits.
 Under proportional hazards there is one stretch, with one node.
 """
 
@@ -20,8 +20,9 @@ from vcm.engine.model.regression import Inputs, Regression
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.linalg import weighted_gram
 
-_NODES = 16
-_PRECISION = 1e-10
+_NODES = 12
+# The most that the last two terms of any risk's series may be. The sums are far more exact.
+_PRECISION = 1e-6
 _ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
 # From values at Chebyshev's nodes to the coefficients of his polynomials.
 _TO_SERIES = np.cos(np.outer(np.arange(_NODES), _ANGLES)) * 2 / _NODES

@@ -26,9 +26,9 @@ from vcm.engine.numerics.arrays import Array
 _MOST_STEPS = 200
 _MOST_SEPARATIONS = 4
 # The chi-squared length of the last step, without and with smoothing.
-_EXACT, _CLOSE = 1e-16, 1e-8
+_EXACT, _CLOSE = 1e-16, 1e-7
 # While steps are longer than this, smoothing is chosen afresh and roughly.
-_FAR, _ROUGH_REML, _CLOSE_REML = 3.0, 1e-2, 1e-5
+_FAR, _ROUGH_REML, _CLOSE_REML = 3.0, 5e-2, 1e-4
 # Smoothing and weights may chase each other. After so many steps, smoothing stays as it is.
 _MOST_CHOICES = 60
 # On a log scale, no step moves a typical predictor further than this.

@@ -68,7 +68,7 @@ class Basis:
             values += self._splines(inside, nu=1) * (exposure - inside)[:, None]
         return values
 
-    @property
+    @cached_property
     def _splines(self) -> Any:
         # SciPy loads a submodule on first use, which keeps `import vcm` quick.
         padded = self._padded(self.knots)
