@@ -9,6 +9,7 @@ from vcm import limits
 from vcm.design.groupings import Grouping, level_codes
 from vcm.design.model_frame import ModelFrame
 from vcm.design.series import Timing, ordered
+from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import RandomTerm, Series, is_nested
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import reciprocal
@@ -30,7 +31,7 @@ def random_terms_of(
         codes, levels = level_codes(table, part.grouping, frame.rows.positions)
         kinds = tuple(kind_of(table.column(name, as_labels=True)) for name in part.grouping)
         term, grouping = RandomTerm(codes, own), Grouping(part.grouping, kinds, levels, own_names)
-        _require_estimable(term, grouping, inputs)
+        _require_estimable(term, grouping, inputs, frame.family)
         for earlier, other in found:
             is_same = is_nested(codes, earlier.codes) and is_nested(earlier.codes, codes)
             if is_same and set(own) & set(earlier.covariates):
@@ -51,14 +52,18 @@ def random_terms_of(
     return found
 
 
-def _require_estimable(term: RandomTerm, grouping: Grouping, inputs: Inputs) -> None:
+def _require_estimable(
+    term: RandomTerm, grouping: Grouping, inputs: Inputs, family: Family
+) -> None:
     rows, values = len(term.codes), term.values(inputs.covariates)
     if term.levels < 2:
         raise VCMError(
             f"{grouping.label} has only 1 level among the usable rows, so {grouping.code} has "
             "no variance."
         )
-    if term.levels * len(term.covariates) >= rows:
+    # These families have no error variance, so an effect for each row is their overdispersion.
+    is_errorless = family.name in ("poisson", "binomial")
+    if term.levels * len(term.covariates) >= rows + is_errorless:
         raise VCMError(
             f"{grouping.code} has {term.levels * len(term.covariates):,} random effects for "
             f"{rows:,} rows, so they cannot be told from the errors. For curves, write vc(a | w)."

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
+from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.fitting.cross_products import LARGEST_FACTOR
 from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.fit import Fit
+from vcm.engine.model.dependence import is_nested
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.errors import VCMError
 from vcm.report.text_table import TextTable, counted, number
@@ -161,4 +163,22 @@ def require_identified(design: Design, solution: Solution) -> None:
             raise VCMError(
                 f"{grouping.code} leaves no error: the response hardly varies within a level of "
                 f"{grouping.label}. If it was measured once for each, fit one row for each."
+            )
+
+
+def require_variation_within(design: Design) -> None:
+    """A binary response that never changes within a level gives that level an infinite effect."""
+    regression = design.regression
+    if (
+        not isinstance(design.family, QuasiBinomial)
+        or not np.isin(regression.response, (0, 1)).all()
+    ):
+        return
+    for term, grouping in zip(regression.dependence.random_terms, design.groupings, strict=True):
+        if is_nested(term.codes, regression.response.astype(np.intp)):
+            raise VCMError(
+                f"{design.response} never changes within a level of {grouping.label}, so "
+                f"{grouping.code} has no finite variance. Fit one row for each, or use groups= "
+                "with "
+                'cov_type="cluster".'
             )

@@ -4,7 +4,8 @@ import numpy as np
 
 from vcm.design.design import Design
 from vcm.engine.families.binomial import QuasiBinomial
-from vcm.engine.families.library import are_whole
+from vcm.engine.families.library import LibraryFamily, are_whole
+from vcm.engine.families.links import FOR_PROBABILITIES
 from vcm.engine.families.negative_binomial import LARGEST_THETA, NegativeBinomial
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
@@ -20,14 +21,12 @@ def troubles(design: Design, solution: Solution, cov_type: str) -> list[str]:
         return []
     found = [_separation(design, solution), _overdispersion(solution, cov_type)]
     if not solution.settled:
-        link = solution.family.link
-        advice = "Use fewer terms, or a smaller df"
-        if not link.has_asymptote or (
-            link.name == "log" and isinstance(solution.family, QuasiBinomial)
-        ):
-            safe = "logit" if isinstance(solution.family, QuasiBinomial) else "log"
+        family, advice = solution.family, "Use fewer terms, or a smaller df"
+        safe = FOR_PROBABILITIES if isinstance(family, QuasiBinomial) else ("log",)
+        if isinstance(family, LibraryFamily) and family.link.name not in safe:
             advice = (
-                f'The {link.name} link may be pressing a mean against its limit: try link="{safe}"'
+                f"The {family.link.name} link may be pressing a mean against its limit: try "
+                f'link="{safe[0]}"'
             )
         found.append(f"The fit did not converge, so its estimates are unreliable. {advice}.")
     return [words for words in found if words]

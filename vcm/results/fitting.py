@@ -13,7 +13,7 @@ from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.dependence import is_nested
 from vcm.errors import VCMError, warn_once
 from vcm.results.cautions import ignored_dependence
-from vcm.results.dependence import require_identified
+from vcm.results.dependence import require_identified, require_variation_within
 from vcm.results.family_notes import better_family, troubles
 
 _SMALLER_DFS = (6, 5, 4)
@@ -33,6 +33,7 @@ def fit_frame(
         )
     design = build_design(frame)
     _require_suitable(design, cov_type)
+    require_variation_within(design)
     try:
         solution = solve(design.regression, design.family, smooth)
     except TooFewRowsError:

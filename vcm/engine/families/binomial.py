@@ -31,7 +31,9 @@ class QuasiBinomial(LibraryFamily):
         )
 
     def is_possible(self, mean: Array) -> Mask:
-        return (mean > 0) & (mean < 1)
+        # A link that can reach a limit would give that row an infinite weight.
+        margin = 0.0 if self.link.name in FOR_PROBABILITIES else 1e-7
+        return (mean > (0.0 if self.link.has_asymptote else margin)) & (mean < 1 - margin)
 
     def check(self, response: Response) -> list[str]:
         response.refuse(

@@ -108,8 +108,10 @@ class Family(ABC):
         """The deviance, made comparable between values of the family's own parameters."""
         return -2 * self.log_likelihood(deviance, regression) if self.estimated else deviance
 
-    def refitted(self, response: Array, predictor: Array, weights: Array, edf: float) -> "Family":
-        """With its own parameters estimated. As in REML, they allow for `edf` coefficients."""
+    def refitted(
+        self, response: Array, predictor: Array, weights: Array, edf: float, restricted: bool
+    ) -> "Family":
+        """With its own parameters estimated; if `restricted`, allowing for `edf` as REML does."""
         return self
 
     def overdispersion(self, regression: Regression, pearson: float) -> float:

@@ -57,7 +57,9 @@ class NegativeBinomial(KnownNegativeBinomial):
     def overdispersion(self, regression: Regression, pearson: float) -> float:
         return 1.0
 
-    def refitted(self, response: Array, predictor: Array, weights: Array, edf: float) -> Family:
+    def refitted(
+        self, response: Array, predictor: Array, weights: Array, edf: float, restricted: bool
+    ) -> Family:
         mean, digamma = self.mean(predictor), scipy.special.digamma
         mean = np.where(mean > 0, mean, response.mean())  # a first guess may be impossible
         counts, kinds = np.unique(response, return_inverse=True)
@@ -67,7 +69,8 @@ class NegativeBinomial(KnownNegativeBinomial):
             theta = np.exp(log_theta)
             rest = (mean - response) / (mean + theta) - np.log1p(mean / theta)
             total = masses @ (digamma(counts + theta) - digamma(theta)) + weights @ rest
-            return float(theta * total - edf / 2 * np.mean(mean / (mean + theta)))
+            allowance = edf / 2 * np.mean(mean / (mean + theta)) if restricted else 0.0
+            return float(theta * total - allowance)
 
         bounds = np.log(SMALLEST_THETA), np.log(LARGEST_THETA)
         return replace(self, theta=float(np.exp(summit(slope, np.log(self.theta), *bounds))))

@@ -12,7 +12,6 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.roots import summit
 from vcm.errors import VCMError
 
-# With fewer degrees of freedom, a fit through a few of the rows may have the greater likelihood.
 FEWEST_DF, MOST_DF = 1.0, 1000.0
 _NORMAL_QUARTILE = 0.6745
 
@@ -67,7 +66,9 @@ class Student(Family):
         constant = scipy.special.betaln(self.df / 2, 0.5) + np.log(self.spread * np.sqrt(self.df))
         return float(np.log(weights).sum() / 2 - len(weights) * constant - deviance / 2)
 
-    def refitted(self, response: Array, predictor: Array, weights: Array, edf: float) -> Family:
+    def refitted(
+        self, response: Array, predictor: Array, weights: Array, edf: float, restricted: bool
+    ) -> Family:
         squares, rows = weights * (response - self.mean(predictor)) ** 2, len(response)
         typical = max(
             float(np.median(squares)), 1e-24 * float(np.median(weights * response**2)), 1e-200
@@ -75,12 +76,16 @@ class Student(Family):
         if np.isnan(self.spread):
             return replace(self, spread=float(np.sqrt(typical)) / _NORMAL_QUARTILE)
         # The search is over df times the squared scale, for which the best df is one root away.
-        found = {}
+        found, allowed = {}, edf if restricted else 0.0
+        # With fewer degrees of freedom, a fit through `edf` of the rows may be the most likely.
+        fewest = min(max(FEWEST_DF, 3 * edf / max(rows - edf, 1)), MOST_DF)
 
         def slope(log_width: float) -> float:
             ratios = squares / np.exp(log_width)
-            found[log_width] = df = _best_df(float(np.mean(np.log1p(ratios))), edf / rows, self.df)
-            return float((df + 1) * np.sum(ratios / (1 + ratios)) - rows + edf)
+            found[log_width] = df = _best_df(
+                float(np.mean(np.log1p(ratios))), allowed / rows, self.df, fewest
+            )
+            return float((df + 1) * np.sum(ratios / (1 + ratios)) - rows + allowed)
 
         start, middle = np.log(self.df * self.spread**2), np.log(typical)
         best = summit(slope, start, middle - 3, middle + 12)
@@ -91,10 +96,10 @@ class Student(Family):
         return scipy.stats.t(self.df, mean, self.spread / np.sqrt(weights))
 
 
-def _best_df(mean_log: float, fitted_share: float, start: float) -> float:
+def _best_df(mean_log: float, fitted_share: float, start: float, fewest: float) -> float:
     def slope(log_df: float) -> float:
         df = np.exp(log_df)
         gain = scipy.special.digamma((df + 1) / 2) - scipy.special.digamma(df / 2)
         return float(gain - mean_log - fitted_share * (1 / df + 1 / (df + 1) - 1 / (df + 3)))
 
-    return float(np.exp(summit(slope, np.log(start), np.log(FEWEST_DF), np.log(MOST_DF))))
+    return float(np.exp(summit(slope, np.log(start), np.log(fewest), np.log(MOST_DF))))

@@ -51,14 +51,21 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
     regression, solution = start.regression, start
     response, weights = regression.response, regression.sample.prior_weights
     predictor, family, mixing = start.row_predictor, start.family, Mixing(_REMEMBERED)
+    pace, short_steps, before = 1.0, 0, np.zeros(len(predictor))
     for _ in range(_MOST_STEPS):
         solution = _step(solution, family, predictor)
         move = solution.row_predictor - predictor
         unit = (
             1.0 if family.link.has_asymptote else float(np.abs(predictor - predictor.mean()).max())
         )
-        if (longest := np.abs(move).max() / unit) < _TOLERANCE:
+        longest = np.abs(move).max() / unit
+        # Near a variance of zero, the search's own error keeps the steps from shrinking further.
+        short_steps = short_steps + 1 if longest < 100 * _TOLERANCE else 0
+        if longest < _TOLERANCE or short_steps > 2 * _REMEMBERED:
             return replace(solution, settled=True)
+        if longest > 0.01 and move @ before < -0.8 * before @ before:  # the steps swing to and fro
+            pace, mixing = max(pace / 2, 0.25), Mixing(_REMEMBERED)
+        before, move = move, pace * move
         if longest < 0.3:
             move = mixing.move(predictor, move)
         move = move * min(1.0, _LONGEST_MOVE * unit / np.abs(move).max())
@@ -69,7 +76,7 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
                 move = move / 2
         predictor = predictor + move
         if family.estimated:
-            family = family.refitted(response, predictor, weights, _freedom_used(solution))
+            family = family.refitted(response, predictor, weights, _freedom_used(solution), True)
     return replace(solution, settled=bool(longest < 1e3 * _TOLERANCE))
 
 

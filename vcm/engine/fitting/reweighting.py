@@ -15,7 +15,7 @@ from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.newton import shortened_step
-from vcm.engine.fitting.separation import find_separation
+from vcm.engine.fitting.separation import Watch
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.fitting.solution import Solution, solve_working
 from vcm.engine.model.coordinates import Coordinates
@@ -27,6 +27,8 @@ _MOST_STEPS = 200
 _MOST_SEPARATIONS = 4
 # The chi-squared length of the last step, without and with smoothing.
 _EXACT, _CLOSE = 1e-16, 1e-7
+# A fit that can go no further has still settled if its step is as short as this.
+_CLOSE_ENOUGH = 1e-4
 # While steps are longer than this, smoothing is chosen afresh and roughly.
 _FAR, _ROUGH_REML, _CLOSE_REML = 3.0, 5e-2, 1e-4
 # Smoothing and weights may chase each other. After so many steps, smoothing stays as it is.
@@ -80,6 +82,7 @@ def _reweighted(
     """It stops early at any separation that it finds."""
     climb = _Climb(problem, family, start)
     smoother, length, separation = None, np.inf, None
+    watch = Watch(problem) if family.can_separate else None
     for count in range(_MOST_STEPS):
         plain = problem.quadratic(climb.family, climb.here, climb.point)
         smoother = _smoother(plain, smoother, length, count) if smooth else no_smoothing(plain)
@@ -92,14 +95,15 @@ def _reweighted(
         settled = (is_short and climb.hardly_moves(step, 1e-3)) or climb.hardly_moves(step, 1e-12)
         settled = settled and not (was_far and is_smoothed)
         root = problem.structure.design @ smoother.influence / np.sqrt(plain.working.mean_weight)
-        is_last = settled or count == _MOST_STEPS - 1
-        separation = find_separation(
-            problem, climb.family, climb.point, climb.here, root, is_last, is_smoothed
-        )
-        if separation is not None or is_last:
+        if watch and (separation := watch.during(climb.family, climb.point, climb.here, root)):
             break
-        if not climb.take(step, plain, smoother) and not was_far:
-            settled = length < 1e-4  # rounding error hides any further gain
+        is_over = settled or count == _MOST_STEPS - 1
+        if is_over or not (climb.take(step, plain, smoother) or (was_far and is_smoothed)):
+            settled = settled or (length < _CLOSE_ENOUGH and climb.hardly_moves(step, 1e-3))
+            if watch:
+                separation = watch.at_the_end(
+                    climb.family, climb.point, climb.here, root, settled, is_smoothed
+                )
             break
     assert smoother is not None
     if not settled and separation is None:
@@ -135,7 +139,7 @@ class _Climb:
             if start is None
             else [start]
         )
-        self.family = self._refitted(family, structure.design @ starts[-1], 0.0)
+        self.family = self._refitted(family, structure.design @ starts[-1], structure.rank, False)
         found = [problem.likelihood.at(structure.design @ one, self.family) for one in starts]
         self.coefficients, self.here = min(
             zip(starts, found, strict=True), key=lambda one: one[1].deviance
@@ -146,12 +150,14 @@ class _Climb:
     def point(self) -> Array:
         return self._problem.structure.design @ self.coefficients
 
-    def _refitted(self, family: Family, point: Array, edf: float) -> Family:
+    def _refitted(self, family: Family, point: Array, edf: float, restricted: bool) -> Family:
         regression = self._problem.regression
         if not family.estimated:
             return family
         predictor = self._problem.columns @ point + regression.inputs.offset
-        return family.refitted(regression.response, predictor, regression.sample.prior_weights, edf)
+        return family.refitted(
+            regression.response, predictor, regression.sample.prior_weights, edf, restricted
+        )
 
     def hardly_moves(self, step: Array, share: float) -> bool:
         """Whether no predictor would move by this share of the largest."""
@@ -164,7 +170,7 @@ class _Climb:
 
     def take(self, step: Array, plain: LeastSquares, smoother: Smoother) -> bool:
         """Take as much of the step as helps, and say whether any did."""
-        problem, penalty, edf = self._problem, (0.0, 0.0), 0.0
+        problem, penalty, edf = self._problem, (0.0, 0.0), float(plain.rank)
         if smoother.shrinkage is not None:
             root = smoother.shrinkage.root * np.sqrt(plain.working.mean_weight)
             penalty = (
@@ -174,13 +180,18 @@ class _Climb:
             edf = float(np.einsum("ij,ji->", smoother.influence, plain.design))
         move, longest = problem.structure.design @ step, 1.0
         if self.family.link.has_asymptote:
-            typical = float(np.linalg.norm(move) / np.sqrt(problem.regression.sample.size))
-            longest = _LONGEST_MOVE / max(typical, _LONGEST_MOVE)
+            # One extreme covariate may rightly move its own row a long way.
+            typical = float(np.abs(problem.columns @ move).clip(max=10 * _LONGEST_MOVE).mean())
+            if typical > _LONGEST_MOVE:
+                longest = _LONGEST_MOVE / float(np.abs(problem.columns @ move).mean())
         share, self.here = shortened_step(
             problem.likelihood, self.family, self.here, self.point, move, penalty, longest
         )
         self.coefficients = self.coefficients + share * step
-        before, self.family = self.family, self._refitted(self.family, self.point, edf)
+        before, self.family = (
+            self.family,
+            self._refitted(self.family, self.point, edf, smoother.shrinkage is not None),
+        )
         if self.family != before:
             self.here = problem.likelihood.at(self.point, self.family)
         return share > 0

@@ -22,6 +22,10 @@ _RUNAWAY, _SWEPT_ALONG = 1e3, 1e2
 # A roughness penalty stops a curve that separates, but far out. It is told from a few rows with
 # extreme covariates, which also have such errors, by how many rows it moves.
 _FAR_OUT, _MANY_ROWS = 10.0, 10.0
+# A change in the deviance that counts as none, and the steps allowed to a fit that is far out.
+_FLAT, _PATIENCE = 1e-5, 15
+# A fit that has not settled, and whose predictors differ by this much, is running away.
+_OUT_OF_RANGE = 50.0
 _NAMED_SHARE = 0.3
 
 
@@ -48,51 +52,79 @@ class Separation:
         return replace(problem, steadying=precision * one_event(problem.regression))
 
 
-def find_separation(
-    problem: LikelihoodProblem,
-    family: Family,
-    point: Array,
-    here: Expansion,
-    root: Array,
-    is_last: bool = False,
-    is_smoothed: bool = False,
-) -> Separation | None:
-    """Directions with a huge standard error, along which going as far again costs nothing.
+class Watch:
+    """Looks at each step of a fit for directions with a huge standard error."""
 
-    ``root @ root.T`` is the covariance of the point. `is_last` says that no step will follow.
-    """
-    least = _FAR_OUT if is_last and is_smoothed else _RUNAWAY
-    root = root * np.sqrt(one_event(problem.regression))
-    smallest_weight = float(problem.structure.working.roots.min())
-    if not family.can_separate or np.linalg.norm(root) < least * smallest_weight:
-        return None
-    directions, spreads, _ = np.linalg.svd(root, full_matrices=False)
-    squares = (problem.columns @ directions) ** 2
-    totals, fourths = squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
-    errors = spreads * np.sqrt(fourths / totals)
-    if errors.max() > _RUNAWAY:
+    def __init__(self, problem: LikelihoodProblem) -> None:
+        self._problem, self._unit = problem, one_event(problem.regression)
+        self._steps_away = 0
+
+    def during(
+        self, family: Family, point: Array, here: Expansion, root: Array
+    ) -> Separation | None:
+        """``root @ root.T`` is the covariance of the point."""
+        directions, errors, _ = self._uncertain(root, _RUNAWAY)
+        if errors.max(initial=0) < _RUNAWAY:
+            return None
+        self._steps_away += 1
         weak = directions[:, errors > _SWEPT_ALONG]
-    else:
-        weak = directions[:, (errors > least) & (totals**2 / fourths > _MANY_ROWS)]
-    move = weak @ ((point - problem.starts[0]) @ weak)
-    if weak.size == 0 or problem.likelihood.at(
-        point + move, family
-    ).deviance > here.deviance + 1e-4 * one_event(problem.regression):
-        return None
-    return Separation(weak, _carriers(problem, move))
+        # One extreme covariate also has such an error, but then the other rows feel a move.
+        is_flat = abs(self._rise(family, point, here, weak)) < _FLAT
+        return self._along(weak, point, here) if is_flat or self._steps_away > _PATIENCE else None
 
+    def at_the_end(
+        self,
+        family: Family,
+        point: Array,
+        here: Expansion,
+        root: Array,
+        settled: bool,
+        smoothed: bool,
+    ) -> Separation | None:
+        directions, errors, rows = self._uncertain(root, _FAR_OUT)
+        if settled:
+            weak = directions[:, (errors > _FAR_OUT) & (rows > _MANY_ROWS)]
+            is_held_back = smoothed and weak.size and self._rise(family, point, here, weak) < _FLAT
+            return self._along(weak, point, here) if is_held_back else None
+        away = point - self._problem.starts[0]
+        if np.ptp(self._problem.columns @ away) < _OUT_OF_RANGE:
+            return None
+        weak = directions[:, errors > _FAR_OUT]
+        return self._along(weak if weak.size else away[:, None] / np.linalg.norm(away), point, here)
 
-def _carriers(problem: LikelihoodProblem, move: Array) -> frozenset[int]:
-    """The blocks that move some row's predictor the most; an intercept only if no other does."""
-    structure = problem.structure
-    coordinates, coefficients = structure.coordinates, structure.orthonormaliser @ move
-    reaches = np.array(
-        [
-            np.ptp(problem.columns @ (structure.design[:, at] @ coefficients[at]))
-            for at in coordinates.slices
-        ]
-    )
-    leading = np.flatnonzero(reaches >= _NAMED_SHARE * reaches.max()).tolist()
-    return frozenset(
-        [at for at in leading if coordinates.blocks[at].covariate is not None] or leading
-    )
+    def _uncertain(self, root: Array, least: float) -> tuple[Array, Array, Array]:
+        """Directions, the error of the predictors that each moves, and how many rows those are."""
+        problem, root = self._problem, root * np.sqrt(self._unit)
+        if np.linalg.norm(root) < least * problem.structure.working.roots.min():
+            return root[:, :0], np.zeros(0), np.zeros(0)
+        directions, spreads, _ = np.linalg.svd(root, full_matrices=False)
+        squares = (problem.columns @ directions) ** 2
+        totals, fourths = squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
+        return directions, spreads * np.sqrt(fourths / totals), totals**2 / fourths
+
+    def _move(self, weak: Array, point: Array) -> Array:
+        return weak @ ((point - self._problem.starts[0]) @ weak)
+
+    def _rise(self, family: Family, point: Array, here: Expansion, weak: Array) -> float:
+        """Of the deviance, on going as far again along these directions."""
+        further = self._problem.likelihood.at(point + self._move(weak, point), family)
+        return (further.deviance - here.deviance) / self._unit
+
+    def _along(self, weak: Array, point: Array, here: Expansion) -> Separation:
+        """It names the blocks that move the predictors most; an intercept only if it leads."""
+        structure, columns = self._problem.structure, self._problem.columns
+        coordinates, coefficients = (
+            structure.coordinates,
+            structure.orthonormaliser @ self._move(weak, point),
+        )
+        ranges = np.array(
+            [
+                np.ptp(columns @ (structure.design[:, at] @ coefficients[at]))
+                for at in coordinates.slices
+            ]
+        )
+        # Once every row is predicted, every coefficient grows with the one that predicts them.
+        ceiling = np.inf if here.deviance < self._unit else _FAR_OUT
+        leading = np.flatnonzero(ranges >= min(_NAMED_SHARE * ranges.max(), ceiling)).tolist()
+        named = [at for at in leading if coordinates.blocks[at].covariate is not None]
+        return Separation(weak, frozenset([*named, int(ranges.argmax())]))

@@ -66,7 +66,7 @@ class Refits:
                 / rows,
             ]
         family = family.refitted(
-            regression.response, offset + self._base @ starts[-1], weights, 0.0
+            regression.response, offset + self._base @ starts[-1], weights, len(self._centre), False
         )
         self.base = self._fit({}, family, starts, _BASE_TOLERANCE)
 
@@ -114,7 +114,7 @@ class Refits:
                 break
             starts, family = (
                 [point],
-                family.refitted(regression.response, found.predictor, weights, len(point)),
+                family.refitted(regression.response, found.predictor, weights, len(point), True),
             )
         places = slices_of([len(self._centre), *(design.shape[1] for design in designs.values())])
         coefficients = {key: point[at] for key, at in zip([None, *designs], places, strict=True)}
