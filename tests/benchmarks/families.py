@@ -19,25 +19,28 @@ CURVES = {
 }
 # The family that draws the response, a shift of its predictor, and the options of the fit.
 SETTINGS = {
-    "binomial": ("binomial", 0.0, {}),
-    "binomial, 10% events": ("binomial", -2.45, {}),
-    "binomial, 10% events, HC1": ("binomial", -2.45, {"cov_type": "HC1"}),
-    "binomial, random intercepts": ("binomial", 0.0, {"random": True}),
+    "binomial": ("binomial", 0.0, {"rows": 1500}),
+    "binomial, few rows": ("binomial", 0.0, {}),
+    "binomial, 60 events": ("binomial", -2.45, {}),
+    "binomial, 10% events": ("binomial", -2.45, {"rows": 3000}),
+    "binomial, 10% events, HC1": ("binomial", -2.45, {"rows": 3000, "cov_type": "HC1"}),
+    "binomial, random intercepts": ("binomial", 0.0, {"random": True, "rows": 1500}),
     "poisson": ("poisson", 0.0, {}),
-    "poisson, 10% events": ("poisson", -3.05, {}),
+    "poisson, 10% events": ("poisson", -3.05, {"rows": 3000}),
     "poisson, random intercepts": ("poisson", 0.0, {"random": True}),
     "negbin": ("negbin", 0.0, {}),
-    "negbin, 10% events": ("negbin", -3.5, {}),
+    "negbin, 10% events": ("negbin", -3.5, {"rows": 3000}),
     "negbin as quasipoisson, HC3": ("negbin", 0.0, {"family": "quasipoisson", "cov_type": "HC3"}),
     "quasipoisson": ("poisson", 0.0, {"family": "quasipoisson"}),
-    "quasibinomial": ("binomial", 0.0, {"family": "quasibinomial"}),
+    "quasibinomial": ("binomial", 0.0, {"family": "quasibinomial", "rows": 1500}),
     "gamma": ("gamma", 0.0, {"link": "log"}),
     "t": ("t", 0.0, {}),
     "cox": ("cox", 0.0, {}),
-    "cox, 10% events": ("cox", -3.55, {}),
+    "cox, 10% events": ("cox", -3.55, {"rows": 3000}),
+    "cox, 60 events": ("cox", -3.55, {}),
     "cox, clusters of 5": ("cox", 0.0, {"cov_type": "cluster", "groups": "id"}),
     "cox along time": ("time", 0.0, {}),
-    "cox along time, 10% events": ("time", -2.9, {}),
+    "cox along time, 10% events": ("time", -2.9, {"rows": 3000}),
     "cox along time, HC1": ("time", 0.0, {"cov_type": "HC1"}),
 }
 
@@ -50,9 +53,11 @@ def along_time(x, shift, generator):
     return {"w": spent.mean(axis=1), "event": spent[:, -1] < 1}
 
 
-def inference_run(name, seed, rows=600):
+def inference_run(name, seed):
     (kind, shift, settings), generator = SETTINGS[name], np.random.default_rng(seed)
-    settings, x, w = dict(settings), generator.standard_normal((rows, 4)), generator.random(rows)
+    settings = dict(settings)
+    rows = settings.pop("rows", 600)
+    x, w = generator.standard_normal((rows, 4)), generator.random(rows)
     data = pd.DataFrame(x, columns=list(CURVES)).assign(w=w, id=np.arange(rows) // 5)
     right = f"vc({' + '.join(CURVES)} | w)"
     if settings.pop("random", False):
@@ -78,10 +83,14 @@ def inference_run(name, seed, rows=600):
 
 def inference(chosen):
     tests = ("p(zero) of zero", "p(constant) of zero", "p(constant) of flat")
-    header("Family", *CURVES, "simultaneous", *tests)
+    header("Family", "rows", *CURVES, "simultaneous", *tests)
     for name in SETTINGS:
-        results = repeat(partial(inference_run, name), 100 if "random" in name else 400, chosen)
-        row(name, *(f"{100 * share:.1f}" for share in results.mean(axis=0)))
+        results = repeat(partial(inference_run, name), 150 if "random" in name else 300, chosen)
+        row(
+            name,
+            SETTINGS[name][2].get("rows", 600),
+            *(f"{100 * share:.1f}" for share in results.mean(axis=0)),
+        )
 
 
 def selection_run(family, fitted_as, size, seed):

@@ -55,9 +55,10 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
     for _ in range(_MOST_STEPS):
         solution = _step(solution, family, predictor)
         move = solution.row_predictor - predictor
-        unit = (
-            1.0 if family.link.has_asymptote else float(np.abs(predictor - predictor.mean()).max())
-        )
+        unit = 1.0
+        if not family.link.has_asymptote:  # so the predictor has the response's units
+            error = np.sqrt(solution.dispersion / solution.plain.working.mean_weight)
+            unit = float(np.ptp(predictor) + error)
         longest = np.abs(move).max() / unit
         # Near a variance of zero, the search's own error keeps the steps from shrinking further.
         short_steps = short_steps + 1 if longest < 100 * _TOLERANCE else 0
