@@ -1,5 +1,7 @@
 """The exposures, and other variables whose role calls for one column of numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vcm.design.knots import place_basis
@@ -20,10 +22,11 @@ def axes_of(frame: ModelFrame, follow_up: FollowUp | None) -> tuple[Axis, ...]:
         )
         values, kind = numbers_of(frame, exposure, "exposure", advice), frame[exposure].recipe.kind
         number = frame.terms.exposures.index(exposure)
-        if follow_up is not None and follow_up.exposure == number:
+        is_time = follow_up is not None and follow_up.exposure == number
+        if follow_up is not None and is_time:
             values = values[follow_up.is_event]
         basis = place_basis(values, kind, exposure.label, options, frame.note)
-        axes.append(Axis(number, basis))
+        axes.append(Axis(number, replace(basis, by_rank=is_time)))
     return tuple(axes)
 
 

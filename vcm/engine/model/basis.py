@@ -20,11 +20,14 @@ class Basis:
     """B-splines that sum to one, on strictly increasing knots that include both boundaries.
 
     A `cyclic` basis repeats: its boundaries are one period apart, and its curves join smoothly.
+    With `by_rank`, its simple shapes take the knots as evenly spaced. So on quantiles of a skewed
+    exposure, a "line" is nearly linear in the ranks.
     """
 
     knots: Array
     degree: int
     cyclic: bool = False
+    by_rank: bool = False
 
     @property
     def size(self) -> int:
@@ -101,7 +104,9 @@ class Basis:
             values = self._first_wave(grid) if coarser is None else coarser[0](grid) @ coarser[1]
             leading = np.linalg.lstsq(self(grid), values, rcond=None)[0]
         else:
-            centres, unit = self._centres(), Basis(self._unit_knots(), self.degree)
+            knots = np.linspace(0, 1, len(self.knots)) if self.by_rank else self._unit_knots()
+            unit = Basis(knots, self.degree)
+            centres = unit._centres()
             leading = np.linalg.solve(unit(centres), np.vander(centres, self.polynomials, True))
         root = self.gram_root(exposure, weights)
         rotation, triangle = np.linalg.qr(root @ leading, mode="complete")

@@ -137,8 +137,9 @@ def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
     if block.axis is None:
         return ["constant"]
     axis = axes[block.axis]
-    polynomials = [("power", axis.exposure, power) for power in range(1, axis.basis.polynomials)]
     root = lineage(axes, block.axis)[0]
+    scale = (axis.exposure, root if axis.basis.by_rank else None)
+    polynomials = [("power", scale, power) for power in range(1, axis.basis.polynomials)]
     splines = [("spline", root, k) for k in range(axis.basis.polynomials, axis.basis.size)]
     return ["constant", *polynomials, *splines]
 

@@ -107,6 +107,7 @@ def _write_design(design: Design) -> Document:
                 "knots": axis.basis.knots,
                 "degree": axis.basis.degree,
                 "cyclic": axis.basis.cyclic,
+                "by_rank": axis.basis.by_rank,
                 "refines": axis.refines,
             }
             for axis in regression.axes
@@ -131,7 +132,7 @@ def _read_design(document: Document) -> Design:
         tuple(
             Axis(
                 a["exposure"],
-                Basis(a["knots"], a["degree"], a.get("cyclic", False)),
+                Basis(a["knots"], a["degree"], a.get("cyclic", False), a.get("by_rank", False)),
                 a.get("refines"),
             )
             for a in document["axes"]
