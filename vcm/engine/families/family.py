@@ -92,6 +92,14 @@ class Family(ABC):
         They are for a dispersion of one, and NaN where the mean is impossible.
         """
 
+    def deviance(self, regression: Regression, predictor: Array) -> float:
+        """The sum of the `deviances`."""
+        with np.errstate(all="ignore"):
+            each = self.deviances(
+                regression.response, self.mean(predictor), regression.sample.prior_weights
+            )
+        return float(each.sum())
+
     def score_and_information(
         self, response: Array, predictor: Array, weights: Array
     ) -> tuple[Array, Array]:

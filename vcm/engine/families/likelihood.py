@@ -48,8 +48,7 @@ class RowLikelihood:
     def at(self, coefficients: Array, family: Family) -> Expansion:
         response, weights = self.regression.response, self.regression.sample.prior_weights
         predictor = self.offset + self.columns @ coefficients
-        with np.errstate(all="ignore"):
-            deviance = float(family.deviances(response, family.mean(predictor), weights).sum())
+        deviance = family.deviance(self.regression, predictor)
         if not deviance < np.inf:
             return Expansion.impossible()
         score, information = family.score_and_information(response, predictor, weights)

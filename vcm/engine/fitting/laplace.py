@@ -70,11 +70,8 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
         if longest < 0.3:
             move = mixing.move(predictor, move)
         move = move * min(1.0, _LONGEST_MOVE * unit / np.abs(move).max())
-        with np.errstate(all="ignore"):
-            while not np.isfinite(
-                family.deviances(response, family.mean(predictor + move), weights).sum()
-            ):
-                move = move / 2
+        while not np.isfinite(family.deviance(regression, predictor + move)):
+            move = move / 2
         predictor = predictor + move
         if family.estimated:
             family = family.refitted(response, predictor, weights, _freedom_used(solution), True)
@@ -102,15 +99,15 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     fixed = problem.columns @ (problem.structure.design @ (smoother.influence @ fit.effects))
     residual = working.target - fixed
     standardised = whitener.predicted(residual[:, None])[:, 0]
+    reached = regression.inputs.offset + fixed + _loadings(regression, whitener) @ standardised
     return replace(
         last,
         plain=replace(fit, working=replace(fit.working, whitener=whitener)),
         smoother=smoother,
         variances=EstimatedVariances(search, vector),
         family=family,
-        row_predictor=regression.inputs.offset
-        + fixed
-        + _loadings(regression, whitener) @ standardised,
+        row_predictor=reached,
+        row_deviance=family.deviance(regression, reached),
         effects=whitener.effects(residual),
         effects_penalty=float(standardised @ standardised) * working.mean_weight,
     )

@@ -21,6 +21,8 @@ class LikelihoodSolution(Solution):
     ----------
     row_predictor : ndarray of shape (n,)
         With any random effects; in Cox's model, the log of the row's expected events.
+    row_deviance : float
+        At that predictor.
     separation : Separation or None
         What would have run to infinity.
     effects, effects_penalty
@@ -29,6 +31,7 @@ class LikelihoodSolution(Solution):
 
     problem: LikelihoodProblem
     row_predictor: Array
+    row_deviance: float
     separation: Separation | None = None
     effects: tuple[Array, ...] = ()
     effects_penalty: float = 0.0
@@ -41,24 +44,10 @@ class LikelihoodSolution(Solution):
     def random_effects(self) -> tuple[Array, ...]:
         return self.effects
 
-    @cached_property
-    def _deviance(self) -> float:
-        if self.regression.follow_up is not None:
-            return self.problem.unsteadied.at(self.point, self.family).deviance
-        return self._deviance_at(self.row_predictor)
-
     @property
     def deviance(self) -> float:
         """Given any random effects."""
-        return self._deviance
-
-    def _deviance_at(self, predictor: Array) -> float:
-        regression, family = self.regression, self.family
-        with np.errstate(all="ignore"):
-            each = family.deviances(
-                regression.response, family.mean(predictor), regression.sample.prior_weights
-            )
-        return float(each.sum())
+        return self.row_deviance
 
     @property
     def log_likelihood(self) -> float:
@@ -105,4 +94,4 @@ class LikelihoodSolution(Solution):
             max=_MOST_LEVERAGE
         )
         moves = leverage / (1 - leverage) * (working.target - own)
-        return self.misfit(self._deviance_at(self.row_predictor - moves))
+        return self.misfit(self.family.deviance(self.regression, self.row_predictor - moves))

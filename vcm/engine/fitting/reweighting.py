@@ -106,9 +106,13 @@ def _reweighted(
                 )
             break
     assert smoother is not None
-    if not settled and separation is None:
+    end = problem.unsteadied.at(
+        problem.structure.design @ (smoother.influence @ plain.effects), climb.family
+    )
+    if not settled or end.deviance == np.inf:
         # The last step may lead nowhere, so the estimates are those before it.
         plain = replace(plain, effects=plain.design @ climb.coefficients)
+        end = problem.unsteadied.at(climb.point, climb.family)
     return LikelihoodSolution(
         plain,
         smoother,
@@ -116,7 +120,8 @@ def _reweighted(
         settled,
         family=climb.family,
         problem=problem,
-        row_predictor=climb.here.predictor,
+        row_predictor=end.predictor,
+        row_deviance=end.deviance,
         separation=separation,
     )
 
