@@ -1,6 +1,7 @@
 """What the verbs return.
 
 fit, select, screen  the result objects, on `base`
+attributes           the numbers of a fit, by name
 description          a fit's term table, and the words of its summary
 family_description   what a summary says of the family
 family_notes         what can go wrong in one
