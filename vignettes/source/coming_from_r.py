@@ -13,6 +13,8 @@
 # | `s(hour, bs = "cc")`, with `knots = list(hour = c(0, 24))` | `vc(1 \| hour, period=24)` |
 # | `s(id, bs = "re")` | `(1 \| id)` |
 # | `gamm(..., correlation = corAR1())` | `correlation="ar1"` |
+# | `family = binomial`, `nb()`, `scat()` | `family="binomial"`, `"negbin"`, `"t"` |
+# | `gam(time ~ ..., family = cox.ph(), weights = event)` | `"Surv(time, event) ~ ..."` |
 # | `predict(m, new, type = "terms")` | `m.predict(new, type="terms")` |
 # | `summary(m)`, `plot(m)` | `m.summary()`, `m.plot()` |
 # | `gam.check(m)` | `m.plot_diagnostics()`, and the summary's note on the basis |
@@ -30,7 +32,6 @@
 # - A curve may shrink to a constant, where mgcv's stops at a line.
 # - Outside the fitted range curves are held level. `extrapolate="linear"` extends them.
 # - `type="terms"` gives columns that are not centred, and that add up to the prediction.
-# - The response is continuous: there is no `family=`.
 #
 # [Accuracy](accuracy.md) compares the two packages' prediction errors.
 #
@@ -94,6 +95,20 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # | `lag(x)` | Does not shift a column | The row above, as in dplyr |
 # | `bs(x)` or `ns(x)` with a knot outside `Boundary.knots`; `poly(a, b)`; `cut()` of dates; `k == c(1, 2)`; `a^2` as a term | Accepted | Refused, with advice |
 #
+# ## glm and survival
+#
+# `smooth=False` gives their estimates, standard errors and log-likelihoods.
+#
+# | R | vcm |
+# |---|---|
+# | `glm(y ~ x, binomial("probit"), d)` | `vcm.fit("y ~ x", d, family="binomial", link="probit")` |
+# | `MASS::glm.nb(y ~ x, d)$theta` | `vcm.fit("y ~ x", d, family="negbin").family_params["theta"]` |
+# | `predict(m, new)` | `m.predict(new, type="link")`; the default is `type="response"` |
+# | `coxph(Surv(t, e) ~ x + strata(g), d)` | `vcm.fit("Surv(t, e) ~ x + strata(g)", d)` |
+# | `tt(x)` with a spline of time; `cox.zph(m)` | `vc(x \| t)`, and its `p(constant)` |
+# | `coxph(..., cluster = id)`, `robust = TRUE` | `groups="id", cov_type="cluster"`; `cov_type="HC1"` |
+# | `summary(survfit(m, new), times = t)` | `m.predict(new, type="survival", times=t)` |
+#
 # ## lme4 and nlme
 #
 # With `smooth=False`, or without curves, the estimates are theirs under REML.
@@ -101,6 +116,7 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # | R | vcm |
 # |---|---|
 # | `lmer(y ~ x + (t \| id), d)` | `vcm.fit("y ~ x + (t \| id)", d)` |
+# | `glmer(y ~ x + (1 \| id), d, binomial)` | `vcm.fit("y ~ x + (1 \| id)", d, family="binomial", smooth=False)` |
 # | `VarCorr(m)`, `ranef(m)` | `m.variance_components`, `m.random_effects` |
 # | `predict(m, new, re.form = NA)` | `m.predict(new.drop(columns="id"))` |
 # | `gls(y ~ x, d, corAR1(form = ~ t \| id))`, or `corCAR1` | `vcm.fit("y ~ x", d, correlation="ar1", time="t", groups="id")` |
