@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vcm.engine.families.partial_likelihood import PartialLikelihood
+from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.error_model import ErrorModel
@@ -12,6 +13,11 @@ from vcm.engine.inference.f_tests import FEW_UNITS, Test, hotelling
 from vcm.engine.inference.hypotheses import Hypothesis
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import project_out
+
+
+def small_sample_factor(plain: LeastSquares) -> float:
+    """For the effects in a test of a smoothed curve, which many other coefficients inflate."""
+    return float(np.sqrt(plain.df_resid / plain.working.sample.size))
 
 
 def _unit_scores(solution: Solution, coefficients: Array, errors: ErrorModel) -> Array:
@@ -51,5 +57,10 @@ def cox_robust_test(solution: Solution, hypothesis: Hypothesis, errors: ErrorMod
     squares = scores[:, 0] ** 2
     # Normal scores from k units would give a third of k here.
     carriers = 3 * squares.sum() ** 2 / max(squares @ squares, 1e-300)
-    test = hotelling(scores.sum(axis=0), scores.T @ scores, len(scores), hypothesis.sizes)
+    test = hotelling(
+        scores.sum(axis=0) * small_sample_factor(plain),
+        scores.T @ scores,
+        len(scores),
+        hypothesis.sizes,
+    )
     return replace(test, is_scarce=bool(min(carriers, len(scores)) < FEW_UNITS))

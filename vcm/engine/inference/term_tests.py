@@ -1,13 +1,13 @@
 """The two tests of each block and each term: that it is zero, and that it is constant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.cox_sandwich import cox_robust_test
+from vcm.engine.inference.cox_sandwich import cox_robust_test, small_sample_factor
 from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.f_tests import Test, run_tests
 from vcm.engine.inference.hypotheses import Hypothesis, curve_hypothesis
@@ -62,4 +62,7 @@ def _run(solution: Solution, hypotheses: Sequence[Hypothesis], errors: ErrorMode
     is_maximum = solution.smoother.shrinkage is None and solution.variances is None
     if errors.cov_type == "nonrobust" and is_maximum and isinstance(solution, LikelihoodSolution):
         return [likelihood_ratio_test(solution, one) for one in hypotheses]
-    return run_tests(solution.plain, hypotheses, errors)
+    plain = solution.plain
+    if solution.regression.follow_up is not None:
+        plain = replace(plain, effects=plain.effects * small_sample_factor(plain))
+    return run_tests(plain, hypotheses, errors)
