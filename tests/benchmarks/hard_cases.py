@@ -77,3 +77,52 @@ def found(selected, true):
     """How many of the selected features are true, and how many false."""
     hits = len({f"x{at}" for at in true} & set(selected))
     return hits, len(selected) - hits
+
+
+OTHER_DESIGNS = (
+    "blocks",
+    "rare variants",
+    "skewed exposure",
+    "n = 100",
+    "duplicates",
+    "shared factors",
+    "linked to the exposure",
+    "skewed candidates",
+    "cancelling triple",
+    "steps",
+)
+
+
+def other_design(kind, generator, columns=1000, held_out=1000):
+    """As `gaussian_case`, with the number of training rows last."""
+    rows = {"n = 100": 100, "rare variants": 1000}.get(kind, 400)
+    total, true = rows + held_out, np.sort(20 * generator.choice(columns // 20, 4, replace=False))
+    x, w = generator.standard_normal((total, columns)), generator.random(total)
+    curves = [1.0 + 0 * w, 2 * w, 1.4 * np.sin(2 * np.pi * w), 1.4 * np.cos(3 * w)]
+    if kind == "blocks":  # of 20 columns, with a correlation of 0.85
+        shared = generator.standard_normal((total, columns // 20)).repeat(20, axis=1)
+        x = np.sqrt(0.15) * x + np.sqrt(0.85) * shared
+    elif kind == "rare variants":
+        x = 3.0 * generator.binomial(2, generator.uniform(0.01, 0.03, columns), (total, columns))
+    elif kind == "skewed exposure":
+        w = np.exp(4 * w**3)
+    elif kind == "duplicates":  # each column has a twin, with a correlation of 0.98
+        x[:, 1::2] = 0.98 * x[:, ::2] + np.sqrt(1 - 0.98**2) * x[:, 1::2]
+    elif kind == "shared factors":
+        x += generator.standard_normal((total, 3)) @ generator.standard_normal((3, columns))
+    elif kind == "linked to the exposure":
+        x = 0.6 * x + np.sin(np.outer(w, generator.uniform(2, 9, columns)))
+    elif kind == "skewed candidates":
+        x = np.exp(x) / 2
+    elif kind == "cancelling triple":  # the third is nearly the sum of the first two
+        x[:, true[2]] = (x[:, true[0]] + x[:, true[1]]) / 1.5 + x[:, true[2]] / 3
+        curves[:3] = 2 + w, 2 + w, -1.35 * (2 + w)
+    elif kind == "steps":
+        curves = [
+            1.5 * (w > 0.5),
+            2 * (w < 0.2),
+            np.sign(np.sin(12 * w)),
+            2 * (np.abs(w - 0.7) < 0.1),
+        ]
+    y = sum(curve * x[:, at] for curve, at in zip(curves, true, strict=True))
+    return x, pd.DataFrame({"y": y + generator.standard_normal(total), "w": w}), true.tolist(), rows
