@@ -1,7 +1,8 @@
 """Varying-coefficient models with R-style formulas.
 
-`fit` estimates how effects change with an exposure, `screen` ranks candidate terms, and `select`
-finds the few that matter among many. Only the names listed here are public.
+`fit` estimates how effects change with an exposure, `screen` ranks candidate terms, `select`
+finds the few that matter among many, and `average` predicts from all of them. Only the names listed
+here are public.
 
 Examples
 --------
@@ -12,10 +13,11 @@ Examples
 """
 
 from vcm import datasets
-from vcm.api import fit, screen, select
+from vcm.api import average, fit, screen, select
 from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, VCMWarning
 from vcm.results.anova import anova
+from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
 from vcm.results.loading import load
 from vcm.results.screen import ScreenResults
@@ -24,6 +26,7 @@ from vcm.tables.files.reading import read_table
 from vcm.version import __version__
 
 __all__ = [
+    "AverageResults",
     "Control",
     "FitResults",
     "ScreenResults",
@@ -32,6 +35,7 @@ __all__ = [
     "VCMWarning",
     "__version__",
     "anova",
+    "average",
     "datasets",
     "fit",
     "load",

@@ -1,4 +1,4 @@
-"""The three verbs. They wire the layers together and compute nothing themselves."""
+"""The four verbs. They wire the layers together and compute nothing themselves."""
 
 import math
 import sys
@@ -23,12 +23,11 @@ from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.keywords import explains_keywords
 from vcm.report.progress import ProgressBar
-from vcm.results.dependence import dependence_in_words
-from vcm.results.description import formula_in_words, rows_in_words
-from vcm.results.family_description import family_facts
+from vcm.results.average import AverageResults
+from vcm.results.averaging import average_frame
 from vcm.results.fit import FitResults
-from vcm.results.fitting import fit_frame
-from vcm.results.screen import ScreenResults
+from vcm.results.fitting import fit_frame, require_suitable
+from vcm.results.screen import ScreenResults, screen_results
 from vcm.results.search import search
 from vcm.results.select import SelectResults
 
@@ -146,6 +145,7 @@ def screen(
     threshold: float | None = None,
     q: int = 1,
     seed: int = 0,
+    cov_type: str = "nonrobust",
     groups: Any = None,
     correlation: str | None = None,
     time: Any = None,
@@ -176,6 +176,8 @@ def screen(
         Without `top` or `threshold`, the threshold is the q-th largest utility after the
         response is permuted; or its residuals, with `condition`.
     seed : int
+    cov_type : {"nonrobust", "HC1", "HC3", "cluster"}
+        For the p-values in `ScreenResults.tidy`. A robust one takes several times as long.
     groups : str or array-like, optional
         The cluster or series of each row. Signs are then flipped by cluster, not permuted.
     correlation, time, weights, subset, missing, context, features, feature_names
@@ -195,6 +197,9 @@ def screen(
     {'RM2': 0.0543, 'ZN': 0.024, 'logLSTAT': 0.0784}
     """
     rule = _threshold_rule(top, threshold, q, seed)
+    _require_cov_type(cov_type, groups, None)
+    if cov_type == "HAC":
+        raise VCMError('screen has no cov_type="HAC". For a series, pass correlation="ar1".')
     with serial_blas(), closing(ProgressBar(progress)) as bar:
         frame = model_frame(
             formula,
@@ -212,7 +217,9 @@ def screen(
             selecting=True,
             progress=bar,
         )
+        require_covariance(frame.family, cov_type, selecting=True)
         catalogue = Catalogue(frame)
+        require_suitable(catalogue.base, cov_type)
         given: int | list[int]
         if isinstance(condition, Integral):
             require_count("condition", condition, 0)
@@ -220,26 +227,8 @@ def screen(
         else:
             given = catalogue.numbers(condition, "condition")
         generator = np.random.default_rng(seed)
-        result = nis.screen(catalogue.problem, given, top, threshold, q, generator, bar)
-    rows = replace(catalogue.base.rows, filled_calls=catalogue.filled_calls)
-    facts: tuple[tuple[str, str], ...] = (
-        ("Formula", formula_in_words(formula)),
-        ("Rows", rows_in_words(rows, frame.rows.sample)),
-        *family_facts(catalogue.base, is_fitted=False),
-    )
-    if linked := dependence_in_words(catalogue.base):
-        facts += (("Allowing for", "; ".join(linked)),)
-    if top is None and threshold is None and not frame.family.is_least_squares:
-        rule = rule.replace("permutation", "random signs")
-    return ScreenResults(
-        result,
-        catalogue.labels,
-        facts,
-        rule,
-        seed,
-        tuple(frame.notes),
-        frame.family.is_least_squares,
-    )
+        result = nis.screen(catalogue.problem, given, top, threshold, q, cov_type, generator, bar)
+    return screen_results(result, catalogue, rule, int(seed), cov_type)
 
 
 @explains_keywords
@@ -339,6 +328,73 @@ def select(
         chosen, trace = search(searched, method, control, keep, generator, bar)
         design, final = fit_frame(fitted.with_terms(chosen), control.smooth, cov_type, maxlags)
     return SelectResults(design, final, replace(trace, seed=int(seed), split=split))
+
+
+@explains_keywords
+def average(
+    formula: str,
+    data: Any,
+    *,
+    family: Any = None,
+    link: Any = None,
+    seed: int = 0,
+    groups: Any = None,
+    weights: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    features: Any = None,
+    feature_names: Sequence[str] | None = None,
+    progress: bool | None = None,
+) -> AverageResults:
+    """Average over models of the terms inside ``vc()``, for when many of them matter.
+
+    Each gets a probability and a curve, and predictions use them all. The columns are streamed.
+
+    Parameters
+    ----------
+    formula, data
+        As in `fit`. Terms outside ``vc()`` always stay.
+    family, link
+        ``"gaussian"`` or ``"binomial"``, with its default link.
+    seed : int
+        For the selection that gives one of the starting points.
+    groups : str or array-like, optional
+        The cluster of each row. The evidence for each term then allows for the clusters.
+    weights, subset, missing, context, features, feature_names
+        As in `fit`.
+    progress : bool, optional
+        As in `screen`.
+
+    Returns
+    -------
+    AverageResults
+
+    Examples
+    --------
+    >>> import vcm
+    >>> model = vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+    >>> model.inclusion[["x4", "x5"]].round().tolist()
+    [1.0, 0.0]
+    """
+    require_count("seed", seed, 0)
+    with serial_blas(), closing(ProgressBar(progress)) as bar:
+        frame = model_frame(
+            formula,
+            data,
+            family=family,
+            link=link,
+            weights=weights,
+            subset=subset,
+            groups=groups,
+            missing=missing,
+            context=_callers_variables() if context is None else context,
+            features=features,
+            feature_names=feature_names,
+            selecting=True,
+            progress=bar,
+        )
+        return AverageResults(*average_frame(frame, int(seed), bar))
 
 
 def _callers_variables() -> Mapping[str, Any]:

@@ -5,7 +5,9 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from vcm.engine.families.choice import FAMILIES
 from vcm.engine.inference.error_model import COV_TYPES
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.inis import METHODS
+from vcm.engine.selection.penalties import PENALTIES
 from vcm.errors import VCMError, VCMWarning
 from vcm.report.text_table import as_csv
 from vcm.results.loading import load
@@ -25,7 +28,9 @@ from vcm.version import __version__
 
 _EXAMPLE = 'example: vcm fit "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)" boston --plot curves.png'
 _READING = ("sep", "decimal", "encoding", "sheet", "header")
-_OUTPUTS = ("plot", "report", "save", "output")
+_OUTPUTS = ("plot", "report", "save", "output", "table", "manhattan", "qq")
+_PICTURES = {"plot": "plot", "manhattan": "plot_manhattan", "qq": "plot_qq"}
+_TUNING = ("penalty", "criterion", "folds")
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 
 
@@ -72,13 +77,17 @@ def _run(options: dict[str, Any]) -> None:
     style = {"transform": options.pop("transform")} if "transform" in options else {}
     if style and "plot" not in outputs:
         raise VCMError("--transform is for --plot.")
+    if tuning := {name: options.pop(name) for name in _TUNING if name in options}:
+        options["control"] = replace(options.get("control", Control()), **tuning)
     results = getattr(api, verb)(options.pop("formula"), data, context={}, **options)
     if "save" in outputs:
         results.save(outputs["save"])
     if "report" in outputs:
         results.report(outputs["report"])
-    if "plot" in outputs:
-        _save_plot(results, outputs["plot"], style)
+    if "table" in outputs:
+        write_atomically(outputs["table"], as_csv(results.tidy(), "term").encode())
+    for name in _PICTURES.keys() & outputs.keys():
+        _save_plot(partial(getattr(results, _PICTURES[name]), **style), outputs[name])
     print(results.summary(), flush=True)
 
 
@@ -91,18 +100,18 @@ def _require_writable(outputs: dict[str, str], inputs: list[str | None]) -> None
             raise VCMError(f"--{name} {given} would overwrite another file of this command.")
         if not path.parent.is_dir() or path.is_dir():
             raise VCMError(f"--{name} {given} must name a file in a folder that exists.")
-        if name == "plot" and path.suffix[1:].lower() not in _PICTURE_FORMATS:
+        if name in _PICTURES and path.suffix[1:].lower() not in _PICTURE_FORMATS:
             raise VCMError(
-                f"--plot {given} must end in .png, .pdf, .svg or another picture format."
+                f"--{name} {given} must end in .png, .pdf, .svg or another picture format."
             )
         taken.add(path)
 
 
-def _save_plot(results: Any, path: str, style: dict[str, str]) -> None:
+def _save_plot(draw: Callable[[], Any], path: str) -> None:
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
-    figure, picture = results.plot(**style), io.BytesIO()
+    figure, picture = draw(), io.BytesIO()
     figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=150)
     pyplot.close(figure)
     write_atomically(path, picture.getvalue())
@@ -123,6 +132,7 @@ def _parser() -> argparse.ArgumentParser:
         "fit": "fit a model and print its summary",
         "screen": "rank the terms inside vc() by marginal utility",
         "select": "choose among the terms inside vc(), and fit them",
+        "average": "average over the terms inside vc(), for when many matter",
         "predict": "write a saved model's predictions as CSV",
     }
     for verb, purpose in purposes.items():
@@ -198,6 +208,7 @@ def _add_model(add: Any, verb: str) -> None:
         metavar="FILE",
         help=f"save the {'utilities' if verb == 'screen' else 'curves'} as a picture",
     )
+    add("--table", metavar="FILE", help="write a row for each term, as CSV")
     add("--report", metavar="FILE", help="write an HTML report")
     add(
         "--family",
@@ -208,8 +219,14 @@ def _add_model(add: Any, verb: str) -> None:
     add("--weights", metavar="COLUMN", help="precision weights, or counts of cases or trials")
     add("--subset", metavar="CONDITION", help='the rows to use, such as "age >= 18"')
     add("--groups", metavar="COLUMN", help="the cluster or series of each row")
-    add("--correlation", choices=("ar1",), help="let errors be correlated in time")
-    add("--time", metavar="COLUMN", help="what orders the rows (default: the exposure)")
+    if verb != "average":
+        add("--correlation", choices=("ar1",), help="let errors be correlated in time")
+        add("--time", metavar="COLUMN", help="what orders the rows (default: the exposure)")
+        add(
+            "--cov-type",
+            choices=COV_TYPES,
+            help="for standard errors and tests (default: nonrobust)",
+        )
     add("--missing", choices=("drop", "raise", "impute"), help="rows with gaps (default: drop)")
     if verb != "fit":
         add("--seed", type=int, help="for the permutations (default: 0)")
@@ -217,10 +234,13 @@ def _add_model(add: Any, verb: str) -> None:
         add("--condition", type=int, metavar="K", help="condition on the K best terms")
         add("--top", type=int, metavar="N", help="pass the N best terms")
         add("--threshold", type=float, help="pass the terms with at least this utility")
+        add("--manhattan", metavar="FILE", help="save the p-values along the genome as a picture")
+        add("--qq", metavar="FILE", help="save their Q-Q plot")
         return
     add("--transform", choices=("exp",), help="plot odds, rate or hazard ratios")
     add("--save", metavar="FILE", help="save the model, for vcm predict and vcm.load")
-    add("--cov-type", choices=COV_TYPES, help="for standard errors and tests (default: nonrobust)")
+    if verb == "average":
+        return
     add("--maxlags", type=int, metavar="N", help="for --cov-type HAC (default: from the residuals)")
     if verb == "fit":
         add("--no-smooth", dest="smooth", action="store_false", help="no roughness penalty")
@@ -233,5 +253,8 @@ def _add_model(add: Any, verb: str) -> None:
         const=Control.paper(),
         help="use the published algorithm",
     )
+    add("--penalty", choices=tuple(PENALTIES), help="(default: scad)")
+    add("--criterion", choices=("ebic", "bic", "cv"), help="what chooses the model (default: ebic)")
+    add("--folds", type=int, metavar="N", help="for --criterion cv (default: 10)")
     add("--keep", action="append", metavar="TERM", help="a term that must stay; may be repeated")
     add("--inference", choices=("naive", "split"), help="split: select on half, test on the rest")

@@ -9,7 +9,7 @@ design       `Design`: the engine's regression, with names and a `Recipe`; made 
 For a selection, `candidates` turns the model frame into the engine's problem. For a prediction,
 `new_data` follows the recipe. The other modules each settle one matter on the way:
 
-which columns  dot, bulk
+which columns  dot, bulk, wide_columns
 which rows     rows, subset, gaps, phenotypes
 their values   evaluator, variables, filling, row_by_row, roles
 the response   responses, follow_up, family_choice

@@ -37,8 +37,13 @@ class _CodedTerm:
         return 1 if self.encoding is None else self.encoding.width
 
 
-def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
-    """The whole model, or only the base that selection starts from."""
+def build_design(
+    frame: ModelFrame, with_varying_terms: bool = True, beside: Sequence[tuple[Term, Encoding]] = ()
+) -> Design:
+    """The whole model, or only the base that selection starts from.
+
+    The columns of the terms `beside` it follow its covariates, and have no coefficients.
+    """
     outcome, rows = outcome_of(frame), frame.rows
     follow_up = follow_up_of(frame, outcome.values)
     axes = axes_of(frame, follow_up)
@@ -55,6 +60,10 @@ def build_design(frame: ModelFrame, with_varying_terms: bool = True) -> Design:
     everything = coded + [one for part in slopes for one in part]
     blocks, covariates = _blocks(everything)
     names, terms = _names(frame, coded)
+    for term, encoding in beside:
+        position = sum(one.encoding is not None for one in everything)
+        covariates += [(position, column) for column in range(encoding.width)]
+        everything.append(_CodedTerm(None, term, encoding))
     recipe = _recipe(frame, everything, covariates)
     values = {variable.key: frame[variable].values for variable in _variables(frame, everything)}
     inputs = recipe.inputs(values, rows.sample.size)

@@ -6,27 +6,30 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from vcm import limits
 from vcm.design.builder import build_design
 from vcm.design.bulk import Bulk, partition
-from vcm.design.encoding import encode
+from vcm.design.encoding import Encoding, encode
 from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
 from vcm.design.model_frame import ModelFrame
 from vcm.engine.screening.candidate import CandidateSet
+from vcm.engine.screening.column_source import Matrix
 from vcm.engine.screening.problem import Problem
 from vcm.errors import VCMError, suggestion
 from vcm.formula.lexer import canonical, quote, tokenise
 from vcm.formula.terms import Term, Variable, term_code
-from vcm.tables.wide.local_columns import LocalColumns, RowFilter
+from vcm.tables.wide.local_columns import LocalColumns
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
-    """Consecutively numbered candidates from one ``vc()``."""
+class Run:
+    """Consecutively numbered candidates from one ``vc()``: one of the problem's sets."""
 
     part: int
     members: Bulk | list[Term]
+    encodings: Sequence[Encoding] = ()
 
     def __len__(self) -> int:
         return len(self.members.columns if isinstance(self.members, Bulk) else self.members)
@@ -40,26 +43,27 @@ class _Run:
 class Catalogue:
     """The engine's `problem`, and the terms behind its candidates' numbers."""
 
-    def __init__(self, frame: ModelFrame) -> None:
+    def __init__(self, frame: ModelFrame, may_refine: bool = False) -> None:
+        """`may_refine` says that the final curves will be free to outgrow their bases."""
         self.frame = frame
         self.base = build_design(frame, with_varying_terms=False)
-        self._runs: list[_Run] = []
+        self.runs: list[Run] = []
         self._genotypes: list[LocalColumns] = []
         sets: list[CandidateSet] = []
         for number, part in enumerate(frame.terms.parts):
             bulks, terms = partition(part.inside, frame.table)
             axis = frame.terms.axis_of(part)
             for bulk in bulks:
-                self._runs.append(_Run(number, bulk))
+                self.runs.append(Run(number, bulk))
                 source = bulk.source(frame.rows.positions, frame.rows.impute or bulk.is_genotypes)
                 sets.append(CandidateSet(axis, source))
                 if bulk.is_genotypes and isinstance(source, LocalColumns):
                     self._genotypes.append(source)
             has_level = part.inside.intercept or self.base.regression.is_along_time(axis)
-            for members, candidates in self._evaluated(terms, axis, has_level):
-                self._runs.append(_Run(number, members))
+            for members, encodings, candidates in self._evaluated(terms, axis, has_level):
+                self.runs.append(Run(number, members, encodings))
                 sets.append(candidates)
-        self._starts = np.cumsum([0, *map(len, self._runs)])
+        self._starts = np.cumsum([0, *map(len, self.runs)])
         regression = self.base.regression
         widest = max(axis.basis.size for axis in regression.axes)
         limits.require_within(
@@ -68,7 +72,11 @@ class Catalogue:
             "Cells for the terms outside vc() during screening",
             "Use fewer constant terms or levels, or pass subjects as groups=.",
         )
-        self.problem = Problem(regression, frame.family, sets)
+        fixed = {
+            frame.terms.axis_of(part) for part in frame.terms.parts if not part.options.may_grow
+        }
+        may_grow = set(range(len(regression.axes))) - fixed if may_refine else set()
+        self.problem = Problem(regression, frame.family, sets, may_grow)
 
     @property
     def filled_calls(self) -> int:
@@ -77,7 +85,7 @@ class Catalogue:
 
     def _evaluated(
         self, terms: list[Term], axis: int, intercept: bool
-    ) -> Iterable[tuple[list[Term], CandidateSet]]:
+    ) -> Iterable[tuple[list[Term], list[Encoding], CandidateSet]]:
         """Each term is coded as if it stood alone, since any other may be left out."""
         frame, rows = self.frame, self.frame.rows.sample.size
         size = self.base.regression.axes[axis].basis.size
@@ -88,32 +96,27 @@ class Catalogue:
         limits.require_within(widest, limits.COEFFICIENTS, "Coefficients in one term", remedy)
         cells = rows * (sum(widths) + widest)
         limits.require_within(cells, limits.DENSE_CELLS, "Cells in the computed terms", remedy)
-        singles, columns = [], []
+        singles, single_encodings, columns = [], [], []
         for term, encoding in zip(terms, encodings, strict=True):
             matrix = encoding.columns({f.key: frame[f].values for f in term}, rows)
             if matrix.shape[1] > 1:
-                yield [term], CandidateSet(axis, matrix)
+                yield [term], [encoding], CandidateSet(axis, matrix)
             else:
                 singles.append(term)
+                single_encodings.append(encoding)
                 columns.append(matrix)
         if singles:
-            block, everything = np.hstack(columns), RowFilter(None, impute=False)
-            source = LocalColumns(lambda at: block[:, at], np.arange(len(singles)), everything)
-            yield singles, CandidateSet(axis, source)
+            yield singles, single_encodings, CandidateSet(axis, Matrix(np.hstack(columns)))
 
     @cached_property
     def labels(self) -> Sequence[str]:
         """A unique name for each candidate, by number."""
-        model, first = self.frame.terms, self._runs[0].members
+        model, first = self.frame.terms, self.runs[0].members
         reserved = reserved_labels([term for part in model.parts for term in part.inside.listed])
-        if (
-            len(self._runs) == 1
-            and isinstance(first, Bulk)
-            and first.are_named_apart_from(reserved)
-        ):
+        if len(self.runs) == 1 and isinstance(first, Bulk) and first.are_named_apart_from(reserved):
             return first.names
         labels: list[str] = []
-        for run in self._runs:
+        for run in self.runs:
             if not isinstance(run.members, Bulk):
                 labels += [term_label(term, reserved) for term in run.members]
             elif reserved.isdisjoint(run.members.names):
@@ -123,13 +126,26 @@ class Catalogue:
         if len(model.parts) == 1:
             return labels
         exposures: list[str | None] = []
-        for run in self._runs:
+        for run in self.runs:
             exposures += [model.parts[run.part].exposure.label] * len(run)
         return made_unique(labels, exposures)
 
+    def places(self) -> pd.DataFrame | None:
+        """Each candidate's ``chromosome`` and ``position``, if any is a variant of a PLINK file."""
+        features = self.frame.table.features
+        if features is None or features.genotypes is None:
+            return None
+        rows = [
+            run.members.columns
+            if isinstance(run.members, Bulk) and run.members.is_genotypes
+            else np.full(len(run), -1)
+            for run in self.runs
+        ]
+        return features.genotypes.variants[["chromosome", "position"]].reindex(np.concatenate(rows))
+
     def _located(self, number: int) -> tuple[int, Term]:
         at = int(np.searchsorted(self._starts, number, "right")) - 1
-        return self._runs[at].part, self._runs[at].term(number - int(self._starts[at]))
+        return self.runs[at].part, self.runs[at].term(number - int(self._starts[at]))
 
     def in_formula_order(self, numbers: Iterable[int]) -> list[int]:
         """As the user wrote the terms, and then as the columns stand in the data."""
@@ -158,7 +174,7 @@ class Catalogue:
         if name in self.labels:
             return self.labels.index(name)
         wanted = _normalised(name)
-        for start, run in zip(self._starts.tolist(), self._runs, strict=False):
+        for start, run in zip(self._starts.tolist(), self.runs, strict=False):
             members = run.members
             spellings = (
                 map(quote, members.names)

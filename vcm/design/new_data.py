@@ -38,7 +38,7 @@ def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> T
     ]
     table = Table(new, open_features(features, feature_names), text, every_row=True)
     if (block := table.features) is not None:
-        places = {name: _locate(name, fitted, block) for name, fitted in recipe.features.items()}
+        places = {name: locate(name, fitted, block) for name, fitted in recipe.features.items()}
         table.fetch(places)
         for name, fitted in recipe.features.items():
             if (
@@ -52,7 +52,7 @@ def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> T
     return table
 
 
-def _locate(name: str, fitted: FeatureColumn, features: Features) -> int:
+def locate(name: str, fitted: FeatureColumn, features: Features) -> int:
     if features.names is None:
         if features.shape[1] != fitted.count:
             raise VCMError(

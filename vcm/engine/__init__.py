@@ -1,6 +1,7 @@
 """Arrays in, arrays out: no pandas, and no names. Each folder imports only those below it.
 
 selection   which candidates to keep: INIS, penalties, criteria, finishing steps
+averaging   model averaging over all the candidates
 screening   passes over all the candidates
 inference   covariances, bands and tests
 fitting     point estimates: least squares, REML, reweighting

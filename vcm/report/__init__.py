@@ -2,6 +2,7 @@
 
 summary     `Summary`, as text, or through `latex` and `page` (HTML)
 text_table  tables of text, and how numbers are written
-canvas      what all plots share; the plots are in curve_plot, diagnostic_plot and search_plots
+canvas      what all plots share; the plots are in curve_plot, diagnostic_plot, search_plots
+            and candidate_plots
 progress    the progress bar
 """

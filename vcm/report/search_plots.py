@@ -52,7 +52,7 @@ def draw_screening(utility: pd.Series, passed: int, threshold: float, ax: Any) -
     return figure
 
 
-def draw_bic(path: pd.DataFrame, ax: Any) -> "Figure":
+def draw_bic(path: pd.DataFrame, penalty: str, ax: Any) -> "Figure":
     """The criterion along the SCAD path, and then at each finishing step."""
     figure, (axes,) = panels(1, ax)
     on_path = path["step"].eq("scad").to_numpy()
@@ -61,7 +61,7 @@ def draw_bic(path: pd.DataFrame, ax: Any) -> "Figure":
     places = np.concatenate(
         [np.arange(count), count - 1 + stride * np.arange(1, len(path) - count + 1)]
     )
-    axes.plot(places[on_path], values[on_path], ".-", color=BLUE, label="SCAD path")
+    axes.plot(places[on_path], values[on_path], ".-", color=BLUE, label=f"{penalty} path")
     if count < len(path):
         steps = [int(values[on_path].argmin()), *range(count, len(path))]
         axes.plot(places[steps], values[steps], ":", color=GREY)
@@ -87,7 +87,21 @@ def draw_bic(path: pd.DataFrame, ax: Any) -> "Figure":
     return figure
 
 
-def draw_path(norms: pd.DataFrame, best: int, size_name: str, ax: Any) -> "Figure":
+def draw_cv(path: pd.DataFrame, ax: Any) -> "Figure":
+    figure, (axes,) = panels(1, ax)
+    places, chosen = np.arange(len(path)), int(path["chosen"].to_numpy().argmax())
+    errors, spreads = (path[name].where(np.isfinite(path["error"])) for name in ("error", "se"))
+    axes.errorbar(places, errors, spreads, fmt=".-", color=BLUE, ecolor=GREY, elinewidth=0.8)
+    marker: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "markeredgewidth": 2}
+    name = f"chosen: {counted(int(path['size'].iloc[chosen]), 'term')}"
+    axes.plot(chosen, errors.iloc[chosen], "o", color=ORANGE, label=name, **marker)
+    axes.set_xticks(*_lambda_ticks(path["lambda"].to_numpy()))
+    label(axes, "lambda", "cross-validated error", "Choice of model")
+    axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def draw_path(norms: pd.DataFrame, best: int, size_name: str, penalty: str, ax: Any) -> "Figure":
     """`norms` has a row for each lambda, its index, and a column for each term that enters."""
     figure, (axes,) = panels(1, ax)
     places = np.arange(len(norms))
@@ -95,12 +109,12 @@ def draw_path(norms: pd.DataFrame, best: int, size_name: str, ax: Any) -> "Figur
     colours = {name: _COLOURS[at % len(_COLOURS)] for at, name in enumerate(named)}
     for name in norms:
         axes.plot(places, norms[name], color=colours.get(name, "#bbbbbb"), linewidth=1.3)
-    axes.axvline(best, color=GREY, linestyle="--", linewidth=1, label="lowest BIC")
+    axes.axvline(best, color=GREY, linestyle="--", linewidth=1, label="best on the path")
     axes.set_xticks(*_lambda_ticks(norms.index.to_numpy()))
     axes.set_xlim(np.array([-0.04, 1.33]) * max(places[-1], 1))
     ends = [(places[-1], norms[name].iloc[-1]) for name in named]
     _name_points(axes, named, ends, list(colours.values()), across=0.79)
-    label(axes, "lambda", size_name, "Group SCAD path")
+    label(axes, "lambda", size_name, f"Group {penalty} path")
     axes.legend(frameon=False, fontsize="small", loc="upper left")
     return figure
 

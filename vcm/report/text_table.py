@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -53,13 +54,15 @@ def shortened(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def as_csv(frame: pd.DataFrame) -> str:
-    """CSV, with a ``row`` column if rows have labels. A spreadsheet will run none of them."""
+def as_csv(frame: pd.DataFrame, index_name: str = "row") -> str:
+    """CSV, led by the labels of the rows if they have any. A spreadsheet will run no cell."""
     frame = frame.set_axis(list(map(_defused, frame.columns)), axis=1)
+    for at in np.flatnonzero([dtype.kind == "O" for dtype in frame.dtypes]):
+        frame.isetitem(at, frame.iloc[:, at].map(_defused))
     if frame.index.equals(pd.RangeIndex(len(frame))):
         return str(frame.to_csv(index=False, na_rep="NA", lineterminator="\n"))
     labels = list(map(_defused, frame.index))
-    labelled = frame.set_axis(pd.Index(labels, name="row", tupleize_cols=False))
+    labelled = frame.set_axis(pd.Index(labels, name=index_name, tupleize_cols=False))
     return str(labelled.to_csv(na_rep="NA", lineterminator="\n"))
 
 

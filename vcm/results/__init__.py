@@ -1,6 +1,7 @@
 """What the verbs return.
 
-fit, select, screen  the result objects, on `base`
+fit, select, screen, average
+                     the result objects, on `base`
 attributes           the numbers of a fit, by name
 description          a fit's term table, and the words of its summary
 family_description   what a summary says of the family
@@ -9,6 +10,7 @@ curves, prediction   curves and predictions, labelled
 survival, residuals  survival curves, and residuals
 fitting              from a model frame to its fit
 dependence, cautions random effects and autocorrelation: those modelled, and those ignored
+averaging, averaged  an average over the candidates, and its record
 search, trace        a search of given rows, and its record
 anova                comparisons of fits
 loading, saved       saved models

@@ -137,7 +137,7 @@ def range_frame(curves: Sequence[NamedCurve], level: float, simultaneous: bool) 
 
 def draw(
     design: Design,
-    fit: Fit,
+    fit: Fit | None,
     curves: Sequence[NamedCurve],
     level: float,
     simultaneous: bool,
@@ -160,9 +160,9 @@ def draw(
         rows = design.regression.informative_rows(design.regression.axes.index(axis))
         observed = axis.basis.folded(design.regression.inputs.exposures[rows, axis.exposure])
         is_plain = curve.minus is None and curve.derivative == 0
-        constant = fit.constant_fit[curve.block] if is_plain else np.nan
+        constant = fit.constant_fit[curve.block] if is_plain and fit is not None else np.nan
         rug = pd.Index(from_days(observed, named.exposure.kind))
-        is_level = is_plain and design.regression.blocks[curve.block].covariate is None
+        is_level = is_plain and curve.estimates.coordinates.blocks[curve.block].covariate is None
         quantity = _quantity(design, curve, is_level, transform)
         panels.append(
             Curve(

@@ -32,7 +32,7 @@ def fit_frame(
             "make them allow for groups."
         )
     design = build_design(frame)
-    _require_suitable(design, cov_type)
+    require_suitable(design, cov_type)
     require_variation_within(design)
     try:
         solution = solve(design.regression, design.family, smooth)
@@ -43,7 +43,7 @@ def fit_frame(
     require_identified(design, solution)
     absorbed = None
     if smooth:
-        solution, absorbed = with_chosen_bases(solution, _free_terms(frame, design))
+        solution, absorbed = with_chosen_bases(solution, free_terms(frame, design))
     notes = list(design.notes)
     for trouble in troubles(design, solution, cov_type):
         warn_once(notes, trouble)
@@ -58,7 +58,7 @@ def fit_frame(
     return design, infer(solution, terms, cov_type, maxlags)
 
 
-def _require_suitable(design: Design, cov_type: str) -> None:
+def require_suitable(design: Design, cov_type: str) -> None:
     """A robust covariance must not cut through the rows that share a random effect."""
     clusters = design.regression.sample.clusters
     for term, grouping in zip(
@@ -76,7 +76,7 @@ def _require_suitable(design: Design, cov_type: str) -> None:
             )
 
 
-def _free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:
+def free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:
     """The blocks of each term whose basis the user left open."""
     fixed = {frame.terms.axis_of(part) for part in frame.terms.parts if not part.options.may_grow}
     axes = [design.regression.blocks[term.blocks[0]].axis for term in design.terms]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from vcm.keywords import explains_keywords
+from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
 from vcm.results.saved import storage
 from vcm.results.select import SelectResults
@@ -27,7 +28,7 @@ def load(path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = No
 
     Returns
     -------
-    FitResults or SelectResults
+    FitResults, SelectResults or AverageResults
 
     Examples
     --------
@@ -41,6 +42,8 @@ def load(path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = No
     saved = storage.read(path)
     environment = saved.design.environment.supplied(saved.design.recipe.borrowed, context or {})
     design = replace(saved.design, environment=environment)
+    if saved.averaged is not None:
+        return AverageResults(design, saved.fit, saved.averaged, _software=saved.software)
     if saved.trace is None:
         return FitResults(design, saved.fit, _software=saved.software)
     return SelectResults(design, saved.fit, saved.trace, _software=saved.software)

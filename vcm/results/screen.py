@@ -1,25 +1,34 @@
 """The result of `vcm.screen`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from vcm.engine.numerics.arrays import Indices, descending
+from vcm.design.candidates import Catalogue
+from vcm.engine.numerics.arrays import Array, Indices, descending
 from vcm.engine.screening.nis import Screening
+from vcm.engine.screening.significance import false_discovery_rates
 from vcm.engine.screening.thresholds import ranked
+from vcm.errors import require_choice
+from vcm.keywords import explains_keywords
+from vcm.report.candidate_plots import draw_manhattan, draw_qq
 from vcm.report.page import Section, pictures
 from vcm.report.search_plots import draw_screening
 from vcm.report.summary import Summary
-from vcm.report.text_table import TextTable, counted, number, shortened
+from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 from vcm.results.base import Results
+from vcm.results.dependence import dependence_in_words
+from vcm.results.description import formula_in_words, rows_in_words
+from vcm.results.family_description import family_facts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_SHOWN, _MOST_SHOWN = 10, 30
+_TITLES = {"p_value": "Any effect", "p_varying": "A varying effect"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +50,7 @@ class ScreenResults(Results):
     _seed: int
     _notes: tuple[str, ...]
     _is_least_squares: bool
+    _places: pd.DataFrame | None
 
     @property
     def utility(self) -> pd.Series:
@@ -66,7 +76,12 @@ class ScreenResults(Results):
         return [self._labels[number] for number in numbers.tolist()]
 
     def tidy(self) -> pd.DataFrame:
-        """Every candidate, best first, with ``utility, rank, selected, conditioned``.
+        """Every candidate, best first, with ``utility, rank, selected, conditioned``, and its
+        tests.
+
+        ``p_value`` tests that the term's curve is zero and ``p_varying`` that it is constant,
+        beside the base terms alone. ``q_value`` is Benjamini and Hochberg's adjustment of
+        ``p_value``. The variants of a PLINK file also have their ``chromosome`` and ``position``.
 
         Examples
         --------
@@ -77,15 +92,29 @@ class ScreenResults(Results):
         screening = self._screening
         order = descending(screening.utility)
         conditioned = np.isin(order, screening.conditioned)
-        return (
+        table = (
             self.utility.iloc[order]
             .to_frame()
             .assign(
                 rank=np.arange(1, len(order) + 1),
                 selected=conditioned | np.isin(order, screening.passed),
                 conditioned=conditioned,
+                **{name: column[order] for name, column in self._tests().items()},
             )
         )
+        if self._places is None:
+            return table
+        places = self._places.iloc[order]
+        positions = pd.to_numeric(places["position"], errors="coerce").round().astype("Int64")
+        return table.assign(chromosome=places["chromosome"].to_numpy(), position=positions.array)
+
+    def _tests(self) -> dict[str, Array]:
+        """A term that was conditioned on has none."""
+        zero, constant = self._screening.significance.p_values()
+        zero[self._screening.conditioned] = constant[self._screening.conditioned] = np.nan
+        rates, tested = zero.copy(), ~np.isnan(zero)
+        rates[tested] = false_discovery_rates(zero[tested])
+        return {"p_value": zero, "p_varying": constant, "q_value": rates}
 
     def summary(self) -> Summary:
         """The threshold and the leading terms, to print or to render.
@@ -99,12 +128,14 @@ class ScreenResults(Results):
         screening, passed = self._screening, len(self._screening.passed)
         shown = int(np.clip(passed + 3, _FEWEST_SHOWN, _MOST_SHOWN))
         best = ranked(screening.utility, screening.conditioned.tolist(), shown)
+        tests = self._tests().values()
         rows = [
             [
                 str(rank + 1),
                 self._labels[term],
                 number(screening.utility[term]),
                 "yes" if rank < passed else "no",
+                *(p_value(column[term]) for column in tests),
             ]
             for rank, term in enumerate(best.tolist())
         ]
@@ -115,12 +146,17 @@ class ScreenResults(Results):
             ("Threshold", f"{number(self.threshold)}, {self._rule}"),
             ("Passed", f"{passed:,} of {counted(len(self._labels) - len(given), 'candidate')}"),
         ]
-        table = TextTable("Largest utilities", ["rank", "term", "utility", "passed"], rows, "rlrr")
+        table = TextTable(
+            "Largest utilities",
+            ["rank", "term", "utility", "passed", "p(zero)", "p(constant)", "q"],
+            rows,
+            "rlrrrrr",
+        )
         loss = "squared residual" if self._is_least_squares else "deviance, by the score test,"
         note = (
             f"utility: the drop in the mean {loss} from adding that term's curve alone. "
             "A term may pass only because it is correlated with one that matters; vcm.select "
-            "tells them apart."
+            "tells them apart. q: the false discovery rate at which p(zero) would just pass."
         )
         return Summary("Nonparametric independence screening", facts, [table], [note, *self._notes])
 
@@ -138,9 +174,93 @@ class ScreenResults(Results):
         utility = table["utility"][~table["conditioned"]]
         return draw_screening(utility, len(self._screening.passed), self.threshold, ax)
 
+    @explains_keywords
+    def plot_manhattan(self, test: str = "p_value", *, ax: Any = None) -> "Figure":
+        """Draw each p-value along the genome; or without a PLINK file, in the order of the columns.
+
+        Parameters
+        ----------
+        test : {"p_value", "p_varying"}
+
+        Examples
+        --------
+        >>> import vcm
+        >>> ranking = vcm.screen("y ~ vc(. | w)", vcm.datasets.simulate(3).data)
+        >>> ranking.plot_manhattan().axes[0].get_xlabel()
+        'column'
+        """
+        return draw_manhattan(self._p_values(test), self._places, _TITLES[test], ax)
+
+    @explains_keywords
+    def plot_qq(self, test: str = "p_value", *, ax: Any = None) -> "Figure":
+        """Draw the p-values against those of noise, with the inflation of their median.
+
+        If even the larger ones lie above the line, a base term or a robust `cov_type` is missing,
+        or else very many terms matter.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> ranking = vcm.screen("y ~ vc(. | w)", vcm.datasets.simulate(3).data)
+        >>> ranking.plot_qq("p_varying").axes[0].get_xlabel()
+        'expected -log10 p'
+        """
+        return draw_qq(self._p_values(test), _TITLES[test], ax)
+
+    def _p_values(self, test: str) -> pd.Series:
+        require_choice("test", test, tuple(_TITLES))
+        return pd.Series(self._tests()[test], self.utility.index)
+
     def _sections(self) -> list[Section]:
         text = "Every candidate's marginal utility by rank, with the threshold."
-        return [Section("Utilities", text, pictures(lambda axes: self.plot(ax=axes)))]
+        tests = Section(
+            "Tests",
+            "Each candidate's test that its curve is zero. The dashed line is Bonferroni's 5% "
+            "level. "
+            "Noise alone would follow the diagonal.",
+            [
+                *pictures(lambda axes: self.plot_manhattan(ax=axes)),
+                *pictures(lambda axes: self.plot_qq(ax=axes)),
+            ],
+        )
+        return [Section("Utilities", text, pictures(lambda axes: self.plot(ax=axes))), tests]
 
     def _seed_in_words(self) -> str:
         return f"Seed {self._seed}."
+
+
+def screen_results(
+    screening: Screening, catalogue: Catalogue, rule: str, seed: int, cov_type: str
+) -> ScreenResults:
+    frame, base, notes = catalogue.frame, catalogue.base, list(catalogue.frame.notes)
+    facts = [
+        ("Formula", formula_in_words(base.formula)),
+        (
+            "Rows",
+            rows_in_words(
+                replace(base.rows, filled_calls=catalogue.filled_calls), frame.rows.sample
+            ),
+        ),
+        *family_facts(base, is_fitted=False),
+    ]
+    if linked := dependence_in_words(base):
+        facts.append(("Allowing for", "; ".join(linked)))
+    if cov_type != "nonrobust":
+        facts.append(("Covariance", cov_type))
+    if frame.groups is not None and cov_type != "cluster" and not linked:
+        notes.append(
+            'The p-values treat rows as independent. Pass cov_type="cluster" to make them allow '
+            "for groups."
+        )
+    is_linear = frame.family.is_least_squares
+    rule = rule if is_linear else rule.replace("permutation", "random signs")
+    return ScreenResults(
+        screening,
+        catalogue.labels,
+        tuple(facts),
+        rule,
+        seed,
+        tuple(notes),
+        is_linear,
+        catalogue.places(),
+    )

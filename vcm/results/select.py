@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from vcm.engine.selection.control import Control
+from vcm.errors import VCMError
 from vcm.report.page import Section, pictures
-from vcm.report.search_plots import draw_bic, draw_path
+from vcm.report.search_plots import draw_bic, draw_cv, draw_path
 from vcm.report.summary import Summary
 from vcm.report.text_table import TextTable, counted, shortened
 from vcm.results.fit import FitResults
@@ -17,7 +18,8 @@ from vcm.results.trace import Trace
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_METHOD_NAMES = {"conditional": "Conditional-INIS", "greedy": "Greedy-INIS", "scad": "group SCAD"}
+_METHOD_NAMES = {"conditional": "Conditional-INIS", "greedy": "Greedy-INIS", "scad": "group {}"}
+_PENALTY_NAMES = {"scad": "SCAD", "mcp": "MCP", "lasso": "lasso"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,14 +44,33 @@ class SelectResults(FitResults):
         return [label for label, block in firsts if None not in (block.axis, block.covariate)]
 
     @property
+    def stand_ins(self) -> dict[str, list[str]]:
+        """For each chosen term, the candidates that the data cannot tell from it, the best first.
+
+        In its place, each would raise the criterion by less than 4. Up to 60 are tried, among those
+        whose correlation with it is above 0.5.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> data = vcm.datasets.simulate(3, p=20).data.assign(twin=lambda rows: 2 * rows.x1)
+        >>> vcm.select("y ~ vc(. | w)", data).stand_ins["x1"]
+        ['twin']
+        """
+        if self._trace.stand_ins is None:
+            raise VCMError("This model was saved before vcm looked for stand-ins. Select it again.")
+        return {term: list(others) for term, others in self._trace.stand_ins.items()}
+
+    @property
     def history(self) -> pd.DataFrame:
         """A row for each round and each finishing step.
 
         ``step`` is ``condition``, ``screen`` or ``scad`` for a round, and then ``add``, ``drop``,
-        ``swap``, ``reshape`` or ``check`` (a term failed the robust test). Rounds give how many
-        terms ``passed`` the ``threshold``, and how many were ``admitted`` to SCAD. All rows give
-        what was ``added``, ``dropped`` and ``reshaped``, and the model's ``size, df, bic, terms``
-        and ``shapes``.
+        ``swap``, ``reshape``, ``join`` (terms entered together), ``average`` (a fresh start
+        from the terms that averaging favours) or ``check`` (a term failed the robust test). Rounds
+        give how many terms ``passed`` the ``threshold``, and how many were ``admitted`` to SCAD.
+        All rows give what was ``added``, ``dropped`` and ``reshaped``, and the model's ``size, df,
+        bic, terms`` and ``shapes``.
         """
         return self._trace.history()
 
@@ -58,12 +79,34 @@ class SelectResults(FitResults):
         """The last round's SCAD path and then the finishing steps, with the ``chosen`` row marked.
 
         The other columns are ``step, lambda, size, df, bic, terms, shapes``. Here ``bic`` is the
-        selection criterion, which differs from the final fit's `bic`.
+        selection criterion, which differs from the final fit's `bic`. With ``criterion="cv"`` it is
+        the error.
         """
         return self._trace.bic_path()
 
+    @property
+    def cv_path(self) -> pd.DataFrame:
+        """With ``criterion="cv"``: each ``lambda, size, error, se, terms``, and the ``chosen`` row.
+
+        The error is the mean deviance of a held-out row, which is its squared error under least
+        squares.
+        """
+        return self._trace.cv_path()
+
+    def plot_cv(self, *, ax: Any = None) -> "Figure":
+        """Draw `cv_path`, with a standard error each way.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> data, control = vcm.datasets.simulate(3, p=8).data, vcm.Control(criterion="cv", folds=3)
+        >>> vcm.select("y ~ vc(. | w)", data, control=control).plot_cv().axes[0].get_ylabel()
+        'cross-validated error'
+        """
+        return draw_cv(self.cv_path, ax)
+
     def plot_bic(self, *, ax: Any = None) -> "Figure":
-        """Draw `bic_path`, with the chosen model circled.
+        """Draw `bic_path`, with the chosen model circled; after cross-validation, `cv_path`.
 
         Examples
         --------
@@ -72,7 +115,9 @@ class SelectResults(FitResults):
         >>> best.plot_bic().axes[0].get_ylabel()
         'BIC'
         """
-        return draw_bic(self.bic_path, ax)
+        if self._trace.cv_spreads is not None:
+            return self.plot_cv(ax=ax)
+        return draw_bic(self.bic_path, _PENALTY_NAMES[self._trace.control.penalty], ax)
 
     def plot_path(self, *, ax: Any = None) -> "Figure":
         """Draw the size of each term along the last round's SCAD path.
@@ -91,7 +136,7 @@ class SelectResults(FitResults):
             if trace.control.penalty_norm == "fit"
             else "size of the curve"
         )
-        return draw_path(norms, trace.best, size, ax)
+        return draw_path(norms, trace.best, size, _PENALTY_NAMES[trace.control.penalty], ax)
 
     def summary(self) -> Summary:
         """The final model's summary, with how it was chosen and what that means for its tests.
@@ -104,9 +149,10 @@ class SelectResults(FitResults):
         True
         """
         trace, fitted = self._trace, super().summary()
+        method = _METHOD_NAMES[trace.method].format(_PENALTY_NAMES[trace.control.penalty])
         chosen = (
             f"{len(self.selected) or 'none'} of {counted(trace.candidates, 'candidate')}, by "
-            f"{_METHOD_NAMES[trace.method]} with {_control_in_words(trace.control)}, "
+            f"{method} with {_control_in_words(trace.control)}, "
             f"seed {trace.seed}"
         )
         kept = [("Kept", shortened(trace.kept))] if trace.kept else []
@@ -117,15 +163,25 @@ class SelectResults(FitResults):
             else "The p-values and bands ignore the search, so they overstate the evidence. "
             'Use inference="split" for ones that allow for it.'
         )
+        alike = [
+            [term, shortened(others, 6)]
+            for term, others in (trace.stand_ins or {}).items()
+            if others
+        ]
+        caption = "Stand-ins: candidates that would do almost as well"
+        tables = [
+            *fitted.tables,
+            *([TextTable(caption, ["term", "stand-ins"], alike, "ll")] if alike else []),
+        ]
         facts = [fitted.facts[0], ("Selected", chosen), *kept, *fitted.facts[1:]]
         return Summary(
-            "Selected varying-coefficient model", facts, fitted.tables, [*fitted.notes, caution]
+            "Selected varying-coefficient model", facts, tables, [*fitted.notes, caution]
         )
 
     def _sections(self) -> list[Section]:
         path = Section(
-            "BIC path",
-            "The criterion along the last round's group SCAD path and at any finishing steps, "
+            "BIC path" if self._trace.cv_spreads is None else "Cross-validation",
+            "The criterion along the last penalised path and at any finishing steps, "
             "and the size of each term along that path.",
             [
                 *pictures(lambda axes: self.plot_bic(ax=axes)),
@@ -138,12 +194,12 @@ class SelectResults(FitResults):
         ]
         history = Section(
             "Selection history",
-            "Each round screens the candidates against the current residuals, and then runs group "
-            "SCAD. Finishing steps change one term at a time.",
+            "Each round screens the candidates against the current residuals, and then runs a "
+            "penalised fit. Finishing steps change one term at a time.",
             table=TextTable("", ["step", "change", "terms", "df", "BIC"], rows, "llrrr"),
         )
         *curves, diagnostics = super()._sections()
-        return [*curves, path, history, diagnostics]
+        return [*curves, path, *([history] if self._trace.cv_spreads is None else []), diagnostics]
 
     def _seed_in_words(self) -> str:
         return f"Seed {self._trace.seed}."

@@ -11,8 +11,9 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import ScoredModel
 from vcm.engine.selection.inis import Selection
+from vcm.errors import VCMError
 
-_ROUNDS = ("condition", "screen", "scad")
+_ROUNDS = ("condition", "screen", "scad", "cv")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class NamedStep:
 class Trace:
     """The settings, the steps, and the last SCAD path, with the norms of the terms that enter it.
 
-    `rows` counts the rows that selection saw, and `split` says that the fit used the others.
+    `rows` counts the rows that selection saw, and `split` says that the fit used the others. Under
+    cross-validation a model's `bic` is its error, and `cv_spreads` has the standard errors.
     """
 
     method: str
@@ -54,6 +56,8 @@ class Trace:
     best: int
     entering: tuple[str, ...]
     norms: Array
+    stand_ins: dict[str, list[str]] | None
+    cv_spreads: Array | None
     seed: int = 0
     split: bool = False
 
@@ -99,7 +103,13 @@ class Trace:
             models=tuple(map(named, path.models)),
             best=path.best,
             entering=tuple(labels[path.numbers[column]] for column in entering),
+            cv_spreads=None if (found := selection.cross_validation) is None else found.spreads,
             norms=path.norms[:, entering],
+            stand_ins={
+                labels[n]: [labels[one] for one in selection.stand_ins[n]]
+                for n in order
+                if n in selection.stand_ins
+            },
         )
 
     def history(self) -> pd.DataFrame:
@@ -130,6 +140,14 @@ class Trace:
         ]
         chosen = len(rows) - 1 if finishing else self.best
         return pd.DataFrame(rows).assign(chosen=np.arange(len(rows)) == chosen)
+
+    def cv_path(self) -> pd.DataFrame:
+        if self.cv_spreads is None:
+            raise VCMError(
+                'There was no cross-validation. Pass control=vcm.Control(criterion="cv").'
+            )
+        path = self.bic_path().rename(columns={"bic": "error"}).assign(se=self.cv_spreads)
+        return path[["lambda", "size", "error", "se", "terms", "chosen"]]
 
 
 def _described(model: NamedModel) -> dict[str, object]:

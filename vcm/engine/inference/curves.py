@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 
 from vcm.engine.inference.estimates import Estimates, t_multiplier
-from vcm.engine.model.regression import Axis
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.regression import Axis, Block
 from vcm.engine.numerics.arrays import Array, reciprocal
 
 _LEAST_POINTS, _POINTS_PER_INTERVAL = 400, 12
@@ -116,3 +117,15 @@ def _crossing(grid: Array, margin: Array, after: int) -> float:
         return float(grid[min(after, len(grid) - 1)])
     share = margin[after - 1] / (margin[after - 1] - margin[after])
     return float(grid[after - 1] + share * (grid[after] - grid[after - 1]))
+
+
+def lone_curve(
+    axis: Axis, ordering: Array, coefficients: Array, variances: Array
+) -> EstimatedCurve:
+    """A covariate's curve, from independent normal coefficients of an axis's ordered functions."""
+    coordinates = Coordinates((axis,), (Block(0, 0),), (ordering,), (0,), np.zeros(1), np.ones(1))
+    covariance, nothing = np.diag(variances), np.zeros((len(variances), 0))
+    estimates = Estimates(
+        coordinates, coefficients, covariance, covariance, nothing, None, np.inf, np.full(1, np.inf)
+    )
+    return EstimatedCurve(estimates, 0)

@@ -6,5 +6,6 @@ linalg   rank-aware decompositions, and their tolerances
 threads  our own threads, in place of BLAS's
 ranges   sums over ranges of places
 roots    the maximum of a function of one number
+compiling  when to use compiled loops
 mixing   Anderson's acceleration
 """

@@ -114,16 +114,18 @@ def standardisation(column: Array, weights: Array, centred: bool) -> tuple[float
     return shift, float(1 / spread)
 
 
-def inverse_cholesky(gram: Array) -> Array:
+def inverse_cholesky(gram: Array, floors: Array | None = None) -> Array:
     """Lower-triangular T with ``T G T' = I``, for matrices stacked along the last axis.
 
-    Reads the lower triangles only. LAPACK would take one small matrix at a time.
+    Reads the lower triangles only. LAPACK would take one small matrix at a time. A squared
+    pivot below its entry in `floors` is raised to it, as if G had more on its diagonal.
     """
     roots = np.zeros_like(gram)
     for row in range(len(gram)):
         known = roots[:row, :row]
         loads = np.einsum("abk,bk->ak", known, gram[row, :row])
-        inverse_pivot = 1 / np.sqrt(gram[row, row] - np.einsum("ak,ak->k", loads, loads))
+        square = gram[row, row] - np.einsum("ak,ak->k", loads, loads)
+        inverse_pivot = 1 / np.sqrt(square if floors is None else np.maximum(square, floors[row]))
         roots[row, :row] = np.einsum("ak,abk->bk", loads, known) * -inverse_pivot
         roots[row, row] = inverse_pivot
     return roots
@@ -153,3 +155,9 @@ def gram_root(gram: Array) -> Array:
         values, directions = np.linalg.eigh(gram)
         factor = upper_factor(np.sqrt(values.clip(min=1e-14))[:, None] * directions.T)
     return np.asarray(factor)
+
+
+def orthonormaliser_of(columns: Array, floor: float) -> Array:
+    """A map to orthonormal columns that span these."""
+    _, values, right = truncated_svd(columns, floor)
+    return right / values

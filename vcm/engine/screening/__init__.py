@@ -4,6 +4,9 @@ problem        `Problem`: a base model and its candidates
 candidate      the candidates, in sets and one by one
 refits         a few of them, fitted by the exact likelihood
 nis            `screen`: one pass, and the terms that pass it
+correlations   every candidate against a few
+scouting       hidden, paired and sharp terms
+significance   each candidate's p-values
 thresholds     ranks, and thresholds by permutation
 screener       `Screener`: repeated passes
 column_source  `ColumnSource`: how a pass reaches the columns

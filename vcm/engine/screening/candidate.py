@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vcm.engine.model.basis import Basis
+from vcm.engine.model.refinement import refined
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.screening.column_source import ColumnSource, RepeatedRows
 
@@ -33,12 +34,33 @@ class CandidateSet:
 
 @dataclass(frozen=True, eq=False)
 class SampledAxis:
-    """An axis over the sample: its B-splines (n, L), and the ordered functions (n, L)."""
+    """An axis over the sample: its B-splines (n, L), and the ordered functions (n, L).
+
+    One that refines a `coarser` axis leads with that one's functions.
+    """
 
     basis: Basis
     exposure: Array
     ordering: Array
     has_intercept: bool
+    coarser: "SampledAxis | None" = None
+
+    @cached_property
+    def shapes(self) -> tuple[int, ...]:
+        return (
+            self.basis.shapes if self.coarser is None else (*self.coarser.shapes, self.basis.size)
+        )
+
+    @property
+    def coarsest(self) -> "SampledAxis":
+        return self if self.coarser is None else self.coarser.coarsest
+
+    def refined(self, weights: Array) -> "SampledAxis | None":
+        """With twice the intervals; None if the exposure cannot bear that."""
+        if (basis := refined(self.basis, self.exposure)) is None:
+            return None
+        ordering = basis.ordering(self.exposure, weights, (self.basis, self.ordering))
+        return SampledAxis(basis, self.exposure, ordering, self.has_intercept, self)
 
     @cached_property
     def splines(self) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from vcm.engine.numerics.arrays import Array, Indices
@@ -13,6 +14,10 @@ Batch = NDArray[Any]
 # Takes an (n, k) batch of any real dtype and what it returned for that batch last time, if
 # anything. Returns (r, k) scores and what to keep for next time.
 Work = Callable[[Batch, Any], tuple[Array, Any]]
+
+# Takes what reads a batch, the number of its first column, what the batch before returned, and
+# what it kept for this batch last time. Returns what to pass on, and what to keep.
+Turn = Callable[[Callable[[], Batch], int, Any, Any], tuple[Any, Any]]
 
 _BATCH_CELLS = 4_000_000
 
@@ -31,6 +36,10 @@ class ColumnSource(Protocol):
     @property
     def width(self) -> int: ...
 
+    @property
+    def is_local(self) -> bool:
+        """Whether its batches are read on this machine."""
+
     def take(self, columns: Indices) -> Array:
         """A few columns, of shape (n, len(columns))."""
 
@@ -39,6 +48,9 @@ class ColumnSource(Protocol):
 
         Returns the (r, width) scores, and a token to pass as `kept` next time (at first: None).
         """
+
+    def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
+        """Run `turn` on one batch after another. Returns what the last passed on, and a token."""
 
 
 def take_rows(batch: Batch, rows: Indices) -> Batch:
@@ -62,11 +74,68 @@ class RepeatedRows:
     def width(self) -> int:
         return self.source.width
 
+    @property
+    def is_local(self) -> bool:
+        return self.source.is_local
+
     def take(self, columns: Indices) -> Array:
         return self.source.take(columns)[self.rows]
 
     def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
         return self.source.scan(partial(_on_rows, work, self.rows), step, kept, progress)
+
+    def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
+        return self.source.in_turn(partial(_turn_on_rows, turn, self.rows), step, carried, kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A `ColumnSource` that is small and at hand."""
+
+    values: Array
+    is_local = True
+
+    @property
+    def width(self) -> int:
+        return int(self.values.shape[1])
+
+    def take(self, columns: Indices) -> Array:
+        return self.values[:, columns]
+
+    def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
+        starts = range(0, self.width, step)
+        pairs = zip(starts, kept or [None] * len(starts), strict=True)
+        found = [work(self.values[:, start : start + step], memo) for start, memo in pairs]
+        progress.advance(self.width)
+        return np.hstack([scores for scores, _ in found]), [memo for _, memo in found]
+
+    def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
+        return take_turns(lambda at: self.values[:, at], self.width, turn, step, carried, kept)
+
+
+def take_turns(
+    read: Callable[[slice], Batch],
+    width: int,
+    turn: Turn,
+    step: int,
+    carried: Any,
+    kept: Any,
+    first: int = 0,
+) -> tuple[Any, list[Any]]:
+    """`ColumnSource.in_turn`, for columns that are numbered from `first`."""
+    starts, memos = range(0, width, step), []
+    for start, memo in zip(starts, kept or [None] * len(starts), strict=True):
+        carried, memo = turn(
+            partial(read, slice(start, start + step)), first + start, carried, memo
+        )
+        memos.append(memo)
+    return carried, memos
+
+
+def _turn_on_rows(
+    turn: Turn, rows: Indices, read: Callable[[], Batch], *rest: Any
+) -> tuple[Any, Any]:
+    return turn(lambda: take_rows(read(), rows), *rest)
 
 
 def _on_rows(work: Work, rows: Indices, batch: Batch, kept: Any) -> tuple[Array, Any]:

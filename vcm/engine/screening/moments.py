@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.chunks import row_chunks
 from vcm.engine.numerics.linalg import project_out, span
 from vcm.engine.screening.candidate import SampledAxis
 from vcm.engine.screening.column_source import Batch, batch_width, take_rows
 
+_ROWS_PEEKED = 16
 _TILE_CELLS = 250_000
 _PRODUCT_CELLS = 400_000
 
@@ -37,6 +39,8 @@ class Geometry:
     ----------
     functions : ndarray of shape (n, L)
         Q, the ordered functions, orthonormal with the weights included.
+    unweighted : ndarray of shape (n, L)
+        Q without the weights.
     base : ndarray of shape (n, k)
         Orthonormal columns that are projected out.
     extras : ndarray of shape (n, e)
@@ -48,6 +52,7 @@ class Geometry:
     """
 
     functions: Array
+    unweighted: Array
     base: Array
     extras: Array
     has_intercept: bool
@@ -69,9 +74,9 @@ class Geometry:
         pieces = []
         for interval in np.unique(intervals).tolist():
             own = np.flatnonzero(intervals == interval)
-            local, loads = _leading(functions[own], degree + 1)
+            local, loads = leading_factors(functions[own], degree + 1)
             pairs = (local[:, None] * local).reshape(-1, len(own))
-            products, mixing = _leading(pairs.T, 2 * degree + 1)
+            products, mixing = leading_factors(pairs.T, 2 * degree + 1)
             from_functions[:, :, interval] = loads
             from_products[:, :, interval] = np.kron(loads, loads) @ mixing
             height = max(_TILE_CELLS // step, 256)
@@ -80,6 +85,7 @@ class Geometry:
         pieces.sort(key=lambda piece: piece.rows[0])  # neighbouring rows share cache lines
         return cls(
             functions,
+            axis.functions / np.sqrt(rows),
             base,
             extras,
             axis.has_intercept,
@@ -135,7 +141,7 @@ def _product_into(total: Array, left: Array, right: Array, add: bool) -> None:
         np.matmul(left, right, out=total)
 
 
-def _leading(matrix: Array, rank: int) -> tuple[Array, Array]:
+def leading_factors(matrix: Array, rank: int) -> tuple[Array, Array]:
     """A, B with ``matrix = A' B'``, for a matrix of at most this rank; zeros pad a lower one."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     padding = ((0, max(rank - len(values), 0)), (0, 0))
@@ -160,3 +166,18 @@ def shifted_product(matrix: Array, batch: Batch, shifts: Array | None) -> Array:
             tile = tile.astype(np.float64, copy=False) if shifts is None else tile - shifts[across]
             _product_into(result[:, across], matrix[:, down], tile, add=down.start > 0)
     return result
+
+
+def far_shifts(batch: Batch) -> Array:
+    """The first value of each column that lies far from zero, which would cancel its spread."""
+    top = batch[:_ROWS_PEEKED].astype(np.float64)
+    return np.where(np.abs(top[0]) > 8 * np.ptp(top, axis=0), top[0], 0.0)
+
+
+def products_and_squares(matrix: Array, weights: Array, batch: Batch) -> tuple[Array, Array]:
+    """``matrix @ x`` and ``weights @ x^2``, for columns x that may first be shifted."""
+    shifts, squares = far_shifts(batch), np.zeros(batch.shape[1])
+    for rows in row_chunks(*batch.shape):
+        tile = batch[rows] - shifts
+        squares += weights[rows] @ np.square(tile, out=tile)
+    return shifted_product(matrix, batch, shifts if shifts.any() else None), squares

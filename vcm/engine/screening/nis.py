@@ -10,6 +10,7 @@ from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.screener import Screener
+from vcm.engine.screening.significance import STATISTICS, Significance, Tester
 from vcm.engine.screening.thresholds import decoupled, null_threshold, ranked
 
 
@@ -21,6 +22,7 @@ class Screening:
     conditioned: Indices
     passed: Indices
     threshold: float
+    significance: Significance
 
 
 def screen(
@@ -29,6 +31,7 @@ def screen(
     top: int | None,
     threshold: float | None,
     q: int,
+    cov_type: str,
     generator: np.random.Generator,
     progress: Progress,
 ) -> Screening:
@@ -41,19 +44,23 @@ def screen(
     if len(condition) and not problem.family.is_least_squares:
         problem = problem.holding(condition)
         screener = Screener(problem, progress)
-    residual = project_out(problem.base_with(condition), problem.residual)
+    held = problem.base_with(condition)
+    residual = project_out(held, problem.residual)
     if residual @ residual <= problem.smallest_rss:
         residual = np.zeros_like(residual)
+    residuals, tester = residual[:, None], Tester(problem, held, residual, cov_type)
     if top is None and threshold is None:
         # The paper's unconditional threshold permutes the response itself.
         is_papers = problem.family.is_least_squares and not len(condition)
         shuffled = problem.response_without_constants() if is_papers else residual
         residuals = np.column_stack([residual, decoupled(problem, shuffled, generator)])
-        utility, null_scores = screener.scores(residuals, last=True) * problem.utility_unit
-        threshold = null_threshold(null_scores, condition, q)
-    else:
-        utility = screener.scores(residual[:, None], last=True)[0] * problem.utility_unit
-    utility[list(condition)] = 0.0
+    statistics, scores = np.split(
+        screener.scores(residuals, last=True, tester=tester), [STATISTICS]
+    )
+    utility, *null_scores = scores * problem.utility_unit
+    if null_scores:
+        threshold = null_threshold(null_scores[0], condition, q)
+    utility[list(condition)] = statistics[:, list(condition)] = 0.0
     if threshold is None:
         assert top is not None
         passed = ranked(utility, condition, top)
@@ -61,4 +68,10 @@ def screen(
     else:
         passing = (utility >= threshold) & ((utility > 0) | (threshold <= 0 < utility.max()))
         passed = ranked(utility, condition, int(np.delete(passing, list(condition)).sum()))
-    return Screening(utility, np.array(condition, dtype=np.intp), passed, threshold)
+    return Screening(
+        utility,
+        np.array(condition, dtype=np.intp),
+        passed,
+        threshold,
+        tester.significance(statistics),
+    )

@@ -2,7 +2,7 @@
 
 import copy
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -18,13 +18,15 @@ from vcm.engine.model.regression import Block, Regression, with_baseline_terms
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.whitening import Whitener
 from vcm.engine.model.working_problem import WorkingProblem
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import EXACT_FIT, project_out, span, standardisation
 from vcm.engine.screening.candidate import Candidate, CandidateSet, SampledAxis
+from vcm.engine.screening.column_source import Matrix
 from vcm.engine.screening.refits import LikelihoodFit, Refits
 from vcm.errors import VCMError
 
 _ENOUGH_UNITS = 20
+_FINEST_BASIS, _ROWS_PER_FUNCTION = 35, 8
 _MOST_REMEMBERED_ROWS, _MOST_REMEMBERED_CELLS = 10_000_000, 5_000_000
 
 # A model: for each candidate in it, how many ordered functions its curve may use.
@@ -42,16 +44,30 @@ class Problem:
     ----------
     rows : int
         As the user counts them. The `sample` has more, if follow-up is split into episodes.
+    origins : ndarray or None
+        The row that each episode comes from.
     held : dict
         The shapes of the candidates that every model includes.
     fit : LikelihoodFit or None
         That model's fit, if models are refitted by their exact likelihood.
     """
 
-    def __init__(self, base: Regression, family: Family, sets: Sequence[CandidateSet]) -> None:
+    def __init__(
+        self,
+        base: Regression,
+        family: Family,
+        sets: Sequence[CandidateSet],
+        may_grow: Collection[int] = (),
+    ) -> None:
+        """Along the axes that `may_grow`, a sharp curve may be given a finer basis."""
+        self.given, self._may_grow = (base, family, sets), may_grow
+        self.origins: Indices | None = None
+        self._finest: dict[int, SampledAxis] = {}
+        self._sizes: dict[int, int] = {}
         self.rows, self._total_weight = base.sample.size, float(base.sample.prior_weights.sum())
         if base.follow_up is not None and base.follow_up.exposure is not None:
             base, origins = in_episodes(base)
+            self.origins = origins
             sets, self._linear = (
                 [one.on_rows(origins) for one in sets],
                 replace(base, follow_up=None),
@@ -75,7 +91,7 @@ class Problem:
             self.fit = self._refits.base
             self._linearise(self.fit.working(base))
         # Candidates keep these coordinates under any later weights.
-        self._first_axes, self._first_weights = self.axes, self.working.weights
+        self.first_axes, self._first_weights = self.axes, self.working.weights
 
     def _linearise(self, working: WorkingProblem) -> None:
         base, self.working = self._linear, working
@@ -90,7 +106,7 @@ class Problem:
             )
             for index, axis in enumerate(base.axes)
         ]
-        self.base = span(self._base_design(), self.floor)
+        self.base = span(self.weigh(self.base_design()), self.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
         self.residual = project_out(self.base, project_out(self.base, self.weigh(working.target)))
         self.smallest_rss = self.sample.size * max(
@@ -136,7 +152,7 @@ class Problem:
         if not self.family.is_least_squares:
             problem._linearise(working_problem(_with_columns(base, designs), self.family))
             return problem
-        design = np.hstack([self._coordinates.matrix(base.inputs), *designs]) * self.roots[:, None]
+        design = np.hstack([self.base_design(), *designs]) * self.roots[:, None]
         search = VarianceProblem(
             base, self.roots, span(design, self.floor), self.working.target * self.roots
         )
@@ -151,8 +167,9 @@ class Problem:
             for n, one in zip(shapes, self.read(list(shapes)), strict=True)
         }
 
-    def _base_design(self) -> Array:
-        return self.weigh(self._coordinates.matrix(self.regression.inputs))
+    def base_design(self) -> Array:
+        """Not weighed."""
+        return self._coordinates.matrix(self.regression.inputs)
 
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""
@@ -164,7 +181,7 @@ class Problem:
             )
             if block.axis is None or skip == 0
         ]
-        fixed = span(self._base_design()[:, constant], self.floor)
+        fixed = span(self.weigh(self.base_design())[:, constant], self.floor)
         return project_out(fixed, self.weigh(self.working.target))
 
     @property
@@ -176,11 +193,50 @@ class Problem:
         """The fewest coefficients that any candidate can have."""
         return min(self.axes[candidates.axis].basis.size for candidates in self.sets)
 
+    def locate(self, number: int) -> tuple[int, int]:
+        """A candidate's set, and its place in it."""
+        index = bisect_right(self._starts, number) - 1
+        return index, number - self._starts[index]
+
     def width(self, number: int) -> int:
         """How many coefficients a candidate has, without reading it."""
-        candidates = self.sets[bisect_right(self._starts, number) - 1]
+        candidates = self.sets[self.locate(number)[0]]
         columns = candidates.columns.shape[1] if isinstance(candidates.columns, np.ndarray) else 1
         return columns * self.axes[candidates.axis].basis.size
+
+    def finest(self, axis: int) -> SampledAxis:
+        """The axis, refined as far as a search looks."""
+        if axis not in self._finest:
+            found, most = self.first_axes[axis], min(_FINEST_BASIS, self.rows // _ROWS_PER_FUNCTION)
+            while axis in self._may_grow and 2 * found.basis.size - found.basis.degree <= most:
+                if (finer := found.refined(self._first_weights)) is None:
+                    break
+                found = finer
+            self._finest[axis] = found
+        return self._finest[axis]
+
+    def allow_finer(self, number: int, size: int) -> None:
+        """From now on, read this candidate with a basis of at least this size."""
+        self._sizes[number] = max(size, self._sizes.get(number, 0))
+
+    def _on_own_axis(self, number: int, candidate: Candidate) -> Candidate:
+        if number not in self._sizes:
+            return candidate
+        axis = self.finest(self.sets[self.locate(number)[0]].axis)
+        while axis.coarser is not None and axis.coarser.basis.size >= self._sizes[number]:
+            axis = axis.coarser
+        return replace(candidate, axis=axis)
+
+    def among(self, numbers: Sequence[int]) -> list[CandidateSet]:
+        """Sets, held in memory, of only these candidates in their order."""
+        sets, numbers = [], sorted(numbers)
+        for candidates, start, stop in zip(self.sets, self._starts, self._starts[1:], strict=False):
+            if own := [number for number in numbers if start <= number < stop]:
+                columns = candidates.columns
+                if not isinstance(columns, np.ndarray):
+                    columns = Matrix(columns.take(np.array(own) - start))
+                sets.append(replace(candidates, columns=columns))
+        return sets
 
     def read(self, numbers: Sequence[int]) -> list[Candidate]:
         """Read candidates. Those read before are remembered while they take little memory."""
@@ -194,11 +250,11 @@ class Problem:
             else:
                 matrices = np.hsplit(candidates.columns.take(own - self._starts[owner]), len(own))
             for number, matrix in zip(own, matrices, strict=True):
-                found[int(number)] = self.standardised(matrix, self._first_axes[candidates.axis])
+                found[int(number)] = self.standardised(matrix, self.first_axes[candidates.axis])
         if len(self._latest) * self.sample.size > _MOST_REMEMBERED_CELLS:
             self._latest.clear()
         self._latest.update(found)
-        return [found[number] for number in numbers]
+        return [self._on_own_axis(number, found[number]) for number in numbers]
 
     def standardised(self, matrix: Array, axis: SampledAxis) -> Candidate:
         weights = self._first_weights

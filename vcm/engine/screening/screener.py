@@ -10,6 +10,7 @@ from vcm.engine.screening.candidate import SampledAxis
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.moments import Geometry
 from vcm.engine.screening.problem import Problem
+from vcm.engine.screening.significance import Tester
 from vcm.engine.screening.utility import Scorer, priced_gains
 
 # Past this many numbers the factors are computed afresh on every pass.
@@ -27,11 +28,14 @@ class Screener:
         }
         self._kept: list[Any] = [None] * len(problem.sets)
 
-    def scores(self, residuals: Array, price: float = 0.0, last: bool = False) -> Array:
+    def scores(
+        self, residuals: Array, price: float = 0.0, last: bool = False, tester: Tester | None = None
+    ) -> Array:
         """Scores of shape (r, candidates) for residuals of shape (n, r).
 
         A score is the marginal utility. With a `price` per coefficient, it is the best over a
-        term's shapes of utility less price. `last` says that no further pass will follow.
+        term's shapes of utility less price. `last` says that no further pass will follow. A
+        `tester` adds its statistics as the first rows.
         """
         problem, rows = self.problem, self.problem.sample.size
         residuals = project_out(problem.base, residuals) / np.sqrt(rows)
@@ -40,13 +44,13 @@ class Screener:
         for index, candidates in enumerate(problem.sets):
             axis, source = problem.axes[candidates.axis], candidates.columns
             if isinstance(source, np.ndarray):
-                parts.append(self._score_matrix(index, source, axis, residuals, price))
+                parts.append(self._score_matrix(index, source, axis, residuals, price, tester))
                 self._progress.advance(1)
                 continue
             geometry = self._geometries[candidates.axis]
             keep = not last and source.width * axis.basis.size**2 <= _MOST_KEPT_CELLS
             scorer = Scorer(
-                geometry, residuals, _prices(axis, 1, price), keep, problem.working.whitener
+                geometry, residuals, _prices(axis, 1, price), keep, problem.working.whitener, tester
             )
             scores, self._kept[index] = source.scan(
                 scorer, geometry.step, self._kept[index], self._progress
@@ -55,15 +59,33 @@ class Screener:
         return np.hstack(parts)
 
     def _score_matrix(
-        self, index: int, matrix: Array, axis: SampledAxis, residuals: Array, price: float
+        self,
+        index: int,
+        matrix: Array,
+        axis: SampledAxis,
+        residuals: Array,
+        price: float,
+        tester: Tester | None,
     ) -> Array:
         problem = self.problem
-        design = problem.weigh(problem.standardised(matrix, axis).design())
+        plain = problem.standardised(matrix, axis).design()
+        design = problem.weigh(plain)
         if self._kept[index] is None:
             outside = project_out(problem.base, design)
             self._kept[index] = nested_orthonormaliser(outside[None], problem.floor)[0]
         effects = residuals.T @ design @ self._kept[index]
-        return priced_gains(effects[:, :, None], _prices(axis, matrix.shape[1], price))
+        scores = priced_gains(effects[:, :, None], _prices(axis, matrix.shape[1], price))
+        if tester is None:
+            return scores
+        root = self._kept[index]
+        statistics = tester.statistics(
+            effects[0, :, None] * np.sqrt(len(design)),
+            root.any(axis=0)[:, None],
+            np.ones(1, dtype=bool),
+            lambda _: (plain @ root).T[None],
+            matrix.shape[1],
+        )
+        return np.vstack([statistics, scores])
 
 
 def _prices(axis: SampledAxis, columns: int, price: float) -> Array:

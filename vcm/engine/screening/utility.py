@@ -19,12 +19,13 @@ from vcm.engine.numerics.linalg import (
     nested_orthonormaliser,
 )
 from vcm.engine.screening.column_source import Batch
-from vcm.engine.screening.moments import Geometry, shifted_product
+from vcm.engine.screening.moments import Geometry, far_shifts, shifted_product
+from vcm.engine.screening.significance import Tester
 
 # Forming G loses this factor in precision at most; worse columns go through a QR decomposition.
 _WORST_CONDITION = 1e6
+_UNEVEN = 3.0
 _EXACT_CELLS = 500_000
-_ROWS_PEEKED = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,8 @@ class Scorer:
         Whether to return the factors for another pass.
     whitener : Whitener or None
         If rows are dependent. The base and the residuals are then already whitened.
+    tester : Tester or None
+        Its statistics, for the first residual, then come before the scores.
     """
 
     def __init__(
@@ -58,9 +61,10 @@ class Scorer:
         prices: Array,
         keep: bool,
         whitener: Whitener | None,
+        tester: Tester | None = None,
     ) -> None:
         self.geometry, self.residuals, self.prices, self.keep = geometry, residuals, prices, keep
-        self.whitener = whitener
+        self.whitener, self.tester = whitener, tester
 
     @cached_property
     def _multipliers(self) -> list[Array]:
@@ -82,12 +86,29 @@ class Scorer:
             sums = shifted_product(self._residual_products, batch, factors.shifts)
         sums = sums.reshape(-1, len(self.prices), batch.shape[1])
         effects = np.einsum("abk,rbk->rak", factors.roots, sums)
-        return priced_gains(effects, self.prices), factors if self.keep else None
+        scores = priced_gains(effects, self.prices)
+        if self.tester is not None:
+            scores = np.vstack([self._tested(self.tester, batch, factors, effects[0]), scores])
+        return scores, factors if self.keep else None
+
+    def _tested(self, tester: Tester, batch: Batch, factors: Factors, effects: Array) -> Array:
+        roots, functions = factors.roots, self.geometry.unweighted.T
+
+        def designs(columns: Indices) -> Array:
+            values = batch[:, columns].T - (
+                0.0 if factors.shifts is None else factors.shifts[columns, None]
+            )
+            return np.asarray(roots[:, :, columns].transpose(2, 0, 1) @ functions * values[:, None])
+
+        # A column that is spread evenly over the rows has a root near a multiple of the identity.
+        lengths = np.einsum("abk,abk->ak", roots, roots)
+        is_uneven = lengths.max(axis=0) > _UNEVEN * lengths[0]
+        return tester.statistics(effects * np.sqrt(len(batch)), lengths > 0, is_uneven, designs)
 
     def _first_pass(self, batch: Batch) -> tuple[Array, Factors]:
         geometry, count = self.geometry, batch.shape[1]
         size = geometry.functions.shape[1]
-        shifts = _shifts(batch) if geometry.has_intercept else np.zeros(count)
+        shifts = far_shifts(batch) if geometry.has_intercept else np.zeros(count)
         needed = shifts if shifts.any() else None
         with np.errstate(all="ignore"):  # columns that overflow or are singular are redone below
             gram, levels, crossed = geometry.sums(batch, needed, self._multipliers)
@@ -110,7 +131,7 @@ class Scorer:
     def _whitened_factors(self, batch: Batch) -> Factors:
         """Whitening mixes the rows, so no sum can be taken an interval at a time."""
         size, count = self.geometry.functions.shape[1], batch.shape[1]
-        shifts = _shifts(batch) if self.geometry.has_intercept else np.zeros(count)
+        shifts = far_shifts(batch) if self.geometry.has_intercept else np.zeros(count)
         roots = np.zeros((size, size, count))
         self._redo(roots, batch, np.arange(count), shifts)
         return Factors(roots, shifts if shifts.any() else None)
@@ -148,9 +169,3 @@ def priced_gains(effects: Array, prices: Array) -> Array:
         if np.isfinite(prices[function]):
             np.maximum(best, gains[:, function] - prices[function], out=best)
     return best
-
-
-def _shifts(batch: Batch) -> Array:
-    """The first value of each column that lies far from zero, which would cancel its spread."""
-    top = batch[:_ROWS_PEEKED].astype(np.float64)
-    return np.where(np.abs(top[0]) > 8 * np.ptp(top, axis=0), top[0], 0.0)

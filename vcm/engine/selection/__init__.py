@@ -8,8 +8,13 @@ pool       a few candidates, and the refit of any model among them
 previews   the deviances of many neighbouring models at once
 criterion  what a model scores
 path       models along a grid of lambda, from the next two
+cross_validation  lambda by held-out error
 penalties  a value, a slope and a curvature each
 solver     group-penalised least squares
+search     the state of a search
+finish     its end, with ways out of a local minimum
+remaining  signal that is spread over many candidates
+stand_ins  what could replace a chosen term
 finishing  single steps that improve the criterion
 evidence   the robust check that each term must pass
 """

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
 
+from vcm.engine.selection.penalties import PENALTIES
 from vcm.errors import VCMError, require_choice, require_count
 
 
@@ -24,17 +25,19 @@ class Control:
         The most terms to select, besides those in ``keep=``. By default the model may have
         three coefficients for every four rows.
     a : float
-        SCAD's second parameter, above 2.
+        The second parameter of SCAD and MCP, above 2.
     n_lambdas : int
         Points on the geometric grid of lambda, which starts where the first term enters.
     lambda_ratio : float
         The grid ends at this share of the lambda at which the weakest term would enter alone.
     lambdas : sequence of float, optional
         A grid of your own, in place of the two settings above.
-    criterion : {"ebic", "bic"}
+    criterion : {"ebic", "bic", "cv"}
         ``"bic"`` is ``n log(RSS/n) + k L log n`` of the shrunken fit. ``"ebic"`` refits each
         set, charges a term for the shape it needs plus ``2 log p``, and ends with single steps
-        that add, drop, swap or reshape a term.
+        that add, drop, swap or reshape a term. ``"cv"`` takes the lambda whose shrunken fit
+        predicts best, with the screening repeated in each fold. It keeps more terms, some of them
+        noise.
     penalty_norm : {"fit", "curve"}
         Penalise the size of a term's contribution to the fit, which is free of units, or the
         size of its curve in the covariate's own units.
@@ -43,6 +46,10 @@ class Control:
         allows for outliers, unequal variance and clusters. None turns this off.
     smooth : bool
         Whether the final curves are smoothed by REML.
+    penalty : {"scad", "mcp", "lasso"}
+        The group penalty along the path.
+    folds : int
+        For ``"cv"``. A fold holds whole groups, and its share of a binary response's events.
 
     Examples
     --------
@@ -59,10 +66,12 @@ class Control:
     n_lambdas: int = 30
     lambda_ratio: float = 0.01
     lambdas: tuple[float, ...] | None = None
-    criterion: Literal["ebic", "bic"] = "ebic"
+    criterion: Literal["ebic", "bic", "cv"] = "ebic"
     penalty_norm: Literal["fit", "curve"] = "fit"
     check_level: float | None = 0.02
     smooth: bool = True
+    penalty: Literal["scad", "mcp", "lasso"] = "scad"
+    folds: int = 10
 
     @classmethod
     def paper(cls, **changes: Any) -> "Control":
@@ -84,7 +93,7 @@ class Control:
         return cls(**printed | changes)
 
     def __post_init__(self) -> None:
-        for name, least in (("K", 0), ("q", 1), ("p0", 1), ("n_lambdas", 2)):
+        for name, least in (("K", 0), ("q", 1), ("p0", 1), ("n_lambdas", 2), ("folds", 2)):
             require_count(name, getattr(self, name), least)
         if self.max_terms is not None:
             require_count("max_terms", self.max_terms, 1)
@@ -92,7 +101,8 @@ class Control:
         _require_between("lambda_ratio", self.lambda_ratio, 0, 1)
         if self.check_level is not None:
             _require_between("check_level", self.check_level, 0, math.inf)
-        require_choice("criterion", self.criterion, ("ebic", "bic"))
+        require_choice("criterion", self.criterion, ("ebic", "bic", "cv"))
+        require_choice("penalty", self.penalty, tuple(PENALTIES))
         require_choice("penalty_norm", self.penalty_norm, ("fit", "curve"))
         require_choice("smooth", self.smooth, (True, False))
         if self.lambdas is not None:

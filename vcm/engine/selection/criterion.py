@@ -7,7 +7,7 @@ import numpy as np
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.screening.problem import Problem, Shapes
 from vcm.engine.selection.pool import Pool
-from vcm.engine.selection.previews import simplifications
+from vcm.engine.selection.previews import additions, simplifications
 
 _SLACK = 8.0
 
@@ -54,7 +54,7 @@ class Criterion:
         """These candidates, each at the shape it needs while the others keep their splines."""
         shapes = {}
         for number, deviances in zip(numbers, simplifications(pool, numbers), strict=True):
-            options = np.array(pool.candidates[number].axis.basis.shapes)
+            options = np.array(pool.candidates[number].axis.shapes)
             sizes = options * pool.size(number, 1)
             shapes[number] = int(options[np.argmin(self.value(deviances[sizes], sizes, 0))])
         return self.refitted(pool, shapes)
@@ -102,3 +102,20 @@ class LikelihoodCriterion(Criterion):
             return model
         lack_of_fit = self._discounted(pool.problem.exact_fit(shapes).misfit)
         return replace(model, value=float(lack_of_fit + self.price(model.df, len(shapes))))
+
+
+def extensions(
+    pool: Pool, criterion: Criterion, others: Shapes, numbers: list[int], with_none: bool = False
+) -> list[tuple[float, Shapes]]:
+    """Previews of `others` with each of these candidates, at each of its shapes."""
+    refit, options = pool.refit(others), []
+    if with_none:
+        options.append((float(criterion.value(refit.deviance, refit.df, len(others))), others))
+    for alike, deviances, dfs in additions(pool, refit, numbers):
+        values = criterion.value(deviances, dfs, len(others) + 1)
+        options += [
+            (row[pool.size(number, shape) - 1], {**others, number: shape})
+            for number, row in zip(alike, values.tolist(), strict=True)
+            for shape in pool.candidates[number].axis.shapes
+        ]
+    return options

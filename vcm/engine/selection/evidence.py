@@ -5,6 +5,8 @@ useful. This test turns the regression round: it holds the residuals fixed, what
 and asks whether they predict the covariate. Under the null that is an ordinary F test.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 
@@ -17,6 +19,9 @@ from vcm.engine.selection.pool import Pool
 _CLIP = 2.5
 _CLIPPINGS = 4
 _SPREAD_UPDATES = 10
+# A local variance is unusual from this many times the median. Its rows must weigh as so many of the
+# largest.
+_LARGE, _LEAST_ROWS = 1.5, 4
 
 
 def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> float:
@@ -28,32 +33,58 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     # The weights join the residuals, so that the test holds even if they are not precisions.
     roots, ones = pool.problem.roots[:, None], np.ones(sample.size)
     covariates = span(covariates / roots, 0.0)
-    spread = _local_spread(axis.splines, np.sum(covariates**2, axis=1))[:, None]
+    spread = _local_spread(axis.coarsest.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread
     residual = pool.correlation.power(pool.residual(others)[:, None], -1.0) * roots * spread
-    # Any function of the residual is as valid, and a bounded one cannot let one row decide.
-    for _ in range(_CLIPPINGS):
-        bound = _CLIP * np.sqrt(np.mean(residual**2))
-        residual = residual.clip(-bound, bound)
 
     estimates = [RandomIntercept.estimate(sample, ones, column) for column in covariates.T]
     correlation = max(estimates, key=lambda estimate: estimate.ratio)
     covariates = span(correlation.power(covariates, -0.5), 0.0)
-    predictors = correlation.power(residual * axis.functions[:, :shape], 0.5)
-    floor = RANK_TOLERANCE * float(np.linalg.norm(predictors))
-    effects = nested_orthonormaliser(predictors[None], floor)[0].T @ predictors.T @ covariates
-
     count, units = covariates.shape[1], correlation.effective_size
     used = pool.fixed_rank + sum(pool.size(*entry) for entry in others.items())
     freedom = units * (1 - used / sample.size)
-    sizes = np.array(
-        [size for size in axis.basis.shapes if size <= shape and size < freedom], dtype=int
+
+    def smallest_tail(predictors: Array, shapes: Sequence[int]) -> float:
+        predictors = correlation.power(predictors, 0.5)
+        floor = RANK_TOLERANCE * float(np.linalg.norm(predictors))
+        effects = nested_orthonormaliser(predictors[None], floor)[0].T @ predictors.T @ covariates
+        sizes = np.array([size for size in shapes if size < freedom], dtype=int)
+        shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * sample.size / units
+        tails = scipy.special.betainc(
+            count * (freedom - sizes) / 2, count * sizes / 2, 1 - shares.clip(max=1)
+        )
+        return float(tails.min(initial=1.0))
+
+    # Any function of the residual is as valid, and a bounded one cannot let one row decide.
+    p_value = smallest_tail(
+        _clipped(residual) * axis.functions[:, :shape],
+        [size for size in axis.shapes if size <= shape],
     )
-    shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * sample.size / units
-    tails = scipy.special.betainc(
-        count * (freedom - sizes) / 2, count * sizes / 2, 1 - shares.clip(max=1)
-    )
-    return float(tails.min(initial=1.0))
+    if (
+        shape > axis.coarsest.basis.size
+        and (focused := _where_large(axis.splines, residual)) is not None
+    ):
+        p_value = min(p_value, smallest_tail(focused, [1]))
+    return p_value
+
+
+def _clipped(residual: Array) -> Array:
+    for _ in range(_CLIPPINGS):
+        bound = _CLIP * np.sqrt(np.mean(residual**2))
+        residual = residual.clip(-bound, bound)
+    return residual
+
+
+def _where_large(splines: Array, residual: Array) -> Array | None:
+    """The residual in the stretches where it is unusually large, as a narrow peak would make it.
+
+    Few rows carry such a peak, too few for a test that must also find its place. None if they are
+    so few that one could decide.
+    """
+    local = _local_spread(splines, residual[:, 0] ** 2)[:, None]
+    excess = np.sqrt((1 - _LARGE * np.median(local**2) / local**2).clip(min=0))
+    focused = (residual / local).clip(-_CLIP, _CLIP) * excess
+    return focused if np.sum(focused**2) > _LEAST_ROWS * np.max(focused**2) > 0 else None
 
 
 def _local_spread(splines: Array, squares: Array) -> Array:

@@ -1,16 +1,15 @@
 """Single steps that improve the criterion: add, drop, swap or reshape one term."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import descending
 from vcm.engine.screening.problem import Shapes
-from vcm.engine.selection.criterion import Criterion, ScoredModel
+from vcm.engine.selection.criterion import Criterion, ScoredModel, extensions
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool
-from vcm.engine.selection.previews import additions
 from vcm.engine.selection.size_cap import SizeCap
 
 _SMALLEST_GAIN = 1e-6
@@ -41,8 +40,16 @@ class Finisher:
         self._visited: set[frozenset[tuple[int, int]]] = set()
         self.capped = False
 
-    def descend(self, pool: Pool, criterion: Criterion, shapes: Shapes) -> Iterator[Move]:
-        """Steps within a pool, until none helps."""
+    def descend(
+        self,
+        pool: Pool,
+        criterion: Criterion,
+        shapes: Shapes,
+        groups: Sequence[Sequence[int]] = (),
+    ) -> Iterator[Move]:
+        """Steps within a pool, until none helps. Each of these `groups` may enter at
+        once.
+        """
         self._criterion = criterion
         model = self._criterion.refitted(pool, shapes)
         while True:
@@ -51,6 +58,7 @@ class Finisher:
             move = (
                 self._revise(pool, model)
                 or self._add(pool, model)
+                or self._add_together(pool, model, groups)
                 or self._check(pool, model)
                 or self._swap(pool, model)
             )
@@ -63,20 +71,32 @@ class Finisher:
         options: list[tuple[float, Shapes]] = []
         for number in model.shapes:
             others = _without(model.shapes, number)
-            options += self._extensions(pool, others, [number], with_none=True)
+            options += extensions(pool, self._criterion, others, [number], with_none=True)
         for better in self._improvements(pool, model, options):
             return Move("reshape" if len(better.shapes) == len(model.shapes) else "drop", better)
         return None
 
     def _add(self, pool: Pool, model: ScoredModel) -> Move | None:
         outside = [number for number in pool.candidates if number not in model.shapes]
-        return self._admit("add", pool, model, self._extensions(pool, model.shapes, outside))
+        return self._admit(
+            "add", pool, model, extensions(pool, self._criterion, model.shapes, outside)
+        )
+
+    def _add_together(
+        self, pool: Pool, model: ScoredModel, groups: Sequence[Sequence[int]]
+    ) -> Move | None:
+        options: list[tuple[float, Shapes]] = []
+        for *others, last in (group for group in groups if model.shapes.keys().isdisjoint(group)):
+            for order in range(len(pool.candidates[last].axis.coarsest.shapes)):
+                shapes = {n: pool.candidates[n].axis.shapes[: order + 1][-1] for n in others}
+                options += extensions(pool, self._criterion, {**model.shapes, **shapes}, [last])
+        return self._admit("join", pool, model, options)
 
     def _swap(self, pool: Pool, model: ScoredModel) -> Move | None:
         outside = [number for number in pool.candidates if number not in model.shapes]
         options: list[tuple[float, Shapes]] = []
         for number in model.shapes:
-            options += self._extensions(pool, _without(model.shapes, number), outside)
+            options += extensions(pool, self._criterion, _without(model.shapes, number), outside)
         return self._admit("swap", pool, model, options)
 
     def _check(self, pool: Pool, model: ScoredModel) -> Move | None:
@@ -92,8 +112,10 @@ class Finisher:
         self, action: str, pool: Pool, model: ScoredModel, options: list[tuple[float, Shapes]]
     ) -> Move | None:
         for better in self._improvements(pool, model, options):
-            (newcomer,) = better.shapes.keys() - model.shapes.keys()
-            if self._level is None or _p_value(pool, better.shapes, newcomer) <= self._level:
+            newcomers, level = better.shapes.keys() - model.shapes.keys(), self._level
+            if level is None or all(
+                _p_value(pool, better.shapes, one) <= level for one in newcomers
+            ):
                 if self._cap.allows(list(better.shapes)):
                     return Move(action, better)
                 self.capped = True
@@ -112,23 +134,6 @@ class Finisher:
             refitted = self._criterion.refitted(pool, options[index][1])
             if refitted.value < bar:
                 yield refitted
-
-    def _extensions(
-        self, pool: Pool, others: Shapes, numbers: list[int], with_none: bool = False
-    ) -> list[tuple[float, Shapes]]:
-        """The criterion of `others` with each of these candidates, at each of its shapes."""
-        refit, value = pool.refit(others), self._criterion.value
-        options = []
-        if with_none:
-            options.append((float(value(refit.deviance, refit.df, len(others))), others))
-        for alike, deviances, dfs in additions(pool, refit, numbers):
-            values = value(deviances, dfs, len(others) + 1)
-            options += [
-                (row[pool.size(number, shape) - 1], {**others, number: shape})
-                for number, row in zip(alike, values.tolist(), strict=True)
-                for shape in pool.candidates[number].axis.basis.shapes
-            ]
-        return options
 
 
 def _without(shapes: Shapes, number: int) -> Shapes:

@@ -34,12 +34,13 @@ class Path:
     models: list[ScoredModel]
     converged: bool
     capped: bool
+    tolerance: float = 1e-7
 
     @property
     def best(self) -> int:
         """The first point whose criterion is lowest, up to rounding."""
         values = np.array([model.value for model in self.models])
-        return int(np.argmax(values <= values.min() + 1e-7))
+        return int(np.argmax(values <= values.min() + self.tolerance))
 
 
 def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int, float]]:
@@ -72,8 +73,8 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
     empty = criterion.refitted(pool, {})
     if not groups or pool.target @ pool.target <= pool.problem.smallest_rss:
         return Path([], np.zeros(1), np.zeros((1, 0)), [empty], True, False)
-    numbers, solver = _solver(groups, multipliers, pool.target / np.sqrt(rows), strategy.penalty)
-    grid = _grid(solver.entry_lambdas(), control)
+    numbers, solver = solver_for(groups, multipliers, pool.target / np.sqrt(rows), strategy.penalty)
+    grid = lambda_grid(solver.entry_lambdas(), control)
     theta, converged, stale = np.zeros(solver.design.shape[1]), True, 0
     scored: dict[tuple[int, ...], ScoredModel] = {(): empty}
     norms, models = [], []
@@ -87,7 +88,7 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
         if not strategy.refits and pool.problem.fit is not None:
             scored[active] = criterion.refitted(pool, pool.splines(active))
         elif not strategy.refits:
-            scored[active] = _shrunken(
+            scored[active] = shrunken_model(
                 pool, criterion, active, solver.target - solver.design @ theta
             )
         elif active not in scored:
@@ -110,7 +111,7 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
     return Path(numbers, grid[: len(models)], np.array(norms), models, converged, capped)
 
 
-def _solver(
+def solver_for(
     groups: dict[int, Array], multipliers: dict[int, float], target: Array, penalty: Penalty
 ) -> tuple[list[int], GroupSolver]:
     """The candidates in the order of the solver's groups, and the solver."""
@@ -121,7 +122,7 @@ def _solver(
     return numbers, GroupSolver([groups[number] for number in numbers], target, weights, penalty)
 
 
-def _shrunken(
+def shrunken_model(
     pool: Pool, criterion: Criterion, active: Sequence[int], residual: Array
 ) -> ScoredModel:
     """A model scored by the solver's own residual, each term being charged for its whole basis."""
@@ -130,7 +131,7 @@ def _shrunken(
     return ScoredModel(pool.splines(active), df, float(criterion.value(deviance, df, len(active))))
 
 
-def _grid(entries: Array, control: Control) -> Array:
+def lambda_grid(entries: Array, control: Control) -> Array:
     if control.lambdas is not None:
         return np.array(control.lambdas)
     largest = max(entries.max(), np.finfo(float).tiny ** 0.5)

@@ -104,16 +104,26 @@ class Pool:
         """The response less its fit by a model, over the sample's own rows."""
         return self._residuals(shapes, slice(-1, None), self.problem.residual[:, None])[:, 0]
 
+    def shrunken_residual(self, shapes: Shapes, fitted: Array) -> Array:
+        """Likewise for any fit by that model's columns, given in the compressed rows."""
+        return self._residuals(
+            shapes, slice(-1, None), self.problem.residual[:, None], fitted[:, None]
+        )[:, 0]
+
     def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
         """A candidate's (n, k) columns less their fit by a model."""
         columns, start = self.candidates[number].columns, self._columns[number].start
         weighted = self.problem.weigh(columns)
         return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
 
-    def _residuals(self, shapes: Shapes, place: slice, values: Array) -> Array:
+    def _residuals(
+        self, shapes: Shapes, place: slice, values: Array, fitted: Array | None = None
+    ) -> Array:
         held = self.fixed_rank
         left, singular, right = truncated_svd(self.design(shapes), self.problem.floor)
-        coefficients = right / singular @ (left.T @ self._factor[held:, place])
+        coefficients = (
+            right / singular @ (left.T @ (self._factor[held:, place] if fitted is None else fitted))
+        )
         rest, values = self._factor[:held, place].copy(), values.copy()
         sizes = [self.size(number, shape) for number, shape in shapes.items()]
         for number, rows in zip(shapes, slices_of(sizes), strict=True):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from vcm.engine.selection.control import Control
-from vcm.engine.selection.penalties import Penalty, Scad
+from vcm.engine.selection.penalties import PENALTIES, Penalty
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class Strategy:
         screening by the same prices; or else by its shrunken fit, with whole splines.
     finishes : bool
         Whether single steps follow the last round.
+    restarts : bool
+        Whether those may start afresh from the terms that averaging favours.
     """
 
     control: Control
@@ -28,10 +30,15 @@ class Strategy:
     charges_search: bool
     refits: bool
     finishes: bool
+    restarts: bool = True
 
     @classmethod
     def of(cls, control: Control) -> "Strategy":
-        extended = control.criterion == "ebic"
+        extended = control.criterion != "bic"
         return cls(
-            control, Scad(control.a), charges_search=extended, refits=extended, finishes=extended
+            control,
+            PENALTIES[control.penalty](control.a),
+            charges_search=extended,
+            refits=extended,
+            finishes=extended,
         )

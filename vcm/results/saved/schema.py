@@ -18,7 +18,9 @@ from vcm.engine.model.regression import Axis, Block, Inputs, Regression
 from vcm.engine.model.sample import Sample
 from vcm.engine.selection.control import Control
 from vcm.formula.expressions import Environment
+from vcm.results.averaged import Averaged
 from vcm.results.saved.archive import Document
+from vcm.results.saved.average_schema import read_averaged, write_averaged
 from vcm.results.saved.dependence_schema import (
     read_dependence,
     read_variances,
@@ -39,18 +41,22 @@ from vcm.results.trace import NamedModel, NamedStep, Trace
 
 # Control is public, so the names of its settings are kept for good.
 _CONTROL_SETTINGS = (
-    "K q p0 max_terms a n_lambdas lambda_ratio lambdas criterion penalty_norm check_level smooth"
+    "K q p0 max_terms a n_lambdas lambda_ratio lambdas criterion penalty_norm check_level smooth "
+    "penalty folds"
 )
 
 
 @dataclass(frozen=True, eq=False)
 class SavedModel:
-    """All that a file holds. `trace` is None unless the model was selected."""
+    """All that a file holds. `trace` is None unless the model was selected, and `averaged` unless
+    it was averaged.
+    """
 
     software: str
     design: Design
     fit: Fit
     trace: Trace | None
+    averaged: Averaged | None = None
 
 
 def write_document(model: SavedModel) -> Document:
@@ -59,6 +65,7 @@ def write_document(model: SavedModel) -> Document:
         **_write_design(model.design),
         "fit": _write_fit(model.fit),
         "selection": None if model.trace is None else _write_selection(model.trace),
+        "average": None if model.averaged is None else write_averaged(model.averaged),
     }
 
 
@@ -69,6 +76,7 @@ def read_document(document: Document) -> SavedModel:
         design,
         _read_fit(document["fit"], design.regression),
         None if selection is None else _read_selection(selection),
+        read_averaged(document["average"]) if document.get("average") else None,
     )
 
 
@@ -277,6 +285,8 @@ def _write_selection(trace: Trace) -> Document:
         "candidates": trace.candidates,
         "kept": list(trace.kept),
         "steps": steps,
+        "cv_spreads": trace.cv_spreads,
+        "stand_ins": trace.stand_ins,
         "path": {
             "lambdas": trace.lambdas,
             "models": list(map(model, trace.models)),
@@ -304,6 +314,8 @@ def _read_selection(entry: Document) -> Trace:
             NamedStep(s["action"], model(s["model"]), s["passed"], s["admitted"], s["threshold"])
             for s in entry["steps"]
         ),
+        cv_spreads=entry.get("cv_spreads"),
+        stand_ins=entry.get("stand_ins"),
         lambdas=path["lambdas"],
         models=tuple(map(model, path["models"])),
         best=path["best"],

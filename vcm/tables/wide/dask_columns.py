@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from itertools import accumulate
 from typing import Any
 
 import dask
@@ -12,7 +13,7 @@ from dask.callbacks import Callback
 
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.threads import serial_blas
-from vcm.engine.screening.column_source import Batch, Progress, Work
+from vcm.engine.screening.column_source import Batch, Progress, Turn, Work, take_turns
 from vcm.tables.wide.local_columns import RowFilter, as_run
 
 
@@ -51,6 +52,8 @@ class DaskColumns:
     What a pass keeps stays on the workers. Dask recomputes it from the graph if one is lost.
     """
 
+    is_local = False
+
     def __init__(self, array: Any, columns: Indices, keep_rows: RowFilter) -> None:
         self._array, self._keep_rows = array[:, as_run(columns)], keep_rows
         if self._array.numblocks[0] > 1:
@@ -86,6 +89,38 @@ class DaskColumns:
         # Later passes return the factors they were given, so the first pass's copies serve.
         kept = kept or [dask.delayed(operator.getitem)(pair, 1) for pair in pairs]
         return np.hstack(scores), kept
+
+    def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
+        """What is kept comes back between passes, or else each would lengthen the graph."""
+        widths = self._array.chunks[1]
+        chunks = zip(
+            self._array.to_delayed()[0], accumulate(widths, initial=0), widths, strict=False
+        )
+        starts = [(chunk, first) for chunk, first, width in chunks if width]
+        task, memos = dask.delayed((turn, self._keep_rows, step), traverse=False), []
+        carried = dask.delayed(carried, traverse=False)
+        for (chunk, first), own in zip(starts, kept or [None] * len(starts), strict=True):
+            own = dask.delayed(own, traverse=False)
+            carried, memo = dask.delayed(_turn_on_chunk, nout=2)(chunk, task, first, carried, own)
+            memos.append(memo)
+        carried, *memos = dask.compute(carried, *memos)
+        return carried, memos
+
+
+def _turn_on_chunk(
+    chunk: Any, task: tuple[Turn, RowFilter, int], first: int, carried: Any, memos: Any
+) -> tuple[Any, Any]:
+    turn, keep_rows, step = task
+    with serial_blas():
+        return take_turns(
+            lambda at: keep_rows(_dense(chunk[:, at])),
+            chunk.shape[1],
+            turn,
+            step,
+            carried,
+            memos,
+            first,
+        )
 
 
 def _cluster_client() -> Any:

@@ -8,7 +8,15 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
 from vcm.engine.numerics.threads import thread_map
-from vcm.engine.screening.column_source import Batch, Progress, Work, batch_width, take_rows
+from vcm.engine.screening.column_source import (
+    Batch,
+    Progress,
+    Turn,
+    Work,
+    batch_width,
+    take_rows,
+    take_turns,
+)
 
 # Returns the given columns, with all rows, in any real dtype.
 Reader = Callable[[slice | Indices], Batch]
@@ -70,6 +78,7 @@ class LocalColumns:
     columns: Indices
     keep_rows: RowFilter
     filled: Indices = field(init=False)
+    is_local = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "filled", np.zeros(self.width, dtype=np.intp))
@@ -101,6 +110,9 @@ class LocalColumns:
             memos.append(memo)
             progress.advance(batch_scores.shape[1])
         return np.hstack(scores), memos
+
+    def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
+        return take_turns(self._block, self.width, turn, step, carried, kept)
 
     def incomplete_rows(self, columns: Indices, rows: int) -> Mask:
         """Which of the `rows` in use have a gap in any of these columns."""

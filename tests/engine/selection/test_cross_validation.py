@@ -1,0 +1,100 @@
+"""grpreg's choices: three penalties, and lambda by cross-validation."""
+
+import numpy as np
+import pytest
+from helpers import problem_of, splines, tensor
+from numpy.testing import assert_allclose
+
+import vcm
+from vcm.engine.selection import cross_validation
+from vcm.engine.selection.penalties import PENALTIES
+
+FORMULA = "y ~ vc(. | w)"
+
+
+def control(**changes):
+    return vcm.Control(**{"criterion": "cv", "folds": 4} | changes)
+
+
+@pytest.mark.parametrize("name", PENALTIES)
+def test_a_penalty_has_its_slope_and_curvature(name):
+    penalty, norms, lambdas = PENALTIES[name](3.0), np.linspace(0.013, 5, 40), np.ones(40)
+    for function, derivative in (
+        (penalty.value, penalty.slope),
+        (penalty.slope, penalty.curvature),
+    ):
+        change = function(norms + 1e-6, lambdas) - function(norms - 1e-6, lambdas)
+        assert_allclose(change / 2e-6, derivative(norms, lambdas), atol=1e-6)
+
+
+def test_the_lasso_shrinks_most_and_mcp_least():
+    data = vcm.datasets.simulate(3, p=4).data[["y", "w", "x1"]]
+    sizes = [
+        vcm.select(
+            FORMULA, data, method="scad", control=vcm.Control.paper(penalty=name, lambdas=[1.0])
+        )._trace.norms[0, 0]
+        for name in ("lasso", "scad", "mcp")
+    ]
+    assert sizes[0] < sizes[1] < sizes[2]
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_cross_validation_keeps_the_true_terms(penalty, tmp_path):
+    truth = vcm.datasets.simulate(3, p=60)
+    best = vcm.select(FORMULA, truth.data, control=control(penalty=penalty))
+    path = best.cv_path
+    assert set(truth.terms) <= set(best.selected) == set(path.terms[path.error.idxmin()])
+    assert 0.9 < path.error.min() < 1.6
+    best.save(tmp_path / "best.vcm")
+    assert_allclose(
+        vcm.load(tmp_path / "best.vcm").plot_cv().axes[0].lines[0].get_ydata().astype(float),
+        path.error,
+    )
+
+
+def test_the_error_without_a_penalty_is_that_of_least_squares(data):
+    data, folds = data[["y", "w", "a", "b"]], np.arange(200) % 4
+    with pytest.warns(vcm.VCMWarning, match="rows as independent"):
+        best = vcm.select(FORMULA, data, method="scad", groups=folds, control=control(lambdas=[0]))
+    design, errors = tensor(splines(data.w), np.ones(200), data.a, data.b), []
+    for train in (folds != fold for fold in range(4)):
+        errors += list(
+            data.y[~train]
+            - design[~train] @ np.linalg.lstsq(design[train], data.y[train], rcond=None)[0]
+        )
+    assert_allclose(best.cv_path.error, np.mean(np.square(errors)), rtol=1e-5)
+
+
+def test_screening_within_the_folds_does_not_flatter_noise():
+    data = vcm.datasets.simulate(3, n=200, p=1000).data
+    data["y"] = np.random.default_rng(0).standard_normal(200)
+    assert (
+        vcm.select(FORMULA, data, control=control(penalty="lasso")).cv_path.error.min()
+        > 0.95 * data.y.var()
+    )
+
+
+def test_folds_share_out_the_events(data):
+    problem = problem_of("I(a > 1.3) ~ vc(b | w)", data, family="binomial")
+    folds = cross_validation._folds(problem.regression, problem.family, 5, np.random.default_rng(0))
+    assert np.ptp(np.bincount(folds, data.a > 1.3)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("family", "formula"),
+    [
+        ("binomial", FORMULA),
+        ("cox", "Surv(time, event) ~ vc(. | w)"),
+        ("cox", "Surv(time, event) ~ vc(. - w | time)"),
+    ],
+)
+def test_other_families(family, formula):
+    data = vcm.datasets.simulate(3, p=8, family=family).data
+    assert {"x1", "x3"} <= set(vcm.select(formula, data, family=family, control=control()).selected)
+
+
+def test_refusals(data):
+    with pytest.raises(vcm.VCMError, match="no cross-validation"):
+        vcm.select("y ~ vc(a + b | w)", data).plot_cv()
+    with pytest.raises(vcm.VCMError, match="groups="):
+        vcm.select("y ~ vc(a + b | w) + (1 | k)", data, control=control())

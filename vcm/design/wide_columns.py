@@ -1,0 +1,98 @@
+"""Find all of a model's plain numeric columns in new data, without reading them one by one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcm.design.bulk import Bulk
+from vcm.design.new_data import locate
+from vcm.design.recipe import FeatureColumn
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.screening.column_source import ColumnSource, Matrix
+from vcm.errors import VCMError
+from vcm.tables.column_types import ColumnType
+from vcm.tables.table import Table
+from vcm.tables.wide.features import Features
+from vcm.tables.wide.plink import Variant, is_flipped
+
+
+@dataclass(frozen=True, eq=False)
+class WideColumns:
+    """What identifies some columns of the frame, or of the features.
+
+    Attributes
+    ----------
+    names : sequence of str
+    positions : ndarray or None
+        Among `count` features; None for columns of the frame.
+    alleles : ndarray of shape (columns, 2), or None
+        The counted allele and the other one, for genotypes.
+    fillings : ndarray or None
+        What a gap takes, if gaps are filled.
+    """
+
+    names: Sequence[str]
+    positions: Indices | None
+    count: int
+    alleles: NDArray[np.str_] | None
+    fillings: Array | None
+
+    @classmethod
+    def of(cls, bulk: Bulk, fillings: Array | None) -> "WideColumns":
+        if (features := bulk.features) is None:
+            return cls(list(bulk.names), None, 0, None, fillings)
+        return cls(
+            bulk.names, bulk.columns, features.shape[1], _alleles(features, bulk.columns), fillings
+        )
+
+    def source(self, table: Table, rows: Indices) -> tuple[ColumnSource, Indices]:
+        """These columns on some rows of a table, and those of them that count the other allele."""
+        flipped = np.zeros(0, dtype=np.intp)
+        if self.positions is None or table.features is None:
+            return self._in_frame(table, rows), flipped
+        features, places = table.features, self._places(table.features)
+        if self.alleles is not None and (found := _alleles(features, places)) is not None:
+            differ = np.flatnonzero(found[:, 0] != self.alleles[:, 0])
+            variants = (
+                (
+                    self.names[at],
+                    _variant(self.alleles[at]),
+                    _variant(found[at]),
+                )
+                for at in differ.tolist()
+            )
+            flipped = differ[np.array([is_flipped(*one) for one in variants], dtype=bool)]
+        return Bulk(table, features, places).source(rows, fill=False), flipped
+
+    def _places(self, features: Features) -> Indices:
+        assert self.positions is not None
+        if features.names is None:
+            locate("", FeatureColumn(0, self.count, None), features)  # which refuses another count
+            return self.positions
+        found = [features.position(name) for name in self.names]
+        for at in (at for at, place in enumerate(found) if place is None):
+            found[at] = locate(self.names[at], FeatureColumn(0, self.count, None), features)
+        return np.array(found, dtype=np.intp)
+
+    def _in_frame(self, table: Table, rows: Indices) -> ColumnSource:
+        places = table.names.get_indexer(list(self.names))
+        if self.positions is not None and (places < 0).any():
+            raise VCMError("The model reads its candidates from features. Pass features= too.")
+        if (places >= 0).all() and table.is_numeric[places].all():
+            return Bulk(table, None, places).source(rows, fill=False)
+        columns = [ColumnType("number").conform(table.raw(name), name) for name in self.names]
+        return Matrix(
+            np.column_stack([one.to_numpy(float, na_value=np.nan)[rows] for one in columns])
+        )
+
+
+def _variant(alleles: NDArray[np.str_]) -> Variant:
+    return Variant(str(alleles[0]), str(alleles[1]), None)
+
+
+def _alleles(features: Features, places: Indices) -> NDArray[np.str_] | None:
+    if features.genotypes is None:
+        return None
+    return np.array(features.genotypes.variants[["allele", "other"]].to_numpy()[places], dtype=str)

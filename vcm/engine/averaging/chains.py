@@ -1,0 +1,341 @@
+"""Runs of the variational updates from different starts.
+
+They advance together, so that the columns are read once for all of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from vcm.engine.averaging.mixture import PROFILES, SMALLEST, sizes_for
+from vcm.engine.averaging.scaling import Precision
+from vcm.engine.averaging.sweep import Beliefs, Memo, Running, Sweeper, sweep_term
+from vcm.engine.families.binomial import Binomial
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.numerics.arrays import Array, slices_of
+from vcm.engine.numerics.compiling import repays_compiling
+from vcm.engine.numerics.linalg import orthonormaliser_of, solve_singular
+from vcm.engine.screening.column_source import Progress, batch_width
+from vcm.engine.screening.problem import Problem, Shapes
+
+# The sweeps before which the weights and the correlation within clusters are renewed.
+_RENEWALS = (0, 3, 10, 30)
+_EAGERNESS, _EAGER_SWEEPS = 0.7, 20
+_MOST_REMEMBERED_CELLS = 50_000_000
+# NumPy's time for one candidate's update, in seconds.
+_UPDATE_SECONDS, _TYPICAL_SWEEPS = 1e-4, 30
+# Sweeps end once no chain's bound on the log-likelihood gains this much.
+_SETTLED, _MOST_SWEEPS = 0.02, 200
+# A component counts as an effect if it explains this many noise variances.
+_LEAST_EFFECT = 4.0
+# The prior is estimated as if there were this many more candidates without an effect. Among a few,
+# it would otherwise take the largest noise for small effects.
+_EXTRA_NULLS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a chain begins.
+
+    Attributes
+    ----------
+    is_dense : bool
+        Whether its prior at first gives many candidates small effects, or a few large ones.
+    learns : bool
+        Whether the sizes of its prior are then estimated. The profiles always are.
+    is_eager : bool
+        Whether it understates the noise at first. While many terms are missing the noise is large,
+        and a chain that believed it would never let them in.
+    model : mapping
+        The shapes of candidates that begin at their least-squares curves.
+    """
+
+    is_dense: bool
+    learns: bool = True
+    is_eager: bool = False
+    model: Shapes = field(default_factory=dict)
+
+
+class Chains:
+    """On a problem's working rows; or with `is_logistic`, on its binary response itself.
+
+    `sets` may hold only some of the problem's candidates, whose `numbers` are then given. The
+    others count as having no effect.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        starts: Sequence[Start],
+        is_logistic: bool = False,
+        numbers: Sequence[int] | None = None,
+    ) -> None:
+        self.problem, self._is_logistic = problem, is_logistic
+        self.sets = problem.sets if numbers is None else problem.among(numbers)
+        self.count, self._learns = (
+            sum(one.count for one in self.sets),
+            np.array([one.learns for one in starts]),
+        )
+        self._base = problem.base_design()
+        self._base = self._base @ orthonormaliser_of(
+            self._base * problem.roots[:, None], problem.floor
+        )
+        self._first = [_least_squares_start(problem, self._base, start.model) for start in starts]
+        if numbers is not None:
+            places = {number: place for place, number in enumerate(sorted(numbers))}
+            self._first = [
+                (fit, {places[n]: curve for n, curve in own.items()}) for fit, own in self._first
+            ]
+        predictors = np.array([fit for fit, _ in self._first])
+        self.running = Running(np.zeros_like(predictors), predictors, np.zeros((0, 0)))
+        self.doubt, self.shares, self._unit = (
+            np.zeros(len(starts)),
+            np.ones(len(starts)),
+            problem.working.mean_weight,
+        )
+        self.precision = Precision(
+            problem.roots**2, problem.sample.clusters, np.zeros(problem.sample.units)
+        )
+        # Counts may be overdispersed, but the working residuals of these are too wild to tell.
+        is_binary = (
+            isinstance(problem.family, Binomial)
+            and np.isin(problem.regression.response, (0, 1)).all()
+        )
+        self._is_known = is_logistic or is_binary or problem.regression.follow_up is not None
+        variance = 1 / self._unit if self._is_known else float(np.mean(problem.residual**2))
+        self.sizes = sizes_for(problem.sample.size, max(variance, problem.smallest_rss, 1e-200))
+        self.weights = np.array([self._first_weights(start) for start in starts])
+        self.noise, self.bound = np.full(len(starts), variance), np.full(len(starts), -np.inf)
+        self._kept: list[Any] = [None] * len(self.sets)
+        self._layouts: dict[int, Any] = {}
+        if repays_compiling(self.count * _TYPICAL_SWEEPS * _UPDATE_SECONDS):
+            from vcm.engine.averaging.kernel import Layout
+
+            self._layouts = {one.axis: Layout(problem.first_axes[one.axis]) for one in self.sets}
+        self.sweeps, self._eagerness = (
+            0,
+            np.array([_EAGERNESS if one.is_eager else 1.0 for one in starts]),
+        )
+
+    def _first_weights(self, start: Start) -> Array:
+        rows, sizes = self.problem.sample.size, self.sizes[1:] / self.sizes[1] * SMALLEST
+        if start.is_dense:  # each size explains as much as the next, and half the variance in all
+            weights = (rows / 2 / len(sizes) / sizes / self.problem.count).clip(max=1 / len(sizes))
+        else:
+            weights = np.where(sizes > 2, 1.0, 1e-3)
+            weights *= min(max(len(start.model), 1) / self.problem.count, 0.3) / weights.sum()
+        return np.append(max(1 - weights.sum(), 0.05), weights) / (
+            max(1 - weights.sum(), 0.05) + weights.sum()
+        )
+
+    def run(self, progress: Progress) -> bool:
+        """Sweep until the chains settle, and say whether they did."""
+        quiet = 0
+        while (quiet < 2 or self.sweeps <= _EAGER_SWEEPS) and self.sweeps < _MOST_SWEEPS:
+            before = self.bound
+            self.sweep(progress)
+            # Late gains are small beside the bound's differences between starts, on any scale.
+            enough = _SETTLED * max(1.0, self.problem.sample.size / 400)
+            quiet = quiet + 1 if np.abs(self.bound - before).max() < enough else 0
+        return quiet >= 2
+
+    def sweep(self, progress: Progress) -> None:
+        """Update the base, every candidate, and then the prior and the noise."""
+        is_renewed = self.sweeps in _RENEWALS and (
+            self.sweeps == 0 or self._is_logistic or self.precision.clusters is not None
+        )
+        if is_renewed:
+            self._renew()
+        self._update_base()
+        if self.sweeps == 0:
+            self._update_noise(np.zeros(len(self.noise)))
+        beliefs, pattern = (
+            self.beliefs(),
+            self.running.scores[0].copy() if is_renewed else None,
+        )
+        running = replace(self.running, tallies=np.zeros((len(self.noise), len(self.sizes) + 2)))
+        progress.expect(self.count)
+        first = 0
+        for index, candidates in enumerate(self.sets):
+            running = self._sweep_set(index, first, beliefs, pattern, running)
+            first += candidates.count
+            progress.advance(candidates.count)
+        self.running, self.sweeps = running, self.sweeps + 1
+        tallies, spreads, divergence = running.tallies[:, :-2], *running.tallies[:, -2:].T
+        self.bound = self._update_noise(spreads) - divergence
+        tallies = tallies + np.append(
+            _EXTRA_NULLS + self.problem.count - self.count, np.full(len(self.sizes) - 1, 1e-3)
+        )
+        self.weights = np.where(
+            self._learns[:, None],
+            tallies / tallies.sum(axis=1, keepdims=True),
+            _with_profiles(self.weights, tallies),
+        )
+
+    def beliefs(self) -> Beliefs:
+        counts = 1.0 * (self.sizes >= _LEAST_EFFECT * self.noise[:, None])
+        noise = self.noise * (self._eagerness if self.sweeps < _EAGER_SWEEPS else 1.0)
+        return Beliefs(
+            self.sizes,
+            np.log(self.weights),
+            counts,
+            noise,
+            self.shares,
+            self.precision,
+        )
+
+    def _sweep_set(
+        self, index: int, first: int, beliefs: Beliefs, pattern: Array | None, running: Running
+    ) -> Running:
+        candidates, rows = self.sets[index], self.problem.sample.size
+        axis, source = self.problem.first_axes[candidates.axis], candidates.columns
+        starts = {
+            number - first: np.array([own.get(number, 0 * some[number]) for _, own in self._first])
+            for _, some in self._first
+            for number in some
+            if first <= number < first + candidates.count
+        }
+        if isinstance(source, np.ndarray):
+            candidate = self.problem.standardised(source, axis)
+            running, self._kept[index] = sweep_term(
+                candidate, beliefs, pattern, starts.get(0), running, self._kept[index]
+            )
+            return running
+        remembers = self.count * rows <= _MOST_REMEMBERED_CELLS and source.is_local
+        sweeper = Sweeper(
+            axis, beliefs, pattern, starts, remembers, self._layouts.get(candidates.axis)
+        )
+        running, self._kept[index] = source.in_turn(
+            sweeper, batch_width(rows), running, self._kept[index]
+        )
+        return running
+
+    def memos(self, index: int) -> list[Memo]:
+        """Those of a set's batches, in order."""
+
+        def flattened(kept: Any) -> list[Memo]:
+            return (
+                [kept]
+                if isinstance(kept, Memo)
+                else [memo for one in kept for memo in flattened(one)]
+            )
+
+        return flattened(self._kept[index])
+
+    @property
+    def moderation(self) -> Array:
+        """What shrinks a log odds, so that it gives the probability averaged over its doubt."""
+        return np.asarray((1 + np.pi * self.doubt / 8 * self._is_logistic) ** -0.5)
+
+    def _linearised(self) -> tuple[Array, Array]:
+        """Each chain's working residuals and weights."""
+        working, predictor = self.problem.working, self.running.predictor
+        if not self._is_logistic:
+            return working.target - predictor, np.broadcast_to(
+                self.problem.roots**2, predictor.shape
+            )
+        regression, moderation = self.problem.regression, self.moderation[:, None]
+        chances = scipy.special.expit(moderation * (predictor + regression.inputs.offset)).clip(
+            1e-6, 1 - 1e-6
+        )
+        slopes = moderation * chances * (1 - chances)
+        return (
+            regression.response - chances
+        ) / slopes, slopes * regression.sample.prior_weights / self._unit
+
+    def _renew(self) -> None:
+        residuals, weights = (one[0] for one in self._linearised())
+        sample, roots = self.problem.sample, np.sqrt(weights)
+        # A binary response's working residuals are too wild to show a correlation.
+        ratio = (
+            0.0
+            if self._is_logistic
+            else RandomIntercept.estimate(sample, roots, roots * residuals).ratio
+        )
+        discounts = ratio / (1 + ratio * np.bincount(sample.codes, weights))
+        self.precision = Precision(np.array(weights), sample.clusters, discounts)
+
+    def _update_base(self) -> None:
+        for _ in range(2 if self._is_logistic else 1):
+            residuals, weights = self._linearised()
+            for chain, row_weights in enumerate(weights):
+                own = replace(self.precision, weights=row_weights)
+                weighted = own.times(self._base.T)
+                move = self._base @ solve_singular(
+                    weighted @ self._base, weighted @ residuals[chain]
+                )
+                move *= min(1.0, 2 / np.abs(move).max(initial=1e-300)) if self._is_logistic else 1.0
+                self.running.predictor[chain] += move
+                self.running.scores[chain] = own.times(residuals[chain] - move)
+        self.shares = weights.sum(axis=1) / self.precision.weights.sum()
+
+    def _update_noise(self, spreads: Array) -> Array:
+        """Given the summed posterior variances. Returns each chain's expected log-likelihood."""
+        self.doubt, regression = spreads / self.precision.weights.sum(), self.problem.regression
+        if self._is_logistic:
+            predictors = self.running.predictor + regression.inputs.offset
+            deviances = np.array(
+                [self.problem.family.deviance(regression, one) for one in predictors]
+            )
+            return np.asarray(-(deviances + spreads * self.shares * self._unit) / 2)
+        squares = np.sum(self.running.scores * self._linearised()[0], axis=1) + spreads
+        if self._is_known:
+            return np.asarray(-squares / self.noise / 2)
+        rows = self.problem.sample.size - self._base.shape[1]
+        self.noise = np.maximum(squares / rows, 1e-12 * self.sizes[1])
+        return np.asarray(-rows / 2 * np.log(self.noise))
+
+    def coefficients_of(self, number: int) -> Array:
+        """A single column's, of shape (chains, L)."""
+        index, at = self.problem.locate(number)
+        for memo in self.memos(index):
+            if at < len(memo.scaling.shifts):
+                return np.asarray(
+                    memo.means[:, at] @ memo.scaling.roots[at] * memo.scaling.multipliers[at]
+                )
+            at -= len(memo.scaling.shifts)
+        raise IndexError(number)
+
+    def inclusion(self) -> Array:
+        """Of shape (chains, candidates)."""
+        return np.hstack(
+            [memo.inclusion for index in range(len(self.sets)) for memo in self.memos(index)]
+        )
+
+
+def _with_profiles(weights: Array, tallies: Array) -> Array:
+    """Each size keeps its weight, which is divided among the profiles as the tallies are."""
+    sizes = weights[:, 1:].reshape(len(weights), -1, PROFILES).sum(axis=2, keepdims=True)
+    profiles = tallies[:, 1:].reshape(len(weights), -1, PROFILES).sum(axis=1, keepdims=True) + 1
+    divided = sizes * profiles / profiles.sum(axis=2, keepdims=True)
+    return np.column_stack([weights[:, 0], divided.reshape(len(weights), -1)])
+
+
+def _least_squares_start(
+    problem: Problem, base: Array, model: Shapes
+) -> tuple[Array, dict[int, Array]]:
+    """The predictor, and the candidates' coefficients for their columns as given."""
+    candidates = dict(zip(model, problem.read(list(model)), strict=True))
+    designs = [
+        base,
+        *(
+            candidates[number].leading(min(shape, candidates[number].axis.coarsest.basis.size))
+            for number, shape in model.items()
+        ),
+    ]
+    design = np.hstack(designs)
+    found = np.linalg.lstsq(
+        design * problem.roots[:, None], problem.working.target * problem.roots, rcond=1e-8
+    )[0]
+    coefficients = {}
+    for (number, one), at in zip(
+        candidates.items(), slices_of(part.shape[1] for part in designs)[1:], strict=True
+    ):
+        multipliers = np.tile(one.multipliers, one.axis.coarsest.basis.size)
+        coefficients[number] = multipliers * np.append(
+            found[at], np.zeros(len(multipliers) - len(found[at]))
+        )
+    return design @ found, coefficients

@@ -1,0 +1,128 @@
+"""Average over all the candidates, from several starts.
+
+Three chains estimate their prior: from a sparse start, from a selected model, and from a dense
+start. They are mixed by their bounds on the likelihood. Among correlated columns such a chain
+gives each signal to too few of them, so a fourth keeps the dense prior throughout. It takes over
+the prediction if the dense start does clearly better than the other two.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vcm.engine.averaging.chains import Chains, Start
+from vcm.engine.averaging.sharing import Sharing, shared_evidence
+from vcm.engine.families.family import Family
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.column_source import Progress
+from vcm.engine.screening.problem import Problem, Shapes
+
+_SPARSE, _SELECTED, _DENSE, _FIXED = range(4)
+# Bounds are discounted by this before mixing, for they are loose by different amounts.
+_TEMPER = 2.0
+# The fourth chain's least share, and the lead in the bound from which it has most of the rest.
+_LEAST_SHARE, _CLEAR_LEAD = 0.2, 3.0
+# It has no share if it leaves much more noise than the others, in this ratio.
+_MORE_NOISE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """The posterior curves of some columns, in the ordered functions of one axis.
+
+    A column contributes its value less its shift, times its curve. `coefficients` and their
+    `variances` have shape (columns, L).
+    """
+
+    axis: int
+    shifts: Array
+    coefficients: Array
+    variances: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """`curves` has an entry for each of the problem's sets, and `inclusion` for each candidate."""
+
+    curves: list[Curves]
+    inclusion: Array
+    noise: float
+    sweeps: int
+    settled: bool
+
+
+def can_average(family: Family) -> bool:
+    return family.is_least_squares or (family.name, family.link.name) == ("binomial", "logit")
+
+
+def average(problem: Problem, selected: Shapes, progress: Progress) -> Average:
+    starts = [
+        Start(False, is_eager=True),
+        Start(False, model=selected),
+        Start(True),
+        Start(True, learns=False),
+    ]
+    chains = Chains(problem, starts, is_logistic=not problem.family.is_least_squares)
+    settled = chains.run(progress)
+    learned = np.append(scipy.special.softmax(chains.bound[:_FIXED] / _TEMPER), 0.0)
+    shares = _with_the_fixed_prior(chains, learned)
+    curves = [_curves(chains, index, shares) for index in range(len(problem.sets))]
+    inclusion = (learned @ chains.inclusion()).clip(0, 1)
+    for move in shared_evidence(chains, int(learned.argmax()), inclusion, progress):
+        _make(move, problem, curves, inclusion)
+    noise = float(shares @ chains.noise) * problem.working.mean_weight
+    return Average(curves, inclusion.clip(0, 1), noise, chains.sweeps, settled)
+
+
+def _with_the_fixed_prior(chains: Chains, learned: Array) -> Array:
+    lead = chains.bound[_DENSE] - chains.bound[:_DENSE].max()
+    excess = max(chains.noise[_FIXED] / (learned @ chains.noise) - 1, 0)
+    share = _LEAST_SHARE * np.exp(-((excess / _MORE_NOISE) ** 2))
+    share += (
+        (1 - share)
+        * scipy.special.expit(lead - _CLEAR_LEAD)
+        * np.exp(-((excess / _MORE_NOISE) ** 2))
+    )
+    return np.append((1 - share) * learned[:_FIXED], share)
+
+
+def _curves(chains: Chains, index: int, shares: Array) -> Curves:
+    candidates, memos = chains.sets[index], chains.memos(index)
+    moderation, means, variances = chains.moderation[:, None, None], [], []
+    for memo in memos:
+        each = memo.coefficients() * moderation
+        means.append(np.tensordot(shares, each, 1))
+        variances.append(
+            np.tensordot(shares, memo.coefficient_variances() + (each - means[-1]) ** 2, 1)
+        )
+    if not isinstance(columns := candidates.columns, np.ndarray):
+        shifts = np.concatenate([memo.scaling.shifts for memo in memos])
+        return Curves(candidates.axis, shifts, np.vstack(means), np.vstack(variances))
+    axis = chains.problem.first_axes[candidates.axis]
+    multipliers = chains.problem.standardised(columns, axis).multipliers[:, None]
+    mean, variance = (one[0].reshape(axis.basis.size, -1).T for one in (means, variances))
+    return Curves(
+        candidates.axis,
+        columns.mean(axis=0) * axis.has_intercept,
+        mean * multipliers,
+        variance * multipliers**2,
+    )
+
+
+def _make(move: Sharing, problem: Problem, curves: list[Curves], inclusion: Array) -> None:
+    """Give each stand-in its share of a term's probability, and of its curve."""
+    places = [(curves[index], at) for index, at in map(problem.locate, move.numbers)]
+    own, at = places[0]
+    probability, curve, variances = (
+        inclusion[move.numbers[0]],
+        own.coefficients[at].copy(),
+        own.variances[at].copy(),
+    )
+    inclusion[move.numbers[0]] = own.coefficients[at] = own.variances[at] = 0.0
+    for number, (theirs, place), share, slope in zip(
+        move.numbers, places, move.shares, move.slopes, strict=True
+    ):
+        inclusion[number] += share * probability
+        theirs.coefficients[place] += share * slope * curve
+        theirs.variances[place] += share * slope**2 * (variances + (1 - share) * curve**2)

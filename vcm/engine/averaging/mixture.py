@@ -1,0 +1,59 @@
+"""The prior of a candidate's effects: zero, or normal with one of a few profiles and sizes.
+
+Effects are in the candidate's own orthonormal coordinates, from the constant to the roughest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array
+
+# A constant, a line, two rates of decay with roughness, and a curve that has no level.
+PROFILES = 5
+_DECAYS = (0.5, 0.85)
+SMALLEST, _RATIO = 0.04, 3.0
+
+
+def sizes_for(rows: int, variance: float) -> Array:
+    """Of each component, the first being zero: the expected sum of squares that a term explains."""
+    count = int(np.ceil(np.log(rows / SMALLEST) / np.log(_RATIO)))
+    return np.append(0.0, np.repeat(variance * SMALLEST * _RATIO ** np.arange(count), PROFILES))
+
+
+def prior_variances(sizes: Array, functions: int, columns: int = 1) -> Array:
+    """Of shape (components, functions * columns)."""
+    orders = np.arange(functions)
+    profiles = np.array(
+        [orders < 1, orders < 2, *(decay**orders for decay in _DECAYS), orders > 0], dtype=float
+    )
+    profiles = np.repeat(profiles, columns, axis=1)
+    profiles /= profiles.sum(axis=1, keepdims=True)
+    return sizes[:, None] * profiles[(np.arange(len(sizes)) - 1) % PROFILES]
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The `shares` of the components, the effects' moments, and the log Bayes factor."""
+
+    shares: Array
+    mean: Array
+    square: Array
+    evidence: Array
+
+    @classmethod
+    def of(cls, effects: Array, noise: Array, variances: Array, log_weights: Array) -> "Posterior":
+        """For (..., L) observed effects with this `noise` variance, and (..., K) prior weights."""
+        effects, noise = effects[..., None, :], noise[..., None, :]
+        kept = variances / (variances + noise)
+        logs = (
+            log_weights
+            + np.sum(kept * effects**2 / noise + np.log1p(-kept.clip(max=1 - 1e-16)), axis=-1) / 2
+        )
+        peak = logs.max(axis=-1, keepdims=True)
+        shares = np.exp(logs - peak)
+        total = shares.sum(axis=-1, keepdims=True)
+        shares /= total
+        mean = np.sum(shares[..., None] * kept * effects, axis=-2)
+        square = np.sum(shares[..., None] * ((kept * effects) ** 2 + kept * noise), axis=-2)
+        return cls(shares, mean, square, (peak + np.log(total))[..., 0])

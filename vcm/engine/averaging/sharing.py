@@ -1,0 +1,83 @@
+"""Share a term's probability with the close correlates that would do as well in its place.
+
+The updates give all of a signal to whichever of several alike candidates they meet first. So each
+likely term is taken out in turn, and its correlates compete for what it explained.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vcm.engine.averaging.chains import Chains
+from vcm.engine.averaging.mixture import Posterior, prior_variances
+from vcm.engine.averaging.scaling import scaled
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.column_source import Progress
+from vcm.engine.screening.correlations import close_to
+from vcm.engine.screening.thresholds import ranked
+
+_LIKELY, _MOST_TERMS, _MOST_CORRELATES = 0.3, 200, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    """A term and then its stand-ins, their `shares`, and the slope of the term's column on each."""
+
+    numbers: list[int]
+    shares: Array
+    slopes: Array
+
+
+def shared_evidence(
+    chains: Chains, chain: int, inclusion: Array, progress: Progress
+) -> list[Sharing]:
+    """For single columns along one axis, by the beliefs of one chain."""
+    problem = chains.problem
+
+    def axis_of(number: int) -> int | None:
+        candidates = problem.sets[problem.locate(number)[0]]
+        return None if isinstance(candidates.columns, np.ndarray) else candidates.axis
+
+    likely = [
+        n
+        for n in ranked(inclusion, (), _MOST_TERMS).tolist()
+        if inclusion[n] > _LIKELY and axis_of(n) is not None
+    ]
+    groups = (
+        [number, *(other for other in close if axis_of(other) == axis_of(number))]
+        for number, close in close_to(problem, likely, _MOST_CORRELATES, progress).items()
+    )
+    return [_compete(chains, chain, numbers) for numbers in groups if len(numbers) > 1]
+
+
+def _compete(chains: Chains, chain: int, numbers: list[int]) -> Sharing:
+    candidates, beliefs = chains.problem.read(numbers), chains.beliefs()
+    multipliers = np.concatenate([one.multipliers for one in candidates])
+    columns, functions = (
+        np.hstack([one.columns for one in candidates]),
+        candidates[0].axis.functions,
+    )
+    share, noise, scores = beliefs.shares[chain], beliefs.noise[chain], chains.running.scores[chain]
+    scaling = scaled(
+        columns,
+        np.zeros(len(numbers)),
+        np.ones(len(numbers)),
+        functions,
+        beliefs.precision,
+        scores,
+    )
+    # What the correlates already hold is part of the same signal.
+    curves = (
+        np.array([chains.coefficients_of(number)[chain] for number in numbers])
+        / multipliers[:, None]
+    )
+    scores = scores + share * beliefs.precision.times(np.sum(columns @ curves * functions, axis=1))
+    effects = np.einsum("kab,bk->ka", scaling.roots, functions.T * scores @ columns) / share
+    log_weights = np.where(beliefs.counts[chain] > 0, beliefs.log_weights[chain], -1e300)
+    variances = prior_variances(beliefs.sizes, functions.shape[1])
+    evidence = Posterior.of(
+        effects, noise / share * scaling.inflation, variances, log_weights
+    ).evidence
+    slopes = columns[:, 0] @ columns / np.sum(columns**2, axis=0) * multipliers / multipliers[0]
+    return Sharing(numbers, scipy.special.softmax(evidence), slopes)

@@ -1,0 +1,239 @@
+"""Update each candidate's posterior in turn, against the running residuals of every chain."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.averaging.mixture import Posterior, prior_variances
+from vcm.engine.averaging.scaling import (
+    Precision,
+    Scaling,
+    orthonormalisers,
+    scaled,
+    standardisations,
+)
+from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.screening.candidate import Candidate, SampledAxis
+from vcm.engine.screening.column_source import Batch
+
+# A move smaller than this many standard errors is not worth a pass over the rows.
+SMALLEST_MOVE = 1e-3
+
+
+@dataclass(eq=False)
+class Running:
+    """What a sweep carries from one candidate to the next. Each array has a row for each chain.
+
+    Attributes
+    ----------
+    scores : ndarray of shape (chains, n)
+        The residual times the precision.
+    predictor : ndarray of shape (chains, n)
+    tallies : ndarray of shape (chains, components + 2)
+        Sums of the components' shares, of the posterior variances, and of the divergences from
+        the prior.
+    """
+
+    scores: Array
+    predictor: Array
+    tallies: Array
+
+    def copy(self) -> "Running":
+        return Running(self.scores.copy(), self.predictor.copy(), self.tallies.copy())
+
+
+@dataclass(frozen=True, eq=False)
+class Beliefs:
+    """Of each chain: its prior and its noise variance.
+
+    `shares` is the information in its rows, relative to that of the `precision`. A component
+    `counts` as an effect if it is large enough to be told from none.
+    """
+
+    sizes: Array
+    log_weights: Array
+    counts: Array
+    noise: Array
+    shares: Array
+    precision: Precision
+
+
+@dataclass(frozen=True, eq=False)
+class Memo:
+    """What is kept about a batch. The effects' `means` and `variances` are (chains, k, L)."""
+
+    scaling: Scaling
+    means: Array
+    variances: Array
+    inclusion: Array
+    batch: Batch | None
+
+    def coefficients(self) -> Array:
+        """Of the ordered functions, for the columns as they were given."""
+        scaling = self.scaling
+        return np.einsum("kab,cka->ckb", scaling.roots, self.means) * scaling.multipliers[:, None]
+
+    def coefficient_variances(self) -> Array:
+        scaling = self.scaling
+        return (
+            np.einsum("kab,cka->ckb", scaling.roots**2, self.variances)
+            * scaling.multipliers[:, None] ** 2
+        )
+
+
+class Sweeper:
+    """A `Turn` for single columns along one axis.
+
+    Parameters
+    ----------
+    pattern : ndarray or None
+        As `scaled` takes it, if the precision is new.
+    starts : mapping
+        For the first sweep: each chain's (chains, L) coefficients of some columns, by number.
+    remembers : bool
+        Whether to keep the columns themselves.
+    """
+
+    def __init__(
+        self,
+        axis: SampledAxis,
+        beliefs: Beliefs,
+        pattern: Array | None,
+        starts: Mapping[int, Array],
+        remembers: bool,
+        layout: Any,
+    ) -> None:
+        self._axis, self._beliefs, self._pattern = axis, beliefs, pattern
+        self._starts, self._remembers, self._layout = starts, remembers, layout
+        self._variances = prior_variances(beliefs.sizes, axis.basis.size)
+
+    def __call__(
+        self, read: Callable[[], Batch], first: int, running: Running, memo: Memo | None
+    ) -> tuple[Running, Memo]:
+        batch = np.asfortranarray(read()) if memo is None or memo.batch is None else memo.batch
+        running = running.copy()
+        if memo is None:
+            memo = self._begun(batch, first)
+        elif self._pattern is not None:
+            memo = self._rescaled(
+                batch, memo.scaling.shifts, memo.scaling.multipliers, memo.coefficients()
+            )
+        memo = replace(
+            memo,
+            means=memo.means.copy(),
+            variances=memo.variances.copy(),
+            inclusion=memo.inclusion.copy(),
+        )
+        if self._layout is not None:
+            self._layout.sweep(batch, memo, self._beliefs, self._variances, running)
+            return running, memo
+        scaling, functions = memo.scaling, self._axis.functions
+        for at in range(batch.shape[1]):
+            values = (batch[:, at] - scaling.shifts[at]) * scaling.multipliers[at]
+            design = values[:, None] * (functions @ scaling.roots[at].T)
+            update(design, scaling.inflation[at], self._variances, self._beliefs, running, memo, at)
+        return running, memo
+
+    def _begun(self, batch: Batch, first: int) -> Memo:
+        count = batch.shape[1]
+        coefficients = np.zeros((len(self._beliefs.noise), count, self._axis.basis.size))
+        for number, start in self._starts.items():
+            if first <= number < first + count:
+                coefficients[:, number - first] = start
+        return self._rescaled(
+            batch,
+            *standardisations(batch, self._axis.has_intercept),
+            coefficients,
+        )
+
+    def _rescaled(
+        self, batch: Batch, shifts: Array, multipliers: Array, coefficients: Array
+    ) -> Memo:
+        assert self._pattern is not None
+        scaling = scaled(
+            batch, shifts, multipliers, self._axis.functions, self._beliefs.precision, self._pattern
+        )
+        return memo_of(scaling, coefficients, batch if self._remembers else None)
+
+
+def memo_of(scaling: Scaling, coefficients: Array, batch: Batch | None) -> Memo:
+    """The inverse of `Memo.coefficients`."""
+    means, live = np.zeros_like(coefficients), scaling.roots[:, 0, 0] * scaling.multipliers > 0
+    standard = (coefficients[:, live] / scaling.multipliers[live, None]).transpose(1, 2, 0)
+    if standard.any():
+        means[:, live] = np.linalg.solve(
+            scaling.roots[live].transpose(0, 2, 1), standard
+        ).transpose(2, 0, 1)
+    return Memo(scaling, means, np.zeros_like(means), np.zeros(means.shape[:2]), batch)
+
+
+def update(
+    design: Array,
+    inflation: Array,
+    variances: Array,
+    beliefs: Beliefs,
+    running: Running,
+    memo: Memo,
+    at: int,
+) -> None:
+    """One candidate in every chain, in place. `design` holds its orthonormal columns."""
+    if not design.any():
+        return
+    effects = memo.means[:, at] + running.scores @ design / beliefs.shares[:, None]
+    noise = np.outer(beliefs.noise / beliefs.shares, inflation)
+    found = Posterior.of(effects, noise, variances, beliefs.log_weights)
+    memo.variances[:, at] = found.square - found.mean**2
+    memo.inclusion[:, at] = np.sum(found.shares * beliefs.counts, axis=1)
+    divergence = np.sum((effects * found.mean - found.square / 2) / noise, axis=1) - found.evidence
+    running.tallies += np.column_stack(
+        [found.shares, memo.variances[:, at].sum(axis=1), divergence]
+    )
+    moves = found.mean - memo.means[:, at]
+    moves[np.sum(moves**2 / noise, axis=1) < SMALLEST_MOVE**2] = 0
+    memo.means[:, at] += moves
+    change = moves @ design.T
+    running.predictor += change
+    running.scores -= beliefs.shares[:, None] * beliefs.precision.times(change)
+
+
+def sweep_term(
+    candidate: Candidate,
+    beliefs: Beliefs,
+    pattern: Array | None,
+    start: Array | None,
+    running: Running,
+    memo: Memo | None,
+) -> tuple[Running, Memo]:
+    """For a term of several columns, such as a factor. Its memo is as for one wide column."""
+    design, precision, columns = candidate.design(), beliefs.precision, candidate.columns.shape[1]
+    if pattern is not None:
+        roots = orthonormalisers((precision.times(design.T) @ design)[:, :, None], columns)[:, :, 0]
+        inflation = np.ones(len(roots))
+        if precision.clusters is not None:
+            effects = design @ roots.T
+            together = np.sum(precision.totals(effects, pattern) ** 2, axis=0)
+            inflation = (together * reciprocal(pattern**2 @ effects**2)).clip(min=1)
+        coefficients = (
+            np.zeros((len(beliefs.noise), 1, len(roots))) if memo is None else memo.coefficients()
+        )
+        if memo is None and start is not None:
+            coefficients[:, 0] = start * np.tile(
+                reciprocal(candidate.multipliers), len(roots) // columns
+            )
+        memo = memo_of(
+            Scaling(np.zeros(1), np.ones(1), roots[None], inflation[None]), coefficients, None
+        )
+    assert memo is not None
+    variances = prior_variances(beliefs.sizes, candidate.axis.basis.size, columns)
+    update(
+        design @ memo.scaling.roots[0].T,
+        memo.scaling.inflation[0],
+        variances,
+        beliefs,
+        running,
+        memo,
+        0,
+    )
+    return running, memo

@@ -1,0 +1,91 @@
+"""A pass that relates every candidate to a few given ones.
+
+It takes each column to have the same spread all along the exposure, which makes it one matrix
+product. So it only proposes: whatever it finds is then fitted exactly.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array, Indices, descending, reciprocal
+from vcm.engine.screening.column_source import Batch, Progress, Work, batch_width
+from vcm.engine.screening.moments import products_and_squares
+from vcm.engine.screening.problem import Problem
+
+# Columns count as close from this correlation up, and as one and the same from the second.
+CLOSE, SAME = 0.5, 1 - 1e-7
+
+
+def unit_columns(columns: Array, weights: Array) -> Array:
+    """Centred, and of length one under the weights; zero if flat."""
+    centred = columns - weights @ columns / weights.sum()
+    return centred * reciprocal(np.sqrt(weights @ centred**2), 1e-12)
+
+
+class UnitProducts:
+    """Gives the products of some (m, n) rows with a batch's `unit_columns`."""
+
+    def __init__(self, rows: Array, weights: Array) -> None:
+        self._weights, self._total = weights, float(weights.sum())
+        self._rows = np.vstack([weights, rows - np.outer(rows.sum(axis=1) / self._total, weights)])
+
+    def __call__(self, batch: Batch) -> Array:
+        products, squares = products_and_squares(self._rows, self._weights, batch)
+        spreads = squares - products[0] ** 2 / self._total
+        return products[1:] * np.sqrt(reciprocal(spreads, 1e-12 * squares))
+
+
+def scan_all(
+    problem: Problem, work_for: Callable[[int], Work], rows: int, progress: Progress
+) -> Array:
+    """Run each axis's work, which needs so many `rows` of products, over all the candidates.
+
+    A term of several columns takes the results of the one whose first result is the largest.
+    """
+    progress.expect(problem.count)
+    works, parts = {axis: work_for(axis) for axis in {one.axis for one in problem.sets}}, []
+    for candidates in problem.sets:
+        work, source = works[candidates.axis], candidates.columns
+        if isinstance(source, np.ndarray):
+            found = work(source, None)[0]
+            parts.append(found[:, [found[0].argmax()]])
+            progress.advance(1)
+        else:
+            parts.append(
+                source.scan(work, batch_width(problem.sample.size, rows // 4), None, progress)[0]
+            )
+    return np.hstack(parts)
+
+
+class _Nearest:
+    """`Work` that gives each column's largest correlation with some others, and with which."""
+
+    def __init__(self, columns: Array, weights: Array) -> None:
+        self._products = UnitProducts(unit_columns(columns, weights).T * weights, weights)
+
+    def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:
+        sizes = np.abs(self._products(batch))
+        return np.array([sizes.max(axis=0), sizes.argmax(axis=0)]), None
+
+
+def close_to(
+    problem: Problem, numbers: Sequence[int], most: int, progress: Progress
+) -> dict[int, list[int]]:
+    """For each of these candidates, up to `most` others that are closer to it than to the rest."""
+    if not numbers:
+        return {}
+    columns = [one.columns for one in problem.read(numbers)]
+    work = _Nearest(np.hstack(columns), problem.roots**2)
+    owners = np.repeat(numbers, [one.shape[1] for one in columns])
+    sizes, nearest = scan_all(problem, lambda _: work, len(owners), progress)
+    return neighbours_of(numbers, sizes, owners[nearest.astype(np.intp)], most)
+
+
+def neighbours_of(
+    numbers: Sequence[int], sizes: Array, nearest: Indices, most: int
+) -> dict[int, list[int]]:
+    """Given each candidate's largest correlation, and the one of `numbers` that it is with."""
+    close = np.setdiff1d(np.flatnonzero(sizes > CLOSE), numbers)
+    close = close[descending(sizes[close])]
+    return {number: close[nearest[close] == number][:most].tolist() for number in numbers}

@@ -1,0 +1,168 @@
+"""A pass that looks for terms which an ordinary one ranks too low.
+
+hidden  the chosen covariates nearly span it, so that little of it is left to score
+paired  it matters only beside a close correlate that nearly cancels it
+joint   likewise, beside several of the leading candidates
+sharp   its curve is too fine for the basis
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array, Indices, descending, reciprocal, slices_of
+from vcm.engine.numerics.linalg import orthonormaliser_of
+from vcm.engine.screening.column_source import Batch, Progress
+from vcm.engine.screening.correlations import CLOSE, SAME, UnitProducts, scan_all, unit_columns
+from vcm.engine.screening.problem import Problem
+
+# A pair is priced as two curves of at most this many functions each.
+_PAIR_FUNCTIONS = 4
+_MOST_COMPANIONS, _LEAST_SLOPE = 4, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Leads:
+    """For each candidate, gains in chi-squared units, less the prices of their coefficients.
+
+    Attributes
+    ----------
+    hidden : ndarray
+        Once the chosen covariates are projected out of it.
+    paired, partners : ndarray
+        Together with the best of the leaders, and that leader's number.
+    joint : ndarray
+        Once all the leaders are projected out too.
+    sharp, sharp_shapes : ndarray
+        On the best of the finer bases, and the size of that basis.
+    closeness, nearest : ndarray
+        Its largest correlation with a chosen term, and that term's number.
+    """
+
+    hidden: Array
+    paired: Array
+    partners: Indices
+    joint: Array
+    sharp: Array
+    sharp_shapes: Indices
+    closeness: Array
+    nearest: Indices
+
+
+def scout(
+    problem: Problem,
+    chosen: Sequence[int],
+    leaders: Sequence[int],
+    residual: Array,
+    price: float,
+    progress: Progress,
+) -> Leads:
+    """`residual` is weighed, and over its standard deviation. `price` is for one coefficient."""
+    candidates = dict(zip([*chosen, *leaders], problem.read([*chosen, *leaders]), strict=True))
+    weights, whitener = problem.roots**2, problem.working.whitener
+    scores = problem.roots * (residual if whitener is None else whitener.transposed(residual))
+
+    def stacked(numbers: Sequence[int]) -> tuple[Array, Indices]:
+        """The columns, led by one of zeros so that there is always one, and their owners."""
+        columns = [np.zeros((len(weights), 1)), *(candidates[n].columns for n in numbers)]
+        return unit_columns(np.hstack(columns), weights), np.repeat(
+            [-1, *numbers], [c.shape[1] for c in columns]
+        )
+
+    (held, owners), (leading, partners) = stacked(chosen), stacked(leaders)
+    rows = held.shape[1] + leading.shape[1] + 40
+    found = scan_all(
+        problem, lambda axis: _Scout(problem, axis, held, leading, scores, price), rows, progress
+    )
+    hidden, paired, partner, joint, sharp, shapes, closeness, nearest = found
+    return Leads(
+        hidden,
+        paired,
+        partners[partner.astype(np.intp)],
+        joint,
+        sharp,
+        shapes.astype(np.intp),
+        closeness,
+        owners[nearest.astype(np.intp)],
+    )
+
+
+class _Scout:
+    """The `Work` along one axis."""
+
+    def __init__(
+        self, problem: Problem, axis: int, held: Array, leading: Array, scores: Array, price: float
+    ) -> None:
+        weights, sampled = problem.roots**2, problem.finest(axis)
+        self._shapes, self._price = np.array(sampled.shapes), price
+        self._is_coarse = self._shapes <= sampled.coarsest.basis.size
+        self._to_span = orthonormaliser_of(held * problem.roots[:, None], 1e-6)
+        spanned = held @ self._to_span
+        leading = unit_columns(leading - spanned @ (spanned.T * weights @ leading), weights)
+        by_function = sampled.functions.T * scores
+        self._leaders = by_function[:_PAIR_FUNCTIONS] @ leading
+        self._to_leaders = orthonormaliser_of(leading * problem.roots[:, None], 1e-3)
+        self._places = slices_of([len(by_function), held.shape[1], leading.shape[1]])
+        self._products = UnitProducts(
+            np.vstack([by_function, held.T * weights, leading.T * weights]), weights
+        )
+
+    def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:
+        products = self._products(batch)
+        effects, links, pairings = (products[at] for at in self._places)
+        outside = reciprocal(1 - np.sum((self._to_span.T @ links) ** 2, axis=0), 1 - SAME)
+        gains, prices = (
+            np.cumsum(effects**2, axis=0)[self._shapes - 1],
+            self._price * self._shapes[:, None],
+        )
+        hidden = np.max((gains * outside - prices)[self._is_coarse], axis=0)
+        sharp = np.where(self._is_coarse[:, None], -np.inf, gains - prices)
+        paired = self._paired(
+            effects[:_PAIR_FUNCTIONS] * np.sqrt(outside), pairings * np.sqrt(outside)
+        )
+        shared = self._to_leaders.T @ pairings
+        left = reciprocal(reciprocal(outside) - np.sum(shared**2, axis=0), 1e-4)
+        partial = effects[:_PAIR_FUNCTIONS] - self._leaders @ self._to_leaders @ shared
+        joint = np.cumsum(partial**2 * left - self._price, axis=0).max(axis=0)
+        links = np.abs(links)
+        shapes = self._shapes[sharp.argmax(axis=0)]
+        return np.array(
+            [
+                hidden,
+                *paired,
+                joint,
+                sharp.max(axis=0),
+                shapes,
+                links.max(axis=0),
+                links.argmax(axis=0),
+            ]
+        ), None
+
+    def _paired(self, effects: Array, links: Array) -> tuple[Array, Array]:
+        leaders, columns = np.nonzero((np.abs(links) > CLOSE) & (np.abs(links) < SAME))
+        link, own, other = links[leaders, columns], effects[:, columns], self._leaders[:, leaders]
+        each = (own**2 + other**2 - 2 * link * own * other) / (1 - link**2) - 2 * self._price
+        gains, best, partners = (
+            np.cumsum(each, axis=0).max(axis=0),
+            np.full(links.shape[1], -np.inf),
+            np.zeros(links.shape[1]),
+        )
+        order = np.argsort(gains, kind="stable")  # so that the best for each column is written last
+        best[columns[order]], partners[columns[order]] = gains[order], leaders[order]
+        return best, partners
+
+
+def companions(
+    problem: Problem, number: int, leaders: Sequence[int], chosen: Sequence[int]
+) -> list[int]:
+    """The few leaders that do most to explain a candidate's first column."""
+    numbers = [*leaders, *chosen, number]
+    columns = unit_columns(
+        np.column_stack([one.columns[:, 0] for one in problem.read(numbers)]), problem.roots**2
+    )
+    columns *= problem.roots[:, None]
+    slopes = np.abs(np.linalg.lstsq(columns[:, :-1], columns[:, -1], rcond=1e-6)[0][: len(leaders)])
+    return [
+        leaders[at] for at in descending(slopes)[:_MOST_COMPANIONS] if slopes[at] > _LEAST_SLOPE
+    ]

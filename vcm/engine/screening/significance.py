@@ -1,0 +1,235 @@
+"""Each candidate's tests that its curve is zero, and that it is constant, from the screening pass.
+
+Under least squares they are exact F tests. A score test in another family has a heavy tail when a
+few rows with unlikely responses carry a term, so a large one is cut down to the likelihood ratio
+along the same direction. A robust test is Hotelling's, on the scores of the rows or clusters.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
+from vcm.engine.numerics.linalg import project_out
+from vcm.engine.screening.problem import Problem
+
+# The rows of a batch's results that come before its utilities.
+_WHOLE, _VARYING, _RANK, _CONSTANTS = range(4)
+STATISTICS = 4
+# A score statistic is checked below this p-value; or below the second, if few rows carry it.
+_CHECKED, _CHECKED_IF_FEW = 0.01, 0.2
+_CELLS = 300_000
+# The search along a direction, on a log scale.
+_STEPS, _LONGEST_MOVE = 5, 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Significance:
+    """Each candidate's (4, candidates) `statistics`, from which p-values follow when asked for.
+
+    The first two rows are chi-squared if `total` is infinite. Or else they are parts of that total,
+    which has `df` degrees of freedom.
+    """
+
+    statistics: Array
+    total: float
+    df: float
+    is_robust: bool
+
+    def p_values(self) -> tuple[Array, Array]:
+        """That each curve is zero, and that it is constant. A term that adds nothing has 1."""
+        whole, varying, rank, constants = self.statistics
+        left = self.total - (0.0 if self.is_robust else whole - varying)
+        return self._tail(whole, rank, self.total, self.df), self._tail(
+            varying, rank - constants, left, self.df - constants
+        )
+
+    def _tail(
+        self, statistic: Array, rank: Array, total: Array | float, df: Array | float
+    ) -> Array:
+        with np.errstate(all="ignore"):
+            if self.total == np.inf:
+                tails = scipy.special.chdtrc(rank, statistic)
+            else:
+                tails = scipy.special.betainc(
+                    (df - rank) / 2, rank / 2, (1 - statistic / total).clip(0, 1)
+                )
+        return np.where(
+            (rank > 0) & (rank < df) & (statistic > 0), np.nan_to_num(tails, nan=1.0), 1.0
+        )
+
+
+class Tester:
+    """Tests candidates against a weighed `residual`, from which `held` has been projected out."""
+
+    def __init__(self, problem: Problem, held: Array, residual: Array, cov_type: str) -> None:
+        self._held, self._residual, self._cov_type = held, residual, cov_type
+        self._weigh, self._roots, self._sample = problem.weigh, problem.roots, problem.sample
+        self._rows, self._rss, self._df = (
+            len(residual),
+            float(residual @ residual),
+            len(residual) - held.shape[1],
+        )
+        self._regression, self._fit = problem.regression, problem.fit
+        self._is_linear, self._unit, self._dispersion = (
+            problem.family.is_least_squares,
+            problem.working.mean_weight,
+            1.0,
+        )
+        if not self._is_linear:
+            pearson = max(self._rss, problem.smallest_rss) * self._unit / self._df
+            self._dispersion = problem.family.overdispersion(problem.regression, pearson)
+        self._has_dispersion = problem.family.dispersion is None
+        # A row that follow-up has split is one unit; groups= alone do not make a test robust.
+        self._by_cluster = cov_type == "cluster" or problem.sample.size > problem.rows
+
+    def significance(self, statistics: Array) -> Significance:
+        if self._cov_type != "nonrobust":
+            units = self._sample.units if self._by_cluster else self._rows
+            return Significance(statistics, units, units, is_robust=True)
+        if self._is_linear:
+            return Significance(statistics, self._rss, self._df, is_robust=False)
+        return Significance(
+            statistics, self._df if self._has_dispersion else np.inf, self._df, is_robust=False
+        )
+
+    def statistics(
+        self,
+        effects: Array,
+        ranks: Array,
+        is_uneven: Mask,
+        designs: Callable[[Indices], Array],
+        constants: int = 1,
+    ) -> Array:
+        """From k terms' (width, k) `effects`, of which `ranks` marks those that exist.
+
+        `designs` gives some terms' orthonormal columns, (terms, width, n), before they are weighed.
+        """
+        squares = effects**2 * (1.0 if self._is_linear else self._unit / self._dispersion)
+        found = np.array(
+            [
+                squares.sum(axis=0),
+                squares[constants:].sum(axis=0),
+                ranks.sum(axis=0),
+                ranks[:constants].sum(axis=0),
+            ]
+        )
+        step = max(_CELLS // (self._rows * len(effects)), 1)
+        if self._fit is not None:
+            cuts = scipy.special.chdtri(
+                np.arange(len(effects) + 1), [[_CHECKED], [_CHECKED_IF_FEW]]
+            )
+            rank, level = found[_RANK].astype(int), is_uneven.astype(int)
+            is_large = (found[_WHOLE] > cuts[level, rank]) | (
+                found[_VARYING] > cuts[level, rank - found[_CONSTANTS].astype(int)]
+            )
+            large = np.flatnonzero(is_large)
+            for some in (large[start : start + step] for start in range(0, len(large), step)):
+                found[:2, some] = np.minimum(
+                    found[:2, some],
+                    self._likelihood_ratios(self._outside(designs(some)), constants),
+                )
+        if self._cov_type != "nonrobust":
+            for some in np.array_split(np.arange(effects.shape[1]), -(-effects.shape[1] // step)):
+                robust = self._robust(self._outside(designs(some)), constants)
+                # Where no events are, a discrete response's residuals are small and all alike.
+                is_discrete = self._fit is not None and self._fit.family.reaches_limit
+                found[:2, some] = np.minimum(robust, found[:2, some]) if is_discrete else robust
+        return found
+
+    def _outside(self, designs: Array) -> Array:
+        flat = self._weigh(designs.reshape(-1, self._rows).T)
+        return np.ascontiguousarray(project_out(self._held, flat).T).reshape(designs.shape)
+
+    def _robust(self, designs: Array, constants: int) -> Array:
+        level, rest = designs[:, :constants], designs[:, constants:]
+        shares = np.linalg.pinv(level @ level.transpose(0, 2, 1), 1e-10, hermitian=True) @ level
+        rest = rest - rest @ level.transpose(0, 2, 1) @ shares
+        without_level = self._residual - np.einsum("ka,kan->kn", level @ self._residual, shares)
+        return np.array(
+            [self._hotelling(designs, self._residual[None]), self._hotelling(rest, without_level)]
+        )
+
+    @cached_property
+    def _inflation(self) -> Array | float:
+        """Of each row's score, for the freedom that the fit has taken from it."""
+        if self._cov_type == "HC3":
+            return np.sqrt(reciprocal(1 - np.einsum("ij,ij->i", self._held, self._held), 1e-8))
+        return float(np.sqrt(self._rows / self._df))
+
+    def _hotelling(self, designs: Array, residuals: Array) -> Array:
+        scores = designs * residuals[:, None]
+        totals, scores = scores.sum(axis=2), scores * self._inflation
+        if self._by_cluster:
+            places = np.arange(self._rows), self._sample.codes
+            summed = scores.reshape(-1, self._rows) @ scipy.sparse.csr_matrix(
+                (np.ones(self._rows), places)
+            )
+            scores = np.asarray(summed).reshape(*totals.shape, -1)
+        spread = scores @ scores.transpose(0, 2, 1)
+        spread += (1e-10 * np.einsum("kaa->k", spread) + 1e-300)[:, None, None] * np.eye(
+            spread.shape[1]
+        )
+        return np.asarray(
+            np.einsum("ka,ka->k", totals, np.linalg.solve(spread, totals[:, :, None])[:, :, 0])
+        )
+
+    def _likelihood_ratios(self, designs: Array, constants: int) -> Array:
+        """Along the whole curve's score; and along the rest's, once its level is fitted."""
+        assert self._fit is not None
+        designs, start = designs / self._roots, self._fit.predictor[None]
+        whole = self._climb(designs, start)[0]
+        varying = self._climb(
+            designs[:, constants:], self._climb(designs[:, :constants], start)[1]
+        )[0]
+        return np.array([whole, varying]) / self._dispersion
+
+    def _climb(self, designs: Array, start: Array) -> tuple[Array, Array]:
+        """The most deviance that steps along each design's score gain, and where they lead."""
+        assert self._fit is not None
+        family, response, weights = (
+            self._fit.family,
+            self._regression.response,
+            self._regression.sample.prior_weights,
+        )
+        score, information = family.score_and_information(response, start, weights)
+        direction = np.einsum(
+            "ka,kan->kn",
+            np.einsum("kan,kn->ka", designs, np.broadcast_to(score, designs.shape[::2])),
+            designs,
+        )
+        longest = (
+            _LONGEST_MOVE * reciprocal(np.abs(direction).max(axis=1))
+            if family.link.has_asymptote
+            else np.inf
+        )
+        at = best_place = start + 0 * direction
+        with np.errstate(all="ignore"):
+            first = family.deviances(response, family.mean(start), weights).sum(axis=1)
+            best = np.zeros(len(designs))
+            for count in range(_STEPS):
+                if count:
+                    score, information = family.score_and_information(response, at, weights)
+                length = np.sum(score * direction, axis=1) * reciprocal(
+                    np.sum(information * direction**2, axis=1)
+                )
+                at = at + np.clip(length, -longest, longest)[:, None] * direction
+                gain = first - family.deviances(response, family.mean(at), weights).sum(axis=1)
+                best_place = np.where((gain > best)[:, None], at, best_place)
+                is_done = np.abs(gain - best).max() < 0.02 * gain.min()
+                best = np.fmax(best, gain)
+                if is_done:
+                    break
+        return best, best_place
+
+
+def false_discovery_rates(p_values: Array) -> Array:
+    """Benjamini and Hochberg's adjustment."""
+    order, rates = np.argsort(p_values)[::-1], np.empty(len(p_values))
+    rates[order] = np.minimum.accumulate(
+        p_values[order] * len(order) / np.arange(len(order), 0, -1)
+    )
+    return rates

@@ -1,0 +1,166 @@
+"""The end of a search: single steps over all candidates, and ways out of a poor local minimum."""
+
+from collections.abc import Sequence
+from itertools import chain, islice
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.correlations import close_to, neighbours_of
+from vcm.engine.screening.problem import Shapes
+from vcm.engine.screening.scouting import Leads, companions, scout
+from vcm.engine.screening.thresholds import ranked
+from vcm.engine.selection.finishing import Finisher
+from vcm.engine.selection.remaining import inclusion_by_averaging, scores_are_crowded
+from vcm.engine.selection.search import Search, Step
+from vcm.engine.selection.stand_ins import MOST_TRIED, stand_ins_of
+
+_MOST_PASSES = 500
+_CANDIDATES, _LEADERS, _LEADS = 20, 40, 5
+# A lead is tried if its rough gain comes this near to its price.
+_NEAR = 8.0
+_MOST_RESTARTS = 2
+# So many more terms, as averaging counts them, are much signal.
+_MANY_MORE = 4.0
+
+
+class Finish:
+    """Advances a search until nothing that it tries lowers the criterion."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self.signal_remains = search, False
+        self._leads: Leads | None = None
+
+    def run(self) -> bool:
+        """Returns whether the size cap blocked a step."""
+        search = self._search
+        capped = self._settle(search)
+        for _ in range(_MOST_RESTARTS if search.strategy.restarts else 0):
+            self.signal_remains = False
+            if capped or not self._is_crowded():
+                break
+            inclusion = inclusion_by_averaging(
+                search.problem, search.shapes, search.screen(), search.progress
+            )
+            inclusion[search.keep] = 0.0
+            self.signal_remains = np.delete(inclusion, search.chosen).sum() > _MANY_MORE
+            leads, branch = self._leads, self._restarted(inclusion)
+            is_capped = branch is not None and self._settle(branch)
+            if branch is None or not self._is_better(branch.shapes):
+                self._leads = leads
+                break
+            search.adopt(branch)
+            capped = is_capped
+        return capped
+
+    def _settle(self, search: Search) -> bool:
+        check = search.control.check_level
+        finisher = Finisher(check and check / search.searched, search.cap)
+        for _ in range(_MOST_PASSES):
+            before = set(search.chosen)
+            best = ranked(search.screen(), search.keep + search.chosen, _CANDIDATES)
+            _descend(search, finisher, best.tolist())
+            if set(search.chosen) != before:
+                continue
+            shapes, capped = search.shapes, finisher.capped
+            numbers, groups = self._scouted(search)
+            if numbers:
+                _descend(search, finisher, numbers, groups)
+            if search.shapes == shapes:
+                return capped or finisher.capped
+        return finisher.capped
+
+    def _scouted(self, search: Search) -> tuple[list[int], list[list[int]]]:
+        """Candidates that may pay, and groups that may together. Sharp ones get finer bases."""
+        problem, taken, criterion = search.problem, search.keep + search.chosen, search.criterion
+        if search.residual @ search.residual <= problem.smallest_rss:
+            self._leads = None
+            return [], []
+        leaders, price = (
+            ranked(search.screen(), taken, _LEADERS).tolist(),
+            float(np.log(criterion.rows)),
+        )
+        residual = search.white_residual() / np.sqrt(search.variance)
+        self._leads = leads = scout(problem, taken, leaders, residual, price, search.progress)
+
+        def best(gains: Array, terms: int, excluded: list[int]) -> list[int]:
+            return [
+                n
+                for n in ranked(gains, excluded, _LEADS).tolist()
+                if gains[n] > terms * criterion.search_price - _NEAR
+            ]
+
+        # A long curve's chi-squared understates its gain in the criterion, and a chosen term has
+        # already paid for its place and its shape.
+        sharp = leads.sharp + price * leads.sharp_shapes * 0.25
+        for number, shape in search.shapes.items():
+            sharp[number] += (
+                criterion.search_price + price * shape
+                if leads.sharp_shapes[number] > shape
+                else -np.inf
+            )
+        refined = best(sharp, 1, search.keep)
+        for number in refined:
+            problem.allow_finer(number, 2 * int(leads.sharp_shapes[number]))
+        groups = [[number, int(leads.partners[number])] for number in best(leads.paired, 2, taken)]
+        for number in best(leads.joint, 3, taken):
+            if len(others := companions(problem, number, leaders, taken)) > 1:
+                groups.append([*others, number])
+        return [*best(leads.hidden, 1, taken), *refined, *chain(*groups)], groups
+
+    def _is_crowded(self) -> bool:
+        search, problem = self._search, self._search.problem
+        if self._leads is None:
+            return False
+        gains = np.delete(search.screen(), search.keep + search.chosen)
+        unit = search.variance * problem.utility_unit / problem.sample.size
+        return scores_are_crowded(problem, gains / unit, float(np.log(search.criterion.rows)))
+
+    def _restarted(self, inclusion: Array) -> Search | None:
+        """The search from the model that averaging favours, if that is another."""
+        search, numbers = self._search, ranked(inclusion, (), int(np.sum(inclusion > 0.5))).tolist()
+        while not search.cap.allows(numbers):
+            numbers.pop()
+        if len(set(numbers) - set(search.chosen)) < 2:  # single steps have been tried
+            return None
+        branch, pool = search.branch(), search.pool(numbers)
+        branch.record(pool, Step("average", search.criterion.shaped(pool, numbers)))
+        return branch
+
+    def _is_better(self, shapes: Shapes) -> bool:
+        search = self._search
+        pool, criterion = search.pool([*search.chosen, *shapes]), search.criterion
+        return (
+            criterion.refitted(pool, shapes).value
+            < criterion.refitted(pool, search.shapes).value - 1e-6
+        )
+
+    def stand_ins(self) -> dict[int, list[int]]:
+        """For each chosen term. Only its close correlates are tried."""
+        search, leads = self._search, self._leads
+        taken = search.keep + search.chosen
+        if leads is None:
+            close = close_to(search.problem, taken, MOST_TRIED, search.progress)
+        else:
+            close = neighbours_of(taken, leads.closeness, leads.nearest, MOST_TRIED)
+        found: dict[int, list[int]] = {number: [] for number in search.chosen}
+        for number in (number for number in search.chosen if close[number]):
+            pool = search.pool(search.chosen + close[number])
+            found[number] = stand_ins_of(pool, search.criterion, search.shapes, number)
+        return found
+
+
+def _descend(
+    search: Search, finisher: Finisher, numbers: list[int], groups: Sequence[Sequence[int]] = ()
+) -> None:
+    """Where refits are exact, each step moves the weights and so needs a new pool."""
+    numbers = search.chosen + numbers
+    while True:
+        pool, is_exact = search.pool(numbers), search.problem.fit is not None
+        descent = finisher.descend(pool, search.criterion, search.shapes, groups)
+        moves = list(islice(descent, 1 if is_exact else None))
+        search.steps += [Step(move.action, move.model) for move in moves[:-1]]
+        if moves:
+            search.record(pool, Step(moves[-1].action, moves[-1].model))
+        if not (moves and is_exact):
+            return

@@ -1,0 +1,47 @@
+"""Notice signal that is spread over many candidates, and let averaging propose a model for it.
+
+While most of it is missing the residual is large, so that no single term pays its price.
+"""
+
+import numpy as np
+import scipy
+
+from vcm.engine.averaging.chains import Chains, Start
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.column_source import Progress
+from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.thresholds import ranked
+
+# Scores are counted beyond the points that noise would pass so many times.
+_EXPECTED = (1.0, 3.0, 10.0, 30.0)
+_SURPRISE = 2e-3
+_MOST_AVERAGED, _MOST_CELLS = 2000, 30_000_000
+
+
+def scores_are_crowded(problem: Problem, gains: Array, price: float) -> bool:
+    """Whether more candidates score well than noise would allow.
+
+    `gains` are chi-squared, less `price` for each coefficient of the best shape.
+    """
+    shapes, grid = np.array(problem.axes[problem.sets[0].axis].shapes), np.linspace(-price, 40, 400)
+    chances = scipy.special.chdtrc(shapes, grid[:, None] + price * shapes).sum(axis=1)
+    expected = np.array([count for count in _EXPECTED if count < len(gains) / 10])
+    points = np.interp(-expected / len(gains), -chances, grid)
+    counts = np.array([np.sum(gains > point) for point in points])
+    return bool((scipy.special.gammainc(counts.clip(min=1), expected) < _SURPRISE).any())
+
+
+def inclusion_by_averaging(
+    problem: Problem, shapes: Shapes, scores: Array, progress: Progress
+) -> Array:
+    """Each candidate's, from an average over this model and the others that score best."""
+    shapes = {**problem.held, **shapes}
+    most = min(_MOST_AVERAGED, _MOST_CELLS // problem.sample.size)
+    numbers = sorted([*shapes, *ranked(scores, list(shapes), most).tolist()])
+    chains = Chains(
+        problem, [Start(False, model=shapes), Start(False, is_eager=True)], numbers=numbers
+    )
+    chains.run(progress)
+    inclusion = np.zeros(problem.count)
+    inclusion[numbers] = chains.inclusion()[chains.bound.argmax()]
+    return inclusion

@@ -1,0 +1,127 @@
+"""The state of a search, which its rounds and its finishing steps both advance."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import project_out
+from vcm.engine.screening.column_source import Progress
+from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.screener import Screener
+from vcm.engine.screening.thresholds import decoupled
+from vcm.engine.selection.criterion import Criterion, LikelihoodCriterion, ScoredModel
+from vcm.engine.selection.pool import Pool
+from vcm.engine.selection.size_cap import SizeCap
+from vcm.engine.selection.strategy import Strategy
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One entry of the history. Rounds also record what screening did."""
+
+    action: str
+    model: ScoredModel
+    passed: int | None = None
+    admitted: tuple[int, ...] = ()
+    threshold: float = np.nan
+
+
+class Search:
+    """The steps of a search so far, and the residual that they leave."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        strategy: Strategy,
+        generator: np.random.Generator,
+        progress: Progress,
+    ) -> None:
+        self.strategy, self.control, self.keep = strategy, strategy.control, list(problem.held)
+        self.generator, self.progress = generator, progress
+        self._take_up(problem)
+        self.cap = SizeCap(problem, self.fixed.shape[1], self.control.max_terms)
+        self.searched = max(problem.count - len(self.keep), 1)
+        self._leave(project_out(self.fixed, problem.residual))
+        self.steps: list[Step] = []
+        self.cautions: list[str] = []
+        self._scores: Array | None = None
+
+    @property
+    def shapes(self) -> Shapes:
+        return self.steps[-1].model.shapes if self.steps else {}
+
+    @property
+    def chosen(self) -> list[int]:
+        return list(self.shapes)
+
+    def _take_up(self, problem: Problem) -> None:
+        self.problem, self.fixed = problem, problem.base_with(self.keep)
+        self._screener: Screener | None = None
+
+    def _leave(self, residual: Array) -> None:
+        """Other families leave clusters to the robust check."""
+        problem, self.residual = self.problem, residual
+        self.correlation = RandomIntercept(problem.sample, problem.roots)
+        if problem.family.is_least_squares:
+            self.correlation = RandomIntercept.estimate(problem.sample, problem.roots, residual)
+
+    @property
+    def criterion(self) -> Criterion:
+        price = 2 * np.log(self.searched) if self.strategy.charges_search else 0.0
+        if self.problem.family.is_least_squares:
+            return Criterion(self.problem.sample.size, price, self.correlation.log_determinant)
+        df = self.fixed.shape[1] + (self.steps[-1].model.df if self.steps else 0)
+        return LikelihoodCriterion.of(self.problem, float(self.residual @ self.residual), df, price)
+
+    def pool(self, numbers: list[int]) -> Pool:
+        return Pool(self.problem, self.fixed, sorted(set(numbers)), self.correlation)
+
+    def record(self, pool: Pool, step: Step) -> None:
+        shapes = step.model.shapes
+        if not self.steps or shapes != self.steps[-1].model.shapes:
+            self._scores = None
+            if not self.problem.family.is_least_squares:
+                self._take_up(self.problem.at(shapes))
+                self.correlation = RandomIntercept(self.problem.sample, self.problem.roots)
+                pool = self.pool(list(shapes))
+        self.steps.append(step)
+        self._leave(pool.residual(shapes))
+
+    def screen(self) -> Array:
+        if self._scores is None:
+            self._scores = self._score(self.white_residual()[:, None])[0]
+        return self._scores
+
+    def screen_with_null(self) -> tuple[Array, Array]:
+        residual = self.white_residual()
+        null = decoupled(self.problem, residual, self.generator)
+        self._scores, null_scores = self._score(np.column_stack([residual, null]))
+        return self._scores, null_scores
+
+    def white_residual(self) -> Array:
+        return self.correlation.power(self.residual[:, None], -0.5)[:, 0]
+
+    @property
+    def variance(self) -> float:
+        """Of a row of `white_residual`."""
+        if isinstance(criterion := self.criterion, LikelihoodCriterion):
+            return criterion.dispersion / criterion.unit
+        return float(np.mean(self.white_residual() ** 2))
+
+    def _score(self, residuals: Array) -> Array:
+        price = self.variance * np.log(self.criterion.rows) / self.problem.sample.size
+        self._screener = self._screener or Screener(self.problem, self.progress)
+        scores = self._screener.scores(residuals, price if self.strategy.refits else 0.0)
+        return scores * self.problem.utility_unit
+
+    def branch(self) -> "Search":
+        """A copy that can be advanced, and then dropped or adopted."""
+        other = copy.copy(self)
+        other.steps = list(self.steps)
+        return other
+
+    def adopt(self, branch: "Search") -> None:
+        vars(self).update(vars(branch))

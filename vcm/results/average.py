@@ -1,0 +1,392 @@
+"""The result of `vcm.average`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.design import Design
+from vcm.design.new_data import open_table
+from vcm.design.variables import VariableRecipe
+from vcm.engine.inference.curves import lone_curve
+from vcm.engine.inference.fit import Fit
+from vcm.engine.numerics.arrays import descending
+from vcm.engine.numerics.threads import serial_blas
+from vcm.engine.screening.thresholds import ranked
+from vcm.errors import VCMError, require_choice, suggestion
+from vcm.keywords import explains_keywords
+from vcm.report.candidate_plots import draw_inclusion
+from vcm.report.page import Section, pictures
+from vcm.report.summary import Summary
+from vcm.report.text_table import TextTable, counted, number
+from vcm.results.averaged import Averaged, AveragedColumns
+from vcm.results.base import Results
+from vcm.results.curves import NamedCurve, curve_frame, draw
+from vcm.results.description import basis_in_words, formula_in_words, rows_in_words
+from vcm.results.family_description import family_facts
+from vcm.results.prediction import NewRows
+from vcm.results.saved import storage
+from vcm.results.saved.schema import SavedModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEWEST_SHOWN, _MOST_SHOWN, _MOST_DRAWN = 10, 30, 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AverageResults(Results):
+    """A model averaged over all its candidates, from `vcm.average` or `vcm.load`.
+
+    Examples
+    --------
+    >>> import vcm
+    >>> model = vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+    >>> sorted(model.selected)
+    ['x1', 'x2', 'x3', 'x4']
+    """
+
+    _design: Design
+    _fit: Fit
+    _averaged: Averaged
+
+    @property
+    def formula(self) -> str:
+        """As it was given."""
+        return self._design.formula
+
+    @property
+    def family(self) -> str:
+        """``"gaussian"`` or ``"binomial"``."""
+        return self._design.family.name
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._design.regression.sample.size
+
+    @property
+    def inclusion(self) -> pd.Series:
+        """By term: the probability that it has an effect large enough to be told from none."""
+        index = pd.Index(list(self._averaged.labels), name="term")
+        return pd.Series(self._averaged.inclusion, index, name="inclusion", copy=True)
+
+    @property
+    def selected(self) -> list[str]:
+        """The terms whose `inclusion` is above one half, the likeliest first."""
+        return [self._averaged.labels[number] for number in self._leading(self._count_likely())]
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """What `predict` gives for the rows used."""
+        return pd.Series(self._fit.fitted, self._design.rows.labels.copy(), name="fit", copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less `fittedvalues`."""
+        return (self._design.regression.response - self.fittedvalues).rename("resid")
+
+    def _count_likely(self) -> int:
+        return int(np.sum(self._averaged.inclusion > 0.5))
+
+    def _leading(self, count: int) -> list[int]:
+        return list(ranked(self._averaged.inclusion, (), count).tolist())
+
+    def _exposure(self, part: AveragedColumns) -> VariableRecipe:
+        return self._design.exposure(self._design.regression.axes[part.curves.axis].exposure)
+
+    def _columns_of(self, number: int) -> tuple[AveragedColumns, range]:
+        for part in self._averaged.parts:
+            count = 1 if part.is_one_term else len(part.names)
+            if number < count:
+                return part, range(len(part.names)) if part.is_one_term else range(
+                    number, number + 1
+                )
+            number -= count
+        raise IndexError(number)
+
+    def tidy(self) -> pd.DataFrame:
+        """Every candidate, the likeliest first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``exposure``, ``inclusion``, ``estimate`` (the averaged curve's mean over the rows;
+            none for a factor), ``variation`` (its standard deviation over them) and ``selected``.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> model = vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> round(float(model.tidy().estimate["x1"]))
+        2
+        """
+        frames = []
+        for part in self._averaged.parts:
+            curves = part.curves.coefficients
+            columns = {"estimate": curves[:, 0], "variation": np.linalg.norm(curves[:, 1:], axis=1)}
+            frame = (
+                pd.DataFrame(np.nan, [0], list(columns))
+                if part.is_one_term
+                else pd.DataFrame(columns)
+            )
+            frames.append(frame.assign(exposure=self._exposure(part).label))
+        inclusion = self.inclusion
+        table = (
+            pd.concat(frames)
+            .set_axis(inclusion.index)
+            .assign(inclusion=inclusion, selected=inclusion > 0.5)
+        )
+        return table[["exposure", "inclusion", "estimate", "variation", "selected"]].iloc[
+            descending(self._averaged.inclusion)
+        ]
+
+    @explains_keywords
+    def curves(
+        self,
+        at: Any = None,
+        level: float = 0.95,
+        *,
+        terms: str | Sequence[str] | None = None,
+        transform: str | None = None,
+    ) -> pd.DataFrame:
+        """The averaged curves of some candidates, with rough bands.
+
+        A curve is shrunk toward zero by the chance that its term has no effect. Its band leaves out
+        the doubt about the other terms, so it is too narrow among correlated candidates.
+
+        Parameters
+        ----------
+        at, level, transform
+            As in `FitResults.curves`.
+        terms : str or sequence of str, optional
+            Any of the candidates; by default those `selected`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``term, exposure, at, estimate, se, lower, upper``.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> model = vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> model.curves(at=[0.5], terms=["x1", "x9"]).estimate.round().abs().tolist()
+        [2.0, 0.0]
+        """
+        return curve_frame(self._design, self._named(terms), at, level, False, transform)
+
+    def _named(
+        self, terms: str | Sequence[str] | None, most: int | None = None
+    ) -> list[NamedCurve]:
+        labels, found = self._averaged.labels, []
+        numbers = self._leading(self._count_likely())[:most]
+        if terms is not None:
+            names = [terms] if isinstance(terms, str) else list(terms)
+            numbers = self.inclusion.index.get_indexer(names).tolist()
+            for name in compress(names, np.less(numbers, 0)):
+                raise VCMError(
+                    f"There is no candidate named {name!r}.{suggestion(str(name), labels)}"
+                )
+        for term in numbers:
+            part, columns = self._columns_of(term)
+            curves, ordering = part.curves, self._averaged.orderings[part.curves.axis]
+            for at in columns:
+                axis = self._design.regression.axes[curves.axis]
+                curve = lone_curve(axis, ordering, curves.coefficients[at], curves.variances[at])
+                found.append(
+                    NamedCurve(
+                        part.names[at] if part.is_one_term else labels[term],
+                        self._exposure(part),
+                        curve,
+                    )
+                )
+        return found
+
+    @explains_keywords
+    def predict(
+        self,
+        new: Any = None,
+        *,
+        type: str = "response",
+        extrapolate: str = "constant",
+        features: Any = None,
+        feature_names: Sequence[str] | None = None,
+    ) -> pd.Series:
+        """Predict from the averaged curves of all the candidates, which `new` must therefore have.
+
+        Parameters
+        ----------
+        new, extrapolate, features, feature_names
+            As in `FitResults.predict`.
+        type : {"response", "link"}
+
+        Examples
+        --------
+        >>> import vcm
+        >>> data = vcm.datasets.simulate(3, n=500, p=20).data
+        >>> model = vcm.average("y ~ vc(. | w)", data[:400])
+        >>> errors = data.y[400:] - model.predict(data[400:], extrapolate="linear")
+        >>> bool(errors.std() < 1.2)
+        True
+        """
+        require_choice("type", type, ("response", "link"))
+        require_choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
+        if new is None and features is not None:
+            raise VCMError("features= needs new data beside it, for the exposure.")
+        design = self._design
+        table = None if new is None else open_table(design, new, features, feature_names)
+        rows = NewRows.of(design, table, extrapolate)
+        predictor = self._fit.estimates.predictor(rows.inputs, rows.extend)
+        if table is not None:
+            positions = np.flatnonzero(rows.complete)
+            with serial_blas():
+                predictor += self._averaged.contribution(
+                    design, rows.inputs, table, positions, rows.extend
+                )
+            predictor[table.without_genotypes[positions]] = np.nan
+        values = design.family.mean(predictor) if type == "response" else predictor
+        return pd.Series(rows.spread(values), rows.labels, name="fit")
+
+    def summary(self) -> Summary:
+        """The model and its likeliest terms, to print or to render.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> model = vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> "4 of 20 candidates" in str(model.summary())
+        True
+        """
+        design, averaged, likely = self._design, self._averaged, self._count_likely()
+        explained = 1 - self._fit.deviance / max(averaged.null_deviance, 1e-300)
+        noise = (
+            f", residual sd {number(np.sqrt(averaged.noise))}"
+            if design.family.is_least_squares
+            else ""
+        )
+        facts = [
+            ("Formula", formula_in_words(self.formula)),
+            ("Rows", rows_in_words(design.rows, design.regression.sample)),
+            *family_facts(design),
+            ("Curves", basis_in_words(design)),
+            (
+                "Likely",
+                f"{likely or 'none'} of {counted(len(averaged.labels), 'candidate')}; "
+                f"{averaged.inclusion.sum():,.1f} expected to matter",
+            ),
+            (
+                "Fit",
+                f"{max(explained, 0):.1%} explained beyond the base terms, on these rows{noise}",
+            ),
+        ]
+        leading = self.tidy()[: int(np.clip(likely + 3, _FEWEST_SHOWN, _MOST_SHOWN))]
+        rows = [
+            [
+                str(one.Index),
+                f"{one.inclusion:.3f}",
+                number(one.estimate, 3),
+                number(one.variation, 3),
+            ]
+            for one in leading.itertuples()
+        ]
+        tables = [
+            TextTable(
+                "Likeliest terms", ["term", "inclusion", "average", "variation"], rows, "lrrr"
+            )
+        ]
+        blocks = zip(
+            design.names,
+            design.regression.blocks,
+            self._fit.average,
+            self._fit.average_se,
+            strict=True,
+        )
+        if base := [
+            [name, "aliased" if np.isinf(se) else number(value)]
+            for name, block, value, se in blocks
+            if block.covariate is not None
+        ]:
+            tables.append(TextTable("Base terms", ["term", "estimate"], base, "lr"))
+        note = (
+            "inclusion: the probability of an effect; correlated candidates share it. average and "
+            "variation: the mean and the standard deviation of the curve over the rows. "
+            "Predictions "
+            "use every candidate, so judge them on other rows."
+        )
+        return Summary("Averaged varying-coefficient model", facts, tables, [note, *design.notes])
+
+    @explains_keywords
+    def plot(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+        transform: str | None = None,
+        axes: Any = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw the curves of some candidates; by default the likeliest 12 of those `selected`.
+
+        If none is selected, it draws `plot_inclusion`.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> len(vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data).plot().axes)
+        4
+        """
+        axes, named = ax if axes is None else axes, self._named(terms, _MOST_DRAWN)
+        if not named:
+            return self.plot_inclusion(ax=axes)
+        return draw(self._design, None, named, level, False, transform, axes)
+
+    def plot_inclusion(self, *, ax: Any = None) -> "Figure":
+        """Draw each candidate's probability, in the order of the columns.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> model = vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> model.plot_inclusion().axes[0].get_ylabel()
+        'inclusion probability'
+        """
+        return draw_inclusion(self.inclusion, ax)
+
+    def _sections(self) -> list[Section]:
+        text = "Each candidate's probability of having an effect, in the order of the columns."
+        sections = [Section("Inclusion", text, pictures(lambda axes: self.plot_inclusion(ax=axes)))]
+        if count := len(self._named(None, _MOST_DRAWN)):
+            transform = "exp" if self._design.family.ratio else None
+            text = "The likeliest terms' averaged curves, with rough 95% bands."
+            sections.append(
+                Section(
+                    "Coefficient curves",
+                    text,
+                    pictures(lambda axes: self.plot(transform=transform, axes=axes), count),
+                )
+            )
+        return sections
+
+    def _seed_in_words(self) -> str:
+        return f"Seed {self._averaged.seed}."
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file that `vcm.load` reads. It holds a curve for every candidate.
+
+        Examples
+        --------
+        >>> import os, tempfile, vcm
+        >>> model = vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(os.path.join(folder, "model.vcm"))
+        ...     len(vcm.load(os.path.join(folder, "model.vcm")).inclusion)
+        20
+        """
+        storage.write(
+            path, SavedModel(self._software, self._design, self._fit, None, self._averaged)
+        )

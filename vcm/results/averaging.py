@@ -1,0 +1,112 @@
+"""Average over the candidates that a model frame describes, and name what comes of it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from vcm.design.builder import build_design
+from vcm.design.candidates import Catalogue
+from vcm.design.design import Design
+from vcm.design.model_frame import ModelFrame
+from vcm.design.wide_columns import WideColumns
+from vcm.engine.averaging.contribution import column_means
+from vcm.engine.averaging.ensemble import Average, average, can_average
+from vcm.engine.fitting.basis_choice import with_chosen_bases
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.inference.fit import Fit, infer
+from vcm.engine.screening.column_source import Progress, batch_width
+from vcm.engine.selection import inis
+from vcm.engine.selection.control import Control
+from vcm.engine.selection.strategy import Strategy
+from vcm.errors import VCMError
+from vcm.results.averaged import Averaged, AveragedColumns
+from vcm.results.family_notes import better_family, troubles
+from vcm.results.fitting import free_terms
+
+
+def average_frame(frame: ModelFrame, seed: int, progress: Progress) -> tuple[Design, Fit, Averaged]:
+    _require_supported(frame)
+    catalogue = Catalogue(frame)
+    problem, strategy = catalogue.problem, replace(Strategy.of(Control()), restarts=False)
+    selected = inis.select(
+        problem, "conditional", strategy, [], np.random.default_rng(seed), progress
+    ).model.shapes
+    found = average(problem, selected, progress)
+    if not found.settled:
+        frame.note(
+            f"Averaging had not settled after {found.sweeps} sweeps, so its probabilities are "
+            "rough."
+        )
+    computed = [
+        pair
+        for run in catalogue.runs
+        if isinstance(run.members, list)
+        for pair in zip(run.members, run.encodings, strict=True)
+    ]
+    design = build_design(frame, with_varying_terms=False, beside=computed)
+    averaged = Averaged(
+        tuple(_parts(catalogue, found, progress)),
+        tuple(axis.ordering for axis in problem.first_axes),
+        catalogue.labels,
+        found.inclusion,
+        found.noise,
+        null_deviance=solve(catalogue.base.regression, frame.family, smooth=True).deviance,
+        seed=seed,
+    )
+    inputs = design.regression.inputs
+    offset = inputs.offset + averaged.contribution(
+        design, inputs, frame.table, frame.rows.positions
+    )
+    solution = solve(
+        replace(design.regression, inputs=replace(inputs, offset=offset)), frame.family, smooth=True
+    )
+    solution = with_chosen_bases(solution, free_terms(frame, design))[0]
+    for trouble in troubles(design, solution, "robust"):
+        frame.note(trouble)
+    rows = replace(design.rows, filled_calls=catalogue.filled_calls)
+    design = replace(
+        design,
+        regression=solution.regression,
+        rows=rows,
+        notes=(*frame.notes, *better_family(design, solution)),
+    )
+    return design, infer(solution, [term.blocks for term in design.terms], "nonrobust"), averaged
+
+
+def _require_supported(frame: ModelFrame) -> None:
+    family = frame.family
+    if not can_average(family):
+        raise VCMError(
+            "average takes the gaussian and binomial families with their default links, not "
+            f"{family.name} "
+            f"with the {family.link.name} link. Use vcm.select."
+        )
+    if frame.terms.random:
+        raise VCMError("average takes no random effects. Pass the subjects as groups=.")
+
+
+def _parts(catalogue: Catalogue, found: Average, progress: Progress) -> Iterator[AveragedColumns]:
+    frame, first = catalogue.frame, catalogue.base.regression.inputs.covariates.shape[1]
+    for run, candidates, curves in zip(
+        catalogue.runs, catalogue.problem.sets, found.curves, strict=True
+    ):
+        source = candidates.columns
+        if isinstance(run.members, list):
+            names = [name for encoding in run.encodings for name in encoding.names]
+            yield AveragedColumns(
+                curves, first + np.arange(len(names)), names, isinstance(source, np.ndarray)
+            )
+            first += len(names)
+            continue
+        fillings = None
+        if frame.rows.impute or run.members.is_genotypes:
+            fillings = curves.shifts
+            if not catalogue.problem.axes[curves.axis].has_intercept and not isinstance(
+                source, np.ndarray
+            ):
+                fillings = source.scan(
+                    column_means, batch_width(frame.rows.sample.size), None, progress
+                )[0][0]
+        columns = WideColumns.of(run.members, fillings)
+        yield AveragedColumns(curves, columns, columns.names, False)
