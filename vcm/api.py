@@ -1,23 +1,23 @@
 """The four verbs. They wire the layers together and compute nothing themselves."""
 
-import math
 import sys
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
-from numbers import Integral, Real
+from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from vcm.design.candidates import Catalogue
 from vcm.design.family_choice import require_covariance
 from vcm.design.model_frame import model_frame
 from vcm.design.series import SerialOptions
 from vcm.engine.inference.error_model import COV_TYPES
 from vcm.engine.numerics.threads import serial_blas
-from vcm.engine.screening import nis
+from vcm.engine.screening.batches import NotFiniteError
+from vcm.engine.screening.thresholds import Cut
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, require_choice, require_count
@@ -26,8 +26,9 @@ from vcm.report.progress import ProgressBar
 from vcm.results.average import AverageResults
 from vcm.results.averaging import average_frame
 from vcm.results.fit import FitResults
-from vcm.results.fitting import fit_frame, require_suitable
-from vcm.results.screen import ScreenResults, screen_results
+from vcm.results.fitting import fit_frame
+from vcm.results.screen import ScreenResults
+from vcm.results.screening import screen_frame
 from vcm.results.search import search
 from vcm.results.select import SelectResults
 
@@ -92,10 +93,10 @@ def fit(
         drops rows with other gaps.
     context : mapping, optional
         Functions and values that the formula may use. By default, the caller's variables.
-    features : array, sparse matrix, Dask array or path, optional
+    features : array, sparse matrix, Dask array, path or list of paths, optional
         Numeric columns beside `data`, with rows in the same order; ``.`` then stands for them.
-        A path names a ``.npy`` or PLINK ``.bed`` file. The latter's people are matched to a
-        column ``IID``, if `data` has one.
+        A path names a ``.npy`` or PLINK ``.bed`` file; a list of paths names ``.bed`` files, such
+        as one for each chromosome. Their people are matched to a column ``IID``, if `data` has one.
     feature_names : sequence of str, optional
         By default ``x0, x1, ...``, or the variants' names in the ``.bim`` file.
 
@@ -196,12 +197,14 @@ def screen(
     >>> ranking.utility.round(4).to_dict()
     {'RM2': 0.0543, 'ZN': 0.024, 'logLSTAT': 0.0784}
     """
-    rule = _threshold_rule(top, threshold, q, seed)
+    require_count("seed", seed, 0)
+    cut = Cut(top, threshold, q)
     _require_cov_type(cov_type, groups, None)
     if cov_type == "HAC":
         raise VCMError('screen has no cov_type="HAC". For a series, pass correlation="ar1".')
     with serial_blas(), closing(ProgressBar(progress)) as bar:
-        frame = model_frame(
+        framed = partial(
+            model_frame,
             formula,
             data,
             family=family,
@@ -217,18 +220,19 @@ def screen(
             selecting=True,
             progress=bar,
         )
-        require_covariance(frame.family, cov_type, selecting=True)
-        catalogue = Catalogue(frame)
-        require_suitable(catalogue.base, cov_type)
-        given: int | list[int]
+        run = partial(
+            screen_frame,
+            condition=condition,
+            cut=cut,
+            seed=int(seed),
+            cov_type=cov_type,
+            progress=bar,
+        )
+        # Looking for gaps beforehand would take as long as a third of the pass itself.
         if isinstance(condition, Integral):
-            require_count("condition", condition, 0)
-            given = int(condition)
-        else:
-            given = catalogue.numbers(condition, "condition")
-        generator = np.random.default_rng(seed)
-        result = nis.screen(catalogue.problem, given, top, threshold, q, cov_type, generator, bar)
-    return screen_results(result, catalogue, rule, int(seed), cov_type)
+            with suppress(NotFiniteError):
+                return run(framed(trusts_features=True))
+        return run(framed())
 
 
 @explains_keywords
@@ -410,18 +414,3 @@ def _require_cov_type(cov_type: str, groups: Any, maxlags: int | None) -> None:
             raise VCMError('maxlags= is for cov_type="HAC".')
     if cov_type == "cluster" and groups is None:
         raise VCMError('cov_type="cluster" needs groups=, the cluster of each row.')
-
-
-def _threshold_rule(top: int | None, threshold: float | None, q: int, seed: int) -> str:
-    require_count("q", q, 1)
-    require_count("seed", seed, 0)
-    if top is not None and threshold is not None:
-        raise VCMError("Give top or threshold, not both.")
-    if top is not None:
-        require_count("top", top, 0)
-        return f"to take the top {top:,}"
-    if threshold is None:
-        return f"by permutation with q = {q}, seed {seed}"
-    if not isinstance(threshold, Real) or math.isnan(threshold):
-        raise VCMError(f"threshold must be a number, not {threshold!r}.")
-    return "as given"

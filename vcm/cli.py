@@ -1,8 +1,10 @@
 """The ``vcm`` command."""
 
 import argparse
+import glob
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -62,6 +64,8 @@ def _run(options: dict[str, Any]) -> None:
     verb, source = options.pop("verb"), options.pop("data")
     outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
     _require_writable(outputs, [source, options.get("features"), options.get("model")])
+    if "*" in options.get("features", ""):
+        options["features"] = _matching(options["features"])
     reading = {name: options.pop(name) for name in _READING if name in options}
     data = datasets.boston() if source == "boston" else DataFile(source, ReadOptions(**reading))
     if verb == "predict":
@@ -89,6 +93,13 @@ def _run(options: dict[str, Any]) -> None:
     for name in _PICTURES.keys() & outputs.keys():
         _save_plot(partial(getattr(results, _PICTURES[name]), **style), outputs[name])
     print(results.summary(), flush=True)
+
+
+def _matching(pattern: str) -> list[str]:
+    """Files in the order of the numbers in their names, so that chr2 comes before chr10."""
+    if not (paths := glob.glob(os.path.expanduser(pattern))):
+        raise VCMError(f"No file matches {pattern}.")
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(9), path))
 
 
 def _require_writable(outputs: dict[str, str], inputs: list[str | None]) -> None:
@@ -154,7 +165,11 @@ def _parser() -> argparse.ArgumentParser:
             metavar="DATA",
             help="a text, xlsx, Parquet, R, Stata, SPSS or SAS file, or: boston",
         )
-        add("--features", metavar="FILE", help="numeric columns beside DATA, as .npy or PLINK .bed")
+        add(
+            "--features",
+            metavar="FILE",
+            help="numeric columns beside DATA, as .npy or PLINK .bed; or several, as 'chr*.bed'",
+        )
         add("--sep", metavar="CHAR", help="the separator (default: detected)")
         add("--decimal", metavar="MARK", help="the decimal mark, . or , (default: detected)")
         add("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")

@@ -16,7 +16,7 @@ from vcm.tables.wide.local_columns import LocalColumns, RowFilter
 from vcm.tables.wide.names import DefaultNames, NamesAt
 
 if TYPE_CHECKING:
-    from vcm.tables.wide.dask_columns import DaskColumns
+    from vcm.tables.wide.dask_columns import RemoteColumns
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Bulk:
         """Whether they come from a PLINK file, whose missing calls are filled without asking."""
         return self.features is not None and self.features.genotypes is not None
 
-    def source(self, positions: Indices, fill: bool) -> "LocalColumns | DaskColumns":
+    def source(self, positions: Indices, fill: bool) -> "LocalColumns | RemoteColumns":
         """The columns on these rows; with `fill`, each gap takes its column's mean."""
         keep_rows = RowFilter(None if len(positions) == self.table.size else positions, fill)
         if self.features is not None:

@@ -20,7 +20,6 @@ from vcm.engine.screening.problem import Problem
 from vcm.errors import VCMError, suggestion
 from vcm.formula.lexer import canonical, quote, tokenise
 from vcm.formula.terms import Term, Variable, term_code
-from vcm.tables.wide.local_columns import LocalColumns
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ class Catalogue:
         self.frame = frame
         self.base = build_design(frame, with_varying_terms=False)
         self.runs: list[Run] = []
-        self._genotypes: list[LocalColumns] = []
+        self._genotypes: list[Any] = []
         sets: list[CandidateSet] = []
         for number, part in enumerate(frame.terms.parts):
             bulks, terms = partition(part.inside, frame.table)
@@ -57,7 +56,7 @@ class Catalogue:
                 self.runs.append(Run(number, bulk))
                 source = bulk.source(frame.rows.positions, frame.rows.impute or bulk.is_genotypes)
                 sets.append(CandidateSet(axis, source))
-                if bulk.is_genotypes and isinstance(source, LocalColumns):
+                if bulk.is_genotypes:
                     self._genotypes.append(source)
             has_level = part.inside.intercept or self.base.regression.is_along_time(axis)
             for members, encodings, candidates in self._evaluated(terms, axis, has_level):

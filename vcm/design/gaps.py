@@ -14,7 +14,9 @@ from vcm.tables.wide.local_columns import count_gaps
 class Gaps:
     """Strikes out rows with missing values, and counts them by column."""
 
-    def __init__(self, table: Table, kept: Mask, policy: str) -> None:
+    def __init__(self, table: Table, kept: Mask, policy: str, trusts_features: bool) -> None:
+        """With `trusts_features`, those are not read. A pass then finds any gap in them."""
+        self._trusts_features = trusts_features
         self._table, self._policy = table, policy
         self.kept, self.refuses = kept, policy == "raise"
         self.counts: dict[str, int] = {}
@@ -33,6 +35,8 @@ class Gaps:
 
     def add_bulk(self, bulk: Bulk, progress: Progress) -> None:
         positions = np.flatnonzero(self.kept)
+        if self._trusts_features and bulk.features is not None and not bulk.is_genotypes:
+            return
         if not (bulk.may_have_gaps or (bulk.is_genotypes and self.refuses)) or len(positions) == 0:
             return
         source = bulk.source(positions, fill=False)

@@ -137,8 +137,12 @@ def model_frame(
     serial: SerialOptions | None = None,
     family: Any = None,
     link: Any = None,
+    trusts_features: bool = False,
 ) -> ModelFrame:
-    """Read the data, resolve the formula against them, and choose the rows."""
+    """Read the data, resolve the formula against them, and choose the rows.
+
+    With `trusts_features`, a pass may raise `NotFiniteError`, and the call must then be repeated.
+    """
     require_choice("missing", missing, ("drop", "raise", "impute"))
     if not isinstance(context, Mapping):
         raise VCMError("context must be a mapping from names to your functions and values.")
@@ -170,6 +174,7 @@ def model_frame(
         given_timing(serial.time, table),
         missing,
         selecting,
+        trusts_features,
         progress,
         notes,
     )

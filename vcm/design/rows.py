@@ -58,13 +58,14 @@ def choose_rows(
     timing: Timing | None,
     missing: str,
     selecting: bool,
+    trusts_features: bool,
     progress: Progress,
     notes: list[str],
 ) -> Rows:
     if table.size == 0:
         raise VCMError("The data have 0 rows.")
     weight = _weights(table, weights, inside)
-    gaps = Gaps(table, inside & (weight != 0), missing)
+    gaps = Gaps(table, inside & (weight != 0), missing, trusts_features)
     gaps.add("weights", np.isnan(weight))
     clusters = None if groups is None else cluster_codes(_given(table, "groups", groups))
     if clusters is not None:

@@ -11,6 +11,7 @@ survival, residuals  survival curves, and residuals
 fitting              from a model frame to its fit
 dependence, cautions random effects and autocorrelation: those modelled, and those ignored
 averaging, averaged  an average over the candidates, and its record
+screening            from a model frame to its screening
 search, trace        a search of given rows, and its record
 anova                comparisons of fits
 loading, saved       saved models

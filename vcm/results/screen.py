@@ -1,13 +1,12 @@
 """The result of `vcm.screen`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from vcm.design.candidates import Catalogue
 from vcm.engine.numerics.arrays import Array, Indices, descending
 from vcm.engine.screening.nis import Screening
 from vcm.engine.screening.significance import false_discovery_rates
@@ -20,9 +19,6 @@ from vcm.report.search_plots import draw_screening
 from vcm.report.summary import Summary
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 from vcm.results.base import Results
-from vcm.results.dependence import dependence_in_words
-from vcm.results.description import formula_in_words, rows_in_words
-from vcm.results.family_description import family_facts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -227,40 +223,3 @@ class ScreenResults(Results):
 
     def _seed_in_words(self) -> str:
         return f"Seed {self._seed}."
-
-
-def screen_results(
-    screening: Screening, catalogue: Catalogue, rule: str, seed: int, cov_type: str
-) -> ScreenResults:
-    frame, base, notes = catalogue.frame, catalogue.base, list(catalogue.frame.notes)
-    facts = [
-        ("Formula", formula_in_words(base.formula)),
-        (
-            "Rows",
-            rows_in_words(
-                replace(base.rows, filled_calls=catalogue.filled_calls), frame.rows.sample
-            ),
-        ),
-        *family_facts(base, is_fitted=False),
-    ]
-    if linked := dependence_in_words(base):
-        facts.append(("Allowing for", "; ".join(linked)))
-    if cov_type != "nonrobust":
-        facts.append(("Covariance", cov_type))
-    if frame.groups is not None and cov_type != "cluster" and not linked:
-        notes.append(
-            'The p-values treat rows as independent. Pass cov_type="cluster" to make them allow '
-            "for groups."
-        )
-    is_linear = frame.family.is_least_squares
-    rule = rule if is_linear else rule.replace("permutation", "random signs")
-    return ScreenResults(
-        screening,
-        catalogue.labels,
-        tuple(facts),
-        rule,
-        seed,
-        tuple(notes),
-        is_linear,
-        catalogue.places(),
-    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.engine.numerics.arrays import Indices
-from vcm.engine.screening.column_source import Batch
+from vcm.engine.screening.batches import Batch
 from vcm.errors import VCMError, listing
 from vcm.tables.cells import LONG_INTEGER
 from vcm.tables.columns import exact_series

@@ -170,7 +170,7 @@ def test_the_rows_must_leave_room_for_one_more_term(data):
 
 def test_ordinary_columns_are_factored_once_and_by_the_quick_route(data, monkeypatch):
     firsts, first_pass = [], Scorer._first_pass
-    monkeypatch.delattr(Scorer, "_exact_roots")
+    monkeypatch.delattr("vcm.engine.screening.utility.exact_roots")
     monkeypatch.setattr(
         Scorer, "_first_pass", lambda *given: firsts.append(1) or first_pass(*given)
     )

@@ -3,11 +3,12 @@
 import os
 import signal
 
+import bed_reader
 import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose
 
 import vcm
@@ -80,3 +81,24 @@ def test_workers_allow_for_subjects(client, problem):
     data["y"] += np.random.default_rng(2).normal(0, 3, 40)[data.id]
     far, near = (vcm.screen(DOT + " + (1 | id)", data, features=x[:, :1500]) for x in (lazy, block))
     assert_allclose(far.utility, near.utility, rtol=1e-8)
+
+
+def test_workers_open_files_by_their_paths(client, tmp_path, monkeypatch):
+    generator = np.random.default_rng(3)
+    calls, w = generator.binomial(2, 0.3, (200, 6000)).astype(float), generator.random(200)
+    data = {"y": 3 * w * calls[:, 5] + 2 * calls[:, 5555] + generator.standard_normal(200), "w": w}
+    calls[::40, 7] = np.nan
+    np.save(tmp_path / "calls.npy", calls)
+    bed_reader.to_bed(tmp_path / "calls.bed", calls)
+    options = {"missing": "impute", "feature_names": [f"x{at}" for at in range(6000)]}
+    expected = vcm.screen(DOT, data, features=calls, **options).tidy().p_value
+    averaged = vcm.average(DOT, data, features=calls, **options).fittedvalues
+    monkeypatch.delattr("vcm.tables.wide.local_columns.thread_map")
+    for name in ("calls.npy", "calls.bed"):
+        with get_task_stream(client) as stream:
+            found = vcm.screen(DOT, data, features=tmp_path / name, **options).tidy().p_value
+        assert stream.data
+        assert_allclose(found, expected, rtol=1e-6)
+    options["features"] = tmp_path / "calls.bed"
+    assert vcm.select(DOT, data, **options).selected == ["x5", "x5555"]
+    assert_allclose(vcm.average(DOT, data, **options).fittedvalues, averaged, atol=1e-3)

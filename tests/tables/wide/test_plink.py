@@ -8,6 +8,7 @@ from helpers import words
 from numpy.testing import assert_allclose
 
 import vcm
+from vcm.cli import main
 
 GENERATOR = np.random.default_rng(0)
 CALLS = GENERATOR.binomial(2, 0.2, (300, 20)).astype(float)
@@ -124,3 +125,41 @@ def test_a_variant_that_no_longer_varies(tmp_path, everyone, copies):
     fit = vcm.fit("y ~ rs0", PEOPLE, features=bed(tmp_path))
     alike = bed(tmp_path, np.zeros((300, 1)), allele_1=["0"], allele_2=[everyone])
     assert_allclose(fit.predict(PEOPLE, features=alike), fit.params @ [1, copies])
+
+
+def chromosomes(folder, **properties):
+    for number, some in ((2, range(8)), (10, range(8, 20))):
+        own = {
+            "iid": IDS,
+            "sid": [f"rs{at}" for at in some],
+            "chromosome": [str(number)] * len(some),
+        }
+        own |= properties if number == 10 else {}
+        bed_reader.to_bed(folder / f"chr{number}.bed", CALLS[:, some].copy(), properties=own)
+    return [folder / "chr2.bed", folder / "chr10.bed"]
+
+
+def test_a_file_for_each_chromosome_is_one_source(tmp_path):
+    paths, whole = chromosomes(tmp_path), bed(tmp_path)
+    apart, together = (vcm.screen(DOT, PEOPLE, features=x).tidy() for x in (paths, whole))
+    assert_allclose(apart.p_value, together.p_value)
+    assert apart.chromosome[["rs7", "rs8"]].tolist() == ["2", "10"]
+    for verb in (vcm.select, vcm.average):
+        model = verb(DOT, PEOPLE, features=paths)
+        assert_allclose(model.predict(PEOPLE, features=paths[::-1]), model.fittedvalues)
+
+
+def test_the_command_takes_a_pattern(tmp_path, capsys):
+    chromosomes(tmp_path)
+    PEOPLE.to_csv(table := tmp_path / "people.csv", index=False)
+    assert main(["select", DOT, str(table), "--features", str(tmp_path / "chr*.bed")]) == 0
+    assert "1 of 20 candidates" in capsys.readouterr().out
+    assert main(["select", DOT, str(table), "--features", str(tmp_path / "no*.bed")]) == 2
+
+
+def test_files_must_hold_the_same_people_and_come_once(tmp_path):
+    paths = chromosomes(tmp_path, iid=IDS[::-1])
+    with pytest.raises(vcm.VCMError, match="same people in the same order"):
+        vcm.screen(DOT, PEOPLE, features=paths)
+    with pytest.raises(vcm.VCMError, match="twice"):
+        vcm.screen(DOT, PEOPLE, features=paths[:1] * 2)

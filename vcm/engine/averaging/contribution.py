@@ -7,7 +7,8 @@ import numpy as np
 
 from vcm.engine.averaging.ensemble import Curves
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.screening.column_source import Batch, ColumnSource, batch_width
+from vcm.engine.screening.batches import Batch, dense
+from vcm.engine.screening.column_source import ColumnSource, batch_width
 from vcm.errors import VCMError
 
 
@@ -22,7 +23,7 @@ class _Accumulate:
     def __call__(
         self, read: Callable[[], Batch], first: int, total: Array, _: None
     ) -> tuple[Array, None]:
-        batch = np.array(read(), dtype=np.float64)
+        batch = np.array(dense(read()), dtype=np.float64)
         at = slice(first, first + batch.shape[1])
         flipped = self.flipped[(at.start <= self.flipped) & (self.flipped < at.stop)] - first
         batch[:, flipped] = 2 - batch[:, flipped]
@@ -52,4 +53,4 @@ def contribution(
 
 def column_means(batch: Batch, _: None) -> tuple[Array, None]:
     """`Work` that gives them."""
-    return batch.mean(axis=0, dtype=np.float64)[None], None
+    return dense(batch).mean(axis=0, dtype=np.float64)[None], None

@@ -12,8 +12,8 @@ from vcm.engine.averaging.sweep import SMALLEST_MOVE, Beliefs, Memo, Running
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.compiling import as_compiled_type, compiled
 from vcm.engine.numerics.threads import thread_map
+from vcm.engine.screening.batches import MISSING_CALL, Batch, Calls, is_sparse
 from vcm.engine.screening.candidate import SampledAxis
-from vcm.engine.screening.column_source import Batch
 from vcm.engine.screening.moments import leading_factors
 
 _LOCAL = 4
@@ -35,6 +35,7 @@ class Layout:
         self._local, self._loads = (
             np.ascontiguousarray(np.hstack(part)) for part in zip(*pieces, strict=True)
         )
+        self._functions = np.ascontiguousarray(axis.functions)
 
     def sweep(
         self, batch: Batch, memo: Memo, beliefs: Beliefs, variances: Array, running: Running
@@ -44,74 +45,173 @@ class Layout:
         clusters = (
             precision.clusters[order] if precision.clusters is not None and is_linked else order[:0]
         )
-        columns = as_compiled_type(batch).T
+        if is_sparse(batch):
+            columns: tuple[Any, ...] = (
+                batch.indptr.astype(np.intp),
+                batch.indices.astype(np.intp),
+                batch.data,
+            )
+        else:
+            values, fillings = (
+                (batch.values, batch.fillings) if isinstance(batch, Calls) else (batch, np.zeros(0))
+            )
+            columns = as_compiled_type(values).T, fillings
+        columns += scaling.shifts, scaling.multipliers
 
         def run(chain: int) -> None:
-            scores, predictor = running.scores[chain, order], running.predictor[chain, order]
-            _sweep(
-                (columns, scaling.shifts, scaling.multipliers, scaling.roots, scaling.inflation),
-                (order, self._bounds, self._local, self._loads),
-                (precision.weights[order] * beliefs.shares[chain], clusters, precision.discounts),
-                (
-                    variances,
-                    beliefs.log_weights[chain],
-                    beliefs.counts[chain],
-                    beliefs.noise[chain],
-                    beliefs.shares[chain],
-                ),
-                (scores, predictor, running.tallies[chain]),
-                (memo.means[chain], memo.variances[chain], memo.inclusion[chain]),
+            weights, noise = precision.weights * beliefs.shares[chain], beliefs.noise[chain]
+            prior = (
+                variances,
+                beliefs.log_weights[chain],
+                beliefs.counts[chain],
+                noise,
+                beliefs.shares[chain],
             )
+            kept = (
+                scaling.roots,
+                scaling.inflation,
+                memo.means[chain],
+                memo.variances[chain],
+                memo.inclusion[chain],
+            )
+            state = prior, kept, running.tallies[chain], _room(*variances.shape)
+            if is_sparse(batch):
+                _sparse_sweep(
+                    columns,
+                    self._functions,
+                    weights,
+                    running.scores[chain],
+                    running.predictor[chain],
+                    state,
+                )
+                return
+            scores, predictor = running.scores[chain, order], running.predictor[chain, order]
+            layout, linked = (
+                (order, self._bounds, self._local, self._loads),
+                (weights[order], clusters, precision.discounts / beliefs.shares[chain]),
+            )
+            _dense_sweep(columns, layout, linked, scores, predictor, state)
             running.scores[chain, order], running.predictor[chain, order] = scores, predictor
 
         list(thread_map(run, range(len(beliefs.noise))))
 
 
+def _room(components: int, size: int) -> tuple[Array, ...]:
+    """For one candidate's effects, noises and mean, and for what its components need."""
+    return (*np.zeros((3, size)), np.empty((size, components)), *np.empty((2, components)))
+
+
 @compiled
-def _sweep(batch: Any, layout: Any, precision: Any, beliefs: Any, running: Any, memo: Any) -> None:
-    columns, shifts, multipliers, roots, inflation = batch
+def _dense_sweep(
+    batch: Any, layout: Any, precision: Any, scores: Array, predictor: Array, state: Any
+) -> None:
+    columns, fillings, shifts, multipliers = batch
     order, bounds, local, loads = layout
-    variances, log_weights, counts, noise, share = beliefs
-    scores, predictor, tallies = running
-    means, spreads, inclusion = memo
-    components, size = variances.shape
     values, change = np.empty(len(order)), np.empty(len(order))
-    sums, products = np.empty(loads.shape[1]), np.empty(size)
-    effects, noises, mean = np.empty(size), np.zeros(size), np.empty(size)
-    kept, bases, shares = np.empty((size, components)), np.empty(components), np.empty(components)
+    sums, products = np.empty(loads.shape[1]), np.empty(len(loads))
     for at in range(len(columns)):
-        if roots[at, 0, 0] * multipliers[at] == 0:
-            continue
         column, shift, multiplier = columns[at], shifts[at], multipliers[at]
         for row in range(len(order)):
-            values[row] = (column[np.uintp(order[row])] - shift) * multiplier
+            value = column[np.uintp(order[row])]
+            is_gap = len(fillings) > 0 and value == MISSING_CALL
+            values[row] = ((fillings[at] if is_gap else value) - shift) * multiplier
         _local_sums(values, scores, bounds, local, sums)
         _product(loads, sums, products)
-        _product(roots[at], products, effects)
-        is_new = False
-        for function in range(size):
-            effects[function] = means[at, function] + effects[function] / share
-            own = noise / share * inflation[at, function]
-            is_new, noises[function] = is_new or own != noises[function], own
-        if is_new:
-            _shrinkage(variances, log_weights, noises, kept, bases)
-        divergence = _posterior(effects, noises, kept, bases, shares, mean, spreads[at])
-        inclusion[at], length = 0.0, 0.0
-        for component in range(components):
-            tallies[component] += shares[component]
-            inclusion[at] += shares[component] * counts[component]
-        tallies[components + 1] += divergence
-        for function in range(size):
-            tallies[components] += spreads[at, function]
-            effects[function] = mean[function] - means[at, function]
-            length += effects[function] ** 2 / noises[function]
-        if length >= SMALLEST_MOVE**2:
-            for function in range(size):
-                means[at, function] = mean[function]
-            _transposed_product(roots[at], effects, products)
+        if _update(at, products, state):
             _transposed_product(loads, products, sums)
             _local_curve(values, sums, bounds, local, change)
             _apply(change, precision, scores, predictor)
+
+
+@compiled
+def _sparse_sweep(
+    batch: Any, functions: Array, weights: Array, scores: Array, predictor: Array, state: Any
+) -> None:
+    """A column's shift would touch every row, so that part of each move is owed until the end."""
+    pointers, rows, values, shifts, multipliers = batch
+    size = functions.shape[1]
+    owed, products, totals, gram = (
+        np.zeros(size),
+        np.empty(size),
+        np.empty(size),
+        np.zeros((size, size)),
+    )
+    _transposed_product(functions, scores, totals)
+    for row in range(len(scores)):
+        for first in range(size):
+            for second in range(size):
+                gram[first, second] += weights[row] * functions[row, first] * functions[row, second]
+    for at in range(len(shifts)):
+        for function in range(size):
+            products[function] = -shifts[at] * multipliers[at] * totals[function]
+        for entry in range(pointers[at], pointers[at + 1]):
+            row = rows[entry]
+            score = scores[row] - weights[row] * _dot(functions[row], owed)
+            for function in range(size):
+                products[function] += (
+                    values[entry] * multipliers[at] * score * functions[row, function]
+                )
+        if not _update(at, products, state):
+            continue
+        for entry in range(pointers[at], pointers[at + 1]):
+            row = rows[entry]
+            change = values[entry] * multipliers[at] * _dot(functions[row], products)
+            predictor[row] += change
+            scores[row] -= weights[row] * change
+            for function in range(size):
+                totals[function] -= weights[row] * change * functions[row, function]
+        for function in range(size):
+            owed[function] -= shifts[at] * multipliers[at] * products[function]
+            totals[function] += shifts[at] * multipliers[at] * _dot(gram[function], products)
+    for row in range(len(scores)):
+        change = _dot(functions[row], owed)
+        predictor[row] += change
+        scores[row] -= weights[row] * change
+
+
+@compiled
+def _update(at: int, products: Array, state: Any) -> bool:
+    """From a column's products with the scores. If it moves, they become its curve's change."""
+    (
+        (variances, log_weights, counts, noise, share),
+        (roots, inflation, means, spreads, inclusion),
+        tallies,
+        room,
+    ) = state
+    effects, noises, mean, kept, bases, shares = room
+    components, size = variances.shape
+    if roots[at, 0, 0] == 0:
+        return False
+    _product(roots[at], products, effects)
+    is_new = False
+    for function in range(size):
+        effects[function] = means[at, function] + effects[function] / share
+        own = noise / share * inflation[at, function]
+        is_new, noises[function] = is_new or own != noises[function], own
+    if is_new:
+        _shrinkage(variances, log_weights, noises, kept, bases)
+    tallies[components + 1] += _posterior(effects, noises, kept, bases, shares, mean, spreads[at])
+    inclusion[at], length = _dot(shares, counts), 0.0
+    for component in range(components):
+        tallies[component] += shares[component]
+    for function in range(size):
+        tallies[components] += spreads[at, function]
+        effects[function] = mean[function] - means[at, function]
+        length += effects[function] ** 2 / noises[function]
+    if length < SMALLEST_MOVE**2:
+        return False
+    for function in range(size):
+        means[at, function] = mean[function]
+    _transposed_product(roots[at], effects, products)
+    return True
+
+
+@compiled
+def _dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for place in range(len(left)):
+        total += left[place] * right[place]
+    return total
 
 
 @compiled

@@ -7,7 +7,7 @@ import scipy
 
 from vcm.engine.numerics.arrays import Array, Indices, reciprocal
 from vcm.engine.numerics.linalg import ROUNDING, inverse_cholesky
-from vcm.engine.screening.column_source import Batch
+from vcm.engine.screening.batches import Batch, dense, is_sparse
 
 # Each varying function counts as having at least this share of the column's sum of squares. Without
 # that, a curve could be huge wherever a rare variant has no carriers.
@@ -58,8 +58,20 @@ class Scaling:
 
 def standardisations(batch: Batch, centred: bool) -> tuple[Array, Array]:
     """Each column's shift, and a multiplier that is zero if it is flat."""
-    shifts = batch.mean(axis=0, dtype=np.float64) if centred else np.zeros(batch.shape[1])
-    peaks = np.maximum(batch.max(axis=0) - shifts, shifts - batch.min(axis=0))
+    if is_sparse(batch):
+        means, highest, lowest = (
+            np.ravel(batch.mean(axis=0)),
+            *(one.toarray().ravel() for one in (batch.max(axis=0), batch.min(axis=0))),
+        )
+    else:
+        batch = dense(batch)
+        means, highest, lowest = (
+            batch.mean(axis=0, dtype=np.float64),
+            batch.max(axis=0),
+            batch.min(axis=0),
+        )
+    shifts = means if centred else np.zeros(batch.shape[1])
+    peaks = np.maximum(highest - shifts, shifts - lowest)
     return shifts, reciprocal(peaks, 1e3 * ROUNDING * np.abs(shifts))
 
 
@@ -71,7 +83,7 @@ def orthonormalisers(gram: Array, constants: int = 1) -> Array:
 
 
 def scaled(
-    batch: Array,
+    batch: Batch,
     shifts: Array,
     multipliers: Array,
     functions: Array,
@@ -79,9 +91,18 @@ def scaled(
     pattern: Array,
 ) -> Scaling:
     """`pattern` is a chain's scores, which show how far the rows of a cluster agree."""
-    values, size = (batch - shifts) * multipliers, functions.shape[1]
-    pairs, squares = (functions.T[:, None] * functions.T).reshape(size * size, -1), values**2
-    gram = (pairs * precision.weights @ squares).reshape(size, size, -1)
+    size = functions.shape[1]
+    pairs = (functions.T[:, None] * functions.T).reshape(size * size, -1)
+    weighted = pairs * precision.weights
+    if is_sparse(batch):
+        gram = (batch.power(2).T @ weighted.T - 2 * shifts[:, None] * (batch.T @ weighted.T)).T
+        gram = ((gram + np.outer(weighted.sum(axis=1), shifts**2)) * multipliers**2).reshape(
+            size, size, -1
+        )
+    else:
+        values = (dense(batch) - shifts) * multipliers
+        squares = values**2
+        gram = (weighted @ squares).reshape(size, size, -1)
     if precision.clusters is None:
         return Scaling(
             shifts,

@@ -15,8 +15,8 @@ from vcm.engine.averaging.scaling import (
     standardisations,
 )
 from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.screening.batches import Batch, Calls, dense, is_sparse
 from vcm.engine.screening.candidate import Candidate, SampledAxis
-from vcm.engine.screening.column_source import Batch
 
 # A move smaller than this many standard errors is not worth a pass over the rows.
 SMALLEST_MOVE = 1e-3
@@ -112,7 +112,7 @@ class Sweeper:
     def __call__(
         self, read: Callable[[], Batch], first: int, running: Running, memo: Memo | None
     ) -> tuple[Running, Memo]:
-        batch = np.asfortranarray(read()) if memo is None or memo.batch is None else memo.batch
+        batch = self._by_column(read()) if memo is None or memo.batch is None else memo.batch
         running = running.copy()
         if memo is None:
             memo = self._begun(batch, first)
@@ -135,6 +135,18 @@ class Sweeper:
             design = values[:, None] * (functions @ scaling.roots[at].T)
             update(design, scaling.inflation[at], self._variances, self._beliefs, running, memo, at)
         return running, memo
+
+    def _by_column(self, batch: Batch) -> Batch:
+        """In a form whose columns the updates can read quickly."""
+        if self._layout is not None and isinstance(batch, Calls):
+            return replace(batch, values=np.asfortranarray(batch.values))
+        if (
+            self._layout is not None
+            and is_sparse(batch)
+            and self._beliefs.precision.clusters is None
+        ):
+            return batch.astype(np.float64)
+        return np.asfortranarray(dense(batch))
 
     def _begun(self, batch: Batch, first: int) -> Memo:
         count = batch.shape[1]

@@ -41,7 +41,8 @@ def solve(
     regression: Regression, family: Family, smooth: bool, near: Solution | None = None
 ) -> Solution:
     """The point estimates. `near` is a solution on bases that are no finer."""
-    coordinates = Coordinates.of(regression, regression.sample.prior_weights)
+    like = None if near is None else near.plain.coordinates
+    coordinates = Coordinates.of(regression, regression.sample.prior_weights, like)
     if family.is_least_squares:
         return solve_working(_least_squares_problem(regression), coordinates, smooth, near)
     problem = LikelihoodProblem.of(regression, family, coordinates)

@@ -29,8 +29,13 @@ class Coordinates:
     multipliers: Array
 
     @classmethod
-    def of(cls, regression: Regression, weights: Array) -> "Coordinates":
-        """Coordinates that are standardised and orthonormal under these weights."""
+    def of(
+        cls, regression: Regression, weights: Array, like: "Coordinates | None" = None
+    ) -> "Coordinates":
+        """Coordinates that are standardised and orthonormal under these weights.
+
+        They reuse what they can of others `like` them, for the same rows and weights.
+        """
         inputs, axes = regression.inputs, regression.axes
         taken: dict[int | None, set[object]] = {None: _in_the_baseline(regression)}
         skips, moments = [], []
@@ -48,7 +53,11 @@ class Coordinates:
                 column = inputs.covariates[:, block.covariate]
                 moments.append(standardisation(column, weights, centred))
         orderings: list[Array] = []
+        known = {} if like is None else dict(zip(like.axes, like.orderings, strict=True))
         for number, axis in enumerate(axes):
+            if axis in known:
+                orderings.append(known[axis])
+                continue
             rows = regression.informative_rows(number)
             coarser = None if (at := axis.refines) is None else (axes[at].basis, orderings[at])
             orderings.append(

@@ -7,5 +7,6 @@ threads  our own threads, in place of BLAS's
 ranges   sums over ranges of places
 roots    the maximum of a function of one number
 compiling  when to use compiled loops
+lanes    vectors for them
 mixing   Anderson's acceleration
 """

@@ -14,11 +14,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Seconds of NumPy's work that repay loading the compiled loops.
 _WORTH_LOADING = 0.5
+_SECONDS_A_CELL = 1.5e-8
 
 
 def repays_compiling(seconds: float) -> bool:
     """Whether to use compiled loops for work that would take NumPy about so long."""
     return seconds >= _WORTH_LOADING
+
+
+def repays_a_pass(cells: int) -> bool:
+    """Likewise for the few passes that a verb makes over so many cells."""
+    return repays_compiling(cells * _SECONDS_A_CELL)
 
 
 def compiled(function: Function) -> Function:
@@ -45,3 +51,21 @@ def as_compiled_type(values: NDArray[Any]) -> NDArray[Any]:
     values = values.view()
     values.flags.writeable = False
     return values
+
+
+def flat_view(values: NDArray[Any]) -> tuple[NDArray[Any], int, int]:
+    """A matrix's memory as a vector, with its steps between rows and between columns."""
+    values = as_compiled_type(values)
+    if min(values.strides) < 0 or any(stride % values.itemsize for stride in values.strides):
+        values = as_compiled_type(values.copy())
+    row_step, column_step = (stride // values.itemsize for stride in values.strides)
+    length = (values.shape[0] - 1) * row_step + (values.shape[1] - 1) * column_step + 1
+    memory = np.lib.stride_tricks.as_strided(values, (length,), (values.itemsize,), writeable=False)
+    return memory, row_step, column_step
+
+
+def inlined(function: Function) -> Function:
+    """For a step so small that a call would cost as much."""
+    import numba
+
+    return cast(Function, numba.njit(inline="always")(function))

@@ -11,5 +11,8 @@ thresholds     ranks, and thresholds by permutation
 screener       `Screener`: repeated passes
 column_source  `ColumnSource`: how a pass reaches the columns
 utility        the kernel, for one batch of columns
+exact_roots    its fallback for ill-conditioned columns
+kernels        its compiled twins
+batches        dense, sparse and genotype columns
 moments        the sums over rows that the kernel needs
 """

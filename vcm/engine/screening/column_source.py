@@ -6,11 +6,10 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.screening.batches import Batch, take_rows
 
-Batch = NDArray[Any]
 # Takes an (n, k) batch of any real dtype and what it returned for that batch last time, if
 # anything. Returns (r, k) scores and what to keep for next time.
 Work = Callable[[Batch, Any], tuple[Array, Any]]
@@ -53,14 +52,11 @@ class ColumnSource(Protocol):
         """Run `turn` on one batch after another. Returns what the last passed on, and a token."""
 
 
-def take_rows(batch: Batch, rows: Indices) -> Batch:
-    """A copy of some rows, gathered along the batch's memory order."""
-    return batch.T.take(rows, axis=1).T if batch.flags.f_contiguous else batch[rows]
-
-
 def batch_width(rows: int, cells_per_column: int = 0) -> int:
     """Columns per batch: enough to amortise Python's overhead, few enough to bound memory."""
-    return min(max(_BATCH_CELLS // max(rows, 8 * cells_per_column, 1), 8), 8192)
+    width = _BATCH_CELLS // max(rows, 8 * cells_per_column, 1)
+    # The compiled loops take sixteen columns at a time.
+    return min(width // 16 * 16 or 16, 8192)
 
 
 @dataclass(frozen=True, eq=False)

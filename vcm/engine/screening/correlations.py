@@ -5,11 +5,13 @@ product. So it only proposes: whatever it finds is then fitted exactly.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices, descending, reciprocal
-from vcm.engine.screening.column_source import Batch, Progress, Work, batch_width
+from vcm.engine.screening.batches import Batch
+from vcm.engine.screening.column_source import Progress, Work, batch_width
 from vcm.engine.screening.moments import products_and_squares
 from vcm.engine.screening.problem import Problem
 
@@ -26,12 +28,22 @@ def unit_columns(columns: Array, weights: Array) -> Array:
 class UnitProducts:
     """Gives the products of some (m, n) rows with a batch's `unit_columns`."""
 
-    def __init__(self, rows: Array, weights: Array) -> None:
+    def __init__(self, rows: Array, weights: Array, compiles: bool) -> None:
         self._weights, self._total = weights, float(weights.sum())
         self._rows = np.vstack([weights, rows - np.outer(rows.sum(axis=1) / self._total, weights)])
 
+        self._compiles = compiles
+
+    @cached_property
+    def _sums(self) -> Callable[[Batch], tuple[Array, Array]]:
+        if not self._compiles:
+            return partial(products_and_squares, self._rows, self._weights)
+        from vcm.engine.screening.kernels.passes import CompiledProducts
+
+        return CompiledProducts(self._rows, self._weights)
+
     def __call__(self, batch: Batch) -> Array:
-        products, squares = products_and_squares(self._rows, self._weights, batch)
+        products, squares = self._sums(batch)
         spreads = squares - products[0] ** 2 / self._total
         return products[1:] * np.sqrt(reciprocal(spreads, 1e-12 * squares))
 
@@ -61,8 +73,8 @@ def scan_all(
 class _Nearest:
     """`Work` that gives each column's largest correlation with some others, and with which."""
 
-    def __init__(self, columns: Array, weights: Array) -> None:
-        self._products = UnitProducts(unit_columns(columns, weights).T * weights, weights)
+    def __init__(self, columns: Array, weights: Array, compiles: bool) -> None:
+        self._products = UnitProducts(unit_columns(columns, weights).T * weights, weights, compiles)
 
     def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:
         sizes = np.abs(self._products(batch))
@@ -76,7 +88,7 @@ def close_to(
     if not numbers:
         return {}
     columns = [one.columns for one in problem.read(numbers)]
-    work = _Nearest(np.hstack(columns), problem.roots**2)
+    work = _Nearest(np.hstack(columns), problem.roots**2, problem.compiles)
     owners = np.repeat(numbers, [one.shape[1] for one in columns])
     sizes, nearest = scan_all(problem, lambda _: work, len(owners), progress)
     return neighbours_of(numbers, sizes, owners[nearest.astype(np.intp)], most)

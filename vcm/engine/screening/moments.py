@@ -13,8 +13,9 @@ import numpy as np
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.chunks import row_chunks
 from vcm.engine.numerics.linalg import project_out, span
+from vcm.engine.screening.batches import Batch, dense, take_rows
 from vcm.engine.screening.candidate import SampledAxis
-from vcm.engine.screening.column_source import Batch, batch_width, take_rows
+from vcm.engine.screening.column_source import batch_width
 
 _ROWS_PEEKED = 16
 _TILE_CELLS = 250_000
@@ -170,12 +171,21 @@ def shifted_product(matrix: Array, batch: Batch, shifts: Array | None) -> Array:
 
 def far_shifts(batch: Batch) -> Array:
     """The first value of each column that lies far from zero, which would cancel its spread."""
-    top = batch[:_ROWS_PEEKED].astype(np.float64)
-    return np.where(np.abs(top[0]) > 8 * np.ptp(top, axis=0), top[0], 0.0)
+    if not isinstance(batch, np.ndarray) or batch.dtype.itemsize == 1:
+        return np.zeros(batch.shape[1])
+    # Three rows rule out nearly every column, at little cost.
+    first, shifts = batch[0].astype(np.float64), np.zeros(batch.shape[1])
+    with np.errstate(invalid="ignore"):
+        far = np.flatnonzero(np.abs(first) > 8 * np.abs(first - batch[min(1, len(batch) - 1)]))
+        far = far[np.abs(first[far]) > 8 * np.abs(first[far] - batch[min(2, len(batch) - 1), far])]
+        spreads = np.ptp(batch[:_ROWS_PEEKED, far].astype(np.float64), axis=0)
+    shifts[far] = np.where(np.abs(first[far]) > 8 * spreads, first[far], 0.0)
+    return shifts
 
 
 def products_and_squares(matrix: Array, weights: Array, batch: Batch) -> tuple[Array, Array]:
     """``matrix @ x`` and ``weights @ x^2``, for columns x that may first be shifted."""
+    batch = dense(batch)
     shifts, squares = far_shifts(batch), np.zeros(batch.shape[1])
     for rows in row_chunks(*batch.shape):
         tile = batch[rows] - shifts

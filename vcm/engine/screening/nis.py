@@ -11,7 +11,7 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.screener import Screener
 from vcm.engine.screening.significance import STATISTICS, Significance, Tester
-from vcm.engine.screening.thresholds import decoupled, null_threshold, ranked
+from vcm.engine.screening.thresholds import Cut, decoupled, null_threshold, ranked
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +28,13 @@ class Screening:
 def screen(
     problem: Problem,
     condition: int | Sequence[int],
-    top: int | None,
-    threshold: float | None,
-    q: int,
+    cut: Cut,
     cov_type: str,
     generator: np.random.Generator,
     progress: Progress,
 ) -> Screening:
     """One pass, after conditioning on the given candidates or on that many of the best."""
-    screener = Screener(problem, progress)
+    screener, top, threshold = Screener(problem, progress), cut.top, cut.threshold
     if isinstance(condition, int):
         marginal = screener.scores(problem.residual[:, None])[0] if condition else np.zeros(0)
         condition = ranked(marginal, (), condition).tolist()
@@ -59,7 +57,7 @@ def screen(
     )
     utility, *null_scores = scores * problem.utility_unit
     if null_scores:
-        threshold = null_threshold(null_scores[0], condition, q)
+        threshold = null_threshold(null_scores[0], condition, cut.q)
     utility[list(condition)] = statistics[:, list(condition)] = 0.0
     if threshold is None:
         assert top is not None

@@ -19,6 +19,7 @@ from vcm.engine.model.sample import Sample
 from vcm.engine.model.whitening import Whitener
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.compiling import repays_a_pass
 from vcm.engine.numerics.linalg import EXACT_FIT, project_out, span, standardisation
 from vcm.engine.screening.candidate import Candidate, CandidateSet, SampledAxis
 from vcm.engine.screening.column_source import Matrix
@@ -187,6 +188,11 @@ class Problem:
     @property
     def count(self) -> int:
         return self._starts[-1]
+
+    @property
+    def compiles(self) -> bool:
+        """Whether its passes use the compiled loops."""
+        return repays_a_pass(self.count * self.sample.size)
 
     @property
     def narrowest(self) -> int:

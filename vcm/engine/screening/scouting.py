@@ -13,7 +13,8 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices, descending, reciprocal, slices_of
 from vcm.engine.numerics.linalg import orthonormaliser_of
-from vcm.engine.screening.column_source import Batch, Progress
+from vcm.engine.screening.batches import Batch
+from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.correlations import CLOSE, SAME, UnitProducts, scan_all, unit_columns
 from vcm.engine.screening.problem import Problem
 
@@ -105,7 +106,9 @@ class _Scout:
         self._to_leaders = orthonormaliser_of(leading * problem.roots[:, None], 1e-3)
         self._places = slices_of([len(by_function), held.shape[1], leading.shape[1]])
         self._products = UnitProducts(
-            np.vstack([by_function, held.T * weights, leading.T * weights]), weights
+            np.vstack([by_function, held.T * weights, leading.T * weights]),
+            weights,
+            problem.compiles,
         )
 
     def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:

@@ -50,13 +50,19 @@ class Screener:
             geometry = self._geometries[candidates.axis]
             keep = not last and source.width * axis.basis.size**2 <= _MOST_KEPT_CELLS
             scorer = Scorer(
-                geometry, residuals, _prices(axis, 1, price), keep, problem.working.whitener, tester
+                geometry,
+                residuals,
+                _prices(axis, 1, price),
+                keep,
+                problem.working.whitener,
+                tester,
+                problem.compiles,
             )
             scores, self._kept[index] = source.scan(
                 scorer, geometry.step, self._kept[index], self._progress
             )
             parts.append(scores)
-        return np.hstack(parts)
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def _score_matrix(
         self,
@@ -79,7 +85,7 @@ class Screener:
             return scores
         root = self._kept[index]
         statistics = tester.statistics(
-            effects[0, :, None] * np.sqrt(len(design)),
+            effects[0, :, None],
             root.any(axis=0)[:, None],
             np.ones(1, dtype=bool),
             lambda _: (plain @ root).T[None],

@@ -20,7 +20,7 @@ from vcm.engine.screening.problem import Problem
 _WHOLE, _VARYING, _RANK, _CONSTANTS = range(4)
 STATISTICS = 4
 # A score statistic is checked below this p-value; or below the second, if few rows carry it.
-_CHECKED, _CHECKED_IF_FEW = 0.01, 0.2
+_CHECKED, _CHECKED_IF_FEW = 0.002, 0.1
 _CELLS = 300_000
 # The search along a direction, on a log scale.
 _STEPS, _LONGEST_MOVE = 5, 4.0
@@ -99,39 +99,39 @@ class Tester:
     def statistics(
         self,
         effects: Array,
-        ranks: Array,
+        ranks: Mask,
         is_uneven: Mask,
         designs: Callable[[Indices], Array],
         constants: int = 1,
     ) -> Array:
-        """From k terms' (width, k) `effects`, of which `ranks` marks those that exist.
+        """From k terms' (width, k) `effects` on the mean square, of which `ranks` marks those that
+        exist.
 
         `designs` gives some terms' orthonormal columns, (terms, width, n), before they are weighed.
         """
-        squares = effects**2 * (1.0 if self._is_linear else self._unit / self._dispersion)
-        found = np.array(
-            [
-                squares.sum(axis=0),
-                squares[constants:].sum(axis=0),
-                ranks.sum(axis=0),
-                ranks[:constants].sum(axis=0),
-            ]
+        scale = self._rows * (1.0 if self._is_linear else self._unit / self._dispersion)
+        found, level, rest = (
+            np.empty((STATISTICS, effects.shape[1])),
+            effects[:constants],
+            effects[constants:],
         )
+        found[_VARYING] = np.einsum("ak,ak->k", rest, rest) * scale
+        found[_WHOLE] = found[_VARYING] + np.einsum("ak,ak->k", level, level) * scale
+        found[_RANK], found[_CONSTANTS] = len(effects), constants
+        if not ranks.all():
+            found[_RANK], found[_CONSTANTS] = ranks.sum(axis=0), ranks[:constants].sum(axis=0)
         step = max(_CELLS // (self._rows * len(effects)), 1)
-        if self._fit is not None:
+        for row in (_WHOLE, _VARYING) if self._fit is not None else ():
             cuts = scipy.special.chdtri(
                 np.arange(len(effects) + 1), [[_CHECKED], [_CHECKED_IF_FEW]]
             )
-            rank, level = found[_RANK].astype(int), is_uneven.astype(int)
-            is_large = (found[_WHOLE] > cuts[level, rank]) | (
-                found[_VARYING] > cuts[level, rank - found[_CONSTANTS].astype(int)]
-            )
-            large = np.flatnonzero(is_large)
+            rank = (found[_RANK] - (found[_CONSTANTS] if row == _VARYING else 0)).astype(int)
+            large = np.flatnonzero(found[row] > cuts[is_uneven.astype(int), rank])
             for some in (large[start : start + step] for start in range(0, len(large), step)):
-                found[:2, some] = np.minimum(
-                    found[:2, some],
-                    self._likelihood_ratios(self._outside(designs(some)), constants),
+                ratios = self._likelihood_ratios(
+                    self._outside(designs(some)), constants if row == _VARYING else 0
                 )
+                found[row, some] = np.minimum(found[row, some], ratios)
         if self._cov_type != "nonrobust":
             for some in np.array_split(np.arange(effects.shape[1]), -(-effects.shape[1] // step)):
                 robust = self._robust(self._outside(designs(some)), constants)
@@ -177,15 +177,13 @@ class Tester:
             np.einsum("ka,ka->k", totals, np.linalg.solve(spread, totals[:, :, None])[:, :, 0])
         )
 
-    def _likelihood_ratios(self, designs: Array, constants: int) -> Array:
-        """Along the whole curve's score; and along the rest's, once its level is fitted."""
+    def _likelihood_ratios(self, designs: Array, fitted: int) -> Array:
+        """Along the score of each design's other columns, once so many of the first are fitted."""
         assert self._fit is not None
         designs, start = designs / self._roots, self._fit.predictor[None]
-        whole = self._climb(designs, start)[0]
-        varying = self._climb(
-            designs[:, constants:], self._climb(designs[:, :constants], start)[1]
-        )[0]
-        return np.array([whole, varying]) / self._dispersion
+        if fitted:
+            start = self._climb(designs[:, :fitted], start)[1]
+        return self._climb(designs[:, fitted:], start)[0] / self._dispersion
 
     def _climb(self, designs: Array, start: Array) -> tuple[Array, Array]:
         """The most deviance that steps along each design's score gain, and where they lead."""
@@ -210,19 +208,20 @@ class Tester:
         with np.errstate(all="ignore"):
             first = family.deviances(response, family.mean(start), weights).sum(axis=1)
             best = np.zeros(len(designs))
-            for count in range(_STEPS):
-                if count:
-                    score, information = family.score_and_information(response, at, weights)
-                length = np.sum(score * direction, axis=1) * reciprocal(
-                    np.sum(information * direction**2, axis=1)
-                )
+            for _ in range(_STEPS):
+                slope = np.sum(score * direction, axis=1)
+                length = slope * reciprocal(np.sum(information * direction**2, axis=1))
                 at = at + np.clip(length, -longest, longest)[:, None] * direction
                 gain = first - family.deviances(response, family.mean(at), weights).sum(axis=1)
-                best_place = np.where((gain > best)[:, None], at, best_place)
-                is_done = np.abs(gain - best).max() < 0.02 * gain.min()
-                best = np.fmax(best, gain)
-                if is_done:
+                # A step that gains about what it promised has all but reached the top.
+                is_done = np.abs(gain - best - length * slope) < 0.1 * gain + 0.1 * self._dispersion
+                best_place, best = (
+                    np.where((gain > best)[:, None], at, best_place),
+                    np.fmax(best, gain),
+                )
+                if is_done.all():
                     break
+                score, information = family.score_and_information(response, at, weights)
         return best, best_place
 
 

@@ -1,11 +1,15 @@
 """Which candidates pass: ranks, and thresholds from residuals that have lost their signal."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices, descending
 from vcm.engine.screening.problem import Problem
+from vcm.errors import VCMError, require_count
 
 
 def decoupled(problem: Problem, residual: Array, generator: np.random.Generator) -> Array:
@@ -21,10 +25,12 @@ def decoupled(problem: Problem, residual: Array, generator: np.random.Generator)
 
 def ranked(scores: Array, excluded: Sequence[int], most: int) -> Indices:
     """The `most` best candidates that are not excluded, best first."""
-    open_terms = np.delete(np.arange(len(scores)), list(excluded))
-    if 0 < most < len(open_terms):  # sorting millions of scores would cost as much as the pass
-        cut = np.partition(scores[open_terms], -most)[-most]
-        open_terms = open_terms[scores[open_terms] >= cut - 1e-9 * abs(cut)]
+    is_open, wanted = np.ones(len(scores), dtype=bool), most + len(excluded)
+    if 0 < wanted < len(scores):  # sorting millions of scores would cost as much as the pass
+        cut = scores.max() if wanted == 1 else np.partition(scores, -wanted)[-wanted]
+        is_open = scores >= cut - 1e-9 * abs(cut)
+    is_open[list(excluded)] = False
+    open_terms = np.flatnonzero(is_open) if most else np.zeros(0, dtype=np.intp)
     return open_terms[descending(scores[open_terms])][:most]
 
 
@@ -32,3 +38,23 @@ def null_threshold(null_scores: Array, excluded: Sequence[int], q: int) -> float
     """The q-th largest score of the decoupled residual; infinite if no candidate is left."""
     best = ranked(null_scores, excluded, q)
     return float(null_scores[best[-1]]) if len(best) else np.inf
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Which pass: the `top` ones, those above a `threshold`, or above the q-th null score."""
+
+    top: int | None
+    threshold: float | None
+    q: int
+
+    def __post_init__(self) -> None:
+        require_count("q", self.q, 1)
+        if self.top is not None and self.threshold is not None:
+            raise VCMError("Give top or threshold, not both.")
+        if self.top is not None:
+            require_count("top", self.top, 0)
+        if self.threshold is not None and (
+            not isinstance(self.threshold, Real) or math.isnan(self.threshold)
+        ):
+            raise VCMError(f"threshold must be a number, not {self.threshold!r}.")

@@ -1,6 +1,7 @@
 """Candidates that are read a batch at a time.
 
 features       `open_features`: arrays, sparse matrices, .npy and PLINK files
+packed_calls   the bits of .bed files
 plink          a .bed file's variants and people
 names          the names of many columns
 local_columns  passes over them on this machine

@@ -1,9 +1,10 @@
-"""Candidate columns in a Dask array, scored where its chunks live."""
+"""Candidate columns in a Dask array, or in a file that its workers read, scored where they are."""
 
 import operator
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from itertools import accumulate
+from functools import partial
 from typing import Any
 
 import dask
@@ -13,8 +14,9 @@ from dask.callbacks import Callback
 
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.threads import serial_blas
-from vcm.engine.screening.column_source import Batch, Progress, Turn, Work, take_turns
-from vcm.tables.wide.local_columns import RowFilter, as_run
+from vcm.engine.screening.batches import Batch
+from vcm.engine.screening.column_source import Progress, Turn, Work, take_turns
+from vcm.tables.wide.local_columns import LocalColumns, Reader, RowFilter, as_run
 
 
 def read_columns(array: Any, columns: slice | Indices) -> Batch:
@@ -33,35 +35,115 @@ def _is_gap(chunk: Any) -> Mask:
     return np.asarray(np.isnan(_dense(chunk)))
 
 
+# The cells in one task's share of a file.
+_FILE_CHUNK_CELLS = 200_000_000
+
+# Reads some of one chunk's columns.
+ChunkReader = Callable[[slice], Batch]
+
+
+def _read_array(chunk: Any, columns: slice) -> Batch:
+    return _dense(chunk[:, columns])
+
+
+def _read_file(read: Reader, own: Indices, columns: slice) -> Batch:
+    return read(as_run(own[columns]))
+
+
 def _scan_chunk(
-    chunk: Any, task: tuple[Work, RowFilter, int], memos: list[Any] | None
+    chunk: ChunkReader, width: int, task: tuple[Work, RowFilter, int], memos: list[Any] | None
 ) -> tuple[Array, list[Any]]:
+    """The scores, with the number of gaps filled as their last row; and what to keep."""
     work, keep_rows, step = task
-    starts = range(0, chunk.shape[1], step)
+    starts, parts, kept = range(0, width, step), [], []
     with serial_blas():
-        results = [
-            work(keep_rows(_dense(chunk[:, start : start + step])), memo)
-            for start, memo in zip(starts, memos or [None] * len(starts), strict=True)
-        ]
-    return np.hstack([scores for scores, _ in results]), [memo for _, memo in results]
+        for start, memo in zip(starts, memos or [None] * len(starts), strict=True):
+            batch, filled = keep_rows.with_counts(chunk(slice(start, start + step)))
+            scores, memo = work(batch, memo)
+            parts.append(np.vstack([scores, np.broadcast_to(filled, scores.shape[1])]))
+            kept.append(memo)
+    return np.hstack(parts), kept
 
 
-class DaskColumns:
-    """Some columns of a Dask array, as a `vcm.engine.screening.column_source.ColumnSource`.
+def _turn_on_chunk(
+    chunk: ChunkReader,
+    width: int,
+    task: tuple[Turn, RowFilter, int],
+    first: int,
+    carried: Any,
+    memos: Any,
+) -> tuple[Any, Any]:
+    turn, keep_rows, step = task
+    with serial_blas():
+        return take_turns(lambda at: keep_rows(chunk(at)), width, turn, step, carried, memos, first)
 
-    What a pass keeps stays on the workers. Dask recomputes it from the graph if one is lost.
+
+class RemoteColumns(ABC):
+    """Chunks of columns, as a `vcm.engine.screening.column_source.ColumnSource`.
+
+    What a scan keeps stays on the workers. Dask recomputes it from the graph if one is lost.
+    `filled` counts the gaps filled in each column, once it has been scanned.
     """
 
     is_local = False
 
+    def __init__(self, chunks: Sequence[Any], widths: Sequence[int], keep_rows: RowFilter) -> None:
+        self._chunks = [
+            (chunk, width) for chunk, width in zip(chunks, widths, strict=True) if width
+        ]
+        self._keep_rows, self.width = keep_rows, int(sum(widths))
+        self.filled = np.zeros(self.width, dtype=np.intp)
+
+    @abstractmethod
+    def take(self, columns: Indices) -> Array: ...
+
+    @abstractmethod
+    def incomplete_rows(self, columns: Indices, rows: int) -> Mask: ...
+
+    def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
+        task = dask.delayed((work, self._keep_rows, step), traverse=False)
+        pairs = [
+            dask.delayed(_scan_chunk)(chunk, width, task, memos)
+            for (chunk, width), memos in zip(
+                self._chunks, kept or [None] * len(self._chunks), strict=True
+            )
+        ]
+        client = cluster_client()
+        with nullcontext() if client else _watch_local(pairs, progress.advance):
+            pairs = dask.persist(*pairs)
+        parts = [dask.delayed(operator.getitem)(pair, 0) for pair in pairs]
+        scores = np.hstack(
+            _gather(client, parts, progress) if client else dask.compute(*parts, scheduler="sync")
+        )
+        self.filled = scores[-1].astype(np.intp)
+        # Later passes return the factors they were given, so the first pass's copies serve.
+        return scores[:-1], kept or [dask.delayed(operator.getitem)(pair, 1) for pair in pairs]
+
+    def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
+        """What is kept comes back between passes, or else each would lengthen the graph."""
+        task, memos, first = dask.delayed((turn, self._keep_rows, step), traverse=False), [], 0
+        carried = dask.delayed(carried, traverse=False)
+        for (chunk, width), own in zip(
+            self._chunks, kept or [None] * len(self._chunks), strict=True
+        ):
+            carried, memo = dask.delayed(_turn_on_chunk, nout=2)(
+                chunk, width, task, first, carried, dask.delayed(own, traverse=False)
+            )
+            memos.append(memo)
+            first += width
+        carried, *memos = dask.compute(carried, *memos)
+        return carried, memos
+
+
+class DaskColumns(RemoteColumns):
+    """Some columns of a Dask array."""
+
     def __init__(self, array: Any, columns: Indices, keep_rows: RowFilter) -> None:
-        self._array, self._keep_rows = array[:, as_run(columns)], keep_rows
+        self._array = array[:, as_run(columns)]
         if self._array.numblocks[0] > 1:
             self._array = self._array.rechunk({0: -1, 1: "auto"})
-
-    @property
-    def width(self) -> int:
-        return int(self._array.shape[1])
+        chunks = [dask.delayed(partial)(_read_array, one) for one in self._array.to_delayed()[0]]
+        super().__init__(chunks, self._array.chunks[1], keep_rows)
 
     def take(self, columns: Indices) -> Array:
         return np.asarray(self._keep_rows(read_columns(self._array, columns)), dtype=np.float64)
@@ -71,59 +153,30 @@ class DaskColumns:
         gaps = is_gap.any(axis=1).compute()
         return np.asarray(gaps if self._keep_rows.rows is None else gaps[self._keep_rows.rows])
 
-    def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
-        widths = self._array.chunks[1]
-        chunks = [c for c, width in zip(self._array.to_delayed()[0], widths, strict=True) if width]
-        task = dask.delayed((work, self._keep_rows, step), traverse=False)
-        pairs = [
-            dask.delayed(_scan_chunk)(chunk, task, memos)
-            for chunk, memos in zip(chunks, kept or [None] * len(chunks), strict=True)
-        ]
-        client = _cluster_client()
-        with nullcontext() if client else _watch_local(pairs, progress.advance):
-            pairs = dask.persist(*pairs)
-        scores = [dask.delayed(operator.getitem)(pair, 0) for pair in pairs]
-        scores = (
-            _gather(client, scores, progress) if client else dask.compute(*scores, scheduler="sync")
+
+class FileColumns(RemoteColumns):
+    """Some columns of a file of so many `rows`. Each worker reads its share by the file's path."""
+
+    def __init__(self, read: Reader, columns: Indices, keep_rows: RowFilter, rows: int) -> None:
+        self._here = LocalColumns(read, columns, keep_rows)
+        tasks = max(
+            2 * sum(cluster_client().nthreads().values()),
+            rows * len(columns) // _FILE_CHUNK_CELLS,
+            1,
         )
-        # Later passes return the factors they were given, so the first pass's copies serve.
-        kept = kept or [dask.delayed(operator.getitem)(pair, 1) for pair in pairs]
-        return np.hstack(scores), kept
+        shares = np.array_split(columns, tasks)
+        reader = dask.delayed(read, traverse=False)
+        chunks = [dask.delayed(partial)(_read_file, reader, share) for share in shares]
+        super().__init__(chunks, list(map(len, shares)), keep_rows)
 
-    def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
-        """What is kept comes back between passes, or else each would lengthen the graph."""
-        widths = self._array.chunks[1]
-        chunks = zip(
-            self._array.to_delayed()[0], accumulate(widths, initial=0), widths, strict=False
-        )
-        starts = [(chunk, first) for chunk, first, width in chunks if width]
-        task, memos = dask.delayed((turn, self._keep_rows, step), traverse=False), []
-        carried = dask.delayed(carried, traverse=False)
-        for (chunk, first), own in zip(starts, kept or [None] * len(starts), strict=True):
-            own = dask.delayed(own, traverse=False)
-            carried, memo = dask.delayed(_turn_on_chunk, nout=2)(chunk, task, first, carried, own)
-            memos.append(memo)
-        carried, *memos = dask.compute(carried, *memos)
-        return carried, memos
+    def take(self, columns: Indices) -> Array:
+        return self._here.take(columns)
+
+    def incomplete_rows(self, columns: Indices, rows: int) -> Mask:
+        return self._here.incomplete_rows(columns, rows)
 
 
-def _turn_on_chunk(
-    chunk: Any, task: tuple[Turn, RowFilter, int], first: int, carried: Any, memos: Any
-) -> tuple[Any, Any]:
-    turn, keep_rows, step = task
-    with serial_blas():
-        return take_turns(
-            lambda at: keep_rows(_dense(chunk[:, at])),
-            chunk.shape[1],
-            turn,
-            step,
-            carried,
-            memos,
-            first,
-        )
-
-
-def _cluster_client() -> Any:
+def cluster_client() -> Any:
     """The `distributed` client that Dask would use, or None."""
     owner = getattr(dask.base.get_scheduler(), "__self__", None)
     return owner if hasattr(owner, "gather") else None

@@ -12,17 +12,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vcm.engine.numerics.arrays import Indices
+from vcm.engine.screening.batches import dense
 from vcm.errors import VCMError, listing
 from vcm.tables.columns import is_real
 from vcm.tables.frames import as_frame, frame_reader
 from vcm.tables.wide.local_columns import LocalColumns, Reader, RowFilter
 from vcm.tables.wide.names import DefaultNames
+from vcm.tables.wide.packed_calls import opened
 from vcm.tables.wide.plink import Genotypes, Variant, open_genotypes
 
 if TYPE_CHECKING:
-    from vcm.tables.wide.dask_columns import DaskColumns
+    from vcm.tables.wide.dask_columns import RemoteColumns
 
 _DEFAULT_NAME = re.compile(r"x(0|[1-9][0-9]{0,15})")
 
@@ -31,16 +34,20 @@ _DEFAULT_NAME = re.compile(r"x(0|[1-9][0-9]{0,15})")
 class Features:
     """An (n, p) block. Without `names` its columns are ``x0, x1, ...``.
 
-    `genotypes` is set for a PLINK file.
+    `genotypes` is set for PLINK files. A reader that `is_by_path` can be sent to Dask's workers.
     """
 
-    read: Reader
+    read_batch: Reader
     shape: tuple[int, int]
     may_have_gaps: bool
     names: list[str] | None = None
     genotypes: Genotypes | None = None
     dask_array: Any = None
     index: pd.Index | None = None
+    is_by_path: bool = False
+
+    def read(self, columns: slice | Indices) -> NDArray[Any]:
+        return dense(RowFilter(None, impute=False)(self.read_batch(columns)))
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -66,12 +73,19 @@ class Features:
         if np.array_equal(rows, np.arange(self.shape[0])):
             return self
         return replace(
-            self, read=partial(self.genotypes.read, rows=rows), shape=(len(rows), self.shape[1])
+            self,
+            read_batch=replace(self.genotypes.files, rows=rows),
+            shape=(len(rows), self.shape[1]),
         )
 
-    def source(self, columns: Indices, keep_rows: RowFilter) -> "LocalColumns | DaskColumns":
+    def source(self, columns: Indices, keep_rows: RowFilter) -> "LocalColumns | RemoteColumns":
+        if self.is_by_path and "distributed" in sys.modules:
+            from vcm.tables.wide.dask_columns import FileColumns, cluster_client
+
+            if cluster_client() is not None:
+                return FileColumns(self.read_batch, columns, keep_rows, self.shape[0])
         if self.dask_array is None:
-            return LocalColumns(self.read, columns, keep_rows)
+            return LocalColumns(self.read_batch, columns, keep_rows)
         from vcm.tables.wide.dask_columns import DaskColumns
 
         return DaskColumns(self.dask_array, columns, keep_rows)
@@ -82,19 +96,21 @@ def open_features(features: Any, names: Sequence[Any] | None) -> Features | None
         if names is not None:
             raise VCMError("feature_names= was given without features=.")
         return None
-    opened = (
-        _open_file(Path(features)) if isinstance(features, str | os.PathLike) else _wrap(features)
+    paths = features if isinstance(features, list | tuple) and features else [features]
+    is_files = all(isinstance(path, str | os.PathLike) for path in paths)
+    found = (
+        _open_files([Path(path).expanduser() for path in paths]) if is_files else _wrap(features)
     )
     if names is not None:
-        if isinstance(names, str) or not hasattr(names, "__len__") or len(names) != opened.shape[1]:
+        if isinstance(names, str) or not hasattr(names, "__len__") or len(names) != found.shape[1]:
             raise VCMError(
-                f"feature_names must list one name for each of {opened.shape[1]:,} columns."
+                f"feature_names must list one name for each of {found.shape[1]:,} columns."
             )
-        opened = replace(opened, names=list(map(str, names)))
-    if opened.names is not None and len(opened._positions) < len(opened.names):
-        repeated = [name for name, count in Counter(opened.names).items() if count > 1]
+        found = replace(found, names=list(map(str, names)))
+    if found.names is not None and len(found._positions) < len(found.names):
+        repeated = [name for name, count in Counter(found.names).items() if count > 1]
         raise VCMError(f"The features have repeated names: {listing(repeated)}. Make them unique.")
-    return opened
+    return found
 
 
 def _wrap(block: Any) -> Features:
@@ -127,22 +143,48 @@ def _wrap(block: Any) -> Features:
         return Features(partial(read_columns, block), block.shape, has_gaps, dask_array=block)
     if hasattr(block, "tocsc"):
         by_column = block.tocsc()
+        if not by_column.has_canonical_format:  # a repeated entry would be squared in parts
+            by_column = by_column.copy()
+            by_column.sum_duplicates()
         gaps = not np.isfinite(by_column.data).all()
-        return Features(lambda columns: by_column[:, columns].toarray(), block.shape, gaps)
+        return Features(lambda columns: by_column[:, columns], block.shape, gaps)
     return Features(lambda columns: np.asarray(block[:, columns]), block.shape, floating)
 
 
-def _open_file(path: Path) -> Features:
-    path = path.expanduser()
-    if path.suffix.lower() not in (".npy", ".bed"):
-        raise VCMError(f"features must be a .npy or PLINK .bed file, not {str(path)!r}.")
-    if not path.is_file():
-        raise VCMError(f"There is no file {str(path)!r}.")
-    if path.suffix.lower() == ".bed":
-        genotypes = open_genotypes(path)
-        return Features(genotypes.read, genotypes.shape, False, genotypes.names, genotypes)
-    try:
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, EOFError) as error:
-        raise VCMError(f"{path} is not a complete .npy file of numbers.") from error
-    return _wrap(mapped)
+def _open_files(paths: list[Path]) -> Features:
+    for path in paths:
+        if path.suffix.lower() not in ((".npy", ".bed") if len(paths) == 1 else (".bed",)):
+            raise VCMError(
+                "features must be a .npy or PLINK .bed file, or a list of .bed files, not "
+                f"{str(path)!r}."
+            )
+        if not path.is_file():
+            raise VCMError(f"There is no file {str(path)!r}.")
+    if paths[0].suffix.lower() == ".bed":
+        genotypes = open_genotypes(paths)
+        return Features(
+            genotypes.files, genotypes.shape, False, genotypes.names, genotypes, is_by_path=True
+        )
+    reader = _NpyFile(str(paths[0].resolve()))
+    return replace(_wrap(reader.mapped), read_batch=reader, is_by_path=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _NpyFile:
+    """A `Reader` that maps its file wherever it runs."""
+
+    path: str
+
+    @cached_property
+    def mapped(self) -> Any:
+        opened(self.path).close()
+        try:
+            return np.load(self.path, mmap_mode="r", allow_pickle=False)
+        except (OSError, ValueError, EOFError) as error:
+            raise VCMError(f"{self.path} is not a complete .npy file of numbers.") from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _NpyFile, (self.path,)
+
+    def __call__(self, columns: slice | Indices) -> NDArray[Any]:
+        return np.asarray(self.mapped[:, columns])

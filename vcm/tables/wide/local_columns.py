@@ -1,24 +1,18 @@
 """Candidate columns on this machine, read a batch at a time by a few threads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
 from vcm.engine.numerics.threads import thread_map
-from vcm.engine.screening.column_source import (
-    Batch,
-    Progress,
-    Turn,
-    Work,
-    batch_width,
-    take_rows,
-    take_turns,
-)
+from vcm.engine.screening.batches import Batch, dense, is_sparse, take_rows
+from vcm.engine.screening.column_source import Progress, Turn, Work, batch_width, take_turns
+from vcm.tables.wide.packed_calls import PackedCalls
 
-# Returns the given columns, with all rows, in any real dtype.
+# Returns the given columns with all their rows, as a batch or as `PackedCalls`.
 Reader = Callable[[slice | Indices], Batch]
 
 
@@ -34,10 +28,19 @@ class RowFilter:
 
     def with_counts(self, batch: Batch) -> tuple[Batch, Indices | int]:
         """Also gives the number of gaps filled in each column."""
+        if isinstance(batch, PackedCalls):
+            packed = batch if self.rows is None else replace(batch, rows=batch.rows[self.rows])
+            calls, counts = packed.decoded(self.impute)
+            return calls, counts if self.impute else 0
         if self.rows is not None:
             batch = take_rows(batch, self.rows)
-        if not self.impute or batch.dtype.kind != "f":
+        if (
+            not self.impute
+            or batch.dtype.kind != "f"
+            or (is_sparse(batch) and not np.isnan(batch.data).any())
+        ):
             return batch, 0
+        batch = dense(batch)
         gaps = np.isnan(batch)
         if not gaps.any():
             return batch, 0
@@ -49,7 +52,7 @@ class RowFilter:
 
 def count_gaps(batch: Batch, _: None) -> tuple[Array, None]:
     """Work that counts each column's missing values; -1 marks a column with an infinity."""
-    counts = np.zeros((1, batch.shape[1]))
+    counts, batch = np.zeros((1, batch.shape[1])), dense(batch)
     if batch.dtype.kind == "f":
         with np.errstate(all="ignore"):  # a sum is the quickest way to notice either
             suspect = ~np.isfinite(np.ones(len(batch), dtype=batch.dtype) @ batch)
@@ -87,36 +90,39 @@ class LocalColumns:
     def width(self) -> int:
         return len(self.columns)
 
-    def _block(self, columns: slice | Indices) -> Batch:
+    def block(self, columns: slice | Indices) -> Batch:
         batch, self.filled[columns] = self.keep_rows.with_counts(
             self.read(as_run(self.columns[columns]))
         )
         return batch
 
     def take(self, columns: Indices) -> Array:
-        return np.asarray(self._block(columns), dtype=np.float64)
+        return np.asarray(dense(self.block(columns)), dtype=np.float64)
 
     def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
         starts = range(0, self.width, step)
 
         def run(task: tuple[int, Any]) -> tuple[Array, Any]:
             start, memo = task
-            return work(self._block(slice(start, start + step)), memo)
+            return work(self.block(slice(start, start + step)), memo)
 
         tasks = list(zip(starts, kept or [None] * len(starts), strict=True))
-        scores, memos = [], []
-        for batch_scores, memo in thread_map(run, tasks) if len(tasks) > 1 else map(run, tasks):
-            scores.append(batch_scores)
+        scores, memos = np.zeros((0, 0)), []
+        results = thread_map(run, tasks) if len(tasks) > 1 else map(run, tasks)
+        for start, (batch_scores, memo) in zip(starts, results, strict=True):
+            if start == 0:
+                scores = np.empty((len(batch_scores), self.width))
+            scores[:, start : start + step] = batch_scores
             memos.append(memo)
             progress.advance(batch_scores.shape[1])
-        return np.hstack(scores), memos
+        return scores, memos
 
     def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
-        return take_turns(self._block, self.width, turn, step, carried, kept)
+        return take_turns(self.block, self.width, turn, step, carried, kept)
 
     def incomplete_rows(self, columns: Indices, rows: int) -> Mask:
         """Which of the `rows` in use have a gap in any of these columns."""
         incomplete = np.zeros(rows, dtype=bool)
         for start in range(0, len(columns), step := batch_width(rows)):
-            incomplete |= np.isnan(self._block(columns[start : start + step])).any(axis=1)
+            incomplete |= np.isnan(dense(self.block(columns[start : start + step]))).any(axis=1)
         return incomplete

@@ -1,20 +1,19 @@
 """PLINK's .bed files: their variants, their people, and how those match a table's."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vcm.engine.numerics.arrays import Indices
-from vcm.engine.screening.column_source import Batch
-from vcm.errors import VCMError, import_extra, listing
+from vcm.errors import VCMError, listing
 from vcm.tables.cells import cell_text
 from vcm.tables.columns import require_exact_ids
+from vcm.tables.wide.packed_calls import BedFiles
 
 ID_COLUMNS = ("IID", "#IID", "iid", "FID", "#FID", "fid")
 # PLINK's name for the allele that nobody in a file carries.
@@ -32,18 +31,15 @@ class Variant:
 
 @dataclass(frozen=True, eq=False)
 class Genotypes:
-    """An open .bed file. `variants` has the columns of the .bim file, `people` FID and IID."""
+    """Some .bed files. `variants` has the columns of their .bim files, and `people` FID and IID."""
 
-    bed: Any
+    files: BedFiles
     variants: pd.DataFrame
     people: pd.DataFrame
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.people), len(self.variants)
-
-    def read(self, columns: slice | Indices, rows: slice | Indices = slice(None)) -> Batch:
-        return np.asarray(self.bed.read(np.s_[rows, columns], dtype="float64", order="F"))
 
     @cached_property
     def names(self) -> list[str]:
@@ -92,24 +88,26 @@ def is_flipped(name: str, fitted: Variant, found: Variant) -> bool:
     )
 
 
-def open_genotypes(path: Path) -> Genotypes:
-    bed_reader = import_extra("bed_reader", "bed", "Reading a PLINK .bed file")
-    try:
-        variants = _columns(
-            path.with_suffix(".bim"),
-            {0: "chromosome", 1: "id", 3: "position", 4: "allele", 5: "other"},
-        )
-        people = _columns(path.with_suffix(".fam"), {0: "FID", 1: "IID"})
-        bed = bed_reader.open_bed(path, len(people), len(variants), num_threads=1)
-    except (OSError, ValueError, IndexError) as error:
-        raise VCMError(f"Cannot read {path} with its .bim and .fam files: {error}") from error
-    expected = 3 + -(-len(people) // 4) * len(variants)
-    if path.stat().st_size != expected:
-        raise VCMError(
-            f"{path} has {path.stat().st_size:,} bytes, but its .bim and .fam files call for "
-            f"{expected:,}. It is incomplete, or they belong to another file."
-        )
-    return Genotypes(bed, variants, people)
+def open_genotypes(paths: Sequence[Path]) -> Genotypes:
+    """Their variants in turn. All must have the same people, in the same order."""
+    variants, people = [], []
+    for path in paths:
+        try:
+            names = {0: "chromosome", 1: "id", 3: "position", 4: "allele", 5: "other"}
+            variants.append(_columns(path.with_suffix(".bim"), names))
+            people.append(_columns(path.with_suffix(".fam"), {0: "FID", 1: "IID"}))
+        except (OSError, ValueError, IndexError) as error:
+            raise VCMError(f"Cannot read {path} with its .bim and .fam files: {error}") from error
+        if not people[-1].equals(people[0]):
+            raise VCMError(
+                f"{path} and {paths[0]} do not have the same people in the same order. Make them "
+                "agree, as with plink2 --keep and --indiv-sort."
+            )
+    places = tuple(str(path.resolve()) for path in paths)
+    if len(set(places)) < len(places):
+        raise VCMError("features names one .bed file twice.")
+    files = BedFiles(places, tuple(map(len, variants)), len(people[0]), np.arange(len(people[0])))
+    return Genotypes(files, pd.concat(variants, ignore_index=True), people[0])
 
 
 def _columns(path: Path, names: dict[int, str]) -> pd.DataFrame:

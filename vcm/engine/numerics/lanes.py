@@ -1,0 +1,137 @@
+"""Sixteen floats as one value, for compiled loops that must keep their sums in registers.
+
+numba vectorises a plain loop well, but stores every running sum after each step. LLVM maps these
+values to whatever vector instructions the processor has. Nothing here checks bounds.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_VECTOR, _INTEGER = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any, target: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [place]), target.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, place: Any) -> Any:
+    """The sixteen numbers from this place in a contiguous array's memory, as float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        stored = ir.VectorType(context.get_data_type(array.dtype), LANES)
+        found = builder.load(
+            _address(context, builder, array, values[0], values[1], stored), align=1
+        )
+        if array.dtype == types.float64:
+            return found
+        return (builder.fpext if array.dtype == types.float32 else builder.sitofp)(found, _VECTOR)
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, place: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(
+            values[2], _address(context, builder, array, values[0], values[1], _VECTOR), align=8
+        )
+
+    return types.void(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Start to read this place into the second-level cache. Any place is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, array, values[0], values[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[_INTEGER] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INTEGER(0), _INTEGER(2), _INTEGER(1)])
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), values[0], _INTEGER(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INTEGER, LANES)(None))
+
+    return _lanes(types.float64), generate
+
+
+@intrinsic
+def inverse_root(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
+        return builder.fdiv(_VECTOR([1.0] * LANES), builder.call(root, values))
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def replaced(_: Any, value: Any, old: Any, new: Any) -> Any:
+    """`value`, with `new` wherever it equals `old`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", *values[:2]), values[2], values[0])
+
+    return _lanes(_lanes, _lanes, _lanes), generate
+
+
+@intrinsic
+def interleaved(_: Any, left: Any, right: Any) -> Any:
+    """Two values that take lanes from each in turn: the first halves, and then the second."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
+        masks = (ir.VectorType(_INTEGER, LANES)(half) for half in (order[:LANES], order[LANES:]))
+        halves = [builder.shuffle_vector(values[0], values[1], mask) for mask in masks]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_lanes, 2)(_lanes, _lanes), generate
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*values, flags=("contract",))
+
+        return _lanes(_lanes, _lanes), generate
+
+    def chosen(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+
+    overload(operation)(chosen)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

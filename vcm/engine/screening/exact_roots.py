@@ -1,0 +1,77 @@
+"""The inverse roots of columns too ill-conditioned for their Gram matrices, by QR."""
+
+import numpy as np
+
+from vcm.engine.model.whitening import Whitener
+from vcm.engine.numerics.arrays import Array, Indices, Mask
+from vcm.engine.numerics.linalg import RANK_TOLERANCE, ROUNDING, nested_orthonormaliser
+from vcm.engine.screening.batches import Batch, NotFiniteError, dense
+from vcm.engine.screening.moments import Geometry
+
+_CELLS = 500_000
+# A column with at most so many values that are not zero is handled on those rows alone.
+_FEW = 64
+_MOST_LEVERAGE = 0.9
+
+
+def exact_roots(
+    geometry: Geometry, whitener: Whitener | None, batch: Batch, columns: Indices, shifts: Array
+) -> Array:
+    """Of shape (L, L, columns)."""
+    size = geometry.functions.shape[1]
+    roots, step = np.zeros((len(columns), size, size)), max(_CELLS // len(geometry.functions), 1)
+    for start in range(0, len(columns), step):
+        some = columns[start : start + step]
+        centred = dense(batch, some).T - shifts[some, None]
+        peaks = np.maximum(centred.max(axis=1), -centred.min(axis=1))
+        if not np.isfinite(peaks).all():
+            raise NotFiniteError("A candidate column has a missing or infinite value.")
+        waiting = peaks > ROUNDING * np.abs(shifts[some])
+        own = roots[start : start + step]
+        if whitener is None:
+            few = np.flatnonzero(waiting & (np.count_nonzero(centred, axis=1) <= _FEW))
+            done, found = _on_few_rows(geometry, centred[few], peaks[few])
+            own[few[done]], waiting[few[done]] = found, False
+        rest = np.flatnonzero(waiting)
+        for part in np.array_split(rest, size) if len(rest) * size > step else [rest]:
+            own[part] = _on_all_rows(geometry, whitener, centred[part], peaks[part])
+    return roots.transpose(2, 1, 0)
+
+
+def _on_all_rows(
+    geometry: Geometry, whitener: Whitener | None, centred: Array, peaks: Array
+) -> Array:
+    functions, base = geometry.functions, geometry.base
+    designs = (centred / peaks[:, None])[:, None, :] * functions.T
+    floors = RANK_TOLERANCE * np.linalg.norm(designs[:, 0], axis=1)
+    flat = designs.reshape(-1, len(functions))
+    if whitener is not None and flat.size:
+        flat = whitener(flat.T).T
+    flat -= flat @ base @ base.T
+    return (
+        nested_orthonormaliser(flat.reshape(designs.shape).transpose(0, 2, 1), floors)
+        / peaks[:, None, None]
+    )
+
+
+def _on_few_rows(geometry: Geometry, centred: Array, peaks: Array) -> tuple[Mask, Array]:
+    """Which columns it could do, and their transforms.
+
+    On a column's own rows, projecting out the base is multiplying by a root of ``I - B B'``.
+    """
+    owners, rows = np.nonzero(centred)
+    places = np.arange(len(rows)) - np.searchsorted(owners, owners)
+    height, size = int(places.max(initial=0)) + 1, geometry.functions.shape[1]
+    designs, base = (
+        np.zeros((len(centred), height, size)),
+        np.zeros((len(centred), height, geometry.base.shape[1])),
+    )
+    designs[owners, places] = (centred[owners, rows] / peaks[owners])[:, None] * geometry.functions[
+        rows
+    ]
+    base[owners, places] = geometry.base[rows]
+    done = np.einsum("kij,kij->k", base, base) < _MOST_LEVERAGE
+    designs, base = designs[done], base[done]
+    root = np.linalg.cholesky(np.eye(height) - base @ base.transpose(0, 2, 1)).transpose(0, 2, 1)
+    floors = RANK_TOLERANCE * np.linalg.norm(designs[:, :, 0], axis=1)
+    return done, nested_orthonormaliser(root @ designs, floors) / peaks[done, None, None]

@@ -1,0 +1,45 @@
+"""The compiled twin of `PackedCalls.decoded`: two bits a call, to int8 in row order."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcm.engine.numerics.arrays import Indices
+from vcm.engine.numerics.compiling import compiled
+from vcm.engine.screening.batches import MISSING_CALL
+
+_TILE = 64
+
+
+@compiled
+def decode(
+    packed: NDArray[np.uint8],
+    rows: Indices,
+    calls: NDArray[np.int8],
+    totals: Indices,
+    gaps: Indices,
+) -> None:
+    """`packed` has a row of bytes for each variant. Also adds up each one's calls and its gaps."""
+    count, length = packed.shape
+    turned = np.empty((length, count), dtype=np.uint8)
+    for first in range(0, length, _TILE):
+        for column in range(count):
+            for byte in range(np.uintp(first), np.uintp(min(first + _TILE, length))):
+                turned[byte, np.uintp(column)] = packed[np.uintp(column), byte]
+    # Small counters are quick to add to, and are emptied before they can overflow.
+    some_totals, some_gaps = np.zeros(count, dtype=np.uint8), np.zeros(count, dtype=np.uint8)
+    for place in range(len(rows)):
+        source, target = turned[rows[place] >> 2], calls[place]
+        low, high = np.uint8(1 << 2 * (rows[place] & 3)), np.uint8(2 << 2 * (rows[place] & 3))
+        for column in range(count):
+            # The codes 0, 2 and 3 are two copies, one and none; 1 is a missing call.
+            has_low, has_high = (source[column] & low) != 0, (source[column] & high) != 0
+            is_gap = has_low and not has_high
+            copies = np.uint8(0 if has_low else 1 if has_high else 2)
+            target[column] = MISSING_CALL if is_gap else copies
+            some_totals[column] += copies
+            some_gaps[column] += is_gap
+        if place % 100 == 99 or place == len(rows) - 1:
+            for column in range(count):
+                totals[column] += some_totals[column]
+                gaps[column] += some_gaps[column]
+                some_totals[column] = some_gaps[column] = 0

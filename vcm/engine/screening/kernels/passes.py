@@ -1,0 +1,197 @@
+"""Lay a pass's rows and multipliers out for the compiled loops, and run those on a batch."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.compiling import compiled, flat_view
+from vcm.engine.numerics.lanes import LANES
+from vcm.engine.screening.batches import Batch, Calls, is_sparse
+from vcm.engine.screening.kernels.factors import finish_tile
+from vcm.engine.screening.kernels.sums import dense_sums, sparse_sums
+from vcm.engine.screening.moments import Geometry, far_shifts
+
+# A piece's rows are read side by side, and the processor follows only so many streams at once. A
+# tile's sums must fit in the second-level cache.
+_PIECE_ROWS = 20
+_TILE_BY_ROWS, _TILE_BY_COLUMNS = 2048, 16
+_SUMS_CELLS = 100_000
+
+
+def _padded(matrix: Array, multiple: int = 4) -> Array:
+    """With zeros after its last axis, up to a multiple of this length."""
+    if (short := -matrix.shape[-1] % multiple) == 0:
+        return matrix
+    return np.concatenate([matrix, np.zeros((*matrix.shape[:-1], short))], axis=-1)
+
+
+class _Rows:
+    """Groups of rows, each with its interval and its (rows, multipliers), cut into pieces."""
+
+    def __init__(
+        self, groups: Sequence[tuple[int, Indices, Array]], intervals: int, squared: int
+    ) -> None:
+        pieces = [
+            (interval, rows[at : at + _PIECE_ROWS], multipliers[at : at + _PIECE_ROWS])
+            for interval, rows, multipliers in groups
+            for at in range(0, len(rows), _PIECE_ROWS)
+        ]
+        pieces.sort(key=lambda piece: piece[1][0])  # neighbouring rows share cache lines
+        owners, rows, multipliers = zip(*pieces, strict=True)
+        counts, order, stacked = (
+            list(map(len, rows)),
+            np.concatenate(rows),
+            np.ascontiguousarray(np.vstack(multipliers)),
+        )
+        self._dense = order, np.cumsum([0, *counts]), np.array(owners), stacked, squared
+        places = np.argsort(order)
+        self._sparse = places, np.repeat(owners, counts)[places], stacked, squared
+        self.count, self.shape = len(order), (intervals, stacked.shape[1])
+
+    def arguments(self, batch: Batch, shifts: Array | None) -> tuple[Any, Any, int]:
+        """The batch and these rows as the loops take them, and the columns in a tile."""
+        most = max(_SUMS_CELLS // math.prod(self.shape) // LANES, 2) * LANES
+        if is_sparse(batch):
+            columns = (
+                batch.indptr.astype(np.intp),
+                batch.indices.astype(np.intp),
+                batch.data.astype(np.float64),
+            )
+            return columns, self._sparse, min(_TILE_BY_COLUMNS, most)
+        values, fillings = (
+            (batch.values, batch.fillings) if isinstance(batch, Calls) else (batch, np.zeros(0))
+        )
+        memory, row_step, column_step = flat_view(values)
+        shifts = np.zeros(batch.shape[1]) if shifts is None else shifts
+        tile = _TILE_BY_ROWS if column_step == 1 else _TILE_BY_COLUMNS
+        return (
+            (memory, row_step, column_step, _padded(shifts, LANES), _padded(fillings, LANES)),
+            self._dense,
+            min(tile, most),
+        )
+
+
+class CompiledPass:
+    """Effects against the first few of some (n, v) vectors. With `factors`, roots are found too.
+
+    The other vectors are then the base's extra columns.
+    """
+
+    def __init__(self, geometry: Geometry, vectors: Array, residuals: int, factors: bool) -> None:
+        groups = []
+        for piece in geometry.pieces:
+            products = [_padded(piece.products.T)] * 2 if factors else []
+            local = _padded(piece.functions.T)
+            groups.append(
+                (
+                    piece.interval,
+                    piece.rows,
+                    np.hstack(
+                        [*products, *(local * one[:, None] for one in vectors[piece.rows].T)]
+                    ),
+                )
+            )
+        size, _, intervals = geometry.from_functions.shape
+        lower = np.ravel_multi_index(np.tril_indices(size), (size, size))
+        self._maps = tuple(
+            _local_map(one) for one in (geometry.from_products[lower], geometry.from_functions)
+        )
+        self._rows = _Rows(groups, intervals, len(self._maps[0]) // intervals if factors else 0)
+        self._plan, self._shape = (
+            (vectors.shape[1], geometry.has_intercept, factors),
+            (residuals, size),
+        )
+
+    def __call__(
+        self, batch: Batch, shifts: Array | None, roots: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
+        """The roots, the effects, the roots' squared rows, and G's first entry and trace.
+
+        All but the roots are cut to the batch's width.
+        """
+        count, size = batch.shape[1], self._shape[1]
+        # An odd number of panels keeps the entries of one root from competing for a cache line.
+        roots = (
+            np.empty((size, size, (-(-count // LANES) | 1) * LANES))
+            if roots is None
+            else _padded(roots, LANES)
+        )
+        width = roots.shape[2]
+        results = (
+            roots,
+            np.empty((*self._shape, width)),
+            np.empty((size, width)),
+            np.empty((2, width)),
+        )
+        columns, rows, tile = self._rows.arguments(batch, shifts)
+        run = _sparse_effects if is_sparse(batch) else _dense_effects
+        run(columns, rows, count, _room(tile, self._rows), self._maps, self._plan, results)
+        return roots, results[1][..., :count], results[2][:, :count], results[3][:, :count]
+
+
+class CompiledProducts:
+    """The twin of `moments.products_and_squares`, for one matrix and one vector of weights."""
+
+    def __init__(self, matrix: Array, weights: Array) -> None:
+        multipliers, self._count = (
+            np.hstack([_padded(weights[:, None]), _padded(matrix.T)]),
+            len(matrix),
+        )
+        self._rows = _Rows([(0, np.arange(len(weights)), multipliers)], 1, squared=4)
+
+    def __call__(self, batch: Batch) -> tuple[Array, Array]:
+        count = batch.shape[1]
+        columns, rows, tile = self._rows.arguments(batch, far_shifts(batch))
+        panel, sums = (
+            _room(tile, self._rows)[0],
+            np.zeros((-(-count // LANES), *self._rows.shape, LANES)),
+        )
+        for start in range(0, count, tile):
+            stop, own = min(start + tile, count), sums[start // LANES :]
+            if is_sparse(batch):
+                sparse_sums(columns, rows, start, stop, own)
+            else:
+                dense_sums(columns, rows, start, stop, panel, own)
+        found = sums[:, 0].transpose(1, 0, 2).reshape(self._rows.shape[1], -1)[:, :count]
+        return found[4 : 4 + self._count], found[0]
+
+
+def _local_map(loads: Array) -> Array:
+    """From (outputs, local, intervals) to padded (intervals * local, outputs)."""
+    by_interval = _padded(loads.transpose(2, 0, 1)).transpose(0, 2, 1)
+    return np.ascontiguousarray(_padded(by_interval.reshape(-1, len(loads))))
+
+
+def _room(tile: int, rows: "_Rows") -> tuple[tuple[Array, Array], Array]:
+    """For a piece of a panel and for all of it, and for a tile's sums. Each starts a cache line."""
+    found = []
+    for shape in ((_PIECE_ROWS, LANES), (rows.count, LANES), (tile // LANES, *rows.shape, LANES)):
+        memory = np.zeros(math.prod(shape) + 8)
+        found.append(memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape))
+    return (found[0], found[1]), found[2]
+
+
+@compiled
+def _dense_effects(
+    batch: Any, rows: Any, count: int, room: Any, maps: Any, plan: Any, results: Any
+) -> None:
+    panel, sums = room
+    for start in range(0, count, len(sums) * LANES):
+        stop = min(start + len(sums) * LANES, count)
+        sums[:] = 0.0
+        dense_sums(batch, rows, start, stop, panel, sums)
+        finish_tile(sums, stop - start, maps, plan, start, results)
+
+
+@compiled
+def _sparse_effects(
+    batch: Any, rows: Any, count: int, room: Any, maps: Any, plan: Any, results: Any
+) -> None:
+    sums = room[1]
+    for start in range(0, count, len(sums) * LANES):
+        stop = min(start + len(sums) * LANES, count)
+        sparse_sums(batch, rows, start, stop, sums)
+        finish_tile(sums, stop - start, maps, plan, start, results)

@@ -1,0 +1,180 @@
+"""Sums over rows of some multipliers times a tile of columns, and times their squares.
+
+Sixteen columns form a panel, whose sums are of shape (intervals, multipliers, 16). The first few
+multipliers, a multiple of four, are those of the squares.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.compiling import compiled, inlined
+from vcm.engine.numerics.lanes import LANES, interleaved, load, prefetch, replaced, splat, store
+from vcm.engine.screening.batches import MISSING_CALL
+
+_MISSING = float(MISSING_CALL)
+_AHEAD = 4 * LANES
+
+
+@inlined
+def multiply_add(
+    weights: Array,
+    first: int,
+    count: int,
+    outputs: tuple[int, int],
+    source: Array,
+    at: int,
+    target: Array,
+    to: int,
+) -> None:
+    """Add to some `outputs` the products of `count` rows of weights with those of `source`."""
+    for output in range(outputs[0], outputs[1], 4):
+        place = to + output * LANES
+        a, b = load(target, place), load(target, place + LANES)
+        c, d = load(target, place + 2 * LANES), load(target, place + 3 * LANES)
+        column = np.uintp(output)
+        for step in range(count):
+            values, row = load(source, at + step * LANES), np.uintp(first + step)
+            a = a + splat(weights[row, column]) * values
+            b = b + splat(weights[row, column + np.uintp(1)]) * values
+            c = c + splat(weights[row, column + np.uintp(2)]) * values
+            d = d + splat(weights[row, column + np.uintp(3)]) * values
+        store(target, place, a)
+        store(target, place + LANES, b)
+        store(target, place + 2 * LANES, c)
+        store(target, place + 3 * LANES, d)
+
+
+@compiled
+def dense_sums(batch: Any, layout: Any, start: int, stop: int, room: Any, sums: Array) -> None:
+    """For the columns from `start` to `stop`. `room` is for one piece of a panel, and for all of
+    it.
+    """
+    memory, row_step, column_step, shifts, fillings = batch
+    piece, turned = room
+    whole = start + (stop - start) // LANES * LANES if column_step == 1 else start
+    _by_rows(memory, row_step, start, whole, shifts, fillings, layout, piece, sums)
+    for column in range(whole, stop, LANES):
+        _turn(memory, row_step, column_step, column, min(LANES, stop - column), piece, turned)
+        rest = sums[(column - start) // LANES :]
+        _by_rows(turned, LANES, 0, LANES, shifts[column:], fillings[column:], layout, piece, rest)
+
+
+@inlined
+def _by_rows(
+    memory: Any,
+    row_step: int,
+    start: int,
+    stop: int,
+    shifts: Array,
+    fillings: Array,
+    layout: Any,
+    panel: Array,
+    sums: Array,
+) -> None:
+    """For whole panels of columns that lie side by side."""
+    rows, bounds, intervals, multipliers, squared = layout
+    width = multipliers.shape[1]
+    for piece in range(len(intervals)):
+        first, count = bounds[piece], bounds[piece + 1] - bounds[piece]
+        for column in range(start, stop, LANES):
+            shift, filling = (
+                load(shifts, column),
+                load(fillings if len(fillings) else shifts, column),
+            )
+            to = ((column - start) // LANES * sums.shape[1] + intervals[piece]) * width * LANES
+            # The last four sums are taken as the rows arrive, which hides the wait for them.
+            place, last = to + (width - 4) * LANES, np.uintp(width - 4)
+            a, b = load(sums, place), load(sums, place + LANES)
+            c, d = load(sums, place + 2 * LANES), load(sums, place + 3 * LANES)
+            for step in range(count):
+                row = np.uintp(first + step)
+                at = rows[row] * row_step + column
+                # Rows of one interval lie too far apart for the processor to see this coming.
+                prefetch(memory, at + _AHEAD)
+                prefetch(memory, at + _AHEAD + LANES // 2)
+                values = load(memory, at)
+                if len(fillings):
+                    values = replaced(values, splat(_MISSING), filling)
+                values = values - shift
+                store(panel, step * LANES, values)
+                a = a + splat(multipliers[row, last]) * values
+                b = b + splat(multipliers[row, last + np.uintp(1)]) * values
+                c = c + splat(multipliers[row, last + np.uintp(2)]) * values
+                d = d + splat(multipliers[row, last + np.uintp(3)]) * values
+            store(sums, place, a)
+            store(sums, place + LANES, b)
+            store(sums, place + 2 * LANES, c)
+            store(sums, place + 3 * LANES, d)
+            multiply_add(multipliers, first, count, (squared, width - 4), panel, 0, sums, to)
+            for step in range(count if squared else 0):
+                values = load(panel, step * LANES)
+                store(panel, step * LANES, values * values)
+            multiply_add(multipliers, first, count, (0, squared), panel, 0, sums, to)
+
+
+@inlined
+def _turn(
+    memory: Any,
+    row_step: int,
+    column_step: int,
+    column: int,
+    count: int,
+    spare: Array,
+    turned: Array,
+) -> None:
+    """Copy up to sixteen columns into row order. Four rounds of interleaving turn a square."""
+    rows, half = len(turned), LANES // 2
+    whole = rows // LANES * LANES if row_step == 1 and count == LANES else 0
+    for first in range(0, whole, LANES):
+        for pair in range(half):
+            at = (column + pair) * column_step + first
+            prefetch(memory, at + LANES * column_step)
+            prefetch(memory, at + (LANES + half) * column_step)
+            _store_pair(spare, 2 * pair, load(memory, at), load(memory, at + half * column_step))
+        for source, start, target, to in (
+            (spare, 0, turned, first),
+            (turned, first, spare, 0),
+            (spare, 0, turned, first),
+        ):
+            for pair in range(half):
+                at = (start + pair) * LANES
+                _store_pair(
+                    target, to + 2 * pair, load(source, at), load(source, at + half * LANES)
+                )
+    for lane in range(count):
+        for row in range(whole, rows):
+            turned[row, lane] = memory[(column + lane) * column_step + row * row_step]
+
+
+@inlined
+def _store_pair(target: Array, row: int, left: Any, right: Any) -> None:
+    low, high = interleaved(left, right)
+    store(target, row * LANES, low)
+    store(target, (row + 1) * LANES, high)
+
+
+@compiled
+def sparse_sums(batch: Any, layout: Any, start: int, stop: int, sums: Array) -> None:
+    """Likewise from the non-zero values alone. `layout` gives each row's place and interval."""
+    pointers, rows, values = batch
+    places, intervals, multipliers, squared = layout
+    _, count, width, _ = sums.shape
+    own = np.empty((count, width))
+    for column in range(start, stop):
+        own[:] = 0.0
+        for entry in range(pointers[column], pointers[column + 1]):
+            value, weights, totals = (
+                values[entry],
+                multipliers[places[rows[entry]]],
+                own[intervals[rows[entry]]],
+            )
+            for output in range(squared):
+                totals[output] += weights[output] * value * value
+            for output in range(np.uintp(squared), np.uintp(len(totals))):
+                totals[output] += weights[output] * value
+        panel, lane = divmod(column - start, LANES)
+        for interval in range(count):
+            for output in range(width):
+                sums[panel, interval, output, lane] = own[interval, output]
