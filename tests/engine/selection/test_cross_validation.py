@@ -98,3 +98,8 @@ def test_refusals(data):
         vcm.select("y ~ vc(a + b | w)", data).plot_cv()
     with pytest.raises(vcm.VCMError, match="groups="):
         vcm.select("y ~ vc(a + b | w) + (1 | k)", data, control=control())
+
+
+def test_held_out_rows_do_not_narrow_the_t_family(data):
+    best = vcm.select(FORMULA, data, family="t", control=control(folds=2))
+    assert best.cv_path.error.min() < 3

@@ -14,6 +14,7 @@ from vcm.errors import VCMError
 
 FEWEST_DF, MOST_DF = 1.0, 1000.0
 _NORMAL_QUARTILE = 0.6745
+_LEAST_WEIGHT = 2e-10
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ class Student(Family):
     def refitted(
         self, response: Array, predictor: Array, weights: Array, edf: float, restricted: bool
     ) -> Family:
-        squares, rows = weights * (response - self.mean(predictor)) ** 2, len(response)
+        # Rows that cross-validation holds out would pass for perfectly fitted ones.
+        used = weights > _LEAST_WEIGHT * weights.max()
+        squares, rows = (weights * (response - self.mean(predictor)) ** 2)[used], int(used.sum())
         typical = max(
             float(np.median(squares)), 1e-24 * float(np.median(weights * response**2)), 1e-200
         )
