@@ -6,6 +6,7 @@ from benchmarks.hard_cases import found, gaussian_case, other_design, response_o
 from helpers import words
 
 import vcm
+from vcm.engine.selection.remaining import mixture_gain
 
 FORMULA = "y ~ vc(. | w)"
 
@@ -78,3 +79,13 @@ def test_stand_ins_are_the_correlates_that_do_as_well(family, tmp_path):
     assert "Stand-ins" in words(best)
     best.save(tmp_path / "best.vcm")
     assert vcm.load(tmp_path / "best.vcm").stand_ins == best.stand_ins
+
+
+def test_a_peak_that_few_rows_carry_passes_the_check():
+    assert selected("sharp", 676343020)[1] == (3, 0)
+
+
+def test_a_few_large_scores_are_crowded_though_their_count_is_not():
+    noise = (np.arange(1000) + 0.5) / 1000
+    assert mixture_gain(noise) < 0
+    assert mixture_gain(np.append(noise, [1e-4, 2e-4, 3e-4])) > 2

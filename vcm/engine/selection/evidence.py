@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from vcm.engine.model.correlation import RandomIntercept
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_orthonormaliser, span
 from vcm.engine.screening.problem import Shapes
 from vcm.engine.selection.pool import Pool
@@ -22,6 +22,8 @@ _SPREAD_UPDATES = 10
 # A local variance is unusual from this many times the median. Its rows must weigh as so many of the
 # largest.
 _LARGE, _LEAST_ROWS = 1.5, 4
+# The heart of such a stretch has this share of the largest excess.
+_INSIDE = 0.7
 
 
 def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> float:
@@ -64,8 +66,24 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
         shape > axis.coarsest.basis.size
         and (focused := _where_large(axis.splines, residual)) is not None
     ):
-        p_value = min(p_value, smallest_tail(focused, [1]))
+        p_value = min(p_value, smallest_tail(focused[0], [1]))
+        if count == 1 and correlation.ratio == 0:
+            p_value = min(p_value, _tail_within(covariates, *focused))
     return p_value
+
+
+def _tail_within(covariate: Array, focused: Array, is_inside: Mask) -> float:
+    """The test on those rows alone. A close fit there counts for little among all the others."""
+    covariate, focused = covariate[is_inside, 0], focused[is_inside, 0]
+    if not _is_spread(focused) or not _is_spread(covariate):
+        return 1.0
+    share = (covariate @ focused) ** 2 / (covariate @ covariate * (focused @ focused))
+    return float(scipy.special.betainc((len(focused) - 1) / 2, 0.5, max(1 - share, 0.0)))
+
+
+def _is_spread(values: Array) -> bool:
+    """Whether no one row could decide."""
+    return bool(np.sum(values**2) > _LEAST_ROWS * np.max(values**2) > 0)
 
 
 def _clipped(residual: Array) -> Array:
@@ -75,16 +93,16 @@ def _clipped(residual: Array) -> Array:
     return residual
 
 
-def _where_large(splines: Array, residual: Array) -> Array | None:
+def _where_large(splines: Array, residual: Array) -> tuple[Array, Mask] | None:
     """The residual in the stretches where it is unusually large, as a narrow peak would make it.
 
-    Few rows carry such a peak, too few for a test that must also find its place. None if they are
-    so few that one could decide.
+    Few rows carry such a peak, too few for a test that must also find its place. Also marks the
+    rows at its heart. None if they are so few that one could decide.
     """
     local = _local_spread(splines, residual[:, 0] ** 2)[:, None]
     excess = np.sqrt((1 - _LARGE * np.median(local**2) / local**2).clip(min=0))
     focused = (residual / local).clip(-_CLIP, _CLIP) * excess
-    return focused if np.sum(focused**2) > _LEAST_ROWS * np.max(focused**2) > 0 else None
+    return (focused, excess[:, 0] > _INSIDE * excess.max()) if _is_spread(focused) else None
 
 
 def _local_spread(splines: Array, squares: Array) -> Array:
