@@ -35,6 +35,8 @@ def draw_manhattan(
             list(ticks.values()), [elided(one, 8) for one in ticks], fontsize="x-small", **PLAIN
         )
         name = "chromosome"
+    else:
+        axes.locator_params("x", integer=True)
     bar = -np.log10(0.05 / max(int(p_values.count()), 1))
     _scatter(axes, across, heights, shades, p_values.index, bar)
     label(axes, name, "-log10 p", title)
@@ -74,6 +76,7 @@ def draw_inclusion(inclusion: pd.Series, ax: Any) -> "Figure":
         0.5,
     )
     axes.set_ylim(-0.02, 1.05)
+    axes.locator_params("x", integer=True)
     label(axes, "column", "inclusion probability", "Inclusion")
     return figure
 

@@ -179,9 +179,12 @@ class SelectResults(FitResults):
         )
 
     def _sections(self) -> list[Section]:
+        is_validated = self._trace.cv_spreads is not None
         path = Section(
-            "BIC path" if self._trace.cv_spreads is None else "Cross-validation",
-            "The criterion along the last penalised path and at any finishing steps, "
+            "Cross-validation" if is_validated else "BIC path",
+            "The held-out error along the penalised path, and the size of each term along it."
+            if is_validated
+            else "The criterion along the last penalised path and at any finishing steps, "
             "and the size of each term along that path.",
             [
                 *pictures(lambda axes: self.plot_bic(ax=axes)),
@@ -199,7 +202,7 @@ class SelectResults(FitResults):
             table=TextTable("", ["step", "change", "terms", "df", "BIC"], rows, "llrrr"),
         )
         *curves, diagnostics = super()._sections()
-        return [*curves, path, *([history] if self._trace.cv_spreads is None else []), diagnostics]
+        return [*curves, path, *([] if is_validated else [history]), diagnostics]
 
     def _seed_in_words(self) -> str:
         return f"Seed {self._trace.seed}."
