@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from harness import header, row
-from speed import FORMULA, planted, ratio, side_by_side
+from timing import FORMULA, planted, ratio, side_by_side
 
 import vcm
 

@@ -1,221 +1,173 @@
-"""Speed and memory: python tests/benchmarks/speed.py [--adelie PYTHON] [PART ...]
+"""Time vcm, and print the manual's page on speed.
 
-Each part runs in a process of its own, with both sides of every ratio timed in it. Times are
-the best of a few repeats. Peak memory is that of the whole process, data included.
+Each part runs in a process of its own. Name some parts to get only their rows.
 """
 
 import argparse
 import compileall
-import resource
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-import timeit
-from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 from harness import header, row
-from scipy.interpolate import BSpline
+from timing import FORMULA, best, normal, peak_megabytes, planted, processor, side_by_side, splines
 
 import vcm
 
-FORMULA = "y ~ vc(. | w)"
 BOSTON = "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)"
 MGCV = """
 suppressMessages(library(mgcv)); d <- read.csv(commandArgs(TRUE)[1])
 f <- log(MV) ~ s(logDIS) + s(logDIS, by = RM2) + s(logDIS, by = AGE) + s(logDIS, by = TAX)
 cat(min(replicate(7, system.time(gam(f, data = d, method = "REML"))[["elapsed"]])))
 """
+OPENING = """# Speed
+
+This page is the output of `python tests/benchmarks/speed.py --adelie PYTHON`, where `PYTHON` is an
+interpreter that has adelie. Other rows need R with mgcv, and `plink2`. Sizes are rows x
+candidates. Short times are the best of a few, once the compiled code is cached. On a shared machine
+they vary by a third or so.
+
+The machine: {cores} cores, {processor}."""
 
 
-def best(work, repeats=5):
-    return min(timeit.repeat(work, number=1, repeat=repeats))
+def compare(work, ours, other, theirs):
+    row(work, f"{ours:.3f}", other, "not installed" if theirs is None else f"{theirs:.3f}")
 
 
-def side_by_side(*works, repeats=7):
-    """Alternate the contenders, so that a busy moment slows them alike."""
-    return np.min([[best(work, 1) for work in works] for _ in range(repeats)], axis=0)
-
-
-def peak_megabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
-def report(work, measured):
-    row(work, measured, f"{peak_megabytes():,.0f} MB")
-
-
-def ratio(ours, theirs):
-    return f"{ours / theirs:.2f}x ({ours:.3f} s, {theirs:.3f} s)"
-
-
-def planted(block, seed=0):
-    """A response that depends on the first four columns, as in Example 3."""
-    generator = np.random.default_rng(seed)
-    w = generator.uniform(size=len(block))
-    curves = vcm.datasets.simulate(3, n=1, p=4).curves.values()
-    signal = sum(curve(w) * block[:, at] for at, curve in enumerate(curves))
-    return pd.DataFrame({"y": signal + generator.standard_normal(len(block)), "w": w})
-
-
-def normal(n, p):
-    return np.random.default_rng(1).standard_normal((n, p))
-
-
-def splines(w):
-    return BSpline(np.pad(np.quantile(w, np.linspace(0, 1, 5)), 3, "edge"), np.eye(7), 3)(w)
-
-
-def screening(_):
-    from vcm.design.candidates import Catalogue
-    from vcm.design.model_frame import model_frame
-    from vcm.engine.screening.screener import Screener
-    from vcm.report.progress import ProgressBar
-
-    block = normal(400, 200_000)
-    data = planted(block)
-    y, basis = data.y.to_numpy(), splines(data.w)
-
-    def loop():
-        for column in block.T[:2000]:
-            np.linalg.lstsq(np.hstack([basis, basis * column[:, None]]), y, rcond=None)
-
-    def idle():
-        time.sleep(0.2)  # BLAS's threads spin for a moment after y @ X, and would hold a core
-
-    quiet = ProgressBar(show=False)
-    settings = dict.fromkeys(("weights", "subset", "groups", "feature_names"))
-    settings |= {"missing": "drop", "context": {}, "selecting": True, "progress": quiet}
-    screener = Screener(
-        Catalogue(model_frame(FORMULA, data, features=block, **settings)).problem, quiet
-    )
-    screener.scores(y[:, None])
-    whole, further, both, one_pass, _ = side_by_side(
-        lambda: vcm.screen(FORMULA, data, features=block),
-        lambda: screener.scores(y[:, None]),
-        lambda: screener.scores(np.column_stack([y, y[::-1]])),
-        lambda: y @ block,
-        idle,
-    )
-    looped = 100 * best(loop, 3)
-    name = "`screen`, p = 200,000"
-    report(f"`lstsq` for each column, against {name}", ratio(looped, whole))
-    report(f"{name}, against one `y @ X`", ratio(whole, one_pass))
-    report("a further round or permutation, against `y @ X`", ratio(further, one_pass))
-    report("a round with its permutation, against two `y @ X`", ratio(both, 2 * one_pass))
-
-
-def selection(chosen):
-    for t1, t2 in ((0, 0), (3, 1)):
-        frames = [vcm.datasets.simulate(3, t1=t1, t2=t2, seed=seed).data for seed in range(8)]
-        ours = np.mean([best(lambda data=data: vcm.select(FORMULA, data), 3) for data in frames])
-        measured = f"{ours:.3f} s; pass --adelie to compare"
-        if chosen.adelie:
-            designs = [
-                (data.iloc[:, 2:].to_numpy()[:, :, None] * splines(data.w)[:, None]).reshape(
-                    400, -1
-                )
-                for data in frames
-            ]
-            with tempfile.TemporaryDirectory() as folder:
-                stored = Path(folder, "designs.npz")
-                np.savez(stored, designs=designs, responses=[data.y for data in frames])
-                script = Path(__file__).with_name("adelie_path.py")
-                measured = ratio(
-                    ours, float(subprocess.check_output([chosen.adelie, script, stored]))
-                )
-        report(f"`select`, Example 3 ({t1}, {t2}), against adelie's path", measured)
+def once(name, work, *planted_terms):
+    start = time.perf_counter()
+    results = work()
+    seconds = time.perf_counter() - start
+    if planted_terms and results.selected != list(planted_terms):
+        name += f" (it selected {results.selected})"
+    row(name, f"{seconds:.1f}", f"{peak_megabytes():,.0f}")
 
 
 def fitting(_):
-    boston = vcm.datasets.boston()
+    boston, theirs = vcm.datasets.boston(), None
     ours = best(lambda: vcm.fit(BOSTON, boston), 7)
-    measured = f"{ours:.3f} s; install R with mgcv to compare"
     if shutil.which("Rscript"):
         with tempfile.TemporaryDirectory() as folder:
             boston.to_csv(table := Path(folder, "boston.csv"))
             Path(folder, "time.R").write_text(MGCV)
-            theirs = subprocess.check_output(["Rscript", Path(folder, "time.R"), table])
-        measured = ratio(ours, float(theirs))
-    report("`fit` on Boston, against mgcv's `gam`", measured)
+            theirs = float(subprocess.check_output(["Rscript", Path(folder, "time.R"), table]))
+    compare("`fit`, four curves on Boston", ours, "mgcv's `gam`", theirs)
 
 
-def on_disk(_):
-    rows, columns = 1000, 1_000_000
-    generator = np.random.default_rng(2)
-    frequencies = generator.uniform(0.05, 0.5, columns).astype(np.float32)
+def adelie_seconds(python, frames):
+    designs = [
+        (data.iloc[:, 2:].to_numpy()[:, :, None] * splines(data.w)[:, None]).reshape(400, -1)
+        for data in frames
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "genotypes.npy")
-        with closing(path.open("wb")) as file:
-            layout = {"descr": "|i1", "fortran_order": False, "shape": (rows, columns)}
-            np.lib.format.write_array_header_1_0(file, layout)
-            first = np.empty((rows, 4))
-            for person in range(rows):
-                draws = generator.random((2, columns), dtype=np.float32) < frequencies
-                calls = draws.sum(axis=0, dtype=np.int8)
-                first[person] = calls[:4]
-                file.write(calls.tobytes())
-        start = time.perf_counter()
-        found = vcm.select(FORMULA, planted(first), features=path).selected
-        seconds = time.perf_counter() - start
-    beyond = peak_megabytes() - rows * columns / 1e6
-    measured = f"{', '.join(found)}; {beyond:,.0f} MB beyond the file; {seconds:.0f} s"
-    report("`select`, n = 1,000, p = 1,000,000, int8 on disk", measured)
+        stored = Path(folder, "designs.npz")
+        np.savez(stored, designs=designs, responses=[data.y for data in frames])
+        script = Path(__file__).with_name("adelie_path.py")
+        return float(subprocess.check_output([python, script, stored]))
 
 
-def once(name, work):
-    report(name, f"{best(work, 1):.1f} s")
+def selection(chosen):
+    for kind, t1, t2 in (("independent", 0, 0), ("correlated", 3, 1)):
+        frames = [vcm.datasets.simulate(3, t1=t1, t2=t2, seed=seed).data for seed in range(8)]
+        ours = np.mean([best(partial(vcm.select, FORMULA, data), 3) for data in frames])
+        theirs = adelie_seconds(chosen.adelie, frames) if chosen.adelie else None
+        compare(f"`select`, 400 x 1,000, {kind}", ours, "One group-lasso path by adelie", theirs)
 
 
-def tall_selection(_):
-    block = normal(100_000, 1000)
-    data = pd.concat([planted(block), pd.DataFrame(block, copy=False).add_prefix("x")], axis=1)
-    del block
-    once("`select`, n = 100,000, p = 1,000", lambda: vcm.select(FORMULA, data))
+def screening(_):
+    sys.path.append(str(Path(__file__).parents[1]))
+    from helpers import problem_of
+
+    from vcm.engine.screening.screener import Screener
+    from vcm.report.progress import ProgressBar
+
+    block = normal(400, 200_000)
+    data = planted(block).eval("yes = y > y.median()").eval("time = exp(y / 5)")
+    y, screen = data.y.to_numpy(), partial(vcm.screen, data=data, features=block)
+    screener = Screener(problem_of(FORMULA, data, features=block), ProgressBar(show=False))
+    whole, further, by_columns, binary, survival, product, _ = side_by_side(
+        partial(screen, FORMULA),
+        partial(screener.scores, y[:, None]),
+        partial(screen, FORMULA, features=np.asfortranarray(block)),
+        partial(screen, "yes ~ vc(. | w)", family="binomial"),
+        partial(screen, "Surv(time, w > 0.1 | yes) ~ vc(. | w)"),
+        lambda: y @ block,
+        partial(time.sleep, 0.2),  # BLAS's threads spin for a moment, and would hold a core
+    )
+    reading = "Reading the matrix once, as `y @ X`", product
+    compare("`screen`, 400 x 200,000", whole, *reading)
+    compare("The same, stored by columns", by_columns, *reading)
+    compare("Each further pass of `select` over it", further, *reading)
+    compare("The same screen of a binary response", binary, "A continuous response", whole)
+    compare("The same screen of survival", survival, "A continuous response", whole)
 
 
-def tall_fit(_):
-    block = normal(1_000_000, 5)
-    data = planted(block).join(pd.DataFrame(block).add_prefix("x"))
-    del block
-    once("`fit`, n = 1,000,000, 5 terms", lambda: vcm.fit(FORMULA, data))
+def sparse(_):
+    generator = np.random.default_rng(1)
+    block = scipy.sparse.random(2000, 100_000, 0.01, "csc", random_state=generator)
+    screen = partial(vcm.screen, FORMULA, planted(block[:, :4].toarray()))
+    times = side_by_side(
+        *(partial(screen, features=x) for x in (block, block.toarray())), repeats=4
+    )
+    compare(
+        "`screen`, 2,000 x 100,000, 1% not zero", times[0], "The same as a dense array", times[1]
+    )
 
 
-def scaling(_):
-    def work(verb, n, p):
-        block = normal(n, p)
-        data = planted(block)
-        return lambda: verb(FORMULA, data, features=block)
+def write_bed(path, people, variants):
+    """Calls with a frequency of one half, and 0.5% of them missing. Gives the first four."""
+    generator = np.random.default_rng(2)
+    codes = generator.choice(4, (65_536, 8), p=[0.25, 0.005, 0.495, 0.25])
+    packed = (codes << np.arange(0, 16, 2)).sum(axis=1).astype("<u2")
+    with path.open("wb") as file:
+        file.write(bytes([0x6C, 0x1B, 0x01]))
+        for start in range(0, variants, 100):
+            draws = generator.integers(65_536, size=(100, people // 8), dtype=np.uint16)
+            file.write(packed[draws].tobytes())
+            if start == 0:
+                first = np.array([2, 1, 1, 0])[codes[draws[:4]]].reshape(4, people).T
+    data = planted(first)
+    path.with_suffix(".bim").write_text(
+        "".join(f"1 rs{at} 0 {at + 1} A C\n" for at in range(variants))
+    )
+    path.with_suffix(".fam").write_text(
+        "".join(f"{at} p{at} 0 0 1 {y}\n" for at, y in enumerate(data.y))
+    )
+    return data
 
-    for verb, small, large in (
-        (vcm.screen, (400, 20_000), (400, 200_000)),
-        (vcm.screen, (400, 20_000), (4000, 20_000)),
-        (vcm.select, (400, 20_000), (400, 200_000)),
-        (vcm.select, (10_000, 1000), (100_000, 1000)),
-        (vcm.fit, (100_000, 5), (1_000_000, 5)),
-    ):
-        measured = ratio(*side_by_side(work(verb, *large), work(verb, *small), repeats=3))
-        report(f"`{verb.__name__}`, (n, p) from {small} to {large}", measured)
+
+def genotypes(_):
+    with tempfile.TemporaryDirectory() as folder:
+        data, theirs = write_bed(path := Path(folder, "study.bed"), 10_000, 50_000), None
+        ours = best(partial(vcm.screen, FORMULA, data, features=path), 3)
+        if shutil.which("plink2"):
+            command = ["plink2", "--bfile", "study", "--glm", "allow-no-covars"]
+            theirs = best(partial(subprocess.check_output, command, cwd=folder), 2)
+    compare(
+        "`screen`, a .bed file of 10,000 x 50,000",
+        ours,
+        "`plink2 --glm`, for constant effects",
+        theirs,
+    )
 
 
-def wide_frame(_):
-    block = normal(400, 100_000)
-    data = planted(block)
-    frame = pd.concat([data, pd.DataFrame(block).add_prefix("x")], axis=1)
-    for verb in (vcm.screen, vcm.select):
-        times = side_by_side(
-            lambda verb=verb: verb(FORMULA, frame),
-            lambda verb=verb: verb(FORMULA, data, features=block),
-        )
-        report(
-            f"`{verb.__name__}`, frame of 100,000 columns, against `features=`",
-            ratio(*times),
-        )
+def reading(_):
+    for name, shape in (("500,000 x 10", (500_000, 10)), ("100 x 20,000", (100, 20_000))):
+        with tempfile.TemporaryDirectory() as folder:
+            table = pd.DataFrame(normal(*shape).round(3)).add_prefix("x")
+            table.to_csv(path := Path(folder, "table.csv"), index=False)
+            ours, theirs = side_by_side(
+                partial(vcm.read_table, path), partial(pd.read_csv, path), repeats=3
+            )
+        compare(f"`read_table`, a CSV file of {name}", ours, "`pandas.read_csv`", theirs)
 
 
 def importing(_):
@@ -224,34 +176,75 @@ def importing(_):
     def importer(modules):
         return lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
 
-    times = side_by_side(importer("vcm"), importer("pandas, scipy.linalg, formulaic"))
-    report("`import vcm`, against pandas, scipy.linalg and formulaic", ratio(*times))
+    ours, theirs = side_by_side(
+        importer("vcm"), importer("pandas, scipy.linalg, formulaic"), repeats=4
+    )
+    compare("`import vcm`", ours, "Importing pandas, SciPy and formulaic", theirs)
 
+
+def million_columns(_):
+    with tempfile.TemporaryDirectory() as folder:
+        data = write_bed(path := Path(folder, "study.bed"), 1000, 1_000_000)
+        work = partial(vcm.select, FORMULA, data, features=path)
+        once("`select`, a .bed file of 1,000 x 1,000,000", work, "rs0", "rs1", "rs2", "rs3")
+
+
+def biobank(_):
+    with tempfile.TemporaryDirectory() as folder:
+        data = write_bed(path := Path(folder, "study.bed"), 50_000, 200_000)
+        work = partial(vcm.select, FORMULA, data, features=path)
+        once("`select`, a .bed file of 50,000 x 200,000", work, "rs0", "rs1", "rs2", "rs3")
+
+
+def tall_selection(_):
+    block = normal(100_000, 1000)
+    work = partial(vcm.select, FORMULA, planted(block), features=block)
+    once("`select`, 100,000 x 1,000 in memory", work, "x0", "x1", "x2", "x3")
+
+
+def averaging(_):
+    block = normal(2000, 10_000)
+    once(
+        "`average`, 2,000 x 10,000 in memory",
+        partial(vcm.average, FORMULA, planted(block), features=block),
+    )
+
+
+def tall_fit(_):
+    block = normal(1_000_000, 5)
+    data = planted(block).join(pd.DataFrame(block).add_prefix("x"))
+    once("`fit`, 1,000,000 x 5, with `df=7`", partial(vcm.fit, "y ~ vc(. | w, df=7)", data))
+    once("The same, letting the bases grow", partial(vcm.fit, FORMULA, data))
+
+
+TABLES = [
+    (
+        "Beside other tools",
+        ("Work", "Seconds", "Compared with", "Its seconds"),
+        (fitting, selection, screening, sparse, genotypes, reading, importing),
+    ),
+    (
+        "Large problems",
+        ("Work", "Seconds", "Peak memory in MB, with any data held in it"),
+        (million_columns, biobank, tall_selection, averaging, tall_fit),
+    ),
+]
 
 if __name__ == "__main__":
-    everything = (
-        screening,
-        selection,
-        fitting,
-        on_disk,
-        tall_selection,
-        tall_fit,
-        scaling,
-        wide_frame,
-        importing,
-    )
-    PARTS = {part.__name__: part for part in everything}
+    PARTS = {part.__name__: part for _, _, parts in TABLES for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--adelie", metavar="PYTHON", default="", help="a Python that has adelie")
-    parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     chosen = parser.parse_args()
-    if chosen.child:
-        PARTS[chosen.parts[0]](chosen)
-    else:
-        header("Work", "Measured", "Peak memory")
-        sys.stdout.flush()
-        for part in chosen.parts or PARTS:
-            subprocess.run(
-                [sys.executable, __file__, part, "--child", "--adelie", chosen.adelie], check=True
-            )
+    for name in chosen.parts:
+        PARTS[name](chosen)
+    if not chosen.parts:
+        print(OPENING.format(cores=os.cpu_count(), processor=processor()))
+        for title, columns, parts in TABLES:
+            print(f"\n## {title}")
+            header(*columns)
+            sys.stdout.flush()
+            for part in parts:
+                subprocess.run(
+                    [sys.executable, __file__, part.__name__, "--adelie", chosen.adelie], check=True
+                )
