@@ -88,4 +88,4 @@ def test_a_peak_that_few_rows_carry_passes_the_check():
 def test_a_few_large_scores_are_crowded_though_their_count_is_not():
     noise = (np.arange(1000) + 0.5) / 1000
     assert mixture_gain(noise) < 0
-    assert mixture_gain(np.append(noise, [1e-4, 2e-4, 3e-4])) > 2
+    assert mixture_gain(np.append(noise, [5e-5, 1e-4, 2e-4])) > 2

@@ -17,6 +17,7 @@ _EXPECTED = (1.0, 3.0, 10.0, 30.0)
 _SURPRISE = 2e-3
 # The p-values of signals are taken to have the density a p^(a - 1), with this a.
 _SKEW, _CLEAR_GAIN = 0.15, 2.0
+_FEWEST_MIXED = 240
 _MOST_AVERAGED, _MOST_CELLS = 2000, 30_000_000
 
 
@@ -32,13 +33,14 @@ def scores_are_crowded(problem: Problem, gains: Array, price: float) -> bool:
     counts = np.array([np.sum(gains > point) for point in points])
     if (scipy.special.gammainc(counts.clip(min=1), expected) < _SURPRISE).any():
         return True
-    return mixture_gain(np.interp(gains, grid, chances.clip(max=1))) > _CLEAR_GAIN
+    p_values = np.interp(gains, grid, chances.clip(max=1))
+    return len(gains) >= _FEWEST_MIXED and mixture_gain(p_values) > _CLEAR_GAIN
 
 
 def mixture_gain(p_values: Array) -> float:
     """Twice the log-likelihood gained if a few have signal. It weighs sizes, as no count does."""
     ratios = _SKEW * p_values.clip(min=0.01 / len(p_values)) ** (_SKEW - 1)
-    shares = np.array([3.0, 6.0, 12.0, 24.0]) / max(len(ratios), 240)
+    shares = np.array([3.0, 6.0, 12.0, 24.0]) / len(ratios)
     return 2 * max(float(np.log1p(share * (ratios - 1)).sum()) for share in shares)
 
 
