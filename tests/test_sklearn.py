@@ -22,6 +22,7 @@ NOT_APPLICABLE = {"check_sample_weight_equivalence_on_dense_data": "knots ignore
 TOO_SMALL_TO_SEARCH = {
     "check_fit2d_1feature": "the one column is the exposure",
     "check_estimators_nan_inf": "ten rows",
+    "check_n_features_in_after_fitting": "ten rows, in scikit-learn 1.6",
     "check_regressors_no_decision_function": "ten rows",
 }
 

@@ -57,7 +57,7 @@ def test_terms(formula, expected):
     [
         ("I(k^2)", lambda d: d.k**2),
         ("I(-a^2 + 2 * b)", lambda d: -(d.a**2) + 2 * d.b),
-        ("I(2^w^2)", lambda d: 2 ** (d.w**2)),
+        ("I(2^a^2)", lambda d: 2 ** (d.a**2)),
         ("I(w^-1)", lambda d: 1 / d.w),
         ("{a * b}", lambda d: d.a * d.b),
         ("sqrt(abs(a))", lambda d: np.sqrt(d.a.abs())),

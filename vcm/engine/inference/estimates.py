@@ -11,6 +11,8 @@ from vcm.engine.numerics.arrays import Array
 
 _ESTIMABLE = 1e-6
 
+_MANY_DF = 1e4
+
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
@@ -75,4 +77,8 @@ class Estimates:
 
 def t_multiplier(df: Array | float, level: float) -> Array:
     """The standard errors in half an interval."""
-    return np.asarray(scipy.special.stdtrit(df, (1 + level) / 2))
+    # Older SciPy finds t's quantile to eight digits only. The beta's is good to fourteen.
+    df = np.asarray(df, dtype=float)
+    rough = scipy.special.stdtrit(df, (1 + level) / 2)
+    share = scipy.special.betaincinv(df.clip(max=_MANY_DF) / 2, 0.5, 1 - level)
+    return np.where(df < _MANY_DF, np.sqrt(df.clip(max=_MANY_DF) * (1 / share - 1)), rough)
