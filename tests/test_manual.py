@@ -1,6 +1,7 @@
 """The README's example and the manual's links."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -19,12 +20,13 @@ def test_readme_example_prints_what_it_shows(capsys):
     "page", [ROOT / "README.md", *sorted(ROOT.glob("vignettes/*.md"))], ids=lambda page: page.name
 )
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    prose = re.sub("```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+    targets = re.findall(r"\]\((?!https:|#)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_map_of_the_code_is_true():
-    section = (ROOT / "vignettes/reference.md").read_text(encoding="utf-8").split("## Map")[1]
+    section = (ROOT / "vignettes/contributing.md").read_text(encoding="utf-8").split("## Map")[1]
     rows = re.findall(r"^\| `(\S+/)` \|.*\|(.*)\|$", section, re.M)
     for place, starts in rows:
         assert all((ROOT / place / name).exists() for name in ["", *re.findall("`(.*?)`", starts)])
@@ -39,3 +41,8 @@ def test_the_map_of_the_code_is_true():
 def test_each_folder_lists_its_modules(index):
     words = set(re.findall(r"\w+", index.read_text(encoding="utf-8").lower()))
     assert {module.stem for module in index.parent.glob("[a-z]*.py")} <= words
+
+
+def test_the_api_page_is_current():
+    written = runpy.run_path(ROOT / "vignettes/api_page.py")["text"]()
+    assert written == (ROOT / "vignettes/api.md").read_text(encoding="utf-8")

@@ -72,7 +72,7 @@ def average(chosen):
     header("Case", "true", "false", "prediction error", "seconds", "true, of those above 0.9")
     for kind in (*(kind for kind in CASES if kind != "sharp"), "blocks", "duplicates"):
         results = repeat(
-            partial(run, vcm.average, kind, {}), 100 if kind in ("weak", "dense") else 40, chosen
+            partial(run, vcm.average, kind, {}), 100 if kind in ("weak", "dense") else 20, chosen
         )
         seconds, hits, misses = results[:, 3:].mean(axis=0)
         row(kind, *means(results[:, :3], 2), f"{seconds:.1f}", f"{hits / (hits + misses):.1%}")

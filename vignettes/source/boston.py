@@ -13,7 +13,6 @@
 
 # %%
 import itertools
-import os
 import warnings
 
 import numpy as np
@@ -34,7 +33,7 @@ print(vcm.fit(f"log(MV) ~ logDIS + {' + '.join(COVARIATES)}", boston).summary())
 # The paper lets the effects vary with `logDIS`, and reports that Conditional-INIS selects five
 # terms. Here they are refitted by least squares on its basis of seven cubic B-splines.
 
-# %%
+# %% captions=["The curves of the published five terms"]
 PUBLISHED = ["RM2", "AGE", "TAX", "B", "CRIM"]
 
 
@@ -76,7 +75,7 @@ table([["Method", *CONTROLS], *rows])
 # **The published selection does not reproduce.** Every method takes `logLSTAT`, which the
 # published model lacks, and which is the strongest term on its own:
 
-# %%
+# %% captions=["The utility of each covariate on its own"]
 figure = vcm.screen(formula(COVARIATES), boston).plot()
 
 # %% [markdown]
@@ -84,8 +83,7 @@ figure = vcm.screen(formula(COVARIATES), boston).plot()
 # be fitted and scored by BIC = n log σ² + 7 k log n.
 
 # %%
-RUNS = int(os.environ.get("VIGNETTE_RUNS", 100))
-largest = 12 if RUNS == 100 else 1  # a trial run scores only a few subsets
+MOST_TERMS = 12
 
 
 def bic(terms):
@@ -93,7 +91,7 @@ def bic(terms):
     return 506 * np.log(np.mean(residuals**2)) + 7 * len(terms) * np.log(506)
 
 
-subsets = [s for k in range(largest + 1) for s in itertools.combinations(COVARIATES, k)]
+subsets = [s for k in range(MOST_TERMS + 1) for s in itertools.combinations(COVARIATES, k)]
 scores = np.array(Parallel(n_jobs=-1)(map(delayed(bic), subsets)))
 print(f"best: {', '.join(subsets[scores.argmin()])}, with BIC {scores.min():.1f}")
 rank = 1 + np.sum(scores < bic(PUBLISHED) - 1e-6)
@@ -119,7 +117,7 @@ table([["Term", "Enters at λ", "Standard deviation", "Published"], *rows])
 # The first six to enter are the published five and `ZN`. That stretch of the path is as near as it
 # comes to the published model, and BIC keeps falling well past it:
 
-# %%
+# %% captions=["BIC along the SCAD path, with the published terms marked"]
 axes = scad.plot_bic().axes[0]
 near = scad.bic_path[[set(terms) == {*PUBLISHED, "ZN"} for terms in scad.bic_path.terms]]
 axes.plot(near.index, near.bic, "ks", markersize=4, label="published terms and ZN")
@@ -138,6 +136,9 @@ legend = axes.legend(frameon=False, fontsize="small")
 
 
 # %% tags=["fold"]
+RUNS = 100
+
+
 def one_split(seed):
     warnings.simplefilter("ignore", vcm.VCMWarning)  # test rows may lie outside the fitted range
     generator = np.random.default_rng(seed)

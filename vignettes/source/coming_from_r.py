@@ -138,7 +138,7 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # `method="scad"` does that from the formula. With many candidates, leave `method` at its default,
 # which screens them first.
 
-# %%
+# %% captions=["The size of each term along the SCAD path"]
 formula = "log(MV) ~ vc(RM2 + AGE + TAX + PTRATIO + CRIM + NOX2 + logLSTAT | logDIS)"
 m = vcm.select(formula, d, method="scad")
 figure = m.plot_path()
@@ -148,6 +148,9 @@ figure = m.plot_path()
 # |---|---|
 # | `group = 0`, for unpenalised columns | terms outside `vc()`, or `keep=` |
 # | `gamma`, `nlambda`, `lambda` | `vcm.Control(a=, n_lambdas=, lambdas=)` |
+# | `penalty = "grSCAD"`, `"grMCP"`, `"grLasso"` | `vcm.Control(penalty="scad")`, `"mcp"`, `"lasso"` |
+# | `cv.grpreg(..., nfolds = 5)`, and its `plot` | `vcm.Control(criterion="cv", folds=5)`, and `m.plot_cv()` |
+# | `grpsurv(...)`, `family = "binomial"` | `"Surv(time, event) ~ ..."`, `family="binomial"` |
 # | `gmax` | `vcm.Control(max_terms=)` |
 # | `plot(m)` | `m.plot_path()` |
 # | `BIC(m)` | `m.bic_path`, `m.plot_bic()` |

@@ -27,7 +27,7 @@ print(fit.summary())
 # | `p(constant)` | Tests that it does not vary |
 #
 # `fit.tidy()` gives the same table as a frame, and `fit.summary().as_latex()` as LaTeX. The last
-# note is right: neighbouring rows are tracts of one town. [Subjects and series](dependence.md)
+# note is right: neighbouring rows are tracts of one town. [Repeated measures](repeated_measures.md)
 # shows the remedies.
 #
 # ## Plot
@@ -35,7 +35,7 @@ print(fit.summary())
 # The dashed line is the coefficient when no effect may vary. The intercept is the level with every
 # covariate at zero, as in any regression.
 
-# %%
+# %% captions=["The four coefficient curves, with their bands"]
 figure = fit.plot()
 
 # %% [markdown]
@@ -55,7 +55,7 @@ fit.ranges("TAX", derivative=1).round(2)
 # %% [markdown]
 # ## Check
 
-# %%
+# %% captions=["Residuals against the fit and the exposure, and their normal quantiles"]
 figure = fit.plot_diagnostics()
 
 # %% [markdown]
@@ -93,15 +93,27 @@ wide = vcm.datasets.simulate(3, t1=3, t2=1).data
 best = vcm.select("y ~ vc(. | w)", wide)
 print(best.summary())
 
+# %% [markdown]
+# The history has a row for each step of the search. It starts from the five best terms
+# (`condition`). Each `screen` round admits the terms that `passed` a noise threshold, and a
+# penalised fit keeps some of them. Finishing steps may then add, drop, swap or reshape one term.
+#
+# Its `bic` is the search's own criterion, which also charges each term for having been picked from
+# 1,000. Compare it only down this column. The summary's BIC is the usual one, of the final smoothed
+# fit, and is the one to compare with other fits.
+
 # %%
 best.history[["step", "passed", "added", "dropped", "df", "bic"]].round(1)
 
-# %%
+# %% captions=["The selection criterion along the path and the finishing steps"]
 figure = best.plot_bic()
 
 # %% [markdown]
 # The p-values of a selected model ignore the search. For ones to publish, pass
 # `inference="split"`, which selects on half of the rows and tests on the other half.
+#
+# If many terms matter a little, no short list is right. `vcm.average` then predicts better, and
+# gives each term a probability; see [A genotype study](genotypes.md).
 #
 # ## Keep and share
 

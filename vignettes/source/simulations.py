@@ -9,7 +9,6 @@
 
 # %% tags=["fold"]
 import itertools
-import os
 import warnings
 
 import numpy as np
@@ -20,7 +19,7 @@ from sklearn.linear_model import lars_path
 
 import vcm
 
-RUNS = int(os.environ.get("VIGNETTE_RUNS", 200))
+RUNS = 200
 FORMULA = "y ~ vc(. | w)"
 
 
@@ -49,7 +48,7 @@ def table(rows):
 # figures, and its text does not list their settings, so the settings here are ours.
 
 
-# %% tags=["fold"]
+# %% tags=["fold"] captions=["Minimum model sizes in Example 1, for NIS, SIS and the lasso", "Minimum model sizes in Example 2, for NIS and SIS"]
 def minimum_sizes(example, settings, seed):
     truth = vcm.datasets.simulate(example, seed=seed, **settings)
     x, y = truth.data.iloc[:, 2:], truth.data.y

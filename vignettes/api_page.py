@@ -1,0 +1,88 @@
+"""The API page, from the docstrings of the public names."""
+
+import inspect
+import re
+from functools import cached_property
+
+import vcm
+import vcm.sklearn
+
+MODULES = (vcm, vcm.datasets, vcm.sklearn)
+OPENING = (
+    "# API\n\nThese names are kept from release to release. Anything else, other submodules "
+    "included, is private.\n`python vignettes/build.py api` writes this page from the docstrings."
+)
+
+
+def signature(name, thing):
+    found = inspect.signature(thing)
+    parameters = [one.replace(annotation=one.empty) for one in found.parameters.values()]
+    parameters = [one for one in parameters if one.name != "self"]
+    return f"```python\n{name}{inspect.Signature(parameters)}\n```"
+
+
+def section(title, body):
+    if title == "Examples":
+        return f"```pycon\n{body}\n```"
+    if title not in ("Parameters", "Returns", "Attributes"):
+        return body
+    items = []
+    for entry in re.split(r"\n(?=\S)", body):
+        head, _, description = entry.partition("\n")
+        names, _, kind = head.partition(" : ")
+        label = f"`{names}`" + (f" ({kind})" if kind else "")
+        items.append(f"- {label}" + (f": {' '.join(description.split())}" if description else ""))
+    return f"**{title}**\n\n" + "\n".join(items)
+
+
+def described(thing):
+    opening, *parts = re.split(r"\n\n(\w+)\n-{4,}\n", inspect.getdoc(thing))
+    sections = [section(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+    return [re.sub(r"(?<!`)``(?!`)", "`", part) for part in (opening, *sections)]
+
+
+def members(kind, seen):
+    """Its attributes and methods, but for those that a public parent has shown."""
+    owners = [one for one in kind.__mro__ if one.__module__.startswith("vcm")]
+    shown = {one for parent in owners if parent in seen for one in parent.__mro__}
+    found = {}
+    for owner in reversed([one for one in owners if one not in shown]):
+        found |= {name: one for name, one in vars(owner).items() if not name.startswith("_")}
+    attributes = [
+        f"- `{name}`: {' '.join(described(one)[0].split())}"
+        for name, one in found.items()
+        if isinstance(one, property | cached_property)
+    ]
+    parts = ["**Attributes**\n\n" + "\n".join(attributes)] if attributes else []
+    for name, one in found.items():
+        if inspect.isfunction(one) or isinstance(one, classmethod):
+            method = getattr(kind, name)
+            if method.__module__.startswith("vcm"):
+                parts += [
+                    f"### `{kind.__name__}.{name}`",
+                    signature(name, method),
+                    *described(method),
+                ]
+    return parts
+
+
+def text():
+    things = {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in MODULES
+        for name in sorted(module.__all__, key=lambda name: name[0].isupper())
+        if callable(getattr(module, name))
+    }
+    links = " · ".join(f"[{name}](#{name.replace('.', '').lower()})" for name in things)
+    parts, seen = [OPENING, links], set()
+    for name, thing in things.items():
+        is_called = not name.endswith(("Results", "Error", "Warning", "Simulation"))
+        parts += [
+            f"## `{name}`",
+            *([signature(name, thing)] if is_called else []),
+            *described(thing),
+        ]
+        if inspect.isclass(thing):
+            parts += members(thing, seen)
+            seen.add(thing)
+    return "\n\n".join(parts) + "\n"

@@ -1,0 +1,51 @@
+# %% [markdown]
+# # Survival: an effect that fades
+#
+# In the Veterans' Administration trial, 137 men with lung cancer got one of two treatments
+# (Kalbfleisch and Prentice, 1980; `veteran`, in the R package survival). Their Karnofsky score, from
+# 0 to 100, says how well they were at the start. For how long does it predict death? Run this page
+# from the folder `vignettes`.
+#
+# With the follow-up time as its exposure, a coefficient may change as time passes.
+
+# %%
+import vcm
+
+veteran = vcm.read_table("data/veteran.csv").eval("score = karno / 10")
+fit = vcm.fit("Surv(time, status) ~ celltype + factor(trt) + vc(score | time)", veteran)
+print(fit.summary())
+
+# %% [markdown]
+# `p(constant)` rejects proportional hazards. Few men lived a year, so we draw only that far.
+
+# %% captions=["The hazard ratio for ten Karnofsky points rises toward one over the first year"]
+figure = fit.plot("score", transform="exp")
+limits = figure.axes[0].set(xlim=(0, 365), ylim=(0.4, 1.6))
+
+# %%
+fit.ranges("score").round()
+
+# %% [markdown]
+# The chances of surviving 30, 90 and 180 days, for a frail man and a fit one:
+
+# %%
+new = {"celltype": ["squamous"] * 2, "trt": [1, 1], "score": [4, 8]}
+fit.predict(new, type="survival", times=[30, 90, 180]).round(2)
+
+# %% [markdown]
+# ## Conclusion, as in a paper
+
+# %% tags=["fold"]
+from IPython.display import Markdown
+
+early, late = fit.curves(at=[7, 180], transform="exp").itertuples()
+Markdown(
+    "> We fitted a Cox model with Efron's ties, adjusted for cell type and treatment, in which the "
+    "log hazard ratio of the Karnofsky score was a penalised spline of time. Hazards were not "
+    f"proportional (p = {fit.tidy().p_varying['score']:.1g}). The hazard ratio for ten points was "
+    f"{early.estimate:.2f} (95% CI {early.lower:.2f} to {early.upper:.2f}) at one week, and had faded "
+    f"to {late.estimate:.2f} ({late.lower:.2f} to {late.upper:.2f}) by 180 days."
+)
+
+# %% [markdown]
+# Give the number of events too, and see [what to cite](reporting.md).
