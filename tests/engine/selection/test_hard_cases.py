@@ -89,3 +89,21 @@ def test_a_few_large_scores_are_crowded_though_their_count_is_not():
     noise = (np.arange(1000) + 0.5) / 1000
     assert mixture_gain(noise) < 0
     assert mixture_gain(np.append(noise, [5e-5, 1e-4, 2e-4])) > 2
+
+
+def test_unequal_variance_is_not_taken_for_remaining_signal(monkeypatch):
+    monkeypatch.delattr("vcm.engine.selection.finish.inclusion_by_averaging")
+    generator = np.random.default_rng(0)
+    w = generator.random(400)
+    x = generator.standard_normal((400, 1000)) * np.exp(2 * w)[:, None]
+    data = {"y": generator.standard_normal(400) * np.exp(3 * w), "w": w}
+    assert "signal remains" not in words(vcm.select(FORMULA, data, features=x))
+
+
+def test_a_rare_variant_cannot_fit_outliers_with_a_fine_basis():
+    generator = np.random.default_rng([907611031, 1])
+    generator.standard_normal(400)
+    data = {"y": generator.standard_t(3, 400), "w": vcm.datasets.simulate(3, seed=907611031).data.w}
+    assert (
+        vcm.select(FORMULA, data, features=generator.binomial(2, 0.02, (400, 996))).selected == []
+    )

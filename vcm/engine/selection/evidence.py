@@ -24,6 +24,7 @@ _SPREAD_UPDATES = 10
 _LARGE, _LEAST_ROWS = 1.5, 4
 # The heart of such a stretch has this share of the largest excess.
 _INSIDE = 0.7
+_LEAST_CARRIERS = 30
 
 
 def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> float:
@@ -57,6 +58,10 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
         )
         return float(tails.min(initial=1.0))
 
+    # A fine basis could give each carrier of a rare variant a function of its own.
+    squares = np.sum(covariates**2, axis=1)
+    if squares.sum() ** 2 < _LEAST_CARRIERS * np.sum(squares**2):
+        shape = min(shape, axis.coarsest.basis.size)
     # Any function of the residual is as valid, and a bounded one cannot let one row decide.
     p_value = smallest_tail(
         _clipped(residual) * axis.functions[:, :shape],

@@ -11,7 +11,7 @@ from vcm.engine.screening.problem import Shapes
 from vcm.engine.screening.scouting import Leads, companions, scout
 from vcm.engine.screening.thresholds import ranked
 from vcm.engine.selection.finishing import Finisher
-from vcm.engine.selection.remaining import inclusion_by_averaging, scores_are_crowded
+from vcm.engine.selection.remaining import inclusion_by_averaging, outnumber, scores_are_crowded
 from vcm.engine.selection.search import Search, Step
 from vcm.engine.selection.stand_ins import MOST_TRIED, stand_ins_of
 
@@ -109,12 +109,17 @@ class Finish:
         return [*best(leads.hidden, 1, taken), *refined, *chain(*groups)], groups
 
     def _is_crowded(self) -> bool:
+        """Unequal variances crowd the scores too, but they also crowd those with random signs."""
         search, problem = self._search, self._search.problem
         if self._leads is None:
             return False
-        gains = np.delete(search.screen(), search.keep + search.chosen)
+        taken, price = search.keep + search.chosen, float(np.log(search.criterion.rows))
         unit = search.variance * problem.utility_unit / problem.sample.size
-        return scores_are_crowded(problem, gains / unit, float(np.log(search.criterion.rows)))
+        gains = np.delete(search.screen(), taken) / unit
+        if not scores_are_crowded(problem, gains, price):
+            return False
+        noise = np.delete(search.screen_flipped(), taken) / unit
+        return outnumber(gains, noise, is_noise_crowded=scores_are_crowded(problem, noise, price))
 
     def _restarted(self, inclusion: Array) -> Search | None:
         """The search from the model that averaging favours, if that is another."""

@@ -17,7 +17,7 @@ _EXPECTED = (1.0, 3.0, 10.0, 30.0)
 _SURPRISE = 2e-3
 # The p-values of signals are taken to have the density a p^(a - 1), with this a.
 _SKEW, _CLEAR_GAIN = 0.15, 2.0
-_FEWEST_MIXED = 240
+_FEWEST_MIXED, _NOISE_RANK = 240, 10
 _MOST_AVERAGED, _MOST_CELLS = 2000, 30_000_000
 
 
@@ -35,6 +35,14 @@ def scores_are_crowded(problem: Problem, gains: Array, price: float) -> bool:
         return True
     p_values = np.interp(gains, grid, chances.clip(max=1))
     return len(gains) >= _FEWEST_MIXED and mixture_gain(p_values) > _CLEAR_GAIN
+
+
+def outnumber(gains: Array, noise: Array, is_noise_crowded: bool) -> bool:
+    """Whether more of the gains than chance allows are above the tenth largest of the noise."""
+    rank = min(_NOISE_RANK, len(noise))
+    count = int(np.sum(gains > np.sort(noise)[-rank]))
+    chance = scipy.special.bdtrc(count - 1, count + rank, 0.5)
+    return bool(chance < (_SURPRISE if is_noise_crowded else 0.5))
 
 
 def mixture_gain(p_values: Array) -> float:

@@ -101,6 +101,12 @@ class Search:
         self._scores, null_scores = self._score(np.column_stack([residual, null]))
         return self._scores, null_scores
 
+    def screen_flipped(self) -> Array:
+        """Scores of noise that keeps each row's size of residual. It leaves `generator` alone."""
+        sample = self.problem.sample
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], sample.units)[sample.codes]
+        return self._score(project_out(self.fixed, self.white_residual() * signs)[:, None])[0]
+
     def white_residual(self) -> Array:
         return self.correlation.power(self.residual[:, None], -0.5)[:, 0]
 
