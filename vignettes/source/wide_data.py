@@ -103,4 +103,4 @@ with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_addre
 # package; if that is read-only, in your home folder or in `NUMBA_CACHE_DIR`.
 #
 # [Speed](speed.md) has timings. A pass takes time in proportion to rows x candidates, divided among
-# the cores, and `select` makes about ten passes for a few strong terms.
+# the cores, and `select` makes several passes.
