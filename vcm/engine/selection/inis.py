@@ -1,7 +1,7 @@
 """Iterative nonparametric independence screening: screen, run group SCAD, and repeat."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,7 +57,9 @@ def select(
     if strategy.control.criterion == "cv":
         return _by_cross_validation(problem, method, strategy, generator, progress)
     for _ in range(_MOST_VARIANCE_UPDATES):
-        selection = _Rounds(problem, strategy, generator, progress).run(method)
+        rounds = _Rounds(problem, strategy, generator, progress)
+        finish = Finish(rounds)
+        selection = rounds.run(method, finish)
         # Other families update their variances with their weights, in every round.
         is_final = problem.working.whitener is None or not problem.family.is_least_squares
         if is_final or set(selection.model.shapes) in seen:
@@ -65,7 +67,7 @@ def select(
         # Until the terms that matter are in the model, they pass for noise or for subjects.
         seen.append(set(selection.model.shapes))
         problem = problem.at(selection.model.shapes)
-    return selection
+    return replace(selection, stand_ins=finish.stand_ins())
 
 
 def _by_cross_validation(
@@ -77,7 +79,7 @@ def _by_cross_validation(
 ) -> Selection:
     def searched(own: Problem) -> Search:
         rounds = _Rounds(own, strategy, generator, progress)
-        rounds.run(method)
+        rounds.run(method, Finish(rounds))
         return rounds
 
     search, path, errors = cross_validated(problem, searched, method == "scad", generator)
@@ -97,7 +99,8 @@ def _by_cross_validation(
 class _Rounds(Search):
     """One run of INIS."""
 
-    def run(self, method: str) -> Selection:
+    def run(self, method: str, finish: Finish) -> Selection:
+        """It leaves the stand-ins empty, since only the last run needs them."""
         if method == "scad":
             path = self._round("scad", self._everything())
         else:
@@ -106,7 +109,6 @@ class _Rounds(Search):
             path = self._iterate(method)
         finishes = self.strategy.finishes
         at_end = path.best == len(path.models) - 1
-        finish = Finish(self)
         capped = finish.run() if finishes else path.capped or self._is_full()
         if capped:
             self.cautions.append(
@@ -118,13 +120,8 @@ class _Rounds(Search):
                 "BIC is lowest at the smallest lambda tried, so a larger model may be better. "
                 "Lower lambda_ratio in vcm.Control, or extend lambdas."
             )
-        return Selection(
-            self.steps,
-            path,
-            list(dict.fromkeys(self.cautions)),
-            finish.stand_ins(),
-            finish.signal_remains,
-        )
+        cautions = list(dict.fromkeys(self.cautions))
+        return Selection(self.steps, path, cautions, {}, finish.signal_remains)
 
     def _everything(self) -> list[int]:
         remedy = 'Use method="conditional" or "greedy", which screen the candidates first.'
