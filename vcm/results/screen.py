@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -95,7 +96,7 @@ class ScreenResults(Results):
                 rank=np.arange(1, len(order) + 1),
                 selected=conditioned | np.isin(order, screening.passed),
                 conditioned=conditioned,
-                **{name: column[order] for name, column in self._tests().items()},
+                **{name: column[order] for name, column in self._tests.items()},
             )
         )
         if self._places is None:
@@ -104,6 +105,7 @@ class ScreenResults(Results):
         positions = pd.to_numeric(places["position"], errors="coerce").round().astype("Int64")
         return table.assign(chromosome=places["chromosome"].to_numpy(), position=positions.array)
 
+    @cached_property
     def _tests(self) -> dict[str, Array]:
         """A term that was conditioned on has none."""
         zero, constant = self._screening.significance.p_values()
@@ -124,7 +126,7 @@ class ScreenResults(Results):
         screening, passed = self._screening, len(self._screening.passed)
         shown = int(np.clip(passed + 3, _FEWEST_SHOWN, _MOST_SHOWN))
         best = ranked(screening.utility, screening.conditioned.tolist(), shown)
-        tests = self._tests().values()
+        tests = self._tests.values()
         rows = [
             [
                 str(rank + 1),
@@ -205,7 +207,7 @@ class ScreenResults(Results):
 
     def _p_values(self, test: str) -> pd.Series:
         require_choice("test", test, tuple(_TITLES))
-        return pd.Series(self._tests()[test], self.utility.index)
+        return pd.Series(self._tests[test], self.utility.index)
 
     def _sections(self) -> list[Section]:
         text = "Every candidate's marginal utility by rank, with the threshold."

@@ -8,6 +8,7 @@ along the same direction. A robust test is Hotelling's, on the scores of the row
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -160,14 +161,17 @@ class Tester:
             return np.sqrt(reciprocal(1 - np.einsum("ij,ij->i", self._held, self._held), 1e-8))
         return float(np.sqrt(self._rows / self._df))
 
+    @cached_property
+    def _membership(self) -> Any:
+        """A sparse (rows, units) matrix that sums within clusters."""
+        places = np.arange(self._rows), self._sample.codes
+        return scipy.sparse.csr_matrix((np.ones(self._rows), places))
+
     def _hotelling(self, designs: Array, residuals: Array) -> Array:
         scores = designs * residuals[:, None]
         totals, scores = scores.sum(axis=2), scores * self._inflation
         if self._by_cluster:
-            places = np.arange(self._rows), self._sample.codes
-            summed = scores.reshape(-1, self._rows) @ scipy.sparse.csr_matrix(
-                (np.ones(self._rows), places)
-            )
+            summed = scores.reshape(-1, self._rows) @ self._membership
             scores = np.asarray(summed).reshape(*totals.shape, -1)
         spread = scores @ scores.transpose(0, 2, 1)
         spread += (1e-10 * np.einsum("kaa->k", spread) + 1e-300)[:, None, None] * np.eye(
