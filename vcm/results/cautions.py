@@ -1,5 +1,7 @@
 """Notes on dependence that a model ignores, each with its remedy."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from vcm.design.design import Design
@@ -9,21 +11,28 @@ from vcm.engine.numerics.arrays import Array
 from vcm.formula.lexer import quote
 
 _OVERCONFIDENT = "so standard errors and tests are too confident"
-_FOR_A_SERIES = 'For a time series, pass correlation="ar1" or cov_type="HAC".'
-_FOR_SUBJECTS = 'Pass correlation="ar1", with time= if the exposure does not order the rows.'
-_FOR_EITHER = (
-    "For repeated measures, add (1 | id) to the formula. For a time series, pass "
-    'correlation="ar1" and time=.'
-)
 
-_IN_OTHER_FAMILIES = {
-    _FOR_A_SERIES: 'For a time series, pass cov_type="HAC".',
-    _FOR_SUBJECTS: 'Pass groups= and cov_type="cluster".',
-    _FOR_EITHER: (
-        "For repeated measures, add (1 | id) to the formula. For a time series, pass "
-        'cov_type="HAC".'
-    ),
-}
+
+@dataclass(frozen=True)
+class _Remedies:
+    """For correlated neighbours: in one series, within subjects, or where it could be either."""
+
+    series: str
+    subjects: str
+    either: str
+
+
+_FOR_LEAST_SQUARES = _Remedies(
+    'For a time series, pass correlation="ar1" or cov_type="HAC".',
+    'Pass correlation="ar1", with time= if the exposure does not order the rows.',
+    "For repeated measures, add (1 | id) to the formula. For a time series, pass "
+    'correlation="ar1" and time=.',
+)
+_FOR_OTHER_FAMILIES = _Remedies(
+    'For a time series, pass cov_type="HAC".',
+    'Pass groups= and cov_type="cluster".',
+    'For repeated measures, add (1 | id) to the formula. For a time series, pass cov_type="HAC".',
+)
 
 
 def ignored_dependence(
@@ -37,18 +46,16 @@ def ignored_dependence(
     is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
     if is_exact or regression.dependence.series is not None or regression.follow_up is not None:
         return []
+    remedies = _FOR_LEAST_SQUARES if solution.family.is_least_squares else _FOR_OTHER_FAMILIES
     note = _within_groups(design, solution.residual, cov_type)
     if note is None and cov_type != "cluster":
-        note = _between_neighbours(design, solution.residual)
+        note = _between_neighbours(design, solution.residual, remedies)
     if note is None and absorbed is not None:
         note = (
             f"Errors correlated along {design.exposure(absorbed).label} would explain the data "
             "better than the curves' fine detail does. If they are, standard errors and tests are "
-            f"too confident. {_FOR_A_SERIES}"
+            f"too confident. {remedies.series}"
         )
-    if note is not None and not solution.family.is_least_squares:
-        for remedy, other in _IN_OTHER_FAMILIES.items():
-            note = note.replace(remedy, other)
     return [] if note is None else [note]
 
 
@@ -65,7 +72,7 @@ def _within_groups(design: Design, residual: Array, cov_type: str) -> str | None
     )
 
 
-def _between_neighbours(design: Design, residual: Array) -> str | None:
+def _between_neighbours(design: Design, residual: Array, remedies: _Remedies) -> str | None:
     """Neighbours along an exposure, or else in the order of the rows."""
     regression, terms = design.regression, design.regression.dependence.random_terms
     subjects = terms[0].codes if terms else regression.sample.clusters
@@ -77,7 +84,7 @@ def _between_neighbours(design: Design, residual: Array) -> str | None:
         link = serial_correlation(residual, codes, times)
         if link and not (is_sorted and len(np.unique(times)) < len(times)):
             within, remedy = (
-                ("", _FOR_A_SERIES) if subjects is None else (" within groups", _FOR_SUBJECTS)
+                ("", remedies.series) if subjects is None else (" within groups", remedies.subjects)
             )
             return (
                 f"Residuals are correlated along {design.exposure(number).label}{within} "
@@ -86,5 +93,5 @@ def _between_neighbours(design: Design, residual: Array) -> str | None:
     link = serial_correlation(residual, codes, np.arange(float(len(codes))))
     if link is None or is_sorted:
         return None
-    remedy = _FOR_EITHER if subjects is None else _FOR_SUBJECTS
+    remedy = remedies.either if subjects is None else remedies.subjects
     return f"Residuals of neighbouring rows are correlated ({link:.2f}), {_OVERCONFIDENT}. {remedy}"
