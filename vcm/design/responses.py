@@ -30,7 +30,7 @@ def outcome_of(frame: ModelFrame) -> Outcome:
     if "stop" in roles:
         return _events(frame)
     if "successes" in roles:
-        trials = trials_of(frame)
+        trials = _trials(frame)
         outcome = Outcome(numbers_of(frame, roles["successes"], "count") / trials, trials)
     elif (
         isinstance(frame.family, QuasiBinomial) and frame[roles["value"]].recipe.levels is not None
@@ -51,7 +51,7 @@ def outcome_of(frame: ModelFrame) -> Outcome:
     return outcome
 
 
-def trials_of(frame: ModelFrame) -> Array:
+def _trials(frame: ModelFrame) -> Array:
     total = np.zeros(frame.rows.sample.size)
     for variable in frame.terms.outcomes.values():
         counts = numbers_of(frame, variable, "count")

@@ -169,10 +169,7 @@ def require_identified(design: Design, solution: Solution) -> None:
 def require_variation_within(design: Design) -> None:
     """A binary response that never changes within a level gives that level an infinite effect."""
     regression = design.regression
-    if (
-        not isinstance(design.family, QuasiBinomial)
-        or not np.isin(regression.response, (0, 1)).all()
-    ):
+    if not isinstance(design.family, QuasiBinomial) or not regression.is_binary:
         return
     for term, grouping in zip(regression.dependence.random_terms, design.groupings, strict=True):
         if is_nested(term.codes, regression.response.astype(np.intp)):

@@ -40,7 +40,7 @@ def family_facts(design: Design, is_fitted: bool = True) -> list[tuple[str, str]
                 f"{regression.trials.sum():,.0f} trials",
             )
         )
-    elif isinstance(family, QuasiBinomial) and np.isin(regression.response, (0, 1)).all():
+    elif isinstance(family, QuasiBinomial) and regression.is_binary:
         facts.append(("Successes", events + meaning))
     return facts
 

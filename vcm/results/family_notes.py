@@ -76,7 +76,7 @@ def _overdispersion(solution: LikelihoodSolution, cov_type: str) -> str | None:
 def better_family(design: Design, solution: Solution) -> list[str]:
     """A note if the response calls for another family."""
     family = solution.family
-    if family.is_least_squares and np.isin(design.regression.response, (0, 1)).all():
+    if family.is_least_squares and design.regression.is_binary:
         return [
             f'{design.response} is 0 or 1, and was fitted by least squares. Pass family="binomial" '
             "for odds ratios, and for fitted values that stay between 0 and 1."

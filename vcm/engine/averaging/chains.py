@@ -100,10 +100,7 @@ class Chains:
             problem.roots**2, problem.sample.clusters, np.zeros(problem.sample.units)
         )
         # Counts may be overdispersed, but the working residuals of these are too wild to tell.
-        is_binary = (
-            isinstance(problem.family, Binomial)
-            and np.isin(problem.regression.response, (0, 1)).all()
-        )
+        is_binary = isinstance(problem.family, Binomial) and problem.regression.is_binary
         self._is_known = is_logistic or is_binary or problem.regression.follow_up is not None
         variance = 1 / self._unit if self._is_known else float(np.mean(problem.residual**2))
         self.sizes = sizes_for(problem.sample.size, max(variance, problem.smallest_rss, 1e-200))

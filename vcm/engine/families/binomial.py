@@ -72,8 +72,7 @@ class Binomial(QuasiBinomial):
         return float(weights / trials @ perfect - deviance / 2)
 
     def overdispersion(self, regression: Regression, pearson: float) -> float:
-        is_binary = np.isin(regression.response, (0, 1)).all()
-        return 1.0 if is_binary else max(pearson, 1.0)
+        return 1.0 if regression.is_binary else max(pearson, 1.0)
 
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         """Of the number of successes, `weights` being the trials."""

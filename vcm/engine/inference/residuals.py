@@ -54,12 +54,8 @@ def _trials(regression: Regression) -> Array:
     """Without ``cbind``, the weights count trials unless each row is a single one."""
     if regression.trials is not None:
         return regression.trials
-    is_binary = np.isin(regression.response, (0, 1)).all()
-    return (
-        np.ones(regression.sample.size)
-        if is_binary
-        else regression.sample.prior_weights.clip(min=1)
-    )
+    sample = regression.sample
+    return np.ones(sample.size) if regression.is_binary else sample.prior_weights.clip(min=1)
 
 
 def predictive_bounds(

@@ -67,6 +67,11 @@ class Regression:
     trials: Array | None = None
     follow_up: FollowUp | None = None
 
+    @property
+    def is_binary(self) -> bool:
+        """Whether every response is 0 or 1."""
+        return bool(np.isin(self.response, (0, 1)).all())
+
     def is_along_time(self, axis: int | None) -> bool:
         """Whether this axis is the follow-up time of a survival model."""
         if axis is None or self.follow_up is None:

@@ -125,6 +125,11 @@ class Problem:
             else float(self.working.weights.sum()) / self._total_weight
         )
 
+    def overdispersion(self, rss: float, df_resid: int) -> float:
+        """What gains in deviance are divided by, at a fit with this weighed sum of squares."""
+        pearson = max(rss, self.smallest_rss) * self.working.mean_weight / max(df_resid, 1)
+        return self.family.overdispersion(self.regression, pearson)
+
     def holding(self, numbers: Sequence[int]) -> "Problem":
         """The problem in which every model has these candidates, with their whole bases."""
         problem = copy.copy(self)

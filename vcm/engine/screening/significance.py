@@ -75,14 +75,8 @@ class Tester:
             len(residual) - held.shape[1],
         )
         self._regression, self._fit = problem.regression, problem.fit
-        self._is_linear, self._unit, self._dispersion = (
-            problem.family.is_least_squares,
-            problem.working.mean_weight,
-            1.0,
-        )
-        if not self._is_linear:
-            pearson = max(self._rss, problem.smallest_rss) * self._unit / self._df
-            self._dispersion = problem.family.overdispersion(problem.regression, pearson)
+        self._is_linear, self._unit = problem.family.is_least_squares, problem.working.mean_weight
+        self._dispersion = 1.0 if self._is_linear else problem.overdispersion(self._rss, self._df)
         self._has_dispersion = problem.family.dispersion is None
         # A row that follow-up has split is one unit; groups= alone do not make a test robust.
         self._by_cluster = cov_type == "cluster" or problem.sample.size > problem.rows

@@ -20,6 +20,11 @@ def decoupled(problem: Problem, residual: Array, generator: np.random.Generator)
     """
     if problem.sample.clusters is None and problem.family.is_least_squares:
         return generator.permutation(residual)
+    return with_random_signs(problem, residual, generator)
+
+
+def with_random_signs(problem: Problem, residual: Array, generator: np.random.Generator) -> Array:
+    """One sign for each row, or for each cluster."""
     return residual * generator.choice([-1.0, 1.0], problem.sample.units)[problem.sample.codes]
 
 

@@ -78,14 +78,13 @@ class LikelihoodCriterion(Criterion):
     ) -> "LikelihoodCriterion":
         """Given the present model's sum of squares, and all its degrees of freedom."""
         regression, unit = problem.regression, problem.working.mean_weight
-        pearson = max(rss, problem.smallest_rss) * unit / max(problem.sample.size - df, 1)
         return cls(
             problem.rows
             if regression.follow_up is None
             else max(int(regression.response.sum()), 3),
             search_price,
             slack=0.0 if problem.fit is None else _SLACK,
-            dispersion=problem.family.overdispersion(regression, pearson),
+            dispersion=problem.overdispersion(rss, problem.sample.size - df),
             anchor=0.0 if problem.fit is None else problem.fit.misfit - rss * unit,
             unit=unit,
         )
@@ -119,3 +118,7 @@ def extensions(
             for shape in pool.candidates[number].axis.shapes
         ]
     return options
+
+
+def without(shapes: Shapes, number: int) -> Shapes:
+    return {other: shape for other, shape in shapes.items() if other != number}

@@ -7,7 +7,7 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import descending
 from vcm.engine.screening.problem import Shapes
-from vcm.engine.selection.criterion import Criterion, ScoredModel, extensions
+from vcm.engine.selection.criterion import Criterion, ScoredModel, extensions, without
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.size_cap import SizeCap
@@ -70,7 +70,7 @@ class Finisher:
     def _revise(self, pool: Pool, model: ScoredModel) -> Move | None:
         options: list[tuple[float, Shapes]] = []
         for number in model.shapes:
-            others = _without(model.shapes, number)
+            others = without(model.shapes, number)
             options += extensions(pool, self._criterion, others, [number], with_none=True)
         for better in self._improvements(pool, model, options):
             return Move("reshape" if len(better.shapes) == len(model.shapes) else "drop", better)
@@ -96,7 +96,7 @@ class Finisher:
         outside = [number for number in pool.candidates if number not in model.shapes]
         options: list[tuple[float, Shapes]] = []
         for number in model.shapes:
-            options += extensions(pool, self._criterion, _without(model.shapes, number), outside)
+            options += extensions(pool, self._criterion, without(model.shapes, number), outside)
         return self._admit("swap", pool, model, options)
 
     def _check(self, pool: Pool, model: ScoredModel) -> Move | None:
@@ -106,7 +106,7 @@ class Finisher:
         weakest = max(p_values, key=p_values.__getitem__)
         if p_values[weakest] <= self._level:
             return None
-        return Move("check", self._criterion.refitted(pool, _without(model.shapes, weakest)))
+        return Move("check", self._criterion.refitted(pool, without(model.shapes, weakest)))
 
     def _admit(
         self, action: str, pool: Pool, model: ScoredModel, options: list[tuple[float, Shapes]]
@@ -136,10 +136,6 @@ class Finisher:
                 yield refitted
 
 
-def _without(shapes: Shapes, number: int) -> Shapes:
-    return {other: shape for other, shape in shapes.items() if other != number}
-
-
 def _p_value(pool: Pool, shapes: Shapes, number: int) -> float:
-    others = _without(shapes, number)
+    others = without(shapes, number)
     return reverse_p_value(pool.at(others, number), others, number, shapes[number])

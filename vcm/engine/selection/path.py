@@ -88,7 +88,7 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
         if not strategy.refits and pool.problem.fit is not None:
             scored[active] = criterion.refitted(pool, pool.splines(active))
         elif not strategy.refits:
-            scored[active] = shrunken_model(
+            scored[active] = _shrunken(
                 pool, criterion, active, solver.target - solver.design @ theta
             )
         elif active not in scored:
@@ -122,7 +122,7 @@ def solver_for(
     return numbers, GroupSolver([groups[number] for number in numbers], target, weights, penalty)
 
 
-def shrunken_model(
+def _shrunken(
     pool: Pool, criterion: Criterion, active: Sequence[int], residual: Array
 ) -> ScoredModel:
     """A model scored by the solver's own residual, each term being charged for its whole basis."""

@@ -11,7 +11,7 @@ from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, Shapes
 from vcm.engine.screening.screener import Screener
-from vcm.engine.screening.thresholds import decoupled
+from vcm.engine.screening.thresholds import decoupled, with_random_signs
 from vcm.engine.selection.criterion import Criterion, LikelihoodCriterion, ScoredModel
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.size_cap import SizeCap
@@ -103,9 +103,8 @@ class Search:
 
     def screen_flipped(self) -> Array:
         """Scores of noise that keeps each row's size of residual. It leaves `generator` alone."""
-        sample = self.problem.sample
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], sample.units)[sample.codes]
-        return self._score(project_out(self.fixed, self.white_residual() * signs)[:, None])[0]
+        flipped = with_random_signs(self.problem, self.white_residual(), np.random.default_rng(0))
+        return self._score(project_out(self.fixed, flipped)[:, None])[0]
 
     def white_residual(self) -> Array:
         return self.correlation.power(self.residual[:, None], -0.5)[:, 0]

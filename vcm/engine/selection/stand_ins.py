@@ -1,7 +1,7 @@
 """The candidates that could replace a chosen term at almost no cost."""
 
 from vcm.engine.screening.problem import Shapes
-from vcm.engine.selection.criterion import Criterion, extensions
+from vcm.engine.selection.criterion import Criterion, extensions, without
 from vcm.engine.selection.pool import Pool
 
 # In the criterion. The odds between two such models are less than 8 to 1.
@@ -11,7 +11,7 @@ MOST_TRIED = 60
 
 def stand_ins_of(pool: Pool, criterion: Criterion, shapes: Shapes, number: int) -> list[int]:
     """Those among the pool's other candidates, the best first."""
-    others = {other: shape for other, shape in shapes.items() if other != number}
+    others = without(shapes, number)
     outside = [one for one in pool.candidates if one not in shapes]
     bar, values = criterion.refitted(pool, shapes).value + _MOST_COST, {}
     for preview, option in sorted(
