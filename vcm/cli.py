@@ -25,6 +25,7 @@ from vcm.errors import VCMError, VCMWarning
 from vcm.report.text_table import as_csv
 from vcm.results.loading import load
 from vcm.results.output import write_atomically
+from vcm.results.prediction import EXTRAPOLATIONS
 from vcm.tables.files.options import DataFile, ReadOptions
 from vcm.version import __version__
 
@@ -212,7 +213,7 @@ def _add_prediction(add: Any) -> None:
         help="for --type survival (default: those of the events)",
     )
     add("--level", type=float, help="of the interval (default: 0.95)")
-    add("--extrapolate", choices=("constant", "linear", "raise"), help="outside the fitted range")
+    add("--extrapolate", choices=EXTRAPOLATIONS, help="outside the fitted range")
     add("-o", "--output", metavar="FILE", help="write here (default: standard output)")
 
 

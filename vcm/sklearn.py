@@ -11,6 +11,7 @@ from vcm.engine.fitting.solution import TooFewRowsError
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, listing, require_choice, warn
+from vcm.results.prediction import EXTRAPOLATIONS
 from vcm.tables.frames import as_frame
 
 try:
@@ -74,7 +75,7 @@ class _Estimator(BaseEstimator):
 
     def _fit(self, table: pd.DataFrame, y: Array, weights: Any, family: Any) -> Self:
         require_choice("method", self.method, tuple(_VERBS))
-        require_choice("extrapolate", self.extrapolate, ("constant", "linear", "raise"))
+        require_choice("extrapolate", self.extrapolate, EXTRAPOLATIONS)
         check_consistent_length(table, y, weights)
         options: dict[str, Any] = {} if self.method == "fit" else {"seed": self.seed}
         if self.control is not None:

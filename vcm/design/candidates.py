@@ -71,10 +71,9 @@ class Catalogue:
             "Cells for the terms outside vc() during screening",
             "Use fewer constant terms or levels, or pass subjects as groups=.",
         )
-        fixed = {
-            frame.terms.axis_of(part) for part in frame.terms.parts if not part.options.may_grow
-        }
-        may_grow = set(range(len(regression.axes))) - fixed if may_refine else set()
+        may_grow = (
+            set(range(len(regression.axes))) - frame.terms.fixed_axes if may_refine else set()
+        )
         self.problem = Problem(regression, frame.family, sets, may_grow)
 
     @property

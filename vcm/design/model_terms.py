@@ -109,6 +109,11 @@ class ModelTerms:
     def response_columns(self) -> set[str]:
         return {name for one in self.outcomes.values() for name in self.expression(one).columns}
 
+    @property
+    def fixed_axes(self) -> set[int]:
+        """Those whose basis the user chose, so that it may not grow."""
+        return {self.axis_of(part) for part in self.parts if not part.options.may_grow}
+
     def axis_of(self, part: Varying) -> int:
         return self.axes.index((part.exposure, part.options))
 

@@ -21,8 +21,12 @@ from vcm.tables.wide.plink import is_flipped
 
 
 @one_thread_at_a_time()
-def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> Table:
+def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> Table | None:
     """New data, with the model's columns of the features read."""
+    if new is None:  # the fitted rows
+        if features is not None:
+            raise VCMError("features= needs new data beside it, for the exposure.")
+        return None
     recipe = design.recipe
     text = [
         name

@@ -111,6 +111,13 @@ def split(nodes: Nodes, operator: str) -> list[Nodes]:
     return list(pieces)
 
 
+def keyword_argument(nodes: Nodes) -> tuple[str | None, Nodes]:
+    """One argument's keyword, if it has one, and its value."""
+    if len(nodes) > 1 and nodes[0].kind == "name" and nodes[1].is_operator("="):
+        return nodes[0].text, nodes[2:]
+    return None, nodes
+
+
 def walk(nodes: Nodes) -> Iterator[Nodes]:
     """These nodes, and then the contents of every group among them."""
     yield nodes

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from vcm.formula.lexer import Nodes, error_at, is_call, split
+from vcm.formula.lexer import Nodes, error_at, is_call, keyword_argument, split
 
 _SURV_ARGUMENTS = ("time", "time2", "event")
 _SURV_USAGE = "Write Surv(time, event), or Surv(start, stop, event)"
@@ -11,7 +11,7 @@ _SURV_USAGE = "Write Surv(time, event), or Surv(start, stop, event)"
 def response_parts(text: str, nodes: Nodes, own: Callable[[str], bool]) -> dict[str, Nodes]:
     """Each part by its role; none for an ordinary response."""
     if is_call(nodes, "cbind") and not own("cbind"):
-        pieces = [_keyword(piece)[1] for piece in split(nodes[1].children, ",")]
+        pieces = [keyword_argument(piece)[1] for piece in split(nodes[1].children, ",")]
         if len(pieces) != 2 or not all(pieces):
             raise error_at(
                 text, nodes[0].start, "Write binomial counts as cbind(successes, failures)."
@@ -23,7 +23,7 @@ def response_parts(text: str, nodes: Nodes, own: Callable[[str], bool]) -> dict[
 
 
 def _survival_parts(text: str, nodes: Nodes) -> dict[str, Nodes]:
-    arguments = [_keyword(piece) for piece in split(nodes[1].children, ",")]
+    arguments = [keyword_argument(piece) for piece in split(nodes[1].children, ",")]
     named = {name: piece for name, piece in arguments if name is not None}
     if unknown := named.keys() - set(_SURV_ARGUMENTS):
         message = (
@@ -45,9 +45,3 @@ def _survival_parts(text: str, nodes: Nodes) -> dict[str, Nodes]:
             strict=False,
         )
     )
-
-
-def _keyword(nodes: Nodes) -> tuple[str | None, Nodes]:
-    if len(nodes) > 1 and nodes[0].kind == "name" and nodes[1].is_operator("="):
-        return nodes[0].text, nodes[2:]
-    return None, nodes

@@ -9,7 +9,7 @@ from typing import Any
 
 from vcm import limits
 from vcm.errors import VCMError
-from vcm.formula.lexer import Nodes, split, tokenise, walk
+from vcm.formula.lexer import Nodes, keyword_argument, split, tokenise, walk
 
 _MOST_DEPTH = 400
 # From the loosest to the tightest.
@@ -194,14 +194,14 @@ class _Reader:
         arguments: list[Tree] = []
         keywords: list[str | None] = []
         for piece in self._listed(nodes):
-            named = len(piece) > 1 and piece[0].kind == "name" and piece[1].is_operator("=")
-            if named and (piece[0].text[0] in "_." or piece[0].text in keywords):
-                raise VCMError(f"{piece[0].text}= is repeated, or is not for a formula to pass.")
-            keywords.append(piece[0].text if named else None)
+            keyword, value = keyword_argument(piece)
+            if keyword is not None and (keyword[0] in "_." or keyword in keywords):
+                raise VCMError(f"{keyword}= is repeated, or is not for a formula to pass.")
+            keywords.append(keyword)
             if piece and piece[0].is_operator("*"):
                 arguments.append(Operation("unpack", (self._read(piece[1:]),)))
             else:
-                arguments.append(self._read(piece[2:] if named else piece))
+                arguments.append(self._read(value))
         return Call(function, tuple(arguments), tuple(keywords))
 
     def _subscript(self, nodes: Nodes) -> Tree:

@@ -73,11 +73,7 @@ def draw_bic(path: pd.DataFrame, penalty: str, ax: Any) -> "Figure":
             markersize=4,
             label="finishing steps",
         )
-    chosen = int(path["chosen"].to_numpy().argmax())
-    size = path["size"].iloc[chosen]
-    marker: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "markeredgewidth": 2}
-    name = f"chosen: {counted(int(size), 'term')}"
-    axes.plot(places[chosen], values[chosen], "o", color=ORANGE, label=name, **marker)
+    _circle_chosen(axes, path, places, values)
     ticks, names = _lambda_ticks(path["lambda"].to_numpy()[:count])
     names += list(path["step"].iloc[count:])
     axes.set_xticks([*ticks, *places[count:]], names, rotation=90 if count < len(path) else 0)
@@ -89,16 +85,23 @@ def draw_bic(path: pd.DataFrame, penalty: str, ax: Any) -> "Figure":
 
 def draw_cv(path: pd.DataFrame, ax: Any) -> "Figure":
     figure, (axes,) = panels(1, ax)
-    places, chosen = np.arange(len(path)), int(path["chosen"].to_numpy().argmax())
+    places = np.arange(len(path))
     errors, spreads = (path[name].where(np.isfinite(path["error"])) for name in ("error", "se"))
     axes.errorbar(places, errors, spreads, fmt=".-", color=BLUE, ecolor=GREY, elinewidth=0.8)
-    marker: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "markeredgewidth": 2}
-    name = f"chosen: {counted(int(path['size'].iloc[chosen]), 'term')}"
-    axes.plot(chosen, errors.iloc[chosen], "o", color=ORANGE, label=name, **marker)
+    _circle_chosen(axes, path, places, errors.to_numpy())
     axes.set_xticks(*_lambda_ticks(path["lambda"].to_numpy()))
     label(axes, "lambda", "cross-validated error", "Choice of model")
     axes.legend(frameon=False, fontsize="small")
     return figure
+
+
+def _circle_chosen(
+    axes: "Axes", path: pd.DataFrame, places: np.ndarray, values: np.ndarray
+) -> None:
+    chosen = int(path["chosen"].to_numpy().argmax())
+    marker: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "markeredgewidth": 2}
+    name = f"chosen: {counted(int(path['size'].iloc[chosen]), 'term')}"
+    axes.plot(places[chosen], values[chosen], "o", color=ORANGE, label=name, **marker)
 
 
 def draw_path(norms: pd.DataFrame, best: int, size_name: str, penalty: str, ax: Any) -> "Figure":

@@ -28,7 +28,7 @@ from vcm.results.base import Results
 from vcm.results.curves import NamedCurve, curve_frame, draw
 from vcm.results.description import basis_in_words, formula_in_words, rows_in_words
 from vcm.results.family_description import family_facts
-from vcm.results.prediction import NewRows
+from vcm.results.prediction import EXTRAPOLATIONS, NewRows
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
 
@@ -235,11 +235,9 @@ class AverageResults(Results):
         True
         """
         require_choice("type", type, ("response", "link"))
-        require_choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
-        if new is None and features is not None:
-            raise VCMError("features= needs new data beside it, for the exposure.")
+        require_choice("extrapolate", extrapolate, EXTRAPOLATIONS)
         design = self._design
-        table = None if new is None else open_table(design, new, features, feature_names)
+        table = open_table(design, new, features, feature_names)
         rows = NewRows.of(design, table, extrapolate)
         predictor = self._fit.estimates.predictor(rows.inputs, rows.extend)
         if table is not None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.new_data import open_table
-from vcm.errors import VCMError, require_choice
+from vcm.errors import require_choice
 from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot
 from vcm.report.page import Section, pictures
@@ -239,9 +239,7 @@ class FitResults(FitAttributes):
         >>> fit.predict({"RM": [6.0, None], "DIS": [3.0, 3.0]}).round(1).tolist()
         [3.0, nan]
         """
-        if new is None and features is not None:
-            raise VCMError("features= needs new data beside it, for the exposure.")
-        table = None if new is None else open_table(self._design, new, features, feature_names)
+        table = open_table(self._design, new, features, feature_names)
         design, fit = self._design, self._fit
         prediction.require_options(design, type, times, interval, level, extrapolate)
         if type == "survival":

@@ -78,7 +78,7 @@ def require_suitable(design: Design, cov_type: str) -> None:
 
 def free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:
     """The blocks of each term whose basis the user left open."""
-    fixed = {frame.terms.axis_of(part) for part in frame.terms.parts if not part.options.may_grow}
+    fixed = frame.terms.fixed_axes
     axes = [design.regression.blocks[term.blocks[0]].axis for term in design.terms]
     return [
         term.blocks

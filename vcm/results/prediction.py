@@ -28,6 +28,8 @@ from vcm.tables.dates import from_days
 from vcm.tables.table import Table
 from vcm.tables.turns import one_thread_at_a_time
 
+EXTRAPOLATIONS = ("constant", "linear", "raise")
+
 
 def require_level(level: object) -> None:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
@@ -66,7 +68,7 @@ def require_options(
 ) -> None:
     require_choice("type", kind, ("response", "link", "terms", "survival"))
     require_choice("interval", interval, (None, "confidence", "prediction"))
-    require_choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
+    require_choice("extrapolate", extrapolate, EXTRAPOLATIONS)
     require_level(level)
     family = design.family
     if kind == "terms" and interval is not None:
