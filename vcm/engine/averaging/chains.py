@@ -124,9 +124,8 @@ class Chains:
         else:
             weights = np.where(sizes > 2, 1.0, 1e-3)
             weights *= min(max(len(start.model), 1) / self.problem.count, 0.3) / weights.sum()
-        return np.append(max(1 - weights.sum(), 0.05), weights) / (
-            max(1 - weights.sum(), 0.05) + weights.sum()
-        )
+        of_zero = max(1 - weights.sum(), 0.05)
+        return np.append(of_zero, weights) / (of_zero + weights.sum())
 
     def run(self, progress: Progress) -> bool:
         """Sweep until the chains settle, and say whether they did."""

@@ -78,12 +78,9 @@ def average(problem: Problem, selected: Shapes, progress: Progress) -> Average:
 def _with_the_fixed_prior(chains: Chains, learned: Array) -> Array:
     lead = chains.bound[_DENSE] - chains.bound[:_DENSE].max()
     excess = max(chains.noise[_FIXED] / (learned @ chains.noise) - 1, 0)
-    share = _LEAST_SHARE * np.exp(-((excess / _MORE_NOISE) ** 2))
-    share += (
-        (1 - share)
-        * scipy.special.expit(lead - _CLEAR_LEAD)
-        * np.exp(-((excess / _MORE_NOISE) ** 2))
-    )
+    trust = np.exp(-((excess / _MORE_NOISE) ** 2))
+    share = _LEAST_SHARE * trust
+    share += (1 - share) * scipy.special.expit(lead - _CLEAR_LEAD) * trust
     return np.append((1 - share) * learned[:_FIXED], share)
 
 

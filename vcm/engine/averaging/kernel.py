@@ -118,7 +118,7 @@ def _dense_sweep(
         _local_sums(values, scores, bounds, local, sums)
         _product(loads, sums, products)
         if _update(at, products, state):
-            _transposed_product(loads, products, sums)
+            _product(loads.T, products, sums)
             _local_curve(values, sums, bounds, local, change)
             _apply(change, precision, scores, predictor)
 
@@ -136,7 +136,7 @@ def _sparse_sweep(
         np.empty(size),
         np.zeros((size, size)),
     )
-    _transposed_product(functions, scores, totals)
+    _product(functions.T, scores, totals)
     for row in range(len(scores)):
         for first in range(size):
             for second in range(size):
@@ -202,7 +202,7 @@ def _update(at: int, products: Array, state: Any) -> bool:
         return False
     for function in range(size):
         means[at, function] = mean[function]
-    _transposed_product(roots[at], effects, products)
+    _product(roots[at].T, effects, products)
     return True
 
 
@@ -221,15 +221,6 @@ def _product(matrix: Array, vector: Array, out: Array) -> None:
         for column in range(matrix.shape[1]):
             total += matrix[row, column] * vector[column]
         out[row] = total
-
-
-@compiled
-def _transposed_product(matrix: Array, vector: Array, out: Array) -> None:
-    for column in range(matrix.shape[1]):
-        total = 0.0
-        for row in range(matrix.shape[0]):
-            total += matrix[row, column] * vector[row]
-        out[column] = total
 
 
 @compiled
