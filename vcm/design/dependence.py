@@ -10,7 +10,7 @@ from vcm.design.groupings import Grouping, level_codes
 from vcm.design.model_frame import ModelFrame
 from vcm.design.series import Timing, ordered
 from vcm.engine.families.family import Family
-from vcm.engine.model.dependence import RandomTerm, Series, is_nested
+from vcm.engine.model.dependence import RandomTerm, Series, crossed_effects, is_nested
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import reciprocal
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, span, upper_factor
@@ -41,10 +41,8 @@ def random_terms_of(
                 )
         found.append((term, grouping))
     found.sort(key=lambda pair: -pair[0].levels)
-    crossed = [term for term, _ in found if not is_nested(found[0][0].codes, term.codes)]
-    count = sum(term.levels * len(term.covariates) for term in crossed)
     limits.require_within(
-        count,
+        crossed_effects([term for term, _ in found]),
         limits.CROSSED_EFFECTS,
         "Random effects that cross the largest grouping",
         "Merge levels.",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vcm import limits
 from vcm.design.design import Design
 from vcm.design.groupings import level_codes
 from vcm.design.recipe import FeatureColumn, Recipe
@@ -88,6 +89,9 @@ def read_inputs(
     variables = {
         key: one for key, one in recipe.variables.items() if key in needed or key not in spare
     }
+    widest = max((encoding.width for encoding in recipe.encodings), default=0)
+    width = max(widest, len(recipe.covariates), sum(one.width for one in variables.values()))
+    require_predictable(table.size, width)
     complete = ~table.without_genotypes if recipe.features else np.ones(table.size, dtype=bool)
     columns = {key: _conformed(variable, table) for key, variable in variables.items()}
     for key, variable in variables.items():
@@ -124,6 +128,11 @@ def read_inputs(
     if for_survival and design.time_key is not None:
         values[design.time_key] = np.zeros((len(kept), 1))
     return recipe.inputs(values, len(kept)), strata, complete
+
+
+def require_predictable(rows: int, columns: int) -> None:
+    remedy = "Predict fewer rows at a time."
+    limits.require_within(rows * columns, limits.DENSE_CELLS, "Cells for the new rows", remedy)
 
 
 def _strata(recipe: Recipe, values: Mapping[str, Array | Indices], rows: RowNamer) -> Indices:

@@ -14,7 +14,7 @@ from vcm.errors import VCMError, listing
 from vcm.formula.evaluation import evaluate
 from vcm.formula.expressions import Expression, Scope
 from vcm.formula.foreign import as_column
-from vcm.formula.functions.values import gaps_in, is_factor, is_logical, numbers
+from vcm.formula.functions.values import gaps_in, holds_dates, is_factor, is_logical, numbers
 from vcm.tables.column_types import ColumnType
 from vcm.tables.columns import relabelled
 
@@ -121,6 +121,8 @@ class VariableRecipe:
 
     def _numbers(self, values: Any, rows: RowNamer) -> Array:
         if self.clock_zone is not None:
+            if not holds_dates(values):
+                raise VCMError(f"{self.label} gave dates when the model was fitted, but not now.")
             values = values.dt.tz_localize(None)
         matrix = np.asarray(numbers(values)).reshape(len(values), -1)
         if matrix.shape[1] != self.width:

@@ -14,6 +14,7 @@ syntax            its tree, by R's precedence
 names             how it uses each name
 binding           what each name stands for
 evaluation        its value
+allow_list        what one from a file may reach
 functions         the built-in functions and operators
 foreign           calls to the user's functions, and to pandas
 rules_1           what expressions meant in the first release

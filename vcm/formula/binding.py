@@ -42,7 +42,7 @@ def bind(
             column = text
         if column is not None:
             columns[name] = column
-        elif value is not _ABSENT and _is_plain(value):
+        elif value is not _ABSENT and is_plain(value):
             constants[text] = copy.deepcopy(value)
         elif value is not _ABSENT:
             borrowed[text], objects[text] = None, value
@@ -95,9 +95,10 @@ def _look_up(name: str, context: Mapping[str, Any]) -> Any:
     return value
 
 
-def _is_plain(value: Any) -> bool:
+def is_plain(value: Any) -> bool:
+    """Whether a value can be kept, and saved, as a constant."""
     if isinstance(value, list | tuple):
-        return all(map(_is_plain, value))
+        return all(map(is_plain, value))
     if isinstance(value, np.ndarray | np.generic):
         return value.dtype.kind in "biufU"
     return value is None or isinstance(value, bool | int | float | str)

@@ -1,10 +1,10 @@
 """The value of an expression. Its tree is walked here, and no text is ever run as Python."""
 
 import keyword
-import operator
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ import pandas as pd
 
 from vcm.engine.numerics.arrays import Mask
 from vcm.errors import VCMError
+from vcm.formula.allow_list import AllowList, NotAllowedError, Unchecked, refusal
 from vcm.formula.expressions import Expression, Outcome, Scope
 from vcm.formula.foreign import call_foreign
 from vcm.formula.functions import CONSTANTS, FUNCTIONS, MAKE_GAPS, SAFE_ATTRIBUTES
 from vcm.formula.functions.memory import Memory
 from vcm.formula.functions.operators import OPERATORS
 from vcm.formula.functions.subscripts import subscript
-from vcm.formula.functions.values import Contrasted, gaps_in
+from vcm.formula.functions.values import Contrasted, gaps_in, require_short
 from vcm.formula.lexer import without_package
 from vcm.formula.names import column_in, function_name, name_uses
 from vcm.formula.rules_1.evaluation import attributes_refused, evaluate_by_rules_1
@@ -27,8 +28,6 @@ from vcm.formula.syntax import Attribute, Call, Constant, Name, Operation, Tree,
 
 def evaluate(expression: Expression, scope: Scope, states: list[dict[Any, Any]]) -> Outcome:
     """An empty `states` is filled with what the expression's functions learn."""
-    if not scope.environment.trusted and (reason := unsafe_reason(expression)):
-        raise VCMError(f"{reason}. Refit with a column, or with a function of your own.")
     columns = {key: column.reset_index(drop=True) for key, column in scope.columns.items()}
     scope = replace(scope, columns=columns)
     try:
@@ -36,6 +35,8 @@ def evaluate(expression: Expression, scope: Scope, states: list[dict[Any, Any]])
             if expression.rules == 1:
                 return evaluate_by_rules_1(expression, scope, states)
             return _Walk(expression, scope, states).outcome()
+    except NotAllowedError as error:
+        raise VCMError(f"{error}. Refit with a column, or with a function of your own.") from error
     except Exception as error:  # the user's own functions may raise anything
         text = [name for (name, _), column in columns.items() if column.dtype == "category"]
         hint = f" The column {text[0]!r} is categorical." if text else ""
@@ -50,11 +51,7 @@ def unsafe_reason(expression: Expression) -> str | None:
         refused = attributes_refused(expression)
     else:
         refused = [name for name in expression.habits.attributes if name not in SAFE_ATTRIBUTES]
-    return (
-        f"{expression.code} uses .{refused[0]}, which a saved model may not run"
-        if refused
-        else None
-    )
+    return refusal(expression.code, f".{refused[0]}") if refused else None
 
 
 class _Walk:
@@ -67,6 +64,9 @@ class _Walk:
         self._rows = max(map(len, scope.columns.values()), default=0)
         self._calls = 0
         self._warnings: list[str] = []
+        self._steps = Unchecked()
+        if not scope.environment.trusted:
+            self._steps = AllowList(expression.code, SAFE_ATTRIBUTES, CONSTANTS.values())
 
     def outcome(self) -> Outcome:
         found = self._visit(self._tree)
@@ -84,14 +84,16 @@ class _Walk:
             owner, path = self._owner(tree)
             if path == "cat.codes":  # by the levels of the fit, whatever the new rows hold
                 return Outcome(self._memory().codes(owner.value) - 1, owner.undefined)
-            return self._foreign(operator.attrgetter(path), path, [owner], {}) if path else owner
+            if not path:
+                return owner
+            return self._foreign(partial(self._steps.attribute, path=path), path, [owner], {})
         operands = []
         for operand in tree.operands:  # a comprehension would deepen the recursion
             operands.append(self._visit(operand))
         if tree.operator in OPERATORS:
             return self._built_in(OPERATORS[tree.operator], tree.operator, operands, {})
         if tree.operator == "[":
-            return self._built_in(subscript, "[", operands, {})
+            return self._built_in(self._subscript, "[", operands, {})
         if tree.operator == "unpack":
             raise TypeError("a * is misplaced")
         values = [operand.value for operand in operands]
@@ -103,6 +105,9 @@ class _Walk:
             else tuple(values)
         )
 
+    def _subscript(self, owner: Any, *indices: Any) -> Any:
+        return self._steps.item(owner, indices, partial(subscript, owner, *indices))
+
     def _owner(self, tree: Name | Attribute) -> tuple[Outcome, str]:
         """What a name or an attribute starts from, and the attributes that follow."""
         if isinstance(tree, Attribute):
@@ -111,10 +116,11 @@ class _Walk:
         if (column := column_in(tree, use.called, expression.columns)) is not None:
             return Outcome(self._scope.columns[column, use.as_labels]), text[len(column) + 1 :]
         if text in expression.borrowed:
-            return Outcome(self._scope.environment.borrowed(text, expression.code)), ""
+            own = self._scope.environment.borrowed(text, expression.code)
+            return Outcome(self._steps.lent(own)), ""
         known = FUNCTIONS if use.called else CONSTANTS | expression.constants
         if without_package(text) not in known:
-            raise VCMError(f"it uses {text}, which a saved model may not run")
+            raise NotAllowedError(refusal(expression.code, text))
         return Outcome(known[without_package(text)]), ""
 
     def _call(self, call: Call) -> Outcome:
@@ -123,21 +129,24 @@ class _Walk:
         for key, argument in zip(call.keywords, call.arguments, strict=True):
             if isinstance(argument, Operation) and argument.operator == "unpack":
                 arguments += map(Outcome, self._visit(argument.operands[0]).value)
+                require_short(len(arguments))
             elif key is None:
                 arguments.append(self._visit(argument))
             else:
                 options[key] = self._visit(argument)
         if not isinstance(call.function, Name | Attribute):
-            return self._foreign(self._visit(call.function).value, "", arguments, options)
+            function = partial(self._steps.call, self._visit(call.function).value)
+            return self._foreign(function, "", arguments, options)
         (owner, path), name = self._owner(call.function), function_name(call)
         if path:
 
             def method(receiver: Any, *others: Any, **named: Any) -> Any:
-                return operator.attrgetter(path)(receiver)(*others, **named)
+                return self._steps.call(self._steps.attribute(receiver, path), *others, **named)
 
             return self._foreign(method, path, [owner, *arguments], options)
         if isinstance(call.function, Name) and call.function.text in self._expression.borrowed:
-            return self._foreign(owner.value, name, arguments, options, is_own=True)
+            function = partial(self._steps.call, owner.value)
+            return self._foreign(function, name, arguments, options, is_own=True)
         return self._built_in(owner.value, name, arguments, options)
 
     def _memory(self) -> Memory:

@@ -75,7 +75,8 @@ class Environment:
     def supplied(self, names: Sequence[str], context: Mapping[str, Any]) -> "Environment":
         """This environment, with whichever of `names` the context holds."""
         # A file may not choose what to reach inside the user's objects: it needs the whole name.
-        objects = {name: context[name] for name in names if name in context}
+        # Nor may it ask for __builtins__, which a context such as globals() would hold.
+        objects = {name: context[name] for name in names if name in context and name[:2] != "__"}
         return Environment(self.objects | objects, self.trusted)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
-from vcm.design.new_data import read_inputs, subject_codes
+from vcm.design.new_data import read_inputs, require_predictable, subject_codes
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.choice import GAUSSIAN
 from vcm.engine.families.family import Family
@@ -223,6 +223,7 @@ class NewRows:
 
 
 def _contributions(design: Design, fit: Fit, rows: NewRows, shifts: list[Array]) -> pd.DataFrame:
+    require_predictable(len(rows.complete), len(design.names))
     parts = fit.estimates.contributions(rows.inputs, rows.extend)
     columns = [(term.label, parts[:, list(term.blocks)].sum(axis=1)) for term in design.terms]
     columns += [(one.code, shift) for one, shift in zip(design.groupings, shifts, strict=True)]
@@ -241,6 +242,7 @@ def _with_subjects(design: Design, fit: Fit, rows: NewRows, errors: Array, inter
     regression, unit = design.regression, unit_variance(design, fit)
     terms = regression.dependence.random_terms
     if terms and fit.variances is not None and len(errors):
+        require_predictable(len(errors), fit.estimates.coordinates.width)
         own = subject_errors(
             regression,
             fit.estimates,

@@ -112,6 +112,10 @@ class Trace:
             },
         )
 
+    @property
+    def finishing_steps(self) -> list[NamedStep]:
+        return [step for step in self.steps if step.action not in _ROUNDS]
+
     def history(self) -> pd.DataFrame:
         rows, before = [], dict.fromkeys(self.kept, "kept")
         for step in self.steps:
@@ -132,7 +136,7 @@ class Trace:
         return pd.DataFrame(rows).astype({"passed": "Int64", "admitted": "Int64"})
 
     def bic_path(self) -> pd.DataFrame:
-        finishing = [step for step in self.steps if step.action not in _ROUNDS]
+        finishing = self.finishing_steps
         points = zip(self.lambdas, self.models, strict=True)
         rows = [{"step": "scad", "lambda": value, **_described(model)} for value, model in points]
         rows += [

@@ -36,5 +36,5 @@ def in_zone(utc: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
     """The same instants in a named zone; in UTC if this machine does not know the name."""
     try:
         return utc.tz_localize("UTC").tz_convert(zone)
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, OSError):
         return utc.tz_localize("UTC")

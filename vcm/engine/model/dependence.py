@@ -157,6 +157,12 @@ def is_nested(inner: Indices, outer: Indices) -> bool:
     return bool(np.array_equal(owner[inner], outer))
 
 
+def crossed_effects(terms: Sequence[RandomTerm]) -> int:
+    """How many random effects cross the first term, which has the most levels."""
+    crossed = [term for term in terms if not is_nested(terms[0].codes, term.codes)]
+    return sum(term.levels * len(term.covariates) for term in crossed)
+
+
 def outermost(groupings: Sequence[Indices]) -> Indices | None:
     """The grouping in which all the others are nested, if there is one."""
     return next((one for one in groupings if all(is_nested(x, one) for x in groupings)), None)

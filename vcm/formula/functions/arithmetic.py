@@ -25,6 +25,7 @@ from vcm.formula.functions.values import (
     is_text,
     numbers,
     read_text,
+    require_short,
 )
 
 _NUMPY_NAMES = """
@@ -112,6 +113,7 @@ def _is_missing(x: Any) -> Any:
 def _combine(*values: Any) -> Vector:
     if any(isinstance(value, pd.Series) for value in values):
         raise TypeError("c() joins single values, not columns")
+    require_short(sum(len(as_list(value)) for value in values))
     items = Vector(item for value in values for item in as_list(value))
     return Vector(as_text(items)) if any(isinstance(item, str) for item in items) else items
 

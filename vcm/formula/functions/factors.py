@@ -76,9 +76,16 @@ def _used(factor: pd.Series) -> list[Any]:
     return list(factor.cat.remove_unused_categories().cat.categories.tolist())
 
 
+def _require_spellable(levels: int, length: int) -> None:
+    limits.require_within(
+        levels * length, limits.DENSE_CELLS, "Characters in the levels", "Use shorter labels."
+    )
+
+
 def level_names(labels: Any, count: int) -> list[str]:
     names = list(as_text(as_list(labels)))
     if len(names) == 1 and count > 1:
+        _require_spellable(count, len(names[0] or ""))
         names = [f"{names[0]}{number + 1}" for number in range(count)]
     if len(names) != count or None in names:
         raise ValueError(f"it has {count} levels, but {len(names)} labels")
@@ -130,6 +137,8 @@ def _interaction(*columns: Any, drop: bool = False, sep: str = ".") -> pd.Series
         [as_text(bool(level) if is_logical(column) else level) for level in factor.cat.categories]
         for column, factor in zip(columns, factors, strict=True)
     ]
+    longest = sum(max(map(len, own), default=0) + len(sep) for own in labels)
+    _require_spellable(math.prod(sizes), longest)
     names = [sep.join(reversed(parts)) for parts in itertools.product(*reversed(labels))]
     if len(set(names)) < len(names):
         raise ValueError(f"joined by {sep!r}, two combinations have one name. Give another sep=")

@@ -13,6 +13,9 @@ from vcm.formula.functions.memory import Memory, remembering, whole_number
 from vcm.formula.functions.values import as_list, holds_dates, numbers
 from vcm.tables.columns import relabelled
 
+# R's own limit.
+_MOST_DIGITS = 50
+
 
 @remembering
 def cut(
@@ -26,6 +29,8 @@ def cut(
     ordered_result: bool = False,
 ) -> pd.Series:
     edges = np.asarray(memory.learn("breaks", lambda: _breaks(memory, x, breaks)))
+    if not (edges[1:] > edges[:-1]).all():
+        raise ValueError("its breaks are not distinct")
     if holds_dates(x):
         raise TypeError("R cuts dates differently from numbers. Write cut(as.numeric(x), ...)")
     values = numbers(x).to_numpy()
@@ -35,7 +40,8 @@ def cut(
     codes[(codes == len(edges) - 1) | np.isnan(values)] = -1
     if labels is False:
         return pd.Series(np.where(codes < 0, np.nan, codes + 1.0), x.index)
-    intervals = _intervals(edges, bool(right), bool(include_lowest), dig_lab)
+    digits = min(whole_number(dig_lab, "dig.lab", 0), _MOST_DIGITS)
+    intervals = _intervals(edges, bool(right), bool(include_lowest), digits)
     factor = pd.Series(pd.Categorical.from_codes(codes, intervals), x.index)
     names = intervals if labels is None else level_names(labels, len(intervals))
     return relabelled(factor, names, list(dict.fromkeys(names)), bool(ordered_result))
@@ -50,8 +56,6 @@ def _breaks(memory: Memory, x: Any, breaks: Any) -> Array:
         width = np.ptp(sample)
         edges = sample.min() + np.arange(count + 1) * (width / count)
         edges[[0, -1]] = sample.min() - width / 1000, sample.max() + width / 1000
-    if not (edges[1:] > edges[:-1]).all():
-        raise ValueError("its breaks are not distinct")
     return np.asarray(edges)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array
+from vcm.formula.allow_list import require_broadcastable
 from vcm.formula.functions.memory import Memory, remembering
 from vcm.formula.functions.values import Vector, in_days, is_logical, numbers
 
@@ -69,7 +70,9 @@ def _scale(memory: Memory, x: Any, center: Any = True, scale: Any = True, ddof: 
             np.sqrt((centred**2).sum(axis=0) / (len(centred) - ddof)) if scale else 1.0
         )
 
-    return (numbers(x) - memory.learn("center", shift)) / memory.learn("scale", spread)
+    require_broadcastable([x, memory.learn("center", shift)])
+    require_broadcastable([x, memory.state["center"], memory.learn("scale", spread)])
+    return (numbers(x) - memory.state["center"]) / memory.state["scale"]
 
 
 @remembering

@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vcm import limits
 from vcm.engine.numerics.arrays import Mask
+from vcm.formula.allow_list import require_broadcastable
 from vcm.tables.cells import cell_text, number_text, parse_numbers
 from vcm.tables.columns import clean, kind_of, logical
 from vcm.tables.dates import from_days, to_days
@@ -33,6 +35,10 @@ class Contrasted:
 
     factor: pd.Series
     contrasts: Any
+
+
+def require_short(length: int) -> None:
+    limits.require_within(length, limits.VECTOR_LENGTH, "Values in a vector", "Use a column.")
 
 
 def is_sequence(value: Any) -> bool:
@@ -108,7 +114,10 @@ def elementwise(function: Callable[..., Any], *values: Any) -> Any:
         raise TypeError("a short vector is not recycled along the rows; use %in% to match several")
     arrays = [np.asarray(value) for value in values]
     if has_matrix:
-        return function(*(array[:, None] if array.ndim == 1 else array for array in arrays))
+        arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]
+    require_broadcastable(arrays)
+    if has_matrix:
+        return function(*arrays)
     result = np.asarray(function(*arrays))
     if column is not None:
         return pd.Series(result, column.index, dtype=result.dtype)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from vcm import limits
 from vcm.formula import formulaic_bridge
@@ -69,13 +68,6 @@ def _unwrapped(transform: Callable[..., Any], makes_columns: bool) -> Callable[.
 def as_number(values: Any) -> Any:
     """Truth values as 0 and 1, which add up as in R. NumPy would take ``True + True`` as True."""
     return values.astype(float) if hasattr(values, "astype") else float(values)
-
-
-def _operand(values: Any) -> Any:
-    if isinstance(values, list | tuple | str):
-        raise TypeError("arithmetic needs numbers")
-    whole = isinstance(values, int) or getattr(getattr(values, "dtype", None), "kind", "f") in "biu"
-    return as_number(values) if whole else values
 
 
 _UFUNCS = {
@@ -204,11 +196,3 @@ METHODS = frozenset(
         "endswith",
     ]
 )
-OPERATORS: dict[str, Any] = {
-    "_number": as_number,
-    "_operand": _operand,
-    "_and": _UFUNCS["logical_and"],
-    "_or": _UFUNCS["logical_or"],
-    "_not": _UFUNCS["logical_not"],
-    "_in": lambda values, options: pd.Series(values).isin(np.atleast_1d(options)).astype(float),
-}

@@ -2,9 +2,11 @@
 
 storage     `write` and `read`: the way in, and the choice of a reader
 archive     the zip file: plain values as JSON, beside their arrays
+entry       `Entry`: a part of a document, checked as it is read
 schema      format 2, key by key: a model to its document, and back
-recipe_schema, dependence_schema, family_schema, average_schema, row_labels
-            its parts for new data, for random effects and series, for families, for averaging, and
-            for a pandas index
+design_schema, fit_schema, selection_schema, average_schema
+            its four parts
+recipe_schema, variable_schema, dependence_schema, family_schema, row_labels
+            theirs: for new data, random effects and series, families, and a pandas index
 format_1    turns a file of format 1 into a document of format 2; it never changes
 """

@@ -35,8 +35,22 @@ def unpack(path: Path) -> tuple[Any, list[np.ndarray]]:
         limits.require_within(size, limits.SAVED_BYTES, "Bytes in the file", "Refit on fewer rows.")
         stored = json.loads(archive.read(_DOCUMENT))
         count = sum(name.endswith(".npy") for name in archive.namelist())
-        members = (io.BytesIO(archive.read(f"{number}.npy")) for number in range(count))
-        return stored, [np.load(member, allow_pickle=False) for member in members]
+        return stored, [_array(archive.read(f"{number}.npy")) for number in range(count)]
+
+
+def _array(content: bytes) -> np.ndarray:
+    """NumPy would allocate whatever the header claims before it read a value."""
+    stream = io.BytesIO(content)
+    is_first_version = np.lib.format.read_magic(stream) == (1, 0)
+    read_header = (
+        np.lib.format.read_array_header_1_0
+        if is_first_version
+        else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(stream)
+    if math.prod(shape) * max(dtype.itemsize, 1) > len(content):
+        raise ValueError("an array is shorter than its header says")
+    return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
 
 
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from vcm.design.design import Design
 from vcm.design.wide_columns import WideColumns
-from vcm.engine.averaging.ensemble import Curves
+from vcm.engine.averaging.ensemble import Curves, can_average
 from vcm.engine.numerics.arrays import Indices
 from vcm.results.averaged import Averaged, AveragedColumns
 from vcm.results.saved.archive import Document
+from vcm.results.saved.entry import Entry
 from vcm.tables.wide.names import DefaultNames
 
 
@@ -22,15 +26,23 @@ def write_averaged(averaged: Averaged) -> Document:
     }
 
 
-def read_averaged(entry: Document) -> Averaged:
+def read_averaged(entry: Entry, design: Design) -> Averaged:
+    entry.require(can_average(design.family), "go with its family")
+    sizes = [axis.basis.size for axis in design.regression.axes if axis.refines is None]
+    orderings = zip(entry["orderings"].items(len(sizes)), sizes, strict=True)
+    parts = tuple(_read_part(part, design, len(sizes)) for part in entry["parts"].items())
+    count = sum(1 if part.is_one_term else len(part.names) for part in parts)
+    entry["parts"].require(count, "not be empty")
+    inclusion = entry["inclusion"].floats(count)
+    entry["inclusion"].require(((inclusion > -0.01) & (inclusion < 1.01)).all(), "be probabilities")
     return Averaged(
-        parts=tuple(map(_read_part, entry["parts"])),
-        orderings=tuple(entry["orderings"]),
-        labels=_read_names(entry["labels"]),
-        inclusion=entry["inclusion"],
-        noise=entry["noise"],
-        null_deviance=entry["null_deviance"],
-        seed=entry["seed"],
+        parts=parts,
+        orderings=tuple(ordering.floats(size, size) for ordering, size in orderings),
+        labels=_read_names(entry["labels"], count),
+        inclusion=inclusion,
+        noise=entry["noise"].number(0),
+        null_deviance=entry["null_deviance"].number(0),
+        seed=entry["seed"].count(float("inf")),
     )
 
 
@@ -54,14 +66,29 @@ def _write_part(part: AveragedColumns) -> Document:
     }
 
 
-def _read_part(entry: Document) -> AveragedColumns:
-    curves = Curves(entry["axis"], entry["shifts"], entry["coefficients"], entry["variances"])
-    names, columns = _read_names(entry["names"]), entry.get("covariates")
-    if columns is None:
+def _read_part(entry: Entry, design: Design, axes: int) -> AveragedColumns:
+    axis = entry["axis"].count(axes)
+    entry["axis"].require(design.regression.axes[axis].refines is None, "be the formula's own")
+    size = design.regression.axes[axis].basis.size
+    shifts = entry["shifts"].floats(None)
+    width = len(shifts)
+    entry["shifts"].require(width, "not be empty")
+    coefficients = entry["coefficients"].floats(width, size)
+    curves = Curves(axis, shifts, coefficients, entry["variances"].floats(width, size))
+    names = _read_names(entry["names"], width)
+    columns: WideColumns | Indices
+    if entry.get("covariates").value is None:
+        count = entry["count"].count()
         columns = WideColumns(
-            names, entry["positions"], entry["count"], entry["alleles"], entry["fillings"]
+            names,
+            entry["positions"].or_none(Entry.indices, width, count),
+            count,
+            entry["alleles"].or_none(Entry.array, "U", (width, 2)),
+            entry["fillings"].or_none(Entry.floats, width),
         )
-    return AveragedColumns(curves, columns, names, entry["one_term"])
+    else:
+        columns = entry["covariates"].indices(width, len(design.recipe.covariates))
+    return AveragedColumns(curves, columns, names, entry["one_term"].flag())
 
 
 def _write_names(names: Sequence[str]) -> Indices | list[str]:
@@ -69,5 +96,9 @@ def _write_names(names: Sequence[str]) -> Indices | list[str]:
     return names.columns if isinstance(names, DefaultNames) else list(names)
 
 
-def _read_names(entry: Indices | list[str]) -> Sequence[str]:
-    return entry if isinstance(entry, list) else DefaultNames(entry)
+def _read_names(entry: Entry, count: int) -> Sequence[str]:
+    if isinstance(entry.value, list):
+        return list(entry.names(count))
+    columns = entry.indices(count)
+    entry.require(len(np.unique(columns)) == count, "not repeat a column")
+    return DefaultNames(columns)

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
+from vcm import limits
 from vcm.design.groupings import Grouping
-from vcm.engine.model.dependence import Dependence, RandomTerm, Series, Variances
+from vcm.engine.model.dependence import Dependence, RandomTerm, Series, Variances, crossed_effects
+from vcm.engine.numerics.arrays import Array
 from vcm.results.saved.archive import Document
+from vcm.results.saved.entry import Entry
 from vcm.results.saved.row_labels import read_labels, write_labels
+from vcm.results.saved.variable_schema import read_kind
 
 
 def write_dependence(dependence: Dependence, groupings: Sequence[Grouping]) -> Document:
@@ -27,21 +31,38 @@ def write_dependence(dependence: Dependence, groupings: Sequence[Grouping]) -> D
     }
 
 
-def read_dependence(document: Document) -> tuple[Dependence, tuple[Grouping, ...]]:
-    entries, series = document.get("random_terms", []), document.get("series")
-    terms = tuple(RandomTerm(entry["codes"], tuple(entry["covariates"])) for entry in entries)
-    groupings = tuple(
-        Grouping(
-            tuple(entry["columns"]),
-            tuple(entry["kinds"]),
-            read_labels(entry["levels"]),
-            tuple(entry["names"]),
-        )
-        for entry in entries
+def read_dependence(
+    document: Entry, rows: int, covariates: int
+) -> tuple[Dependence, tuple[Grouping, ...]]:
+    entries = document.get("random_terms", [])
+    pairs = [_read_random_term(entry, rows, covariates) for entry in entries.items()]
+    terms = tuple(term for term, _ in pairs)
+    entries.require(crossed_effects(terms) <= limits.CROSSED_EFFECTS, "cross in fewer levels")
+    names = [(grouping.label, name) for _, grouping in pairs for name in grouping.names]
+    entries.require(len(set(names)) == len(names), "not repeat an effect")
+    series = document.get("series").or_none(_read_series, rows)
+    return Dependence(terms, series), tuple(grouping for _, grouping in pairs)
+
+
+def _read_random_term(entry: Entry, rows: int, covariates: int) -> tuple[RandomTerm, Grouping]:
+    columns = entry["columns"].texts()
+    levels = read_labels(entry["levels"], rows)
+    entry["levels"].require(levels.is_unique and levels.nlevels == len(columns), "be distinct")
+    term = RandomTerm(
+        entry["codes"].indices(rows, len(levels)),
+        tuple(one.or_none(Entry.count, covariates) for one in entry["covariates"].items()),
     )
-    return Dependence(
-        terms, series and Series(series["codes"], series["times"], series["ar1"])
-    ), groupings
+    entry.require(term.levels == len(levels), "use its last level")
+    entry.require(0 < term.levels * len(term.covariates) <= rows, "have fewer effects than rows")
+    kinds = tuple(map(read_kind, entry["kinds"].items(len(columns))))
+    return term, Grouping(columns, kinds, levels, entry["names"].texts(len(term.covariates)))
+
+
+def _read_series(entry: Entry, rows: int) -> Series:
+    codes = entry["codes"].indices(rows, rows)
+    series = Series(codes, entry["times"].floats(rows), entry["ar1"].flag())
+    entry.require(len(series.gaps) and series.gaps.all(), "have distinct times")
+    return series
 
 
 def write_variances(variances: Variances | None) -> Document | None:
@@ -50,5 +71,22 @@ def write_variances(variances: Variances | None) -> Document | None:
     return {"factors": list(variances.factors), "autocorrelation": variances.autocorrelation}
 
 
-def read_variances(entry: Document | None) -> Variances | None:
-    return None if entry is None else Variances(tuple(entry["factors"]), entry["autocorrelation"])
+def read_variances(entry: Entry, dependence: Dependence) -> Variances | None:
+    entry.require((entry.value is not None) == dependence.is_modelled, "go with dependent rows")
+    if entry.value is None:
+        return None
+    sizes = [len(term.covariates) for term in dependence.random_terms]
+    factors = zip(entry["factors"].items(len(sizes)), sizes, strict=True)
+    # Off a grid, a negative number would be raised to a fractional power.
+    series = dependence.autoregressive
+    least = 0 if series is not None and not series.is_regular else -1
+    return Variances(
+        tuple(factor.floats(size, size) for factor, size in factors),
+        entry["autocorrelation"].number(least, 1),
+    )
+
+
+def read_random_effects(entry: Entry, dependence: Dependence) -> tuple[Array, ...]:
+    terms = dependence.random_terms
+    pairs = zip(entry.items(len(terms)), terms, strict=True)
+    return tuple(effects.floats(term.levels, len(term.covariates)) for effects, term in pairs)

@@ -1,11 +1,15 @@
 """The parts of format 2 for families and follow-up. See `schema` for how they may grow."""
 
+import numpy as np
+
+from vcm.design.recipe import Recipe
 from vcm.engine.families.choice import family_named, parameters_of
 from vcm.engine.families.family import Family
 from vcm.engine.inference.fit import Reweighting
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.numerics.arrays import Array
 from vcm.results.saved.archive import Document
+from vcm.results.saved.entry import Entry
 
 
 def write_family(family: Family) -> Document:
@@ -16,10 +20,13 @@ def write_family(family: Family) -> Document:
     }
 
 
-def read_family(document: Document) -> Family:
-    return family_named(
-        document["family"], document.get("link"), document.get("family_parameters", {})
-    )
+def read_family(document: Entry) -> Family:
+    given = document.get("family_parameters", {})
+    parameters = {name: value.positive() for name, value in given.members().items()}
+    link = document.get("link").or_none(Entry.text)
+    family = family_named(document["family"].text(), link, parameters)
+    given.require(parameters.keys() == parameters_of(family).keys(), "be those of the family")
+    return family
 
 
 def write_follow_up(follow_up: FollowUp | None) -> Document | None:
@@ -33,10 +40,24 @@ def write_follow_up(follow_up: FollowUp | None) -> Document | None:
     }
 
 
-def read_follow_up(entry: Document | None, response: Array) -> FollowUp | None:
-    if entry is None:
+def read_follow_up(
+    entry: Entry, response: Array, family: Family, recipe: Recipe
+) -> FollowUp | None:
+    entry.require((entry.value is not None) == (family.name == "cox"), "go with Cox's model")
+    if entry.value is None:
         return None
-    return FollowUp(entry["start"], entry["stop"], response > 0, entry["strata"], entry["exposure"])
+    rows = len(response)
+    start = entry["start"].any_floats(rows)
+    stop = entry["stop"].floats(rows)
+    entry.require((start < stop).all(), "stop after it starts")
+    entry.require(np.isin(response, (0, 1)).all() and response.any(), "have events")
+    return FollowUp(
+        start,
+        stop,
+        response > 0,
+        entry["strata"].indices(rows, len(recipe.strata_levels)),
+        entry["exposure"].or_none(Entry.count, len(recipe.exposures)),
+    )
 
 
 def write_reweighting(found: Reweighting | None) -> Document | None:
@@ -50,7 +71,13 @@ def write_reweighting(found: Reweighting | None) -> Document | None:
     }
 
 
-def read_reweighting(entry: Document | None) -> Reweighting | None:
-    if entry is None:
+def read_reweighting(entry: Entry, family: Family, rows: int) -> Reweighting | None:
+    entry.require((entry.value is None) == family.is_least_squares, "go with the family")
+    if entry.value is None:
         return None
-    return Reweighting(entry["dispersion"], entry["weights"], entry["means"], entry["concordance"])
+    return Reweighting(
+        entry["dispersion"].number(0),
+        entry["weights"].floats(rows, above=0),
+        entry["means"].any_floats(rows),
+        entry["concordance"].any_number(),
+    )

@@ -1,21 +1,25 @@
 """The part of format 2 that says how to read new data. See `schema` for how it may grow."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from vcm import limits
 from vcm.design.encoding import Coding, Encoding
 from vcm.design.filling import Filling
 from vcm.design.recipe import FeatureColumn, Recipe
 from vcm.design.variables import VariableRecipe
-from vcm.errors import VCMError
-from vcm.formula.expressions import RULES, Expression
 from vcm.results.saved.archive import Document
-from vcm.tables.column_types import ColumnType
+from vcm.results.saved.entry import Entry
+from vcm.results.saved.variable_schema import read_kind, read_variable, write_variable
 from vcm.tables.wide.plink import Variant
+
+Variables = Mapping[str, VariableRecipe]
 
 
 def write_recipe(recipe: Recipe) -> Document:
     return {
-        "variables": [{"key": key} | _write_variable(v) for key, v in recipe.variables.items()],
+        "variables": [{"key": key} | write_variable(v) for key, v in recipe.variables.items()],
         "encodings": [
             [
                 [{"key": p.key, "contrasts": p.contrasts, "names": list(p.names)} for p in product]
@@ -35,89 +39,80 @@ def write_recipe(recipe: Recipe) -> Document:
     }
 
 
-def read_recipe(entry: Document) -> Recipe:
-    def product(members: list[Document]) -> tuple[Coding, ...]:
-        return tuple(Coding(m["key"], m["contrasts"], tuple(m["names"])) for m in members)
-
+def read_recipe(entry: Entry) -> Recipe:
+    variables = {one["key"].text(): read_variable(one) for one in entry["variables"].items()}
+    encodings = tuple(_read_encoding(one, variables) for one in entry["encodings"].items())
+    strata = tuple(key.choice(variables) for key in entry.get("strata", ()).items())
+    strata_width = sum(variables[key].width for key in strata)
+    levels = entry.get("strata_levels", np.zeros((1, 0)))
+    strata_levels = levels.floats(None if strata else 1, strata_width)
+    levels.require(len(set(map(tuple, strata_levels))) == len(strata_levels), "all differ")
+    time_kind = entry.get("time_kind", "number")
+    time_kind.require(_is_quantity(read_kind(time_kind)), "be that of numbers or times")
     return Recipe(
-        variables={variable["key"]: _read_variable(variable) for variable in entry["variables"]},
-        encodings=tuple(Encoding(tuple(map(product, one))) for one in entry["encodings"]),
-        covariates=tuple((encoding, column) for encoding, column in entry["covariates"]),
-        exposures=tuple(entry["exposures"]),
-        offsets=tuple(entry["offsets"]),
-        filling=Filling(entry["means"], entry.get("call_shares", {})),
-        features={name: _read_feature(feature) for name, feature in entry["features"].items()},
-        strata=tuple(entry.get("strata", ())),
-        strata_levels=entry.get("strata_levels", np.zeros((1, 0))),
-        time_kind=entry.get("time_kind", "number"),
+        variables=variables,
+        encodings=encodings,
+        covariates=tuple(_read_covariate(one, encodings) for one in entry["covariates"].items()),
+        exposures=_read_quantities(entry["exposures"], variables),
+        offsets=_read_quantities(entry["offsets"], variables),
+        filling=_read_filling(entry, variables),
+        features={name: _read_feature(one) for name, one in entry["features"].members().items()},
+        strata=strata,
+        strata_levels=strata_levels,
+        time_kind=time_kind.text(),
     )
 
 
-def _write_variable(variable: VariableRecipe) -> Document:
-    expression = variable.expression
-    return {
-        "label": variable.label,
-        "source": expression.code,
-        "rules": expression.rules,
-        "plain": variable.plain,
-        "columns": list(expression.columns),
-        "column_kinds": [one.kind for one in variable.column_types],
-        "column_details": [
-            {
-                "categories": one.categories,
-                "ordered": one.ordered,
-                "unit": one.unit,
-                "date_order": one.date_order,
-            }
-            for one in variable.column_types
-        ],
-        "labelled": list(expression.labelled),
-        "also_values": list(expression.also_values),
-        "constants": expression.constants,
-        "borrowed": list(expression.borrowed),
-        "states": variable.states,
-        "kind": variable.kind,
-        "logical": variable.is_logical,
-        "levels": None if variable.levels is None else list(variable.levels),
-        "width": variable.width,
-        "clock_zone": variable.clock_zone,
+def _is_quantity(kind: str) -> bool:
+    return kind.startswith(("number", "date", "duration")) and kind != "numbered"
+
+
+def _read_quantities(entry: Entry, variables: Variables) -> tuple[str, ...]:
+    """The keys of variables that are one column of numbers or times."""
+    keys = tuple(key.choice(variables) for key in entry.items())
+    for key in keys:
+        entry.require(_is_quantity(variables[key].kind) and variables[key].width == 1, "be numeric")
+    return keys
+
+
+def _read_encoding(entry: Entry, variables: Variables) -> Encoding:
+    products = []
+    for product in entry.items():
+        products.append(tuple(_read_coding(coding, variables) for coding in product.items()))
+    encoding = Encoding(tuple(products))
+    entry.require(encoding.width <= limits.COEFFICIENTS + 1, "have fewer columns")
+    return encoding
+
+
+def _read_coding(entry: Entry, variables: Variables) -> Coding:
+    key = entry["key"].choice(variables)
+    variable = variables[key]
+    if entry["contrasts"].value is None:
+        entry.require(variable.levels is None, "have contrasts for a factor")
+        return Coding(key, None, entry["names"].texts(variable.width))
+    names = entry["names"].texts()
+    entry["names"].require(names, "not be empty")
+    levels = 2 * variable.width if variable.levels is None else len(variable.levels)
+    return Coding(key, entry["contrasts"].floats(levels, len(names)), names)
+
+
+def _read_covariate(entry: Entry, encodings: tuple[Encoding, ...]) -> tuple[int, int]:
+    encoding, column = entry.items(2)
+    number = encoding.count(len(encodings))
+    return number, column.count(encodings[number].width)
+
+
+def _read_filling(entry: Entry, variables: Variables) -> Filling:
+    means = {name: mean.number() for name, mean in entry["means"].members().items()}
+    shares = {
+        name: tuple(share.number(0, 1) for share in calls.items(3))
+        for name, calls in entry.get("call_shares", {}).members().items()
     }
-
-
-def _read_variable(entry: Document) -> VariableRecipe:
-    if entry["rules"] > RULES:
-        raise VCMError("This model's formula follows the rules of a newer vcm. Upgrade to load it.")
-    expression = Expression(
-        code=entry["source"],
-        columns=tuple(entry["columns"]),
-        labelled=tuple(entry["labelled"]),
-        also_values=tuple(entry.get("also_values", ())),
-        constants=entry["constants"],
-        borrowed=tuple(entry["borrowed"]),
-        rules=entry["rules"],
-    )
-    kinds = entry["column_kinds"]
-    return VariableRecipe(
-        label=entry["label"],
-        expression=expression,
-        plain=entry["plain"],
-        column_types=tuple(
-            map(_read_column_type, kinds, entry.get("column_details", [{}] * len(kinds)))
-        ),
-        states=entry["states"],
-        kind=entry["kind"],
-        is_logical=entry.get("logical", False),
-        levels=None if entry["levels"] is None else tuple(entry["levels"]),
-        width=entry["width"],
-        clock_zone=entry.get("clock_zone"),
-    )
-
-
-def _read_column_type(kind: str, details: Document) -> ColumnType:
-    get = details.get
-    return ColumnType(
-        kind, get("categories"), get("ordered", False), get("unit"), get("date_order")
-    )
+    for variable in variables.values():
+        inputs = zip(variable.expression.inputs, variable.column_types, strict=True)
+        filled = {one.kind for (name, as_labels), one in inputs if name in means and not as_labels}
+        entry["means"].require(filled <= {"number", "logical"}, "be those of numbers")
+    return Filling(means, shares)
 
 
 def _write_feature(feature: FeatureColumn) -> Document:
@@ -131,8 +126,13 @@ def _write_feature(feature: FeatureColumn) -> Document:
     return entry
 
 
-def _read_feature(entry: Document) -> FeatureColumn:
-    variant = entry["allele"] and Variant(
-        entry["allele"], entry.get("other_allele"), entry.get("place")
-    )
-    return FeatureColumn(entry["position"], entry["count"], variant or None)
+def _read_feature(entry: Entry) -> FeatureColumn:
+    count = entry["count"].count()
+    variant = None
+    if entry["allele"].value is not None:
+        variant = Variant(
+            entry["allele"].text(),
+            entry.get("other_allele").or_none(Entry.text),
+            entry.get("place").or_none(Entry.text),
+        )
+    return FeatureColumn(entry["position"].count(count), count, variant)

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vcm.results.saved.entry import Entry
 from vcm.tables.dates import in_zone
+
+_KINDS = ("multi", "range", "category", "period", "zoned", "date", "array", "labels")
 
 
 def _label(label: Any) -> Any:
@@ -42,19 +45,36 @@ def write_labels(index: pd.Index) -> dict[str, Any]:
     return entry("labels", [_label(label) for label in index.tolist()])
 
 
-def read_labels(entry: dict[str, Any]) -> pd.Index:
-    """The inverse of `write_labels`."""
-    kind, values, detail = entry["kind"], entry["values"], entry["detail"]
+def read_labels(entry: Entry, most: int) -> pd.Index:
+    """The inverse of `write_labels`, for at `most` so many."""
+    kind = entry["kind"].choice(_KINDS)
+    stored = entry["values"]
+    detail = entry["detail"]
     if kind == "multi":
-        return pd.MultiIndex.from_arrays(list(map(read_labels, values)))
+        return pd.MultiIndex.from_arrays([read_labels(level, most) for level in stored.items()])
     if kind == "range":
-        values = pd.RangeIndex(*values)
+        values = pd.RangeIndex(*(end.value for end in stored.items(3)))
+        stored.require(len(values) <= most, "have no more labels than rows")
     elif kind == "category":
-        values = pd.Categorical.from_codes(values, read_labels(detail[0]), detail[1])
+        categories, ordered = detail.items(2)
+        codes = stored.array("i", (None,))
+        values = pd.Categorical.from_codes(codes, read_labels(categories, most), ordered.flag())
     elif kind == "period":
-        values = read_labels(values).to_period(detail)
+        values = read_labels(stored, most).to_period(detail.text())
     elif kind == "zoned":
-        values = in_zone(read_labels(values), detail)
+        values = in_zone(read_labels(stored, most), detail.text())
     elif kind == "date":
-        values = read_labels(values).date
-    return pd.Index(values, name=entry["name"], tupleize_cols=False)
+        values = read_labels(stored, most).date
+    elif kind == "array":
+        values = stored.array("biufcMm", (None,))
+    else:
+        values = stored.value
+        stored.require(isinstance(values, list) and all(map(_is_label, values)), "hold labels")
+    entry["name"].require(_is_label(entry["name"].value), "be a label")
+    return pd.Index(values, name=entry["name"].value, tupleize_cols=False)
+
+
+def _is_label(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_label, value))
+    return value is None or isinstance(value, int | float | str)

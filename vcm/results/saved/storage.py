@@ -8,6 +8,7 @@ from vcm.errors import VCMError, warn
 from vcm.formula.evaluation import unsafe_reason
 from vcm.results.output import write_atomically
 from vcm.results.saved import archive, format_1
+from vcm.results.saved.entry import Entry
 from vcm.results.saved.schema import SavedModel, read_document, write_document
 
 FORMAT = 2
@@ -29,8 +30,7 @@ def read(path: str | os.PathLike[str]) -> SavedModel:
         stored, arrays = archive.unpack(Path(path).expanduser())
         _require_known_format(stored, path)
         decode = format_1.upgrade if stored["version"] == 1 else archive.decode
-        model = read_document(decode(stored, arrays))
-        _require_consistent(model)
+        model = read_document(Entry(decode(stored, arrays)))
     except VCMError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -50,16 +50,3 @@ def _require_known_format(document: Any, path: str | os.PathLike[str]) -> None:
             f"{path} is in format {document['version']}, from a newer vcm. This version reads "
             f"formats up to {FORMAT}. Upgrade vcm to load it."
         )
-
-
-def _require_consistent(model: SavedModel) -> None:
-    design, fit = model.design, model.fit
-    rows = {len(design.rows.labels), design.regression.sample.size, len(fit.fitted)}
-    blocks = {len(design.names), len(design.regression.blocks), len(fit.edf)}
-    widths = {
-        fit.estimates.coordinates.width,
-        len(fit.estimates.coefficients),
-        *fit.estimates.covariance.shape,
-    }
-    if max(map(len, (rows, blocks, widths))) > 1:
-        raise ValueError("its parts do not fit together")

@@ -1,0 +1,182 @@
+"""The part of a saved model that holds its data and its terms. See `schema` for how it may grow."""
+
+import numpy as np
+
+from vcm import limits
+from vcm.design.design import Design, RowReport, TermBlocks
+from vcm.engine.model.basis import Basis
+from vcm.engine.model.ladder import sizes_of
+from vcm.engine.model.regression import Axis, Block, Inputs, Regression
+from vcm.engine.model.sample import Sample
+from vcm.formula.expressions import Environment
+from vcm.results.saved.archive import Document
+from vcm.results.saved.dependence_schema import read_dependence, write_dependence
+from vcm.results.saved.entry import Entry
+from vcm.results.saved.family_schema import (
+    read_family,
+    read_follow_up,
+    write_family,
+    write_follow_up,
+)
+from vcm.results.saved.recipe_schema import read_recipe, write_recipe
+from vcm.results.saved.row_labels import read_labels, write_labels
+from vcm.results.saved.variable_schema import read_kind
+
+# A fit may pass the limit on coefficients by what its bases grow.
+_MOST_COEFFICIENTS = 2 * limits.COEFFICIENTS
+
+
+def write_design(design: Design) -> Document:
+    rows, regression = design.rows, design.regression
+    return {
+        "formula": design.formula,
+        "response": design.response,
+        **write_family(design.family),
+        "success": design.success,
+        "notes": list(design.notes),
+        "rows": {
+            "labels": write_labels(rows.labels),
+            "weights_column": rows.weights,
+            "groups_column": rows.groups,
+            "missing": rows.missing,
+            "zero_weight": rows.weightless,
+            "outside_subset": rows.outside,
+            "imputed": rows.imputed,
+            "filled_calls": rows.filled_calls,
+            "time": rows.time,
+        },
+        "data": {
+            "response": regression.response,
+            "covariates": regression.inputs.covariates,
+            "exposures": regression.inputs.exposures,
+            "offset": regression.inputs.offset,
+            "weights": regression.sample.prior_weights,
+            "clusters": regression.sample.clusters,
+            "trials": regression.trials,
+            "follow_up": write_follow_up(regression.follow_up),
+        },
+        "axes": [
+            {
+                "exposure": axis.exposure,
+                "knots": axis.basis.knots,
+                "degree": axis.basis.degree,
+                "cyclic": axis.basis.cyclic,
+                "by_rank": axis.basis.by_rank,
+                "refines": axis.refines,
+            }
+            for axis in regression.axes
+        ],
+        "blocks": [
+            {"name": name, "covariate": block.covariate, "axis": block.axis}
+            for name, block in zip(design.names, regression.blocks, strict=True)
+        ],
+        "terms": [{"label": term.label, "blocks": list(term.blocks)} for term in design.terms],
+        **write_dependence(regression.dependence, design.groupings),
+        "recipe": write_recipe(design.recipe),
+    }
+
+
+def read_design(document: Entry) -> Design:
+    data = document["data"]
+    response = data["response"].floats(None)
+    rows = len(response)
+    data["response"].require(rows > 1, "have some rows")
+    recipe = read_recipe(document["recipe"])
+    inputs = Inputs(
+        data["covariates"].floats(rows, len(recipe.covariates)),
+        data["exposures"].floats(rows, len(recipe.exposures)),
+        data["offset"].floats(rows),
+    )
+    family = read_family(document)
+    axes = _read_axes(document["axes"], len(recipe.exposures))
+    dependence, groupings = read_dependence(document, rows, len(recipe.covariates))
+    blocks = document["blocks"].items()
+    regression = Regression(
+        response,
+        inputs,
+        Sample(
+            data["weights"].floats(rows, above=0),
+            data["clusters"].or_none(Entry.indices, rows, rows),
+        ),
+        axes,
+        tuple(
+            Block(
+                block["covariate"].or_none(Entry.count, len(recipe.covariates)),
+                block["axis"].or_none(Entry.count, len(axes)),
+            )
+            for block in blocks
+        ),
+        dependence,
+        data.get("trials").or_none(lambda trials: trials.floats(rows, above=0)),
+        read_follow_up(data.get("follow_up"), response, family, recipe),
+    )
+    _require_possible_blocks(document["blocks"], regression)
+    return Design(
+        formula=document["formula"].text(),
+        response=document["response"].text(),
+        family=family,
+        success=document.get("success").or_none(Entry.text),
+        regression=regression,
+        names=tuple(block["name"].text() for block in blocks),
+        terms=_read_terms(document["terms"], regression.blocks),
+        groupings=groupings,
+        rows=_read_rows(document["rows"], regression),
+        recipe=recipe,
+        environment=Environment(),
+        notes=document["notes"].texts(),
+    )
+
+
+def _read_axes(entry: Entry, exposures: int) -> tuple[Axis, ...]:
+    axes: list[Axis] = []
+    for axis in entry.items():
+        knots = axis["knots"].floats(None)
+        axis["knots"].require(len(knots) > 1 and (np.diff(knots) > 0).all(), "rise")
+        basis = Basis(
+            knots,
+            axis["degree"].count(limits.SPLINE_DEGREE + 1),
+            axis.get("cyclic", False).flag(),
+            axis.get("by_rank", False).flag(),
+        )
+        axis.require(basis.size <= limits.BASIS_SIZE, "have fewer functions")
+        refines = axis.get("refines").or_none(Entry.count, len(axes))
+        is_finer = refines is None or basis.size > axes[refines].basis.size
+        axis.require(is_finer, "be finer than the axis that it refines")
+        axes.append(Axis(axis["exposure"].count(exposures), basis, refines))
+    return tuple(axes)
+
+
+def _require_possible_blocks(entry: Entry, regression: Regression) -> None:
+    entry.require(sizes_of(regression).sum() <= _MOST_COEFFICIENTS, "have fewer coefficients")
+    timed = [block for block in regression.blocks if regression.is_along_time(block.axis)]
+    entry.require(all(b.covariate is not None for b in timed), "leave time to the baseline")
+
+
+def _read_terms(entry: Entry, blocks: tuple[Block, ...]) -> tuple[TermBlocks, ...]:
+    terms = []
+    for term in entry.items():
+        own = tuple(block.count(len(blocks)) for block in term["blocks"].items())
+        term.require(len({blocks[at].axis is None for at in own}) == 1, "have blocks of one kind")
+        terms.append(TermBlocks(term["label"].text(), own))
+    listed = [block for term in terms for block in term.blocks]
+    entry.require(listed == list(range(len(blocks))), "have each block once, in order")
+    return tuple(terms)
+
+
+def _read_rows(entry: Entry, regression: Regression) -> RowReport:
+    time = entry.get("time").or_none(Entry.items, 2)
+    has_series = regression.dependence.series is not None
+    entry.require(has_series == (time is not None), "name a time if there is a series")
+    labels = read_labels(entry["labels"], regression.sample.size)
+    entry["labels"].require(len(labels) == regression.sample.size, "have one for each row")
+    return RowReport(
+        labels=labels,
+        weights=entry["weights_column"].or_none(Entry.text),
+        groups=entry["groups_column"].or_none(Entry.text),
+        missing=entry["missing"].count(),
+        weightless=entry["zero_weight"].count(),
+        outside=entry.get("outside_subset", 0).count(),
+        imputed=entry["imputed"].flag(),
+        filled_calls=entry.get("filled_calls", 0).count(),
+        time=None if time is None else (time[0].text(), read_kind(time[1])),
+    )

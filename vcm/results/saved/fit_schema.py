@@ -1,0 +1,149 @@
+"""The part of a saved model that holds its estimates. See `schema` for how it may grow."""
+
+import numpy as np
+
+from vcm.design.design import Design
+from vcm.engine.inference.error_model import COV_TYPES
+from vcm.engine.inference.estimates import Estimates
+from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.term_tests import Tests
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.ladder import sizes_of
+from vcm.engine.model.regression import Regression
+from vcm.results.saved.archive import Document
+from vcm.results.saved.dependence_schema import (
+    read_random_effects,
+    read_variances,
+    write_variances,
+)
+from vcm.results.saved.entry import Entry
+from vcm.results.saved.family_schema import read_reweighting, write_reweighting
+
+# Student's t has no usable quantiles below this.
+_FEWEST_DF = 0.1
+
+
+def write_fit(fit: Fit) -> Document:
+    estimates, coordinates = fit.estimates, fit.estimates.coordinates
+    return {
+        "smooth": fit.smooth,
+        "cov_type": fit.cov_type,
+        "converged": fit.converged,
+        "has_intercept": fit.has_intercept,
+        "deviance": fit.deviance,
+        "null_deviance": fit.null_deviance,
+        "log_likelihood": fit.log_likelihood,
+        "maxlags": fit.maxlags,
+        "variances": write_variances(fit.variances),
+        "random_effects": list(fit.random_effects),
+        "scarce": fit.scarce,
+        "reweighting": write_reweighting(fit.reweighting),
+        "fitted": fit.fitted,
+        "edf": fit.edf,
+        "average": fit.average,
+        "average_se": fit.average_se,
+        "constant_fit": fit.constant_fit,
+        "aliased": list(fit.aliased),
+        "small_basis": list(fit.small_basis),
+        "block_tests": {"zero": fit.block_tests.zero, "constant": fit.block_tests.constant},
+        "term_tests": {"zero": fit.term_tests.zero, "constant": fit.term_tests.constant},
+        "coefficients": estimates.coefficients,
+        "covariance": estimates.covariance,
+        "band_covariance": estimates.band_covariance,
+        "undetermined": estimates.undetermined,
+        "aliases": estimates.aliases,
+        "df": estimates.df,
+        "block_df": estimates.block_df,
+        "coordinates": {
+            "orderings": list(coordinates.orderings),
+            "skips": list(coordinates.skips),
+            "shifts": coordinates.shifts,
+            "multipliers": coordinates.multipliers,
+        },
+    }
+
+
+def read_fit(entry: Entry, design: Design) -> Fit:
+    regression = design.regression
+    rows = regression.sample.size
+    blocks = len(regression.blocks)
+    terms = len(design.terms)
+    edf = entry["edf"].floats(blocks)
+    entry["edf"].require(edf.sum() < rows, "leave a residual")
+    # A log partial likelihood may have either sign.
+    read_deviance = Entry.positive if regression.follow_up is None else Entry.number
+    entry["null_deviance"].require(read_deviance(entry["null_deviance"]), "not be zero")
+    return Fit(
+        _read_estimates(entry, regression),
+        smooth=entry["smooth"].flag(),
+        cov_type=_read_cov_type(entry["cov_type"], regression),
+        converged=entry["converged"].flag(),
+        has_intercept=entry["has_intercept"].flag(),
+        deviance=0.0 if entry["deviance"].number() == 0 else read_deviance(entry["deviance"]),
+        null_deviance=read_deviance(entry["null_deviance"]),
+        log_likelihood=entry["log_likelihood"].any_number(),
+        maxlags=entry.get("maxlags", 0).count(rows),
+        variances=read_variances(entry.get("variances"), regression.dependence),
+        random_effects=read_random_effects(entry.get("random_effects", ()), regression.dependence),
+        scarce=entry.get("scarce", np.zeros(terms, dtype=bool)).mask(terms),
+        reweighting=read_reweighting(entry.get("reweighting"), design.family, rows),
+        fitted=entry["fitted"].any_floats(rows),
+        edf=edf,
+        average=entry["average"].floats(blocks),
+        average_se=entry["average_se"].any_floats(blocks),
+        constant_fit=entry["constant_fit"].any_floats(blocks),
+        aliased=tuple(lost.count() for lost in entry["aliased"].items(blocks)),
+        small_basis=tuple(small.flag() for small in entry["small_basis"].items(blocks)),
+        block_tests=_read_tests(entry["block_tests"], blocks),
+        term_tests=_read_tests(entry["term_tests"], terms),
+    )
+
+
+def _read_cov_type(entry: Entry, regression: Regression) -> str:
+    cov_type = entry.choice(COV_TYPES)
+    entry.require(cov_type != "HAC" or regression.dependence.series is not None, "have its series")
+    return cov_type
+
+
+def _read_tests(entry: Entry, count: int) -> Tests:
+    return Tests(entry["zero"].any_floats(count), entry["constant"].any_floats(count))
+
+
+def _read_estimates(entry: Entry, regression: Regression) -> Estimates:
+    coordinates = _read_coordinates(entry["coordinates"], regression)
+    width = coordinates.width
+    blocks = len(regression.blocks)
+    df = entry["df"].number(_FEWEST_DF, np.inf)
+    block_df = entry.get("block_df", np.full(blocks, df)).any_floats(blocks)
+    entry.get("block_df").require((block_df >= _FEWEST_DF).all(), "be positive")
+    return Estimates(
+        coordinates,
+        coefficients=entry["coefficients"].floats(width),
+        covariance=entry["covariance"].floats(width, width),
+        band_covariance=entry["band_covariance"].floats(width, width),
+        undetermined=_read_directions(entry["undetermined"], width),
+        aliases=entry.get("aliases").or_none(_read_directions, width),
+        df=df,
+        block_df=block_df,
+    )
+
+
+def _read_directions(entry: Entry, width: int) -> np.ndarray:
+    directions = entry.floats(width, None)
+    entry.require(directions.shape[1] <= width, "have no more columns than rows")
+    return directions
+
+
+def _read_coordinates(entry: Entry, regression: Regression) -> Coordinates:
+    axes = regression.axes
+    blocks = regression.blocks
+    orderings = zip(entry["orderings"].items(len(axes)), axes, strict=True)
+    skips = zip(entry["skips"].items(len(blocks)), sizes_of(regression), strict=True)
+    return Coordinates(
+        axes,
+        blocks,
+        orderings=tuple(one.floats(axis.basis.size, axis.basis.size) for one, axis in orderings),
+        skips=tuple(skip.count(size + 1) for skip, size in skips),
+        shifts=entry["shifts"].floats(len(blocks)),
+        multipliers=entry["multipliers"].floats(len(blocks)),
+    )
