@@ -1,1 +1,4 @@
-"""What commit 58316d7 computed, printed and saved. Later releases are held to it."""
+"""What each release computed, printed and saved. Later releases are held to it.
+
+Files whose names end in _2 are of 0.2.0 (commit fde884b), and the others of 0.1.0 (58316d7).
+"""

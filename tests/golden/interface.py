@@ -1,5 +1,6 @@
 """The public signatures and the command's flags, as plain data."""
 
+import importlib.util
 import inspect
 
 import vcm
@@ -13,6 +14,19 @@ def _parameters(function):
     ]
 
 
+def _estimators():
+    """Their own methods, without those that scikit-learn gives them. 0.1.0 has none."""
+    if importlib.util.find_spec("vcm.sklearn") is None:
+        return {}
+    found, module = {}, importlib.import_module("vcm.sklearn")
+    for owner in (getattr(module, name) for name in module.__all__):
+        found[f"sklearn.{owner.__name__}"] = _parameters(owner)
+        for name, member in inspect.getmembers(owner, inspect.isfunction):
+            if not name.startswith("_") and member.__module__ == module.__name__:
+                found[f"sklearn.{owner.__name__}.{name}"] = _parameters(member)
+    return found
+
+
 def signatures():
     """Each public name's parameters; None for an attribute."""
     fit = vcm.fit("MV ~ RM", vcm.datasets.boston())
@@ -21,11 +35,13 @@ def signatures():
     found |= {name: None for name in vcm.__all__ if name not in found}
     for name in vcm.datasets.__all__:
         found[f"datasets.{name}"] = _parameters(getattr(vcm.datasets, name))
-    for owner in (vcm.Control, vcm.FitResults, vcm.SelectResults, vcm.ScreenResults):
+    classes = [member for name in vcm.__all__ if inspect.isclass(member := getattr(vcm, name))]
+    for owner in (one for one in classes if not issubclass(one, Exception)):
         for name, member in inspect.getmembers(owner):
             if not name.startswith("_"):
                 parameters = _parameters(member) if callable(member) else None
                 found[f"{owner.__name__}.{name}"] = parameters
+    found |= _estimators()
     for name in ("as_text", "as_html", "as_latex"):
         found[f"summary.{name}"] = _parameters(getattr(fit.summary(), name))
     return found | {f"simulation.{name}": None for name in vars(vcm.datasets.simulate(3, p=4))}

@@ -6,8 +6,15 @@ import pytest
 
 from golden import cases, interface
 
-SIGNATURES = json.loads((cases.FOLDER / "signatures.json").read_text())
-FLAGS = json.loads((cases.FOLDER / "flags.json").read_text())
+
+def recorded(kind):
+    """Each release's entries, under keys such as ``0.1.0-fit``."""
+    files = {"0.1.0": f"{kind}.json", "0.2.0": f"{kind}_2.json"}
+    return [
+        pytest.param(name, entry, id=f"{release}-{name}")
+        for release, file in files.items()
+        for name, entry in json.loads((cases.FOLDER / file).read_text()).items()
+    ]
 
 
 def positional(parameters):
@@ -19,9 +26,9 @@ def signatures():
     return interface.signatures()
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_signature(name, signatures):
-    released, present = SIGNATURES[name], signatures[name]
+@pytest.mark.parametrize(("name", "released"), recorded("signatures"))
+def test_signature(name, released, signatures):
+    present = signatures[name]
     if released is None:
         assert present is None
         return
@@ -33,10 +40,10 @@ def test_signature(name, signatures):
     assert all(default or kind.startswith("VAR_") for _, kind, default in added)
 
 
-@pytest.mark.parametrize("verb", FLAGS)
-def test_flags(verb):
+@pytest.mark.parametrize(("verb", "command"), recorded("flags"))
+def test_flags(verb, command):
     present = interface.flags()[verb]
-    assert present["positional"] == FLAGS[verb]["positional"]
-    for flag, released in FLAGS[verb]["flags"].items():
+    assert present["positional"] == command["positional"]
+    for flag, released in command["flags"].items():
         assert present["flags"][flag]["kind"] == released["kind"], flag
         assert set(present["flags"][flag]["choices"]) >= set(released["choices"]), flag

@@ -22,7 +22,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from golden import cases
+from golden import cases, cases_2
 
 import vcm
 
@@ -174,8 +174,8 @@ def original(path, as_format_2):
         new = cases.data_set(source)[:12]
         given = {"features": cases.features_of(new)} if "features" in options else {}
     else:
-        new = vcm.read_table(path.with_name("data.csv"))
-        given = {"features": path.with_name("calls.bed")} if "genotypes" in path.stem else {}
+        new = cases_2.data_set()
+        given = cases_2.CALLS if "genotypes" in path.stem else {}
     if not as_format_2:
         return members_of(path), new, given
     with tempfile.TemporaryDirectory() as folder:
@@ -262,7 +262,7 @@ def main():
     outcomes = Counter()
     with tempfile.TemporaryDirectory() as folder:
         for number in range(options.edits):
-            # Half come from the few files of format 2, which hold most kinds of model.
+            # Half come from the files of format 2, which hold most kinds of model.
             pool = FILES if number % 2 else [one for one in FILES if one.parent.name != "format_1"]
             path, seed = pool[number // 2 % len(pool)], f"{options.seed} {number}"
             if is_traced := number % 5 == 0:

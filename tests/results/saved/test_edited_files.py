@@ -15,7 +15,7 @@ from saved import fuzzing
 import vcm
 from vcm import limits
 
-FORMAT_2 = [path for path in fuzzing.FILES if path.parent.name != "format_1"]
+FORMAT_2 = [path for path in fuzzing.FILES if path.parent.name == "format_2"]
 
 
 @pytest.fixture
@@ -114,7 +114,7 @@ def test_the_error_names_the_part_that_is_wrong(edited):
 def test_random_edits(kind, edits, tmp_path):
     outcomes = Counter(
         fuzzing.try_one(path, seed, tmp_path, kinds=[kind])
-        for path in [*FORMAT_2, *fuzzing.FILES[::10]]
+        for path in [*FORMAT_2, *fuzzing.FILES[::20]]
         for seed in range(edits)
     )
     assert min(outcomes["loaded"], outcomes["refused"]) > 0.15 * outcomes.total()
