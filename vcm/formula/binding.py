@@ -1,6 +1,9 @@
 """Decide what each name in an expression stands for: a column, a value or a function."""
 
+import builtins
 import copy
+import math
+import sys
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
@@ -8,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from vcm.errors import VCMError, suggestion
+from vcm.formula import formulaic_bridge
 from vcm.formula.expressions import Expression
 from vcm.formula.functions import CONSTANTS, FUNCTIONS
 from vcm.formula.lexer import without_package
-from vcm.formula.names import column_in, name_uses
-from vcm.formula.syntax import Name, parse_expression
+from vcm.formula.names import NameUse, column_in, name_uses
+from vcm.formula.syntax import Name, Tree, parse_expression
 from vcm.tables.table import Table
 
 _ABSENT = object()
@@ -34,10 +38,10 @@ def bind(
     columns: dict[Name, str] = {}
     constants: dict[str, Any] = {}
     borrowed: dict[str, None] = {}
-    for name, use in name_uses(tree, {}).items():
+    for name, use in name_uses(tree, {}, _own_functions(tree, context)).items():
         text = name.text
         column = column_in(name, use.called, table)
-        value = _ABSENT if column else _from_context(text, use.called, context)
+        value = _ABSENT if column else _from_context(text, use, context)
         if value is not _ABSENT and not use.called and table.adopt(text, value):
             column = text
         if column is not None:
@@ -59,7 +63,7 @@ def bind(
             )
         elif not use.called and text not in CONSTANTS:
             raise table.no_such_column(text)
-    uses = name_uses(tree, constants)
+    uses = name_uses(tree, constants, borrowed)
     labelled = dict.fromkeys(column for name, column in columns.items() if uses[name].as_labels)
     valued = {column for name, column in columns.items() if not uses[name].as_labels}
     return Expression(
@@ -72,17 +76,32 @@ def bind(
     )
 
 
-def _from_context(name: str, called: bool, context: Mapping[str, Any]) -> Any:
-    value = _look_up(name, {"np": np} if name.startswith("np.") else context)
-    if not called:
-        # The user's T = 100 wins over TRUE. A module or a function named T or F does not.
-        is_code = callable(value) or isinstance(value, ModuleType)
-        return _ABSENT if name in CONSTANTS and is_code else value
-    # `from math import log` or `from numpy import log` does not ask for a different log.
-    library = isinstance(value, np.ufunc) or str(getattr(value, "__module__", "")).startswith(
-        ("math", "numpy", "builtins", "formulaic", "patsy")
-    )
-    return value if callable(value) and not (library and name in FUNCTIONS) else _ABSENT
+def _own_functions(tree: Tree, context: Mapping[str, Any]) -> set[str]:
+    called = {name.text for name, use in name_uses(tree, {}).items() if use.called}
+    use = NameUse(called=True)
+    return {name for name in called if _from_context(name, use, context) is not _ABSENT}
+
+
+def _from_context(name: str, use: NameUse, context: Mapping[str, Any]) -> Any:
+    is_numpys = name.startswith("np.") and name not in context
+    value = _look_up(name, {"np": np} if is_numpys else context)
+    if use.called:
+        return value if callable(value) and not _is_our_namesake(name, value) else _ABSENT
+    if name not in CONSTANTS:
+        return value
+    # The user's T = 100 wins over TRUE. A function named F does only where one could be meant.
+    if callable(value):
+        return value if use.is_handed_over and not _is_our_namesake(name, value) else _ABSENT
+    return _ABSENT if isinstance(value, ModuleType) else value
+
+
+def _is_our_namesake(name: str, function: Any) -> bool:
+    """``from numpy import log`` does not ask for a different log, but ``log = np.log10`` does."""
+    if name not in FUNCTIONS and name not in CONSTANTS:
+        return False
+    libraries = (np, math, builtins, sys.modules.get("patsy.builtins"))
+    namesakes = [getattr(library, name.removeprefix("np."), None) for library in libraries]
+    return any(function is one for one in (*namesakes, formulaic_bridge.transform_named(name)))
 
 
 def _look_up(name: str, context: Mapping[str, Any]) -> Any:

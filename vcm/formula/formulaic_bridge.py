@@ -27,6 +27,11 @@ CONTRASTS = {
 }
 
 
+def transform_named(name: str) -> Any:
+    """What formulaic's own formulas mean by a name, or None."""
+    return TRANSFORMS.get(name, CONTRASTS.get(name))
+
+
 def expand(expression: str) -> list[tuple[int, ...]]:
     """The terms of an expression in ``f0, f1, ...``, as tuples of variable numbers."""
     try:

@@ -39,24 +39,38 @@ _ORDERINGS = ("<", "<=", ">", ">=")
 
 @dataclass(frozen=True)
 class NameUse:
-    """Whether a name is called, and whether a column of that name is wanted as labels."""
+    """Whether a name is called, and whether a column of that name is wanted as labels.
+
+    It `is_handed_over` if it is an argument of a method, or of a function of the user's.
+    """
 
     called: bool = False
     as_labels: bool = False
+    is_handed_over: bool = False
 
 
-def name_uses(tree: Tree, constants: Mapping[str, Any]) -> dict[Name, NameUse]:
-    """Text that spells numbers is read as numbers, except where it is treated as text."""
+def name_uses(
+    tree: Tree, constants: Mapping[str, Any], own: Container[str] = ()
+) -> dict[Name, NameUse]:
+    """Text that spells numbers is read as numbers, except where it is treated as text.
+
+    The user's `own` functions take their arguments as any others do, whatever their names.
+    """
     uses: dict[Name, NameUse] = {}
     labels: set[Tree] = set()
     called: set[Tree] = set()
+    handed_over: set[Tree] = set()
     for branch, _ in subtrees(tree):
         if isinstance(branch, Name):
             as_labels = branch in labels or (not branch.quoted and ".str." in f"{branch.text}.")
-            uses[branch] = NameUse(branch in called, as_labels)
+            uses[branch] = NameUse(branch in called, as_labels, branch in handed_over)
         elif isinstance(branch, Call):
             called.add(branch.function)
-            labels.update(_labels_in_call(branch, branch in labels, constants))
+            is_own = isinstance(branch.function, Name) and branch.function.text in own
+            if is_own or function_name(branch) not in FUNCTIONS:
+                handed_over.update(branch.arguments)
+            if not is_own:
+                labels.update(_labels_in_call(branch, branch in labels, constants))
         elif isinstance(branch, Attribute) and (branch in labels or branch.path.startswith("str")):
             labels.add(branch.owner)
         elif isinstance(branch, Operation) and branch.operator in _EQUALITIES + _ORDERINGS:

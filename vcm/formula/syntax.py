@@ -189,7 +189,8 @@ class _Reader:
         return [*pieces, last] if last else pieces
 
     def _call(self, function: Tree, nodes: Nodes) -> Tree:
-        if isinstance(function, Name) and function.text == "Q" and len(nodes) == 1:
+        is_one_name = [node.kind for node in nodes] == ["string"]
+        if isinstance(function, Name) and function.text == "Q" and is_one_name:
             return Name(nodes[0].text[1:-1], quoted=True)  # patsy's way to quote a name
         arguments: list[Tree] = []
         keywords: list[str | None] = []
