@@ -58,5 +58,13 @@ def number_text(number: float) -> str:
     return f"{number + 0:.15g}"
 
 
-class UncomputedFormula(str):
+class UnreadCell(str):
+    """A cell whose value is not known. Using its column is an error, which says what it `holds`."""
+
+    holds = ""
+
+
+class UncomputedFormula(UnreadCell):
     """A spreadsheet's formula whose value was never stored."""
+
+    holds = UNCOMPUTED

@@ -14,12 +14,12 @@ from vcm.errors import VCMError
 from vcm.tables.cells import (
     LONG_INTEGER,
     MISSING_MARKS,
-    UNCOMPUTED,
-    UncomputedFormula,
+    UnreadCell,
     cell_text,
     parse_numbers,
 )
 from vcm.tables.date_text import as_dates, is_date, is_duration, read_dates
+from vcm.tables.dates import has_assumed_zone
 
 _DECORATED_NUMBER = re.compile(
     r"(?!\d\d?\.\d\d?\.\d{2,4}$)"  # a date such as 31.12.2024 is not one
@@ -33,7 +33,8 @@ def kind_of(column: pd.Series) -> str:
         numeric = types.is_numeric_dtype(column.dtype.categories.dtype)
         return "numbered" if numeric else "text"
     if column.dtype.kind == "M":
-        return "date" if column.dt.tz is None else f"date {column.dt.tz}"
+        zone = "UTC" if has_assumed_zone(column) else column.dt.tz
+        return "date" if zone is None else f"date {zone}"
     return {"m": "duration", "b": "logical"}.get(column.dtype.kind, "number")
 
 
@@ -115,8 +116,8 @@ def _from_objects(column: pd.Series, name: str, as_labels: bool, order: str | No
         return _spread(as_dates(distinct, name, zones), codes, column.index)
     if inferred in ("timedelta", "timedelta64"):
         return _spread(pd.to_timedelta(distinct), codes, column.index)
-    if any(isinstance(value, UncomputedFormula) for value in distinct):
-        raise VCMError(f"The column {name!r} holds {UNCOMPUTED}")
+    if unread := [value for value in distinct if isinstance(value, UnreadCell)]:
+        raise VCMError(f"The column {name!r} holds {unread[0].holds}")
     cells = [cell_text(value) for value in distinct]
     if as_labels and any(map(_needs_text, distinct)):
         return _spread(_labels(cells), codes, column.index)
@@ -186,6 +187,6 @@ def exact_series(values: Sequence[Any]) -> pd.Series:
         and max(map(abs, known)) > LONG_INTEGER
     ):
         return cells
-    if known.empty or any(isinstance(cell, UncomputedFormula) for cell in known):
+    if known.empty or any(isinstance(cell, UnreadCell) for cell in known):
         return cells if len(known) else cells.astype(float)
     return pd.Series(values)

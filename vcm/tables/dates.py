@@ -1,5 +1,6 @@
 """Dates and durations as numbers of days, and back."""
 
+import datetime
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from vcm.engine.numerics.arrays import Array
 
 _DAY = pd.Timedelta(days=1)
+# The zone of instants that came without one, so that their clocks are not known.
+ASSUMED_UTC = datetime.timezone(datetime.timedelta(0), "UTC (assumed)")
 
 
 def to_days(column: pd.Series) -> Array:
@@ -34,7 +37,15 @@ def from_days(days: Array, kind: str) -> Any:
 
 def in_zone(utc: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
     """The same instants in a named zone; in UTC if this machine does not know the name."""
+    return utc.tz_localize("UTC").tz_convert(zone_named(zone) or "UTC")
+
+
+def zone_named(name: str) -> datetime.tzinfo | None:
     try:
-        return utc.tz_localize("UTC").tz_convert(zone)
+        return pd.DatetimeIndex([], tz=name).tz  # type: ignore[no-any-return]
     except (KeyError, ValueError, OSError):
-        return utc.tz_localize("UTC")
+        return None
+
+
+def has_assumed_zone(column: pd.Series) -> bool:
+    return str(getattr(column.dtype, "tz", None)) == str(ASSUMED_UTC)

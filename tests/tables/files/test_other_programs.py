@@ -2,9 +2,11 @@
 
 import gzip
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from helpers import TESTS
 from numpy.testing import assert_allclose
@@ -89,3 +91,22 @@ def test_stata_labels(tmp_path):
     table = vcm.read_table(tmp_path / "t.dta")
     assert table.kids.tolist() == table.age.tolist() == data.kids.tolist()
     assert table.town[:3].tolist() == ["Salem (0)", "Salem (1)", "Boston"]
+
+
+@pytest.mark.parametrize("suffix", ["xpt", "xpt5", "sav", "zsav", "dta"])
+def test_a_file_that_is_cut_short_is_an_error(tmp_path, suffix):
+    table = pd.DataFrame(np.random.default_rng(0).random((60, 7)), columns=list("abcdefg"))
+    writers = {
+        "xpt": pyreadstat.write_xport,
+        "xpt5": partial(pyreadstat.write_xport, file_format_version=5),
+        "sav": pyreadstat.write_sav,
+        "zsav": partial(pyreadstat.write_sav, compress=True),
+        "dta": pyreadstat.write_dta,
+    }
+    writers[suffix](table, str(path := tmp_path / f"table.{suffix}"))
+    assert len(vcm.read_table(path)) == 60
+    content = path.read_bytes()
+    for lost in (56 * 3, 160, 333, 800, 1001):
+        path.write_bytes(content[:-lost])
+        with pytest.raises(vcm.VCMError, match=r"cut short|damaged"):
+            vcm.read_table(path)

@@ -6,6 +6,8 @@ text_file    delimited text: its dialect (delimited), a scan (spellings), and pa
 spreadsheet  xlsx
 labelled     Stata, SPSS and SAS
 r_objects    .rds and .RData
+r_parsing, r_columns
+             the objects in such a file, and its columns by their classes
 header, grid, numerals
              for text and xlsx alike: the names, the rows that are data, and the numbers
 damage       the message for a damaged file

@@ -9,8 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from vcm.errors import import_extra
+from vcm.errors import VCMError, import_extra
 from vcm.tables.files.damage import damage_reported
+
+_XPORT_RECORD = 80
 
 
 def read_stata(content: bytes) -> pd.DataFrame:
@@ -33,7 +35,18 @@ def read_with_readstat(content: bytes, suffix: str) -> pd.DataFrame:
         frame, details = getattr(pyreadstat, f"read_{suffix}")(
             str(path), dates_as_pandas_datetime=True
         )
+    if suffix == "xport":
+        _require_whole_rows(content, sum(details.variable_storage_width.values()))
     return _with_factors(frame, details.variable_value_labels)
+
+
+def _require_whole_rows(content: bytes, row_bytes: int) -> None:
+    """A SAS transport file does not count its rows. It pads the last with blanks, to 80 bytes."""
+    header = content.find(b"HEADER RECORD*******OBS")
+    rows = content[header + _XPORT_RECORD :].partition(b"HEADER RECORD*******MEMB")[0]
+    padding = rows[len(rows) - len(rows) % max(row_bytes, 1) :]
+    if header < 0 or len(content) % _XPORT_RECORD or padding.strip(b" \0"):
+        raise VCMError("It is cut short, in the middle of a row. Copy or export it again.")
 
 
 def _with_factors(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> pd.DataFrame:
