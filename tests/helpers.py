@@ -91,3 +91,15 @@ def survey():
     data["o"] = pd.Categorical(data.g, ["c", "a", "b"], ordered=True)
     data["m"] = data.x.mask(data.index % 10 == 3)
     return data
+
+
+def faults_data():
+    """A continuous, a binary and a survival response, whose right coefficients are known."""
+    generator, n = np.random.default_rng(0), 400
+    data = pd.DataFrame({"w": generator.random(n), "x": generator.normal(size=n)})
+    data["k"], data["g"] = generator.integers(1, 4, n) * 10, generator.choice(list("ab"), n)
+    data["y"] = data.x * np.sin(5 * data.w) + (data.k == 20) + generator.normal(size=n)
+    data["b"] = 1 * (generator.random(n) < 1 / (1 + np.exp(-2 * data.x * np.sin(5 * data.w))))
+    data["t"] = generator.exponential(np.exp(-0.5 * data.x))
+    data["e"] = 1 * (generator.random(n) < 0.7)
+    return data

@@ -35,6 +35,8 @@ def numbers_of(
 ) -> Array:
     recipe = frame[variable].recipe
     if recipe.levels is not None:
+        if recipe.plain and recipe.column_types[0].codes is not None:
+            advice = f"For the codes behind its labels, write as.numeric({variable.code})."
         raise VCMError(
             f"The {role} {variable.label} is categorical (it holds {recipe.levels[0]!r}), but "
             f"must be numeric. {advice}"

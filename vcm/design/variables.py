@@ -17,6 +17,7 @@ from vcm.formula.foreign import as_column
 from vcm.formula.functions.values import gaps_in, holds_dates, is_factor, is_logical, numbers
 from vcm.tables.column_types import ColumnType
 from vcm.tables.columns import relabelled
+from vcm.tables.value_labels import without_code
 
 Level = str | int | float
 # Words the positions of some of the computed rows for a message.
@@ -175,7 +176,7 @@ def levels_of(values: Any, label: str) -> tuple[Level, ...] | None:
     present = _level_labels(values.cat.remove_unused_categories())
     remedy = "Merge levels, or pass the column as groups= if it identifies subjects."
     limits.require_within(len(present), limits.FACTOR_LEVELS, f"Levels of {label}", remedy)
-    return tuple(present)
+    return tuple(map(without_code, present))
 
 
 def _level_labels(factor: pd.Series) -> list[Level]:

@@ -16,6 +16,7 @@ from vcm.formula.allow_list import AllowList, NotAllowedError, Unchecked, refusa
 from vcm.formula.expressions import Expression, Outcome, Scope
 from vcm.formula.foreign import call_foreign
 from vcm.formula.functions import CONSTANTS, FUNCTIONS, MAKE_GAPS, SAFE_ATTRIBUTES
+from vcm.formula.functions.comparisons import never_equal
 from vcm.formula.functions.memory import Memory
 from vcm.formula.functions.operators import OPERATORS
 from vcm.formula.functions.subscripts import subscript
@@ -90,6 +91,8 @@ class _Walk:
         operands = []
         for operand in tree.operands:  # a comprehension would deepen the recursion
             operands.append(self._visit(operand))
+        if tree.operator in ("==", "!=", "%in%") and self._expression.rules >= 3:
+            self._warnings += filter(None, [never_equal(*map(_bare, operands))])
         if tree.operator in OPERATORS:
             return self._built_in(OPERATORS[tree.operator], tree.operator, operands, {})
         if tree.operator == "[":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ import pandas as pd
 
 from vcm.engine.numerics.arrays import Mask
 from vcm.formula.functions import BRIDGE_GAPS
-from vcm.formula.functions.values import Vector, gaps_in, is_logical
+from vcm.formula.functions.values import Vector, gaps_in, is_logical, numbers, sample_of
 from vcm.tables.columns import clean
+from vcm.tables.value_labels import codes_of
+
+_COMPARE_OR_CONVERT = frozenset("isin eq ne lt le gt ge between clip map replace astype".split())
 
 
 def call_foreign(
@@ -25,6 +29,8 @@ def call_foreign(
     pandas takes a gap as False in ``between`` and as "nan" in ``astype(str)``, so only methods
     that exist for gaps see them. The user's `is_own` function sees them if it can.
     """
+    if not is_own and name.rpartition(".")[2] in _COMPARE_OR_CONVERT:
+        arguments = _with_codes(arguments, options)
     columns = [x for x in (*arguments, *options.values()) if isinstance(x, pd.Series)]
     rows = len(columns[0]) if columns else 0
     gaps = np.zeros(rows, dtype=bool)
@@ -47,6 +53,15 @@ def call_foreign(
             kept = f"gives a value in {filled:,} rows where its input is missing, so they are used."
             return result, [kept] if filled else []
     return _spread(call(~gaps), gaps) if not gaps.all() else pd.Series(np.full(rows, np.nan)), []
+
+
+def _with_codes(arguments: list[Any], options: dict[str, Any]) -> list[Any]:
+    """A labelled column gives its codes to a method that is handed numbers, as in ``k.eq(20)``."""
+    receiver, *others = arguments
+    given = next(iter([*others, *options.values()]), None)
+    first = sample_of(list(given) if isinstance(given, dict) else given)
+    is_numeric = first is float or first is int or isinstance(first, Real)
+    return [numbers(receiver), *others] if is_numeric and codes_of(receiver) else arguments
 
 
 def _handed_over(value: Any, kept: Mask | None) -> Any:

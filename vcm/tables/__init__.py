@@ -5,6 +5,7 @@ frames   any kind of table as a pandas frame
 columns  any column as numbers, a factor, dates or durations
 column_types  new columns made like the fitted ones
 cells    single cells
+value_labels  factors that keep the codes behind their labels
 date_text  dates written as text
 dates    dates as days, and back
 turns    threads take turns at pandas

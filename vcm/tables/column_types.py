@@ -1,15 +1,17 @@
 """What a column was like when a model was fitted, so that new data can be made alike."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vcm.errors import VCMError
-from vcm.tables.cells import LONG_INTEGER, cell_text
+from vcm.errors import VCMError, listing
+from vcm.tables.cells import LONG_INTEGER, cell_text, parse_numbers
 from vcm.tables.columns import clean, kind_of, logical, relabelled
 from vcm.tables.date_text import date_order
 from vcm.tables.dates import from_days
+from vcm.tables.value_labels import ValueLabel, as_codes, codes_of, labelled_like, without_code
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -28,6 +30,8 @@ class ColumnType:
         The resolution of dates or durations.
     date_order : str or None
         How dates such as 13/03/2021 were read, if they came as text.
+    codes : tuple of float or None
+        The numbers that the categories stand for, if they are value labels.
     """
 
     kind: str
@@ -35,13 +39,15 @@ class ColumnType:
     ordered: bool = False
     unit: str | None = None
     date_order: str | None = None
+    codes: tuple[float, ...] | None = None
 
     @classmethod
     def of(cls, column: pd.Series, raw: pd.Series) -> "ColumnType":
         """The type of a clean column, which was made from `raw`."""
         kind = kind_of(column)
         if column.dtype == "category":
-            return cls(kind, tuple(column.cat.categories.tolist()), bool(column.cat.ordered))
+            categories = tuple(map(without_code, column.cat.categories.tolist()))
+            return cls(kind, categories, bool(column.cat.ordered), codes=codes_of(column))
         if column.dtype.kind not in "Mm":
             return cls(kind)
         cells = map(cell_text, raw.dropna().unique()) if raw.dtype.kind in "OU" else ()
@@ -54,13 +60,38 @@ class ColumnType:
             return column.dt.as_unit(self.unit) if self._is_exact(column) else column
         if column.dtype != "category":
             return column
-        if self.categories is None:
-            return column.cat.as_unordered()
         labels = column.cat.categories.tolist()
+        if self.codes is None:
+            labels = list(map(without_code, labels))
+        if self.categories is None:
+            return relabelled(column, labels, labels, ordered=False)
         # New labels come last. Whatever needs their place in the order refuses them.
-        return relabelled(
-            column, labels, list(dict.fromkeys([*self.categories, *labels])), self.ordered
-        )
+        levels = list(dict.fromkeys([*self._labels(), *labels]))
+        if self.codes is not None:
+            self._require_codes(levels, name)
+        return relabelled(column, labels, levels, self.ordered)
+
+    def _labels(self) -> list[Any]:
+        if self.codes is None:
+            return list(self.categories or ())
+        return list(map(ValueLabel.of, map(str, self.categories or ()), self.codes))
+
+    def _require_codes(self, levels: list[Any], name: str) -> None:
+        if unknown := [level for level in levels if not isinstance(level, ValueLabel)]:
+            raise VCMError(
+                f"{name} has the unknown level {listing(unknown)}. The model's levels are "
+                f"{listing(self.categories or (), 8)}. Recode or drop those rows."
+            )
+
+    def _by_codes(self, raw: pd.Series, name: str) -> pd.Series:
+        """A labelled column of new data may hold the labels, or else the codes."""
+        text = clean(raw, name, as_labels=True)
+        if kind_of(text) == "text":
+            unknown = [label for label in text.cat.categories if label not in self._labels()]
+            if codes_of(text) or not unknown or np.isnan(parse_numbers(unknown)).all():
+                return text
+        numbers = ColumnType("number").conform(raw, name)
+        return labelled_like(numbers, self._labels()) if numbers.notna().any() else numbers
 
     def _is_exact(self, column: pd.Series) -> bool:
         """Whether the fitted unit can hold these dates."""
@@ -71,7 +102,11 @@ class ColumnType:
 
     def _of_kind(self, raw: pd.Series, name: str) -> pd.Series:
         kind = self.kind
-        if kind != "text" and raw.dtype == "category":
+        if self.codes is not None:
+            raw = self._by_codes(raw, name)
+        elif kind != "text" and codes_of(raw) is not None:
+            raw = as_codes(raw)
+        elif kind != "text" and raw.dtype == "category":
             raw = raw.astype(object)
         if kind == "text" and raw.dtype.kind in "iu" and self._holds_long_integers():
             raw = raw.astype(object).map(str, na_action="ignore")

@@ -20,6 +20,7 @@ from vcm.tables.cells import (
 )
 from vcm.tables.date_text import as_dates, is_date, is_duration, read_dates
 from vcm.tables.dates import has_assumed_zone
+from vcm.tables.value_labels import ValueLabel, as_categories, codes_of
 
 _DECORATED_NUMBER = re.compile(
     r"(?!\d\d?\.\d\d?\.\d{2,4}$)"  # a date such as 31.12.2024 is not one
@@ -89,6 +90,8 @@ def _categorical(column: pd.Series) -> pd.Series:
     if is_real(categories.dtype) and not _has_long_integers(categories):
         return column.cat.rename_categories(categories.astype(float))
     labels = [cell_text(label) for label in categories]
+    if (codes := codes_of(column)) is not None and len(set(labels)) == len(labels):
+        labels = list(map(ValueLabel.of, labels, codes))
     return relabelled(column, labels, list(dict.fromkeys(labels)), column.cat.ordered)
 
 
@@ -98,7 +101,7 @@ def relabelled(
     """A factor with new `labels` for its categories. Those outside `levels` become gaps."""
     place = {level: at for at, level in enumerate(levels)}
     codes = np.array([*(place.get(label, -1) for label in labels), -1])[factor.cat.codes]
-    return pd.Series(pd.Categorical.from_codes(codes, list(levels), ordered), index=factor.index)
+    return pd.Series(pd.Categorical.from_codes(codes, as_categories(levels), ordered), factor.index)
 
 
 def _from_objects(column: pd.Series, name: str, as_labels: bool, order: str | None) -> pd.Series:

@@ -26,6 +26,7 @@ from vcm.formula.functions.values import (
     numbers,
     read_text,
     require_short,
+    stands_for_numbers,
 )
 
 _NUMPY_NAMES = """
@@ -79,6 +80,10 @@ def _extreme(strict: np.ufunc, lenient: np.ufunc) -> Callable[..., Any]:
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    if stands_for_numbers(yes, no):
+        yes = numbers(yes)
+    if stands_for_numbers(no, yes):
+        no = numbers(no)
     sides = [side for side in (yes, no) if gaps_in(side) is not True]  # a bare NA takes any type
     is_labels = any(is_text(side) or is_factor(side) for side in sides)
     gap: Any

@@ -23,12 +23,19 @@ from vcm.formula.functions.values import (
     is_text,
     numbers,
     read_text,
+    sample_of,
+    stands_for_numbers,
 )
-from vcm.tables.cells import LONG_INTEGER
+from vcm.tables.cells import LONG_INTEGER, parse_numbers
+from vcm.tables.value_labels import codes_of
 
 
 def comparable(left: Any, right: Any) -> tuple[Any, Any]:
     """Both sides as text, or both as numbers."""
+    if stands_for_numbers(left, right):
+        return comparable(numbers(left), right)
+    if stands_for_numbers(right, left):
+        return comparable(left, numbers(right))
     if is_text(left) and is_text(right):
         return as_text(left), as_text(right)
     if is_text(right):
@@ -82,7 +89,8 @@ def ordering(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     @remembering
     def compare(memory: Memory, left: Any, right: Any) -> Any:
         ordered = next((x for x in (left, right) if is_factor(x) and x.cat.ordered), None)
-        if ordered is not None:
+        by_codes = stands_for_numbers(left, right) or stands_for_numbers(right, left)
+        if ordered is not None and not by_codes:
             left, right = (_rank(memory, ordered, side) for side in (left, right))
         return _compared(function, *comparable(left, right))
 
@@ -101,6 +109,22 @@ def _rank(memory: Memory, ordered: pd.Series, side: Any) -> Any:
     if level not in levels:
         raise ValueError(f"{side!r} is not one of the levels {listing(levels, 8)}")
     return levels.index(level) + 1
+
+
+def never_equal(left: Any, right: Any) -> str | None:
+    """Words for a comparison of numbers with labels of which none spells a number."""
+    for column, other in ((left, right), (right, left)):
+        if not is_factor(column) or not is_text(column) or codes_of(column) is not None:
+            continue
+        if isinstance(other, pd.Series) or is_text(other) or is_logical(other):
+            continue
+        labels = column.cat.categories.tolist()
+        if np.isnan(parse_numbers(labels)).all() and not pd.isna(sample_of(other)):
+            return (
+                f"compares a number with the labels {listing(labels)}, which it never equals. "
+                f"Write the label, as in == {labels[0]!r}."
+            )
+    return None
 
 
 def member(value: Any, options: Any) -> Any:

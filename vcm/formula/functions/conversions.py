@@ -23,10 +23,13 @@ from vcm.formula.functions.values import (
 )
 from vcm.tables.cells import MISSING_MARKS, parse_numbers
 from vcm.tables.columns import clean
+from vcm.tables.value_labels import codes_of
 
 
 @remembering
 def as_numeric(memory: Memory, x: Any) -> Any:
+    if codes_of(x) is not None:
+        return numbers(x)
     if is_factor(x):
         levels = list(as_text(x.cat.categories.tolist()))
         spelled = parse_numbers(levels)

@@ -21,6 +21,7 @@ from vcm.formula.functions.values import (
     is_text,
 )
 from vcm.tables.columns import clean, relabelled, require_exact_ids
+from vcm.tables.value_labels import codes_of, without_code
 
 
 def as_factor(x: Any) -> pd.Series:
@@ -62,6 +63,8 @@ def make_factor(
             memory.warnings.append(f"has no level for {shown}, so those rows count as missing.")
     if labels is not None and unseen:
         raise ValueError(f"the level {listing(unseen)} was not seen in the fit")
+    # As in R, a new factor numbers its own levels, whatever codes their labels had.
+    known, unseen = (list(map(without_code, some)) for some in (known, unseen))
     factor = relabelled(factor, held, known + unseen, ordered)
     if exclude is None:
         names = [*as_text(known + unseen), "NA"]
@@ -70,6 +73,12 @@ def make_factor(
         return clean(factor, "a factor") if len({type(x) for x in known}) > 1 else factor
     names = level_names(labels, len(known))
     return relabelled(factor, names, list(dict.fromkeys(names)), ordered)
+
+
+def _as_plain_factor(x: Any) -> pd.Series:
+    factor = as_factor(x)
+    levels = list(map(without_code, factor.cat.categories.tolist()))
+    return relabelled(factor, levels, levels, factor.cat.ordered) if codes_of(factor) else factor
 
 
 def _used(factor: pd.Series) -> list[Any]:
@@ -106,7 +115,8 @@ def find_level(memory: Memory, factor: pd.Series, wanted: Any) -> Any:
         is_position = (
             not is_text(wanted) and not is_logical(wanted) and wanted in range(1, len(levels) + 1)
         )
-        in_r = levels[int(wanted) - 1] if is_position else label
+        is_code = codes_of(factor) is not None and label in levels
+        in_r = levels[int(wanted) - 1] if is_position and not is_code else label
         if label not in levels and in_r not in levels:
             raise ValueError(f"{wanted!r} is not one of the levels {listing(as_text(levels), 8)}")
         if label in levels and in_r != label:
@@ -149,7 +159,7 @@ def _interaction(*columns: Any, drop: bool = False, sep: str = ".") -> pd.Series
 
 FACTORS: dict[str, Callable[..., Any]] = {
     "factor": make_factor,
-    "as.factor": as_factor,
+    "as.factor": _as_plain_factor,
     "ordered": _ordered,
     "relevel": _relevel,
     "interaction": _interaction,

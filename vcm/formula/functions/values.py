@@ -20,6 +20,7 @@ from vcm.formula.allow_list import require_broadcastable
 from vcm.tables.cells import cell_text, number_text, parse_numbers
 from vcm.tables.columns import clean, kind_of, logical
 from vcm.tables.dates import from_days, to_days
+from vcm.tables.value_labels import ValueLabel, as_codes, codes_of
 
 _DATES = (datetime.date, np.datetime64)
 _DURATIONS = (datetime.timedelta, np.timedelta64)
@@ -70,6 +71,13 @@ def is_text(value: Any) -> bool:
     return isinstance(sample_of(value), str) or _kind(value) == "O"
 
 
+def stands_for_numbers(value: Any, beside: Any) -> bool:
+    """Whether a labelled column means its codes here, as it does beside anything but text."""
+    if codes_of(value) is None:
+        return False
+    return codes_of(beside) is not None or not is_text(beside)
+
+
 def holds_dates(value: Any) -> bool:
     return isinstance(sample_of(value), _DATES) or _kind(value) == "M"
 
@@ -92,7 +100,9 @@ def gaps_in(value: Any) -> Mask | bool:
 
 
 def numbers(value: Any) -> Any:
-    """Floats: logicals count 0 and 1, and dates and durations count days."""
+    """Floats: logicals count 0 and 1, dates and durations days, and value labels their codes."""
+    if codes_of(value) is not None:
+        return as_codes(value)
     if is_factor(value) or is_text(value) or value is None or callable(value):
         raise TypeError("arithmetic needs numbers")
     if isinstance(value, pd.Series):
@@ -174,6 +184,10 @@ def in_days(days: Any, like: Any) -> Any:
 
 def as_labels_of(items: Sequence[Any], levels: Sequence[Any]) -> list[Any]:
     """Items as a factor with these levels would hold them: "2" is 2, or the reverse."""
+    by_code: dict[Any, Any] = {
+        level.code: level for level in levels if isinstance(level, ValueLabel)
+    }
+    items = [by_code.get(item, item) if isinstance(item, Real) else item for item in items]
     if any(isinstance(level, str) for level in levels):
         return [cell_text(item) if holds_dates(item) else as_text(item) for item in items]
     texts = [{"TRUE": "1", "FALSE": "0"}.get(item, item) for item in map(as_text, items)]

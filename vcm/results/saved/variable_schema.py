@@ -34,6 +34,7 @@ def write_variable(variable: VariableRecipe) -> Document:
                 "ordered": one.ordered,
                 "unit": one.unit,
                 "date_order": one.date_order,
+                "codes": one.codes,
             }
             for one in variable.column_types
         ],
@@ -126,9 +127,17 @@ def _read_column_type(kind: Entry, details: Entry) -> ColumnType:
         details.get("ordered", False).flag(),
         details.get("unit").or_none(Entry.choice, ("s", "ms", "us", "ns")),
         details.get("date_order").or_none(Entry.choice, ("dmy", "mdy", "ymd")),
+        details.get("codes").or_none(_read_numbers),
     )
     is_time = found.kind.startswith(("date", "duration"))
     details.require(is_time or found.unit is None, "have a unit only for times")
     is_text = [isinstance(category, str) for category in found.categories or ()]
     details.require(all(is_text) if found.kind == "text" else not any(is_text), "suit the kind")
+    has_labels = found.kind == "text" and len(found.categories or ()) == len(found.codes or ())
+    details.require(found.codes is None or has_labels, "have a code for each label")
     return found
+
+
+def _read_numbers(entry: Entry) -> tuple[float, ...]:
+    entry.require(entry.items(), "not be empty")
+    return tuple(number.number() for number in entry.items())

@@ -11,6 +11,7 @@ import pandas as pd
 
 from vcm.errors import VCMError, import_extra
 from vcm.tables.files.damage import damage_reported
+from vcm.tables.value_labels import ValueLabel, as_categories
 
 _XPORT_RECORD = 80
 
@@ -68,5 +69,8 @@ def labelled_column(column: pd.Series, meanings: Mapping[Any, str]) -> pd.Series
         else f"{meanings[code]} ({str(code).removesuffix('.0')})"
         for code in codes
     ]
+    if not any(isinstance(code, str) for code in codes):
+        levels = list(map(ValueLabel.of, levels, codes))
     places = pd.Index(codes).get_indexer(column)
-    return pd.Series(pd.Categorical.from_codes(places, levels, ordered=True), column.index)
+    factor = pd.Categorical.from_codes(places, as_categories(levels), ordered=True)
+    return pd.Series(factor, column.index)
