@@ -15,6 +15,7 @@ from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import reciprocal
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, span, upper_factor
 from vcm.errors import VCMError
+from vcm.formula.terms import Variable
 from vcm.tables.columns import kind_of
 
 
@@ -90,10 +91,13 @@ def series_of(
         if rows.timing is None
         else replace(rows.timing, times=rows.timing.times[rows.positions])
     )
-    exposures = [
-        Timing(one.label, frame[one].recipe.kind, np.asarray(frame[one].values[:, 0], dtype=float))
-        for one in frame.time_candidates
-    ]
+    exposures = [_timing(frame, exposure) for exposure in frame.time_candidates]
     # A row that was left out is a gap in its series.
     places = Timing("row", "number", rows.positions.astype(float))
     return ordered(given, exposures, places, codes, frame.serial.correlation is not None)
+
+
+def _timing(frame: ModelFrame, exposure: Variable) -> Timing:
+    evaluated = frame[exposure]
+    times = evaluated.values[:, 0] if evaluated.instants is None else evaluated.instants
+    return Timing(exposure.label, evaluated.recipe.kind, np.asarray(times, dtype=float))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vcm.design.clock_reading import clock_doubts, input_columns
 from vcm.design.filling import Filling
 from vcm.design.model_terms import ModelTerms
 from vcm.design.row_by_row import require_row_by_row
@@ -15,6 +16,7 @@ from vcm.formula.expressions import Expression, Input, Scope
 from vcm.formula.terms import Variable
 from vcm.tables.column_types import ColumnType
 from vcm.tables.columns import kind_of
+from vcm.tables.dates import to_days
 from vcm.tables.table import Table
 
 
@@ -76,8 +78,10 @@ class Evaluator:
         if computed.gaps.any():
             return None
         values, plain = computed.values, _is_plain(variable, expression)
+        on_clock = self._reads_clock(variable)
         types = [
-            ColumnType.of(table.column(*read), table.raw(read[0])) for read in expression.inputs
+            ColumnType.of(column, table.raw(read[0]), table.offsets(*read) if on_clock else None)
+            for read, column in input_columns(expression, table, on_clock).items()
         ]
         kind = kind_of(values) if values.ndim == 1 else "number"
         zone = (
@@ -100,7 +104,20 @@ class Evaluator:
         if expression.habits.is_foreign and variable not in self._terms.outcomes.values():
             require_row_by_row(recipe, scope, self.filling)
         encoded = recipe.encode(computed, lambda some: table.row_names(rows[some]))
-        return Evaluated(recipe, encoded, computed.contrasts), computed.warnings
+        # A clock repeats an hour each autumn, so it cannot put the rows in order.
+        instants = None
+        if zone is not None:
+            instants = to_days(values)
+        elif plain and types[0].offsets is not None:
+            instants = to_days(table.column(*expression.inputs[0]))[rows]
+        warnings = [*computed.warnings, *clock_doubts(expression, table, on_clock)]
+        return Evaluated(recipe, encoded, computed.contrasts, instants), warnings
+
+    def _reads_clock(self, variable: Variable) -> bool:
+        habits = self._terms.expression(variable).habits
+        return habits.reads_clock or (
+            variable in self._terms.cyclic_exposures and not habits.is_foreign
+        )
 
     def _computed(self, variable: Variable, states: list[dict[Any, Any]]) -> tuple[Computed, Scope]:
         expression, table, positions = (
@@ -108,7 +125,7 @@ class Evaluator:
             self._table,
             self._positions,
         )
-        whole = {read: table.column(*read) for read in expression.inputs}
+        whole = input_columns(expression, table, self._reads_clock(variable))
         own = (
             whole
             if len(positions) == table.size

@@ -155,7 +155,7 @@ def model_frame(
     terms, notes = resolve_formula(parsed, table, context, reserved)
     chosen = family_for(terms, family, link, serial)
     read_plink_conventions(terms, table, notes)
-    inside = subset_rows(subset, table, context)
+    inside = subset_rows(subset, table, context, notes)
     if not selecting:
         columns = len(terms.constant) + sum(len(part.inside) for part in terms.parts)
         coefficients = sum(len(part.inside) * part.options.df for part in terms.parts)

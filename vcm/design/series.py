@@ -14,6 +14,14 @@ from vcm.formula.functions.values import numbers
 from vcm.tables.columns import clean, kind_of
 from vcm.tables.table import Table
 
+MONTHS = "months"
+_DAYS_A_MONTH = 365.2425 / 12
+# How far a time may be from a whole number of steps: four days in a month, an hour in a day, and
+# the rounding of years such as 2020.08.
+_MONTH_SLACK = 0.14
+_DAY_SLACK = 0.045
+_TWELFTH_SLACK = 0.09
+
 
 @dataclass(frozen=True, eq=False)
 class SerialOptions:
@@ -38,7 +46,10 @@ class SerialOptions:
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """What orders the rows: its name, its kind, and its value in each of some rows."""
+    """What orders the rows: its name, its kind, and its value in each of some rows.
+
+    The kind is a column's, or `MONTHS`.
+    """
 
     label: str
     kind: str
@@ -68,7 +79,7 @@ def ordered(
 
     if len(series(rows).gaps) == 0:
         raise VCMError("Every group has one row, so there is no series. Check groups=.")
-    choices = [given] if given is not None else list(exposures)
+    choices = [_on_a_calendar(one, codes) for one in (exposures if given is None else [given])]
     untied = [timing for timing in choices if series(timing).gaps.all()]
     if given is None and not is_ar1:  # as statsmodels, unless an exposure is plainly the time
         plain = [one for one in untied if one.kind != "number" or series(one).is_regular]
@@ -85,3 +96,27 @@ def ordered(
         f"Two rows of one series have the same {choices[0].label}. If the data hold several "
         "series, name them with groups=; if another column orders the rows, name it with time=."
     )
+
+
+def _on_a_calendar(timing: Timing, codes: Indices) -> Timing:
+    """Months differ in length, and so do days when the clocks change. Each is one even step."""
+    series = Series(codes, timing.times, is_ar1=False)
+    if not series.gaps.all() or series.is_regular:
+        return timing
+    firsts = np.full(codes.max() + 1, np.inf)
+    np.minimum.at(firsts, codes, timing.times)
+    elapsed = timing.times - firsts[codes]
+    if timing.kind == "number":
+        calendars = [(1 / 12, _TWELFTH_SLACK, MONTHS)] if _are_years(timing.times) else []
+    else:
+        calendars = [(_DAYS_A_MONTH, _MONTH_SLACK, MONTHS), (1.0, _DAY_SLACK, timing.kind)]
+    for step, slack, kind in calendars:
+        steps = np.rint(elapsed / step)
+        even = Series(codes, steps, is_ar1=False)
+        if np.abs(elapsed / step - steps).max() < slack and even.gaps.all() and even.is_regular:
+            return Timing(timing.label, kind, steps)
+    return timing
+
+
+def _are_years(times: Array) -> bool:
+    return bool(times.min() > 1000 and times.max() < 3000)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vcm.design.clock_reading import clock_doubts, input_columns
 from vcm.engine.numerics.arrays import Mask
-from vcm.errors import VCMError
+from vcm.errors import VCMError, warn_once
 from vcm.formula.binding import bind
 from vcm.formula.evaluation import evaluate
 from vcm.formula.expressions import Environment, Scope
@@ -16,7 +17,7 @@ from vcm.tables.columns import clean
 from vcm.tables.table import Table
 
 
-def subset_rows(subset: Any, table: Table, context: Mapping[str, Any]) -> Mask:
+def subset_rows(subset: Any, table: Table, context: Mapping[str, Any], notes: list[str]) -> Mask:
     """As in R, a row for which the condition is missing is left out."""
     if subset is None:
         return np.ones(table.size, dtype=bool)
@@ -27,8 +28,12 @@ def subset_rows(subset: Any, table: Table, context: Mapping[str, Any]) -> Mask:
     else:
         environment = Environment(trusted=True)
         expression = bind(subset, table, context, environment.objects)
-        scope = Scope({read: table.column(*read) for read in expression.inputs}, environment)
-        condition = evaluate(expression, scope, []).value
+        on_clock = expression.habits.reads_clock
+        scope = Scope(input_columns(expression, table, on_clock), environment)
+        outcome = evaluate(expression, scope, [])
+        condition = outcome.value
+        for warning in [*outcome.warnings, *clock_doubts(expression, table, on_clock)]:
+            warn_once(notes, warning)
     if (
         not isinstance(condition, pd.Series)
         or not is_logical(condition)

@@ -151,11 +151,15 @@ class VariableRecipe:
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
-    """A variable's recipe, its values on the fitted rows, and any contrasts that ``C()`` named."""
+    """A variable's recipe, its values on the fitted rows, and any contrasts that ``C()`` named.
+
+    Where the values are read off a clock, `instants` has the days since 1970 in UTC.
+    """
 
     recipe: VariableRecipe
     values: Array | Indices
     contrasts: Any
+    instants: Array | None = None
 
     @property
     def is_categorical(self) -> bool:

@@ -61,7 +61,9 @@ class _Walk:
     def __init__(self, expression: Expression, scope: Scope, states: list[dict[Any, Any]]) -> None:
         self._expression, self._scope, self._states = expression, scope, states
         self._tree = parse_expression(expression.code)
-        self._uses = name_uses(self._tree, expression.constants, expression.own_functions)
+        self._uses = name_uses(
+            self._tree, expression.constants, expression.borrowed, expression.rules
+        )
         self._rows = max(map(len, scope.columns.values()), default=0)
         self._calls = 0
         self._warnings: list[str] = []

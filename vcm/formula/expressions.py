@@ -10,11 +10,8 @@ import pandas as pd
 from vcm.engine.numerics.arrays import Indices, Mask
 from vcm.errors import VCMError
 from vcm.formula.lexer import quote
-from vcm.formula.names import Habits
+from vcm.formula.names import RULES, Habits
 
-# Raise this when a release corrects what an expression means, and keep the earlier meaning for
-# the expressions that carry an earlier number.
-RULES = 3
 # A column's name, and whether it is read as labels.
 Input = tuple[str, bool]
 
@@ -50,11 +47,6 @@ class Expression:
         if self.rules == 1 or (len(self.columns) == 1 and self.code == quote(self.columns[0])):
             return Habits()
         return Habits.of(self.code, self.columns, self.constants, self.borrowed)
-
-    @property
-    def own_functions(self) -> tuple[str, ...]:
-        """Before rules 3, the user's own ``factor`` was given labels, as ours is."""
-        return self.borrowed if self.rules >= 3 else ()
 
     @property
     def inputs(self) -> list[Input]:

@@ -30,11 +30,23 @@ from vcm.formula.syntax import (
     subtrees,
 )
 from vcm.tables.cells import LONG_INTEGER
-from vcm.tables.date_text import is_date, is_duration
+from vcm.tables.date_text import is_date, is_duration, written_offset
 
+# Raise this when a release corrects what an expression means, and keep the earlier meaning for
+# the expressions that carry an earlier number.
+RULES = 3
 _EQUALITIES = ("==", "!=", "%in%")
 _GAP_NAMES = {name.removeprefix("np.") for name, value in CONSTANTS.items() if gaps_in(value)}
 _ORDERINGS = ("<", "<=", ">", ">=")
+_CLOCK_WORDS = frozenset(
+    """
+    as.Date year quarter month day hour minute date time dayofweek day_of_week weekday dayofyear
+    day_of_year day_name month_name isocalendar normalize strftime to_period tz_localize
+    is_month_start is_month_end
+    """.split()
+)
+# With these, the user takes charge of the zone.
+_ZONE_WORDS = frozenset(["tz_convert", "tz"])
 
 
 @dataclass(frozen=True)
@@ -50,11 +62,12 @@ class NameUse:
 
 
 def name_uses(
-    tree: Tree, constants: Mapping[str, Any], own: Container[str] = ()
+    tree: Tree, constants: Mapping[str, Any], own: Container[str] = (), rules: int = RULES
 ) -> dict[Name, NameUse]:
     """Text that spells numbers is read as numbers, except where it is treated as text.
 
-    The user's `own` functions take their arguments as any others do, whatever their names.
+    Before `rules` 3, text also stayed text in ``C(t.dt.hour)``, and for any of the user's `own`
+    functions that had the name of one of ours, such as ``factor``.
     """
     uses: dict[Name, NameUse] = {}
     labels: set[Tree] = set()
@@ -63,16 +76,19 @@ def name_uses(
     for branch, _ in subtrees(tree):
         if isinstance(branch, Name):
             as_labels = branch in labels or (not branch.quoted and ".str." in f"{branch.text}.")
+            if rules >= 3 and not branch.quoted and ".dt." in branch.text:
+                as_labels = False
             uses[branch] = NameUse(branch in called, as_labels, branch in handed_over)
         elif isinstance(branch, Call):
             called.add(branch.function)
             is_own = isinstance(branch.function, Name) and branch.function.text in own
             if is_own or function_name(branch) not in FUNCTIONS:
                 handed_over.update(branch.arguments)
-            if not is_own:
+            if not is_own or rules < 3:
                 labels.update(_labels_in_call(branch, branch in labels, constants))
         elif isinstance(branch, Attribute) and (branch in labels or branch.path.startswith("str")):
-            labels.add(branch.owner)
+            if rules < 3 or not branch.path.startswith("dt."):
+                labels.add(branch.owner)
         elif isinstance(branch, Operation) and branch.operator in _EQUALITIES + _ORDERINGS:
             texts = [item for side in branch.operands for item in _written(side, constants)]
             if branch.operator in _EQUALITIES:
@@ -120,6 +136,10 @@ def _is_label(value: Any) -> bool:
     return isinstance(value, int | np.integer) and abs(int(value)) > LONG_INTEGER
 
 
+def _is_local_time(value: Any) -> bool:
+    return isinstance(value, str) and is_date(value) and written_offset(value) is None
+
+
 def function_name(call: Call) -> str:
     return without_package(call.function.text) if isinstance(call.function, Name) else ""
 
@@ -152,6 +172,10 @@ class Habits:
         It uses ``lag()``.
     sees_gaps, bridges_gaps, makes_gaps : bool
         It asks where gaps are; it may give a value despite one; it may give a gap of its own.
+    reads_clock : bool
+        Of a time, it asks what the clock or the calendar showed.
+    calls_own : bool
+        It calls a function of the user's.
     """
 
     attributes: tuple[str, ...] = ()
@@ -160,6 +184,8 @@ class Habits:
     sees_gaps: bool = False
     bridges_gaps: bool = False
     makes_gaps: bool = False
+    reads_clock: bool = False
+    calls_own: bool = False
 
     @classmethod
     def of(
@@ -173,6 +199,7 @@ class Habits:
         words: set[str] = set()
         attributes: list[str] = []
         calls_own = False
+        has_local_time = False
         for branch, _ in subtrees(tree):
             if isinstance(branch, Operation):
                 words.add(branch.operator)
@@ -180,6 +207,8 @@ class Habits:
                 attributes += branch.path.split(".")
             elif isinstance(branch, Call) and "exclude" in branch.keywords:
                 words.add("exclude")
+            elif any(map(_is_local_time, _written(branch, constants))):
+                has_local_time = True
         for name, use in name_uses(tree, constants).items():
             if (column := column_in(name, use.called, columns)) is not None:
                 attributes += name.text[len(column) :].split(".")[1:]
@@ -196,4 +225,6 @@ class Habits:
             sees_gaps=bool(words & SEE_GAPS) or "exclude" in words,
             bridges_gaps=calls_own or bool(words & BRIDGE_GAPS) or "exclude" in words,
             makes_gaps=bool(words & MAKE_GAPS or words & _GAP_NAMES or constants),
+            reads_clock=bool(has_local_time or words & _CLOCK_WORDS) and not words & _ZONE_WORDS,
+            calls_own=calls_own,
         )

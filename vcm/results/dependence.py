@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.design import Design
+from vcm.design.series import MONTHS
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.fitting.cross_products import LARGEST_FACTOR
 from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms
@@ -111,7 +112,7 @@ def dependence_in_words(design: Design) -> list[str]:
 def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
     facts, series = [], design.regression.dependence.autoregressive
     if series is not None and fit.variances is not None and design.rows.time is not None:
-        step = f"{series.step:.4g}" if design.rows.time[1] == "number" else _duration(series.step)
+        step = _distance(series.step, design.rows.time[1])
         link = f"correlation {fit.variances.autocorrelation:.3f} at a distance of {step}"
         facts.append(("Errors", f"AR(1) {_order(design)}; {link}"))
     details = f", {counted(fit.maxlags, 'lag')} {_order(design)}" if fit.cov_type == "HAC" else ""
@@ -125,6 +126,13 @@ def _order(design: Design) -> str:
     count = int(series.codes.max()) + 1
     order = "in the order of the rows" if time[0] == "row" else f"along {time[0]}"
     return order if count == 1 else f"{order} within {count:,} series"
+
+
+def _distance(step: float, kind: str) -> str:
+    if kind == MONTHS:
+        years, months = divmod(round(step), 12)
+        return counted(round(step), "month") if months else counted(years, "year")
+    return f"{step:.4g}" if kind == "number" else _duration(step)
 
 
 def _duration(days: float) -> str:

@@ -6,6 +6,7 @@ columns  any column as numbers, a factor, dates or durations
 column_types  new columns made like the fitted ones
 cells    single cells
 value_labels  factors that keep the codes behind their labels
+clocks   the local clock of times that are written with an offset
 date_text  dates written as text
 dates    dates as days, and back
 turns    threads take turns at pandas

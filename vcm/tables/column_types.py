@@ -8,6 +8,7 @@ import pandas as pd
 
 from vcm.errors import VCMError, listing
 from vcm.tables.cells import LONG_INTEGER, cell_text, parse_numbers
+from vcm.tables.clocks import local_clock
 from vcm.tables.columns import clean, kind_of, logical, relabelled
 from vcm.tables.date_text import date_order
 from vcm.tables.dates import from_days
@@ -32,6 +33,8 @@ class ColumnType:
         How dates such as 13/03/2021 were read, if they came as text.
     codes : tuple of float or None
         The numbers that the categories stand for, if they are value labels.
+    offsets : tuple of float or None
+        If times were read off their local clocks, the hours ahead of UTC that were written.
     """
 
     kind: str
@@ -40,9 +43,12 @@ class ColumnType:
     unit: str | None = None
     date_order: str | None = None
     codes: tuple[float, ...] | None = None
+    offsets: tuple[float, ...] | None = None
 
     @classmethod
-    def of(cls, column: pd.Series, raw: pd.Series) -> "ColumnType":
+    def of(
+        cls, column: pd.Series, raw: pd.Series, offsets: tuple[float, ...] | None = None
+    ) -> "ColumnType":
         """The type of a clean column, which was made from `raw`."""
         kind = kind_of(column)
         if column.dtype == "category":
@@ -51,7 +57,8 @@ class ColumnType:
         if column.dtype.kind not in "Mm":
             return cls(kind)
         cells = map(cell_text, raw.dropna().unique()) if raw.dtype.kind in "OU" else ()
-        return cls(kind, unit=column.dt.unit, date_order=date_order(cells, str(raw.name)))
+        order = date_order(cells, str(raw.name))
+        return cls(kind, unit=column.dt.unit, date_order=order, offsets=offsets)
 
     def conform(self, column: pd.Series, name: str) -> pd.Series:
         """Clean a column of new data, and make it of this type."""
@@ -111,6 +118,8 @@ class ColumnType:
         if kind == "text" and raw.dtype.kind in "iu" and self._holds_long_integers():
             raw = raw.astype(object).map(str, na_action="ignore")
         column = clean(raw, name, kind == "text", self.date_order)
+        if self.offsets is not None and column.dtype.kind == "M":
+            column = local_clock(raw, column, self.offsets)
         found = kind_of(column)
         if column.isna().all():
             return self._gaps(column.index)

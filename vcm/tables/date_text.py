@@ -21,7 +21,9 @@ _WORDS = [
     re.compile(rf"{_DAY}[-/. ]*{_MONTH}[-/, ]*{_YEAR}{_TIME}", re.IGNORECASE),
     re.compile(rf"{_MONTH}[- ]{_DAY}[-, ]+{_YEAR}{_TIME}", re.IGNORECASE),
 ]
-_OFFSET = re.compile(r":\d\d(?:\.\d+)?\s?(?:Z|UTC|[+-]\d\d:?(?:\d\d)?)$")
+_OFFSET = re.compile(
+    r":\d\d(?:\.\d+)?\s?(?:Z|UTC|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$"
+)
 _DURATION = re.compile(r"(?:-?\d+ days?,? \+?)?\d{1,5}:\d\d:\d\d(?:\.\d+)?|-?\d+ days?")
 _TWELVE_HOURS = re.compile(r"(\d\d?)(:.*?) ?([ap])\.?m\.?", re.IGNORECASE)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -35,6 +37,14 @@ def is_date(cell: str) -> bool:
 
 def is_duration(cell: str) -> bool:
     return bool(_DURATION.fullmatch(cell))
+
+
+def written_offset(cell: str) -> datetime.timedelta | None:
+    """How far a time is ahead of UTC, if it says."""
+    if (match := _OFFSET.search(cell)) is None:
+        return None
+    offset = datetime.timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
+    return -offset if match["sign"] == "-" else offset
 
 
 def date_order(cells: Iterable[str], name: str, usual: str | None = None) -> str | None:
@@ -66,7 +76,10 @@ def read_dates(cells: list[str | None], name: str, usual: str | None = None) -> 
     """Cells that all pass `is_date`, or are None. `usual` is as in `date_order`."""
     order = date_order(filter(None, cells), name, usual)
     written = [cell and _as_iso(cell, name, order) for cell in cells]
-    return as_dates(written, name, {"UTC" if _OFFSET.search(c) else "None" for c in written if c})
+    offsets = {written_offset(cell) for cell in written if cell}
+    dates = as_dates(written, name, {"None" if one is None else "UTC" for one in offsets})
+    offset = offsets.pop() if len(offsets) == 1 else None
+    return dates.tz_convert(datetime.timezone(offset)) if offset else dates
 
 
 def as_dates(values: Any, name: str, zones: set[str]) -> pd.DatetimeIndex:

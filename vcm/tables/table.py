@@ -12,6 +12,7 @@ import pandas as pd
 
 from vcm.engine.numerics.arrays import Mask
 from vcm.errors import VCMError, listing, suggestion
+from vcm.tables.clocks import local_clock, written_offsets
 from vcm.tables.columns import clean, dtype_kinds
 from vcm.tables.files.options import DataFile
 from vcm.tables.files.reading import other_sheets
@@ -209,6 +210,16 @@ class Table:
         if (name, as_labels) not in self._cleaned:
             self._cleaned[name, as_labels] = clean(self.raw(name), name, as_labels)
         return self._cleaned[name, as_labels]
+
+    def offsets(self, name: str, as_labels: bool = False) -> tuple[float, ...] | None:
+        """See `written_offsets`."""
+        return written_offsets(self.raw(name), self.column(name, as_labels))
+
+    def on_its_clock(self, name: str, as_labels: bool = False) -> pd.Series:
+        """As `column`, but times that are written with an offset show their local clock."""
+        column = self.column(name, as_labels)
+        offsets = self.offsets(name, as_labels)
+        return column if offsets is None else local_clock(self.raw(name), column, offsets)
 
     def row_names(self, rows: np.ndarray) -> str:
         """Some rows, by their index labels, for a message."""

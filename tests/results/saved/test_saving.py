@@ -19,7 +19,7 @@ from helpers import TESTS, words
 from numpy.testing import assert_allclose
 
 import vcm
-from vcm.formula.expressions import RULES
+from vcm.formula.names import RULES
 
 SAVED = TESTS / "saved"
 FORMULA = (

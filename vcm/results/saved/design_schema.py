@@ -20,7 +20,6 @@ from vcm.results.saved.family_schema import (
 )
 from vcm.results.saved.recipe_schema import read_recipe, write_recipe
 from vcm.results.saved.row_labels import read_labels, write_labels
-from vcm.results.saved.variable_schema import read_kind
 
 # A fit may pass the limit on coefficients by what its bases grow.
 _MOST_COEFFICIENTS = 2 * limits.COEFFICIENTS
@@ -178,5 +177,5 @@ def _read_rows(entry: Entry, regression: Regression) -> RowReport:
         outside=entry.get("outside_subset", 0).count(),
         imputed=entry["imputed"].flag(),
         filled_calls=entry.get("filled_calls", 0).count(),
-        time=None if time is None else (time[0].text(), read_kind(time[1])),
+        time=None if time is None else (time[0].text(), time[1].text()),
     )

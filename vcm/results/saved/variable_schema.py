@@ -8,7 +8,8 @@ from vcm import limits
 from vcm.design.variables import VariableRecipe
 from vcm.errors import VCMError
 from vcm.formula.binding import is_plain
-from vcm.formula.expressions import RULES, Expression
+from vcm.formula.expressions import Expression
+from vcm.formula.names import RULES
 from vcm.results.saved.archive import Document
 from vcm.results.saved.entry import Entry
 from vcm.tables.column_types import ColumnType
@@ -35,6 +36,7 @@ def write_variable(variable: VariableRecipe) -> Document:
                 "unit": one.unit,
                 "date_order": one.date_order,
                 "codes": one.codes,
+                "offsets": one.offsets,
             }
             for one in variable.column_types
         ],
@@ -128,6 +130,7 @@ def _read_column_type(kind: Entry, details: Entry) -> ColumnType:
         details.get("unit").or_none(Entry.choice, ("s", "ms", "us", "ns")),
         details.get("date_order").or_none(Entry.choice, ("dmy", "mdy", "ymd")),
         details.get("codes").or_none(_read_numbers),
+        details.get("offsets").or_none(_read_numbers, 24),
     )
     is_time = found.kind.startswith(("date", "duration"))
     details.require(is_time or found.unit is None, "have a unit only for times")
@@ -138,6 +141,6 @@ def _read_column_type(kind: Entry, details: Entry) -> ColumnType:
     return found
 
 
-def _read_numbers(entry: Entry) -> tuple[float, ...]:
+def _read_numbers(entry: Entry, largest: float = 1e300) -> tuple[float, ...]:
     entry.require(entry.items(), "not be empty")
-    return tuple(number.number() for number in entry.items())
+    return tuple(number.number(-largest, largest) for number in entry.items())

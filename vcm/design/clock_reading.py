@@ -1,0 +1,32 @@
+"""The columns of an expression, with times on their local clocks where it reads those."""
+
+import pandas as pd
+
+from vcm.formula.expressions import Expression, Input
+from vcm.tables.dates import has_assumed_zone
+from vcm.tables.table import Table
+
+
+def input_columns(expression: Expression, table: Table, on_clock: bool) -> dict[Input, pd.Series]:
+    read = table.on_its_clock if on_clock else table.column
+    return {one: read(*one) for one in expression.inputs}
+
+
+def clock_doubts(expression: Expression, table: Table, on_clock: bool) -> list[str]:
+    """Words for each time whose clock is wanted, but is taken to be UTC's."""
+    if not (on_clock or expression.habits.calls_own):
+        return []
+    doubts = []
+    for name, as_labels in expression.inputs:
+        if has_assumed_zone(table.column(name, as_labels)):
+            cause = "was saved without a time zone"
+        elif not on_clock and len(table.offsets(name, as_labels) or ()) > 1:
+            cause = "is written with several offsets"
+        else:
+            continue
+        doubts.append(
+            f"{name} {cause}, so its clock is read in UTC. For the local clock, give the frame's "
+            "column its zone, as in "
+            f'pd.to_datetime(data[{name!r}], utc=True).dt.tz_convert("Asia/Tokyo").'
+        )
+    return doubts

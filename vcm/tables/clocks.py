@@ -1,0 +1,61 @@
+"""The local clock of times that are written with an offset, such as 2021-06-01 15:00-04:00.
+
+Text names no time zone, and its offset may change from row to row. So a column of it is read as
+instants, unless the formula asks what the clock showed.
+"""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.engine.numerics.arrays import Array
+from vcm.errors import warn
+from vcm.tables.cells import cell_text
+from vcm.tables.date_text import written_offset
+
+_HOUR = pd.Timedelta(hours=1)
+
+
+def written_offsets(raw: pd.Series, instants: pd.Series) -> tuple[float, ...] | None:
+    """The hours ahead of UTC that occur, if the cells give their own and are not all in UTC.
+
+    `instants` is the clean column.
+    """
+    if raw.dtype.kind == "M" or getattr(instants.dtype, "tz", None) is None:
+        return None
+    hours = _hours_ahead(raw, instants)
+    found = np.unique(hours[~np.isnan(hours)])
+    return tuple(found.tolist()) if found.any() else None
+
+
+def local_clock(raw: pd.Series, instants: pd.Series, fitted: tuple[float, ...]) -> pd.Series:
+    """What each row's clock showed, without a zone. The model knows the `fitted` offsets."""
+    if instants.dt.tz is None:
+        return instants
+    hours = _hours_ahead(raw, instants)
+    # Summer time moves a clock by an hour. A greater difference means another place.
+    is_elsewhere = np.abs(hours[:, None] - np.array(fitted)).min(axis=1) > 1
+    if len(fitted) == 1:
+        hours[is_elsewhere] = fitted[0]
+    elif is_elsewhere.any():
+        warn(
+            f"{raw.name} is written in UTC{hours[is_elsewhere][0]:+g}, unlike any fitted row. Its "
+            "clock is read as written: give it in local time."
+        )
+    ahead = pd.to_timedelta(np.rint(3600 * hours), unit="s")
+    return (instants.dt.tz_convert(None) + ahead).dt.as_unit(instants.dt.unit)
+
+
+def _hours_ahead(raw: pd.Series, instants: pd.Series) -> Array:
+    if raw.dtype.kind == "M":
+        return np.array((instants.dt.tz_localize(None) - instants.dt.tz_convert(None)) / _HOUR)
+    codes, distinct = pd.factorize(raw.astype(object).to_numpy())
+    return np.array([*map(_cell_offset, distinct), np.nan])[codes]
+
+
+def _cell_offset(cell: Any) -> float:
+    is_moment = isinstance(cell, datetime.datetime)
+    offset = cell.utcoffset() if is_moment else written_offset(cell_text(cell))
+    return np.nan if offset is None else offset / _HOUR
