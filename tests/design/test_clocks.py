@@ -14,7 +14,7 @@ CLOCK_TERMS = [
     "vc(1 | t, period='day')",
     "vc(1 | t, period='week')",
     "C(t.dt.hour)",
-    "I(t.dt.hour == 15) + t.dt.dayofweek",
+    "I(t.dt.hour == 15) + t.dt.day",
     "as.numeric(as.Date(t))",
     "I(t > '2021-11-02 15:00') + I(t < '2021-06-05')",
     "vc(1 | t)",
@@ -60,7 +60,8 @@ def test_the_peak_stays_at_15(zone, form):
 
 def test_places_with_different_offsets_each_keep_their_clock():
     data = pd.concat([written(hourly(SUMMER, zone)) for zone in ("Asia/Tokyo", "America/Lima")])
-    assert vcm.fit("y ~ C(t.dt.hour)", data).params.idxmax() in ("C(t.dt.hour)[T.15]", "Intercept")
+    by_hand = vcm.fit("y ~ C(hour)", data.assign(hour=np.arange(960) % 24))
+    assert_allclose(vcm.fit("y ~ C(t.dt.hour)", data).params, by_hand.params)
     assert vcm.fit("y ~ 1", data, subset="t.dt.hour == 15").params.iloc[0] > 0.8
 
 

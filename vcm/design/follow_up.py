@@ -6,6 +6,7 @@ import numpy as np
 
 from vcm.design.model_frame import ModelFrame
 from vcm.design.roles import numbers_of
+from vcm.design.time_copies import follows, in_order_of_time, is_a_copy
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError, listing
@@ -13,7 +14,6 @@ from vcm.formula.terms import Variable
 
 # Times this close, as a share of their size, differ only by rounding.
 SAME_TIME = 1e-11
-_LEAST_FOR_A_COPY = 12
 
 
 def follow_up_of(frame: ModelFrame, events: Array) -> FollowUp | None:
@@ -39,6 +39,8 @@ def follow_up_of(frame: ModelFrame, events: Array) -> FollowUp | None:
     else:
         start, stop = np.full(len(stop), -np.inf), _tied(stop)
     _require_known_at_the_start(frame)
+    if "start" not in roles:  # in episodes, a term may rightly mark the period that each covers
+        _note_copies_among_terms(frame, stop)
     values = {one.key: frame[one].values for one in frame.terms.strata}
     return FollowUp(
         start, stop, events > 0, strata_of(values, len(stop))[1], _along_time(frame, stop)
@@ -83,24 +85,37 @@ def _require_known_at_the_start(frame: ModelFrame) -> None:
             )
 
 
+def _note_copies_among_terms(frame: ModelFrame, stop: Array) -> None:
+    """In a product or a stratum, where a copy of the time would not show itself by separation."""
+    model = frame.terms
+    time = model.outcomes["stop"]
+    sums = [model.constant, *(part.inside for part in model.parts)]
+    products = [term for own in sums for term in own.listed if len(term) > 1]
+    for variable in dict.fromkeys([*(one for term in products for one in term), *model.strata]):
+        values = frame[variable].values
+        numbers = in_order_of_time(values, stop) if values.ndim == 1 else values[:, 0].astype(float)
+        if is_a_copy(numbers, stop):
+            frame.note(
+                f"{variable.label} moves in step with {time.label}. If it was not known until "
+                "follow-up ended, the estimates are biased. For an effect that changes with time, "
+                f"write vc(x | {time.code})."
+            )
+
+
 def _along_time(frame: ModelFrame, stop: Array) -> int | None:
     """The exposure that is the time, or a function or a rescaled copy of it."""
-    time, order, found = frame.terms.outcomes["stop"], np.argsort(stop, kind="stable"), []
-    is_later = np.diff(stop[order]) > 0
+    time = frame.terms.outcomes["stop"]
+    found = []
     for number, exposure in enumerate(frame.terms.exposures):
-        values = numbers_of(frame, exposure, "exposure")[order]
-        steps, slack = np.diff(values), 1e-9 * np.ptp(values)
-        follows = (np.abs(steps[~is_later]) <= slack).all() and (
-            steps.min() >= -slack or steps.max() <= slack
-        )
+        values = numbers_of(frame, exposure, "exposure")
         if not _reads(frame, time) <= _reads(frame, exposure):
-            if follows and np.count_nonzero(steps) >= _LEAST_FOR_A_COPY:
+            if is_a_copy(values, stop):
                 frame.note(
                     f"{exposure.label} moves in step with {time.label}, so it is taken as the "
                     "follow-up time."
                 )
                 found.append(number)
-        elif not follows or exposure in frame.terms.cyclic_exposures:
+        elif not follows(values, stop) or exposure in frame.terms.cyclic_exposures:
             raise VCMError(
                 f"The exposure {exposure.label} reads the follow-up time, so it must rise or fall "
                 f"with {time.label} "

@@ -1,9 +1,11 @@
 """The response as numbers: a value, a share of trials, or an event with its follow-up."""
 
+import json
 from dataclasses import dataclass
 
 import numpy as np
 
+from vcm.design.label_meanings import senses
 from vcm.design.model_frame import ModelFrame
 from vcm.design.roles import numbers_of
 from vcm.engine.families.binomial import QuasiBinomial
@@ -36,6 +38,7 @@ def outcome_of(frame: ModelFrame) -> Outcome:
         isinstance(frame.family, QuasiBinomial) and frame[roles["value"]].recipe.levels is not None
     ):
         outcome = _second_level(frame, roles["value"], "response")
+        _note_a_backward_success(frame, roles["value"])
     else:
         is_binary = len(frame[roles["value"]].recipe.levels or ()) == 2
         advice = (
@@ -102,11 +105,49 @@ def _second_level(frame: ModelFrame, variable: Variable, role: str) -> Outcome:
     return Outcome(frame[variable].values.astype(float), success=str(levels[1]))
 
 
+def _condition(variable: Variable, level: str) -> str:
+    return f"{variable.code} == {json.dumps(level, ensure_ascii=False)}"
+
+
+def _note_a_backward_success(frame: ModelFrame, variable: Variable) -> None:
+    first, second = map(str, frame[variable].recipe.levels or ())
+    first_sense, second_sense = senses(first, second, for_survival=False)
+    if first_sense > second_sense:
+        frame.note(
+            f"The model is for the chance of {second!r}, the second level of {variable.label}, as "
+            f"in R. For that of {first!r}, write ({_condition(variable, first)}) as the response."
+        )
+
+
+def _require_a_plausible_event(frame: ModelFrame, variable: Variable) -> None:
+    """The second level is the event. Only a choice of order, or its label, can vouch for that."""
+    recipe = frame[variable].recipe
+    if recipe.kind != "text":
+        return
+    first, second = map(str, recipe.levels or ())
+    first_sense, second_sense = senses(first, second, for_survival=True)
+    if first_sense > second_sense == -1:
+        raise VCMError(
+            f"{second!r} would be the event, being the second level of {variable.label}. Say which "
+            f"is meant, as in {_condition(variable, first)} in Surv()."
+        )
+    is_zero_one = recipe.plain and recipe.column_types[0].codes == (0, 1)
+    was_ordered = first > second or is_zero_one or "levels" in variable.code
+    if first_sense > second_sense or (first_sense == second_sense and not was_ordered):
+        frame.note(
+            f"{second!r} is taken as the event, being the second level of {variable.label}, and "
+            f"{first!r} as censored. To say so, or the reverse, write "
+            f"{_condition(variable, second)} in Surv()."
+        )
+
+
 def _events(frame: ModelFrame) -> Outcome:
     if (variable := frame.terms.outcomes.get("event")) is None:
         return Outcome(np.ones(frame.rows.sample.size))
     if frame[variable].recipe.levels is not None:
-        return _second_level(frame, variable, "event")
+        outcome = _second_level(frame, variable, "event")
+        _require_a_plausible_event(frame, variable)
+        return outcome
     values = numbers_of(frame, variable, "event")
     # As in R the coding is read from all the rows, since a subset may hold only ones.
     everywhere = values

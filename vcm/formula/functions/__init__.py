@@ -72,6 +72,7 @@ SAFE_ATTRIBUTES = frozenset(
     """
     abs astype between clip isin round fillna isna isnull notna notnull cat codes
     dt year quarter month day dayofweek dayofyear hour minute days total_seconds
+    day_of_week day_of_year
     str lower upper strip len startswith endswith
     """.split()
 )
