@@ -85,7 +85,8 @@ def fit(
         By default the exposure. ``"HAC"`` takes the rows' order, unless the exposure holds dates
         or is evenly spaced.
     weights : str or array-like, optional
-        As in R's ``lm``, ``glm`` and ``coxph``. A row of weight zero is left out.
+        As in R's ``lm``, ``glm`` and ``coxph``. A row of weight zero is left out. For sampling
+        weights, pass a robust `cov_type`: their scale then changes nothing.
     subset : str or array-like of bool, optional
         The rows to use, such as ``"age >= 18"`` or ``data.age >= 18``.
     missing : {"drop", "raise", "impute"}
@@ -123,6 +124,7 @@ def fit(
             subset=subset,
             groups=groups,
             serial=SerialOptions(correlation, time, is_hac=cov_type == "HAC"),
+            cov_type=cov_type,
             missing=missing,
             context=_callers_variables() if context is None else context,
             features=features,
@@ -213,6 +215,7 @@ def screen(
             subset=subset,
             groups=groups,
             serial=SerialOptions(correlation, time),
+            cov_type=cov_type,
             missing=missing,
             context=_callers_variables() if context is None else context,
             features=features,
@@ -317,6 +320,7 @@ def select(
             subset=subset,
             groups=groups,
             serial=SerialOptions(correlation, time, is_hac=cov_type == "HAC"),
+            cov_type=cov_type,
             missing=missing,
             context=_callers_variables() if context is None else context,
             features=features,

@@ -85,7 +85,8 @@ class _Estimator(BaseEstimator):
         response, terms = self._sides(table.columns)
         options |= {"family": family, "link": self.link, "groups": self.groups}
         options |= {"missing": self.missing, "context": self.context or {}}
-        options["weights"] = None if weights is None else np.asarray(weights)
+        if weights is not None:
+            options |= self._weighting(np.asarray(weights))
         data = pd.concat([pd.Series(y, table.index, name=response), table], axis=1)
         try:
             self.results_ = _VERBS[self.method](f"{response} ~ {terms}", data, **options)
@@ -95,6 +96,15 @@ class _Estimator(BaseEstimator):
             warn("There are too few rows for the default formula, so every effect is constant.")
             self.results_ = api.fit(f"{response} ~ .", data, **options)
         return self
+
+    def _weighting(self, weights: Any) -> dict[str, Any]:
+        """Whole weights are counts. Others, such as those of boosting, are relative."""
+        are_relative = weights.dtype.kind == "f" and (weights % 1 > 0).any() and weights.sum() > 0
+        if not are_relative:
+            return {"weights": weights}
+        if self.method == "average":
+            return {"weights": weights / weights[weights > 0].mean()}
+        return {"weights": weights, "cov_type": "HC1" if self.groups is None else "cluster"}
 
     def _sides(self, names: pd.Index) -> tuple[str, str]:
         """A name for y that no column has, and the formula's right side."""

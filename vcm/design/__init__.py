@@ -12,7 +12,8 @@ For a selection, `candidates` turns the model frame into the engine's problem. F
 which columns  dot, bulk, wide_columns
 which rows     rows, subset, gaps, phenotypes
 their values   evaluator, variables, filling, row_by_row, clock_reading, roles
-the response   responses, label_meanings, follow_up, time_copies, family_choice
+the response   responses, label_meanings, follow_up, time_copies,
+               weight_scale, family_choice
 their links    dependence, groupings, series
 their coding   knots, encoding, labels
 """

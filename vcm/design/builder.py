@@ -75,9 +75,7 @@ def build_design(
         if block.covariate is not None:
             require_moderate(inputs.covariates[:, block.covariate], name)
     borrowed = {name: frame.terms.environment.objects[name] for name in recipe.borrowed}
-    sample = rows.sample
-    if outcome.trials is not None:
-        sample = replace(sample, prior_weights=sample.prior_weights * outcome.trials)
+    sample = replace(rows.sample, prior_weights=outcome.weights)
     dependence = Dependence(random_terms, series)
     return Design(
         formula=frame.terms.text,

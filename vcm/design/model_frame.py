@@ -38,6 +38,9 @@ class ModelFrame:
     ----------
     weights, groups : str or None
         The names of those columns: "" for an array, None if there are none.
+    weighting : {"counts", "robust", "relative"}
+        Whether weights may count cases; are under a robust covariance; or are for a verb that has
+        no covariance, and takes those that cannot be counts as relative.
     time_candidates : list of Variable
         The exposures of the formula as it was given, of which one may order the rows.
     notes : list of str
@@ -51,6 +54,7 @@ class ModelFrame:
     weights: str | None
     groups: str | None
     serial: SerialOptions
+    weighting: str
     time_candidates: list[Variable]
     notes: list[str]
     _evaluated: dict[Variable, Evaluated] = field(default_factory=dict, init=False)
@@ -138,6 +142,7 @@ def model_frame(
     family: Any = None,
     link: Any = None,
     trusts_features: bool = False,
+    cov_type: str | None = None,
 ) -> ModelFrame:
     """Read the data, resolve the formula against them, and choose the rows.
 
@@ -178,8 +183,9 @@ def model_frame(
         progress,
         notes,
     )
+    weighting = {None: "relative", "nonrobust": "counts"}.get(cov_type, "robust")
     frame = ModelFrame(
-        terms, chosen, table, rows, names[0], names[1], serial, terms.exposures, notes
+        terms, chosen, table, rows, names[0], names[1], serial, weighting, terms.exposures, notes
     )
     return _without_empty_counts(frame) if "successes" in terms.outcomes else frame
 

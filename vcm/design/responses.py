@@ -8,6 +8,7 @@ import numpy as np
 from vcm.design.label_meanings import senses
 from vcm.design.model_frame import ModelFrame
 from vcm.design.roles import numbers_of
+from vcm.design.weight_scale import scaled_weights
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.family import Response
 from vcm.engine.numerics.arrays import Array
@@ -18,9 +19,13 @@ from vcm.formula.terms import Variable
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`values` on the rows in use. `success` is the level of a factor that counts as 1."""
+    """`values` on the rows in use. `success` is the level of a factor that counts as 1.
+
+    The prior `weights` include any `trials`.
+    """
 
     values: Array
+    weights: Array
     trials: Array | None = None
     success: str | None = None
 
@@ -29,29 +34,39 @@ def outcome_of(frame: ModelFrame) -> Outcome:
     roles, label = frame.terms.outcomes, frame.terms.response.label
     if frame.rows.sample.size == 1:
         raise VCMError("There is only 1 usable row, too few for any model.")
+    trials = None
+    success = None
     if "stop" in roles:
-        return _events(frame)
-    if "successes" in roles:
+        values, success = _events(frame)
+    elif "successes" in roles:
         trials = _trials(frame)
-        outcome = Outcome(numbers_of(frame, roles["successes"], "count") / trials, trials)
-    elif (
-        isinstance(frame.family, QuasiBinomial) and frame[roles["value"]].recipe.levels is not None
-    ):
-        outcome = _second_level(frame, roles["value"], "response")
-        _note_a_backward_success(frame, roles["value"])
+        values = numbers_of(frame, roles["successes"], "count") / trials
     else:
-        is_binary = len(frame[roles["value"]].recipe.levels or ()) == 2
-        advice = (
-            'For a binary response, pass family="binomial".' if is_binary else "Code it as numbers."
-        )
-        outcome = Outcome(numbers_of(frame, roles["value"], "response", advice))
-    _require_variation(frame, outcome.values)
-    weights = frame.rows.sample.prior_weights * (1 if outcome.trials is None else outcome.trials)
-    for doubt in frame.family.check(
-        Response(outcome.values, weights, f"The response {label}", frame.row_names)
-    ):
+        values, success = _values(frame, roles["value"])
+    if "stop" not in roles:
+        _require_variation(frame, values)
+    weights = scaled_weights(frame, values, is_counted=trials is not None)
+    if trials is not None:
+        weights = weights * trials
+    response = Response(
+        values, weights if trials is None else trials, f"The response {label}", frame.row_names
+    )
+    for doubt in frame.family.check(response):
         frame.note(doubt)
-    return outcome
+    return Outcome(values, weights, trials, success)
+
+
+def _values(frame: ModelFrame, variable: Variable) -> tuple[Array, str | None]:
+    levels = frame[variable].recipe.levels
+    if isinstance(frame.family, QuasiBinomial) and levels is not None:
+        found = _second_level(frame, variable, "response")
+        _note_a_backward_success(frame, variable)
+        return found
+    is_binary = len(levels or ()) == 2
+    advice = (
+        'For a binary response, pass family="binomial".' if is_binary else "Code it as numbers."
+    )
+    return numbers_of(frame, variable, "response", advice), None
 
 
 def _trials(frame: ModelFrame) -> Array:
@@ -89,7 +104,7 @@ def _require_variation(frame: ModelFrame, values: Array) -> None:
         )
 
 
-def _second_level(frame: ModelFrame, variable: Variable, role: str) -> Outcome:
+def _second_level(frame: ModelFrame, variable: Variable, role: str) -> tuple[Array, str]:
     levels = frame[variable].recipe.levels or ()
     if len(levels) == 1:
         raise VCMError(
@@ -102,7 +117,7 @@ def _second_level(frame: ModelFrame, variable: Variable, role: str) -> Outcome:
             f"The {role} {variable.label} has {len(levels)} levels ({listing(levels)}), but must "
             f"have two. Say which counts, as in ({variable.code} == {levels[-1]!r})."
         )
-    return Outcome(frame[variable].values.astype(float), success=str(levels[1]))
+    return frame[variable].values.astype(float), str(levels[1])
 
 
 def _condition(variable: Variable, level: str) -> str:
@@ -141,9 +156,9 @@ def _require_a_plausible_event(frame: ModelFrame, variable: Variable) -> None:
         )
 
 
-def _events(frame: ModelFrame) -> Outcome:
+def _events(frame: ModelFrame) -> tuple[Array, str | None]:
     if (variable := frame.terms.outcomes.get("event")) is None:
-        return Outcome(np.ones(frame.rows.sample.size))
+        return np.ones(frame.rows.sample.size), None
     if frame[variable].recipe.levels is not None:
         outcome = _second_level(frame, variable, "event")
         _require_a_plausible_event(frame, variable)
@@ -167,4 +182,4 @@ def _events(frame: ModelFrame) -> Outcome:
             f"There are no events: {variable.label} marks all {len(events):,} usable rows as "
             "censored."
         )
-    return Outcome(events, success="2" if is_one_two else None)
+    return events, "2" if is_one_two else None

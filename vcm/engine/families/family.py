@@ -61,6 +61,11 @@ class Family(ABC):
         return False
 
     @property
+    def weights_are_counts(self) -> bool:
+        """Whether their size says how much the data know, there being no scale to estimate."""
+        return False
+
+    @property
     def can_separate(self) -> bool:
         return self.reaches_limit and self.link.has_asymptote
 

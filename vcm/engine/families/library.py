@@ -23,6 +23,10 @@ class LibraryFamily(Family):
     def counterpart(self) -> Any:
         return self._build(statsmodels_families())
 
+    @property
+    def weights_are_counts(self) -> bool:
+        return self.dispersion is not None
+
     def is_possible(self, mean: Array) -> Mask:
         return mean > 0
 

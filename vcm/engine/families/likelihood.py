@@ -66,11 +66,19 @@ def level_of(regression: Regression, family: Family) -> float:
     return float(family.link(mean)[0] - np.average(offset, weights=weights))
 
 
-def one_event(regression: Regression) -> float:
-    """What one event weighs: 1, unless the weights or the responses are all smaller than that."""
-    return min(1.0, float(regression.sample.prior_weights.mean())) * min(
-        1.0, float(regression.response.max())
-    )
+def one_event(regression: Regression, family: Family) -> float:
+    """What one event weighs: 1, unless the weights or the responses are all smaller than that.
+
+    Where a dispersion absorbs the scale of the weights, this follows that scale.
+    """
+    response, weights = regression.response, regression.sample.prior_weights
+    largest = min(1.0, float(response.max()))
+    if family.weights_are_counts:
+        return min(1.0, float(weights.mean())) * largest
+    is_share = (response % 1 > 0).any() and np.ptp(weights) > 0
+    if is_share:  # of trials, which the weights count
+        return float(np.min((weights * response)[response > 0]))
+    return float(weights.mean()) * largest
 
 
 def require_possible(start: Expansion, family: Family) -> None:

@@ -52,7 +52,7 @@ def solve(
         if solution.separation is None:
             break
         held = solution.separation.joined(held)
-        solution = _reweighted(held.steadied(problem), family, smooth, None)
+        solution = _reweighted(held.steadied(problem, family), family, smooth, None)
     solution = replace(solution, separation=held)
     return with_random_effects(solution) if regression.dependence.random_terms else solution
 
@@ -83,7 +83,7 @@ def _reweighted(
     """It stops early at any separation that it finds."""
     climb = _Climb(problem, family, start)
     smoother, length, separation = None, np.inf, None
-    watch = Watch(problem) if family.can_separate else None
+    watch = Watch(problem, family) if family.can_separate else None
     for count in range(_MOST_STEPS):
         plain = problem.quadratic(climb.family, climb.here, climb.point)
         smoother = _smoother(plain, smoother, length, count) if smooth else no_smoothing(plain)

@@ -43,20 +43,20 @@ class Separation:
             span(np.hstack([self.directions, other.directions]), 0.1), self.blocks | other.blocks
         )
 
-    def steadied(self, problem: LikelihoodProblem) -> LikelihoodProblem:
+    def steadied(self, problem: LikelihoodProblem, family: Family) -> LikelihoodProblem:
         leverage = (
             np.sum((problem.columns @ self.directions) ** 2, axis=1)
             * problem.structure.working.roots**2
         )
         precision = leverage / leverage.sum() * self.directions.shape[1] / PRIOR_SPREAD**2
-        return replace(problem, steadying=precision * one_event(problem.regression))
+        return replace(problem, steadying=precision * one_event(problem.regression, family))
 
 
 class Watch:
     """Looks at each step of a fit for directions with a huge standard error."""
 
-    def __init__(self, problem: LikelihoodProblem) -> None:
-        self._problem, self._unit = problem, one_event(problem.regression)
+    def __init__(self, problem: LikelihoodProblem, family: Family) -> None:
+        self._problem, self._unit = problem, one_event(problem.regression, family)
         self._steps_away = 0
 
     def during(

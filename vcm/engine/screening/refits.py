@@ -95,7 +95,7 @@ class Refits:
             exact = PartialLikelihood(
                 regression, TimedColumns.fixed(columns, regression.inputs.offset)
             )
-        unit = one_event(regression) if family.can_separate else 0.0
+        unit = one_event(regression, family) if family.can_separate else 0.0
         precisions = (
             np.repeat([_BASE_PRECISION, _CANDIDATE_PRECISION], [len(self._centre), added]) * unit
         )
