@@ -19,7 +19,7 @@ from vcm.tables.files.reading import other_sheets
 from vcm.tables.frames import as_frame, frame_reader
 from vcm.tables.wide.features import Features
 from vcm.tables.wide.local_columns import Reader, as_run
-from vcm.tables.wide.plink import ID_COLUMNS, match_people
+from vcm.tables.wide.people import ID_COLUMNS, match_people
 
 _SMALL_FRAME_CELLS = 4_000_000
 
