@@ -13,7 +13,7 @@ from vcm.design.evaluator import Evaluator
 from vcm.design.family_choice import family_for
 from vcm.design.groupings import level_codes
 from vcm.design.model_terms import ModelTerms, resolve_formula
-from vcm.design.phenotypes import read_plink_conventions
+from vcm.design.phenotypes import note_zero_codes, read_plink_conventions
 from vcm.design.rows import Rows, choose_rows
 from vcm.design.series import SerialOptions, given_timing
 from vcm.design.subset import subset_rows
@@ -161,6 +161,7 @@ def model_frame(
     chosen = family_for(terms, family, link, serial)
     read_plink_conventions(terms, table, notes)
     inside = subset_rows(subset, table, context, notes)
+    note_zero_codes(terms, table, inside, chosen, notes)
     if not selecting:
         columns = len(terms.constant) + sum(len(part.inside) for part in terms.parts)
         coefficients = sum(len(part.inside) * part.options.df for part in terms.parts)

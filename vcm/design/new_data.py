@@ -18,7 +18,7 @@ from vcm.formula.expressions import Input, Scope
 from vcm.tables.table import Table
 from vcm.tables.turns import one_thread_at_a_time
 from vcm.tables.wide.features import Features, open_features
-from vcm.tables.wide.plink import is_flipped
+from vcm.tables.wide.plink import is_flipped, warn_if_moved
 
 
 @one_thread_at_a_time()
@@ -45,13 +45,15 @@ def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> T
     if (block := table.features) is not None:
         places = {name: locate(name, fitted, block) for name, fitted in recipe.features.items()}
         table.fetch(places)
-        for name, fitted in recipe.features.items():
-            if (
-                block.genotypes
-                and fitted.variant
-                and is_flipped(name, fitted.variant, block.genotypes.variant(places[name]))
-            ):
+        variants = [
+            (name, fitted.variant, found)
+            for name, fitted in recipe.features.items()
+            if fitted.variant and (found := block.variant(places[name]))
+        ]
+        for name, *pair in variants:
+            if is_flipped(name, *pair):
                 table.replace(name, 2 - table.raw(name))
+        warn_if_moved(variants)
     elif absent := [name for name in recipe.features if name not in table]:
         raise VCMError(f"The model reads {absent[0]!r} from features. Pass features= too.")
     return table

@@ -1,9 +1,13 @@
-"""PLINK's mark for a missing phenotype."""
+"""PLINK's marks for a missing phenotype: -9, and 0 beside the codes 1 and 2."""
 
 import numpy as np
+import pandas as pd
 
 from vcm.design.model_terms import ModelTerms
+from vcm.engine.families.family import Family
+from vcm.engine.numerics.arrays import Mask
 from vcm.errors import warn_once
+from vcm.formula.lexer import quote
 from vcm.tables.table import Table
 
 _MISSING = -9
@@ -11,13 +15,9 @@ _MISSING = -9
 
 def read_plink_conventions(terms: ModelTerms, table: Table, notes: list[str]) -> None:
     """In a table that goes with genotypes, take -9 in the response as missing; warn of others."""
-    if not table.has_genotypes and not {"IID", "#IID"} & set(table.names[:5]):
-        return
     response = terms.response_columns
-    reads = {read for one in terms.fixed_variables(table) for read in terms.expression(one).inputs}
-    for name in sorted({name for name, _ in reads if name in table.names}):
-        column = table.column(name, (name, False) not in reads)
-        if column.dtype.kind != "f" or not (marked := (column == _MISSING).to_numpy()).any():
+    for name, column in _plink_columns(terms, table).items():
+        if not (marked := (column == _MISSING).to_numpy()).any():
             continue
         found = f"{name} is -9 in {table.row_names(np.flatnonzero(marked))}, PLINK's mark for a gap"
         # Among values such as -8 and -10, it may well be a measurement.
@@ -27,3 +27,29 @@ def read_plink_conventions(terms: ModelTerms, table: Table, notes: list[str]) ->
             warn_once(notes, f"{found}. Those rows count as missing.")
         elif name in response or stands_apart:
             warn_once(notes, f"{found}. It is taken as a number; write NA if it means missing.")
+
+
+def note_zero_codes(
+    terms: ModelTerms, table: Table, inside: Mask, family: Family, notes: list[str]
+) -> None:
+    # A count may well be 0, 1 or 2, and so may the status of competing risks.
+    is_trait = "value" in terms.outcomes and family.ratio != "rate ratio"
+    for name, column in _plink_columns(terms, table).items():
+        is_coded = (is_trait and name in terms.response_columns) or name.lower() == "sex"
+        if is_coded and set(column[inside].dropna().unique()) - {_MISSING} == {0, 1, 2}:
+            rows = table.row_names(np.flatnonzero(inside & (column == 0).to_numpy()))
+            warn_once(
+                notes,
+                f"{name} is 0 in {rows}, which beside 1 and 2 is PLINK's mark for a gap. It is "
+                f'taken as a value. If it means missing, pass subset="{quote(name)} != 0".',
+            )
+
+
+def _plink_columns(terms: ModelTerms, table: Table) -> dict[str, pd.Series]:
+    """The numeric ones outside ``vc()``, if the table goes with genotypes."""
+    if not table.has_genotypes and not {"IID", "#IID"} & set(table.names[:5]):
+        return {}
+    reads = {read for one in terms.fixed_variables(table) for read in terms.expression(one).inputs}
+    names = sorted({name for name, _ in reads if name in table.names})
+    columns = {name: table.column(name, (name, False) not in reads) for name in names}
+    return {name: column for name, column in columns.items() if column.dtype.kind == "f"}

@@ -15,7 +15,7 @@ from vcm.errors import VCMError
 from vcm.tables.column_types import ColumnType
 from vcm.tables.table import Table
 from vcm.tables.wide.features import Features
-from vcm.tables.wide.plink import Variant, is_flipped
+from vcm.tables.wide.plink import Variant, is_flipped, warn_if_moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class WideColumns:
     names : sequence of str
     positions : ndarray or None
         Among `count` features; None for columns of the frame.
-    alleles : ndarray of shape (columns, 2), or None
-        The counted allele and the other one, for genotypes.
+    variants : ndarray of shape (columns, 3), or None
+        For genotypes, the fields of each `Variant`.
     fillings : ndarray or None
         What a gap takes, if gaps are filled.
     """
@@ -36,16 +36,15 @@ class WideColumns:
     names: Sequence[str]
     positions: Indices | None
     count: int
-    alleles: NDArray[np.str_] | None
+    variants: NDArray[np.object_] | None
     fillings: Array | None
 
     @classmethod
     def of(cls, bulk: Bulk, fillings: Array | None) -> "WideColumns":
         if (features := bulk.features) is None:
             return cls(list(bulk.names), None, 0, None, fillings)
-        return cls(
-            bulk.names, bulk.columns, features.shape[1], _alleles(features, bulk.columns), fillings
-        )
+        variants = features.genotypes.described(bulk.columns) if features.genotypes else None
+        return cls(bulk.names, bulk.columns, features.shape[1], variants, fillings)
 
     def source(self, table: Table, rows: Indices) -> tuple[ColumnSource, Indices]:
         """These columns on some rows of a table, and those of them that count the other allele."""
@@ -53,17 +52,15 @@ class WideColumns:
         if self.positions is None or table.features is None:
             return self._in_frame(table, rows), flipped
         features, places = table.features, self._places(table.features)
-        if self.alleles is not None and (found := _alleles(features, places)) is not None:
-            differ = np.flatnonzero(found[:, 0] != self.alleles[:, 0])
-            variants = (
-                (
-                    self.names[at],
-                    _variant(self.alleles[at]),
-                    _variant(found[at]),
-                )
+        if self.variants is not None and features.genotypes is not None:
+            found = features.genotypes.described(places)
+            differ = np.flatnonzero((found != self.variants).any(axis=1))
+            variants = [
+                (self.names[at], Variant(*self.variants[at]), Variant(*found[at]))
                 for at in differ.tolist()
-            )
+            ]
             flipped = differ[np.array([is_flipped(*one) for one in variants], dtype=bool)]
+            warn_if_moved(variants)
         return Bulk(table, features, places).source(rows, fill=False), flipped
 
     def _places(self, features: Features) -> Indices:
@@ -73,7 +70,8 @@ class WideColumns:
             return self.positions
         found = [features.position(name) for name in self.names]
         for at in (at for at, place in enumerate(found) if place is None):
-            found[at] = locate(self.names[at], FeatureColumn(0, self.count, None), features)
+            variant = None if self.variants is None else Variant(*self.variants[at])
+            found[at] = locate(self.names[at], FeatureColumn(0, self.count, variant), features)
         return np.array(found, dtype=np.intp)
 
     def _in_frame(self, table: Table, rows: Indices) -> ColumnSource:
@@ -86,13 +84,3 @@ class WideColumns:
         return Matrix(
             np.column_stack([one.to_numpy(float, na_value=np.nan)[rows] for one in columns])
         )
-
-
-def _variant(alleles: NDArray[np.str_]) -> Variant:
-    return Variant(str(alleles[0]), str(alleles[1]), None)
-
-
-def _alleles(features: Features, places: Indices) -> NDArray[np.str_] | None:
-    if features.genotypes is None:
-        return None
-    return np.array(features.genotypes.variants[["allele", "other"]].to_numpy()[places], dtype=str)

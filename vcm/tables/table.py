@@ -22,6 +22,7 @@ from vcm.tables.wide.local_columns import Reader, as_run
 from vcm.tables.wide.people import ID_COLUMNS, match_people
 
 _SMALL_FRAME_CELLS = 4_000_000
+_MOST_ID_COLUMNS = 200
 
 
 class Table:
@@ -80,7 +81,7 @@ class Table:
         self._require_same_index("features", features.index)
 
     def _id_columns(self) -> dict[str, pd.Series]:
-        first = self.names[np.isin(self.dtype_kinds, list("Oiu"))][:20]
+        first = self.names[np.isin(self.dtype_kinds, list("Oiuf"))][:_MOST_ID_COLUMNS]
         found = {
             name: self.raw(name) for name in [*self._extra, *first, *ID_COLUMNS] if name in self
         }

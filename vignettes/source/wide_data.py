@@ -54,11 +54,14 @@ best.predict(people, features="calls.npy")[:3]
 # They must hold the same people in the same order.
 #
 # Names come from the `.bim` file, and each value counts that file's first allele. A repeated id
-# gains its position, and then its alleles. `predict` refuses a file that counts the other allele.
+# gains its position, and then its alleles. `predict` refuses a file in which an id has other
+# alleles, and warns if it has another position.
 #
 # If `data` has a column `IID`, and `FID` where that is needed, people are matched by id. Those
 # without genotypes count as missing, as does a response of -9. **Without `IID`, rows are matched by
-# position**, so `data` must be in the order of the `.fam` file.
+# position**, so `data` must be in the order of the `.fam` file. A column of another name that holds
+# the ids in another order is an error. A trait coded 0, 1 and 2 gets a warning, since PLINK means
+# missing by that 0.
 #
 # A missing call takes its variant's mean, also in `predict`, and the summary counts such calls. A
 # term such as `I(rs10 > 0)` takes its own mean over the three calls, and a factor loses the row.

@@ -1,5 +1,7 @@
 """PLINK files: people by id, missing calls, and variants from file to file."""
 
+import zipfile
+
 import bed_reader
 import numpy as np
 import pandas as pd
@@ -163,3 +165,64 @@ def test_files_must_hold_the_same_people_and_come_once(tmp_path):
         vcm.screen(DOT, PEOPLE, features=paths)
     with pytest.raises(vcm.VCMError, match="twice"):
         vcm.screen(DOT, PEOPLE, features=paths[:1] * 2)
+
+
+NUMBERED = PEOPLE.drop(columns="IID").assign(sample=np.arange(5000, 5300))
+
+
+@pytest.mark.parametrize(
+    "people",
+    [
+        NUMBERED[::-1],
+        NUMBERED[::-1].astype({"sample": float}),
+        NUMBERED[::-1].assign(sample=lambda rows: rows["sample"].map(str).replace("5007", "5oo7")),
+    ],
+)
+def test_ids_under_another_name_are_not_matched_by_position(tmp_path, people):
+    path = bed(tmp_path, iid=NUMBERED["sample"])
+    with pytest.raises(vcm.VCMError, match="'sample' holds the ids .* in another order"):
+        vcm.screen(DOT, people, features=path)
+    assert vcm.select(DOT, people.sort_index(), features=path).selected == ["rs10"]
+
+
+def test_zero_beside_the_codes_of_cases_and_controls(tmp_path):
+    people = PEOPLE.assign(y=np.where(PEOPLE.index < 7, 0, 1 + (PEOPLE.y > 1)))
+    with pytest.warns(vcm.VCMWarning, match='0 in rows 0, 1.*subset="y != 0"'):
+        vcm.fit("y ~ rs10", people, features=bed(tmp_path))
+    assert vcm.fit("y ~ rs10", people, features=bed(tmp_path), subset="y != 0").nobs == 293
+    assert vcm.fit("y ~ rs10", people, features=bed(tmp_path), family="poisson").nobs == 300
+
+
+@pytest.mark.parametrize("verb", [vcm.select, vcm.average])
+def test_an_id_that_means_another_variant_in_the_new_file(tmp_path, verb):
+    verb(DOT, PEOPLE, features=bed(tmp_path)).save(tmp_path / "model.vcm")
+    model = vcm.load(tmp_path / "model.vcm")
+    expected = model.predict(PEOPLE, features=bed(tmp_path, chromosome=["chr1"] * 20))
+    with pytest.raises(vcm.VCMError, match="alleles A/C in the fit, but has A/G"):
+        model.predict(PEOPLE, features=bed(tmp_path, allele_2=["G"] * 20))
+    with pytest.warns(vcm.VCMWarning, match="at 1:1.. in the fit, but is at 2:1.."):
+        assert_allclose(
+            model.predict(PEOPLE, features=bed(tmp_path, chromosome=["2"] * 20)), expected
+        )
+    repeated = {"sid": [f"rs{at}" for at in [*range(20), 10]]}
+    longer = bed(tmp_path, np.column_stack([CALLS, CALLS[:, 3]]), **repeated)
+    assert_allclose(model.predict(PEOPLE, features=longer), expected)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["1\t\trs{at}\t0\t{place}\tA\tC", "1 rs{at}  0 {place} A\t\tC", "1\trs{at}\t{place}\tA\tC"],
+)
+def test_a_bim_file_is_read_as_plink_reads_it(tmp_path, line):
+    path = bed(tmp_path)
+    expected = vcm.screen(DOT, PEOPLE, features=path).tidy()
+    lines = [line.format(at=at, place=100 + at) + "\n" for at in range(20)]
+    path.with_suffix(".bim").write_text("".join(lines))
+    pd.testing.assert_frame_equal(vcm.screen(DOT, PEOPLE, features=path).tidy(), expected)
+
+
+def test_a_long_allele_takes_only_its_own_room(tmp_path):
+    path = bed(tmp_path, allele_2=["C" * 50_000, *["C"] * 19])
+    vcm.average(DOT, PEOPLE, features=path).save(tmp_path / "model.vcm")
+    with zipfile.ZipFile(tmp_path / "model.vcm") as saved:
+        assert sum(member.file_size for member in saved.infolist()) < 300_000

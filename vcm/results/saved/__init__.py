@@ -3,7 +3,7 @@
 storage     `write` and `read`: the way in, and the choice of a reader
 archive     the zip file: plain values as JSON, beside their arrays
 entry       `Entry`: a part of a document, checked as it is read
-schema      format 2, key by key: a model to its document, and back
+schema      formats 2 and 3, key by key: a model to its document, and back
 design_schema, fit_schema, selection_schema, average_schema
             its four parts
 recipe_schema, variable_schema, dependence_schema, family_schema, row_labels

@@ -1,4 +1,4 @@
-"""The part of format 2 for an averaged model. See `schema` for how it may grow."""
+"""The part of a saved model for an averaged model. See `schema` for how it may grow."""
 
 from collections.abc import Sequence
 
@@ -61,7 +61,8 @@ def _write_part(part: AveragedColumns) -> Document:
     return entry | {
         "positions": columns.positions,
         "count": columns.count,
-        "alleles": columns.alleles,
+        # As lists, for in an array every allele would take the room of the longest.
+        "variants": None if columns.variants is None else columns.variants.T.tolist(),
         "fillings": columns.fillings,
     }
 
@@ -83,12 +84,22 @@ def _read_part(entry: Entry, design: Design, axes: int) -> AveragedColumns:
             names,
             entry["positions"].or_none(Entry.indices, width, count),
             count,
-            entry["alleles"].or_none(Entry.array, "U", (width, 2)),
+            _read_variants(entry, width),
             entry["fillings"].or_none(Entry.floats, width),
         )
     else:
         columns = entry["covariates"].indices(width, len(design.recipe.covariates))
     return AveragedColumns(curves, columns, names, entry["one_term"].flag())
+
+
+def _read_variants(entry: Entry, count: int) -> np.ndarray | None:
+    """Format 2 has only the two ``alleles`` of each, in an array."""
+    if entry.get("variants").value is not None:
+        alleles, others, places = entry["variants"].items(3)
+        known = places.value if places.value == [None] * count else places.texts(count)
+        return np.array([alleles.texts(count), others.texts(count), known], dtype=object).T
+    pairs = entry.get("alleles").or_none(Entry.array, "U", (count, 2))
+    return None if pairs is None else np.column_stack([pairs.astype(object), [None] * count])
 
 
 def _write_names(names: Sequence[str]) -> Indices | list[str]:

@@ -1,4 +1,4 @@
-"""The parts of format 2 for random effects and series. See `schema` for how they may grow."""
+"""The parts of a saved model for random effects and series. See `schema` for how they may grow."""
 
 from collections.abc import Sequence
 

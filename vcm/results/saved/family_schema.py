@@ -1,4 +1,4 @@
-"""The parts of format 2 for families and follow-up. See `schema` for how they may grow."""
+"""The parts of a saved model for families and follow-up. See `schema` for how they may grow."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The part of format 2 that says how to read new data. See `schema` for how it may grow."""
+"""The part of a saved model that says how to read new data. See `schema` for how it may grow."""
 
 from collections.abc import Mapping
 

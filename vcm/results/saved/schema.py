@@ -1,5 +1,6 @@
-"""Format 2, key by key. The quoted keys are the format: never rename or drop one.
+"""Formats 2 and 3, key by key. The quoted keys are the format: never rename or drop one.
 
+Format 3 is format 2 with more keys. Its number keeps 0.2.0 from opening a file and ignoring them.
 To store something new, add a key, and read it with ``.get`` and the value that older files mean.
 Read every value through a check of `Entry`. The reference manual describes each part.
 """

@@ -11,6 +11,9 @@ from vcm.tables.cells import cell_text
 from vcm.tables.columns import require_exact_ids
 
 ID_COLUMNS = ("IID", "#IID", "iid", "FID", "#FID", "fid")
+# The share of the ids that a column must hold, to be taken for them. Numbers may do so by chance.
+_MOST_TEXTS = 0.5
+_MOST_NUMBERS = 0.8
 
 
 def match_people(people: pd.DataFrame, columns: Mapping[str, pd.Series]) -> Indices | None:
@@ -24,7 +27,7 @@ def match_people(people: pd.DataFrame, columns: Mapping[str, pd.Series]) -> Indi
         if name in columns
     }
     if "IID" not in keys:
-        _require_same_order(people["IID"], columns)
+        _require_same_order(people, columns)
         return None
     by = ["IID"] if people["IID"].is_unique else ["FID", "IID"]
     known = pd.MultiIndex.from_frame(people[by])
@@ -46,6 +49,10 @@ def match_people(people: pd.DataFrame, columns: Mapping[str, pd.Series]) -> Indi
 
 def _as_ids(column: pd.Series, name: str) -> pd.Series:
     require_exact_ids(column, name)
+    return _as_text(column)
+
+
+def _as_text(column: pd.Series) -> pd.Series:
     cells = column.astype(object).reset_index(drop=True)
     return cells.map(
         lambda x: f"{x:.0f}" if isinstance(x, float) and x.is_integer() else cell_text(x),
@@ -53,13 +60,45 @@ def _as_ids(column: pd.Series, name: str) -> pd.Series:
     )
 
 
-def _require_same_order(ids: pd.Series, columns: Mapping[str, pd.Series]) -> None:
+def _require_same_order(people: pd.DataFrame, columns: Mapping[str, pd.Series]) -> None:
     """Ids under another name must not be matched by position to other people."""
+    known = [_loosely(people[key]) for key in ("IID", "FID") if people[key].is_unique]
+    orders: dict[str, bool] = {}
     for name, column in columns.items():
-        if len(column) == len(ids) and (column.dtype.kind == "O" or "id" in name.lower()):
-            cells = column.map(str).tolist()
-            if cells != ids.tolist() and set(cells) == set(ids):
-                raise VCMError(
-                    f"The column {name!r} holds the ids of the .fam file, in another order. "
-                    "Name it IID, so that people are matched by it."
-                )
+        found = [_is_in_order(column, ids) for ids in known if len(column) == len(ids)]
+        if any(in_order is not None for in_order in found):
+            orders[name] = any(found)
+    # A column that only counts the rows cannot vouch for their order.
+    if any(in_order and not _counts_rows(columns[name]) for name, in_order in orders.items()):
+        return
+    if disordered := [name for name, in_order in orders.items() if not in_order]:
+        raise VCMError(
+            f"The column {disordered[0]!r} holds the ids of the .fam file, in another order. "
+            "Name it IID, so that people are matched by it. If it holds no ids, drop it."
+        )
+
+
+def _is_in_order(column: pd.Series, ids: pd.Series) -> bool | None:
+    """Whether a column has these ids in their order, but for a few cells; None if it has none."""
+    is_numeric = column.dtype.kind in "iuf"
+    if is_numeric and (column.dropna() % 1 != 0).any():
+        return None
+    if column.nunique() < _MOST_TEXTS * len(ids):
+        return None
+    if _counts_rows(column) and column.iloc[0] == 0 and not (ids == "0").any():
+        return None
+    cells = _loosely(_as_text(column))
+    is_known = cells.isin(ids)
+    if cells[is_known].nunique() < (_MOST_NUMBERS if is_numeric else _MOST_TEXTS) * len(ids):
+        return None
+    # One misplaced id is a typing error. Two may be people who have changed places.
+    return bool((is_known & (cells != ids)).sum() < 2)
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" and bool((column.diff().iloc[1:] == 1).all())
+
+
+def _loosely(ids: pd.Series) -> pd.Series:
+    """Without the case and the leading zeros, which a spreadsheet may have changed."""
+    return ids.fillna("").astype(str).str.casefold().str.replace(r"^0+(?=\d)", "", regex=True)

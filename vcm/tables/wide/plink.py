@@ -1,19 +1,25 @@
-"""PLINK's .bed files: their variants, their people, and how those match a table's."""
+"""PLINK's .bed files: their variants and people, and whether a variant is the one fitted."""
 
 import csv
-from collections.abc import Sequence
+import io
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from vcm.errors import VCMError
+from vcm.engine.numerics.arrays import Indices
+from vcm.errors import VCMError, warn
 from vcm.tables.wide.packed_calls import BedFiles
 
 # PLINK's name for the allele that nobody in a file carries.
 _ABSENT_ALLELES = ("0", ".")
+_NUMBERED_CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
 
 
 @dataclass(frozen=True)
@@ -47,17 +53,27 @@ class Genotypes:
         return list(names.tolist())
 
     def variant(self, position: int) -> Variant:
-        row = self.variants.iloc[position]
-        return Variant(row["allele"], row["other"], f"{row['chromosome']}:{row['position']}")
+        return Variant(*self.described([position])[0])
+
+    def described(self, positions: Sequence[int] | Indices) -> NDArray[np.object_]:
+        """The fields of each of these as a `Variant`, in a row."""
+        rows = self.variants.iloc[positions]
+        places = rows["chromosome"] + ":" + rows["position"]
+        return np.column_stack([rows["allele"], rows["other"], places])
+
+    @cached_property
+    def _by_id(self) -> pd.Index:
+        return pd.Index(self.variants["id"])
 
     def find(self, name: str, fitted: Variant | None, by_name: int | None) -> int | None:
         """A fitted variant's position, though its id may be repeated in only one of the files."""
         if by_name is not None:
             return by_name
         identifier, _, suffix = name.rpartition("@") if "@" in name else (name, "", "")
-        place = ":".join(suffix.split(":")[:2]) or (fitted and fitted.place)
-        found = np.flatnonzero(self.variants["id"] == identifier).tolist()
-        found = [at for at in found if self.variant(at).place == place]
+        place = ":".join(suffix.split(":")[:2]) or (fitted.place if fitted else None)
+        found = [at for at in self._by_id.get_indexer_for([identifier]).tolist() if at >= 0]
+        if place is not None:  # older files of averaged models lack it
+            found = [at for at in found if not _is_elsewhere(self.variant(at).place, place)]
         if fitted is not None and (len(found) > 1 or suffix.count(":") > 1):
             found = [at for at in found if _alleles(self.variant(at)) <= _alleles(fitted)]
         return found[0] if len(found) == 1 else None
@@ -70,6 +86,13 @@ def _alleles(variant: Variant) -> set[str | None]:
 def is_flipped(name: str, fitted: Variant, found: Variant) -> bool:
     """Whether a variant without variation now counts its other allele. Other changes are errors."""
     if found.allele == fitted.allele:
+        others = {found.other_allele, fitted.other_allele} - {None, *_ABSENT_ALLELES}
+        if len(others) > 1:
+            raise VCMError(
+                f"{name} had the alleles {fitted.allele}/{fitted.other_allele} in the fit, but has "
+                f"{found.allele}/{found.other_allele} in this file, so it is another variant. Use "
+                "a file with the same variants, on the same strand."
+            )
         return False
     if found.allele in _ABSENT_ALLELES:
         if found.other_allele == fitted.allele:
@@ -84,15 +107,40 @@ def is_flipped(name: str, fitted: Variant, found: Variant) -> bool:
     )
 
 
+def warn_if_moved(variants: Iterable[tuple[str, Variant, Variant]]) -> None:
+    """Given the name of each, and what it was in the fit and is now."""
+    moved = [one for one in variants if _is_elsewhere(one[1].place, one[2].place)]
+    if moved:
+        name, fitted, found = moved[0]
+        others = f", and {len(moved) - 1:,} more have moved" if len(moved) > 1 else ""
+        warn(
+            f"{name} was at {fitted.place} in the fit, but is at {found.place} in this file"
+            f"{others}. Variants are matched by id: check that the ids mean the same in both."
+        )
+
+
+def _is_elsewhere(place: str | None, other: str | None) -> bool:
+    """PLINK writes 0 for a chromosome or a position that is not known."""
+    if place is None or other is None:
+        return False
+    parts = zip(_place_parts(place), _place_parts(other), strict=True)
+    return any(one != another and "0" not in (one, another) for one, another in parts)
+
+
+def _place_parts(place: str) -> tuple[str, str]:
+    chromosome, _, position = place.upper().rpartition(":")
+    chromosome = chromosome.removeprefix("CHR")
+    return _NUMBERED_CHROMOSOMES.get(chromosome, chromosome), position
+
+
 def open_genotypes(paths: Sequence[Path]) -> Genotypes:
     """Their variants in turn. All must have the same people, in the same order."""
     variants, people = [], []
     for path in paths:
         try:
-            names = {0: "chromosome", 1: "id", 3: "position", 4: "allele", 5: "other"}
-            variants.append(_columns(path.with_suffix(".bim"), names))
-            people.append(_columns(path.with_suffix(".fam"), {0: "FID", 1: "IID"}))
-        except (OSError, ValueError, IndexError) as error:
+            variants.append(_read_bim(path.with_suffix(".bim")))
+            people.append(_read_fam(path.with_suffix(".fam")))
+        except (OSError, ValueError, KeyError) as error:
             raise VCMError(f"Cannot read {path} with its .bim and .fam files: {error}") from error
         if not people[-1].equals(people[0]):
             raise VCMError(
@@ -106,8 +154,32 @@ def open_genotypes(paths: Sequence[Path]) -> Genotypes:
     return Genotypes(files, pd.concat(variants, ignore_index=True), people[0])
 
 
-def _columns(path: Path, names: dict[int, str]) -> pd.DataFrame:
+def _read_bim(path: Path) -> pd.DataFrame:
+    """Of six columns; or of five, without the genetic distance."""
+    fields = _fields(path, usual=(5, 6))
+    places = [0, 1, 2, 3, 4] if fields.shape[1] == 5 else [0, 1, 3, 4, 5]
+    names = ["chromosome", "id", "position", "allele", "other"]
+    variants = fields[places].set_axis(names, axis=1) if fields.shape[1] >= 5 else None
+    if variants is None or (is_short := variants["other"] == "").any():
+        line = 1 if variants is None else int(is_short.argmax()) + 1
+        raise ValueError(f"line {line} of {path.name} has too few fields")
+    return variants
+
+
+def _read_fam(path: Path) -> pd.DataFrame:
+    return _fields(path, usual=(6,))[[0, 1]].set_axis(["FID", "IID"], axis=1)
+
+
+def _fields(path: Path, usual: tuple[int, ...]) -> pd.DataFrame:
+    """Split at runs of blanks, as PLINK does; or else at runs of tabs, if ids hold spaces."""
     options = {"header": None, "dtype": object, "na_filter": False, "quoting": csv.QUOTE_NONE}
-    with path.open("rb") as file:  # with tabs between the fields, an id may hold a space
-        sep = "\t" if file.readline().count(b"\t") >= 5 else r"\s+"
-    return pd.read_csv(path, sep=sep, usecols=list(names), **options).rename(columns=names)
+    with suppress(pd.errors.ParserError):
+        fields = pd.read_csv(path, sep=r"\s+", **options)
+        if fields.shape[1] in usual and (fields.iloc[:, -1] != "").all():
+            return fields
+    content = path.read_bytes()
+    if content.partition(b"\n")[0].count(b"\t") < min(usual) - 1:
+        return pd.read_csv(path, sep=r"\s+", **options)
+    between_tabs = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)", b"", content)
+    between_tabs = re.sub(rb" *\t[ \t]*", b"\t", between_tabs)
+    return pd.read_csv(io.BytesIO(between_tabs), sep="\t", **options)
