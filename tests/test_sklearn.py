@@ -103,3 +103,10 @@ def test_a_gap_never_becomes_a_class():
 def test_mistakes_are_named(options, message):
     with pytest.raises(vcm.VCMError, match=message):
         VCMRegressor(**options).fit(X, Y)
+
+
+def test_a_setting_of_the_control_is_a_nested_parameter():
+    model = VCMRegressor().set_params(method="select", control__penalty="mcp")
+    assert model.set_params(control__folds=3).control == vcm.Control(penalty="mcp", folds=3)
+    with pytest.raises(vcm.VCMError, match="A setting of control"):
+        model.set_params(control__penalti="mcp")

@@ -1,6 +1,7 @@
 """scikit-learn estimators. They need vcm's extra [sklearn]."""
 
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -48,6 +49,17 @@ class _Estimator(BaseEstimator):
         self.formula, self.method, self.link, self.control = formula, method, link, control
         self.groups, self.missing, self.extrapolate = groups, missing, extrapolate
         self.seed, self.context = seed, context
+
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. ``control__penalty="mcp"`` changes one setting of the `Control`."""
+        nested = [name for name in params if name.startswith("control__")]
+        settings = {name.removeprefix("control__"): params.pop(name) for name in nested}
+        for name in settings:
+            require_choice("A setting of control", name, tuple(one.name for one in fields(Control)))
+        super().set_params(**params)
+        if settings:
+            self.control = replace(self.control or Control(), **settings)
+        return self
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

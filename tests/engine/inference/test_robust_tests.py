@@ -116,3 +116,15 @@ def test_the_default_lags_follow_andrews():
     link = fit.resid.autocorr()
     lags = int(1.1447 * (3000 * (2 * link / (1 - link**2)) ** 2) ** (1 / 3))
     assert f"HAC, {lags} lags in the order of the rows" in words(fit)
+
+
+@pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
+@pytest.mark.parametrize("family", ["negbin", "poisson", "gaussian"])
+def test_few_clusters_give_a_p_value_and_no_singular_sandwich(family):
+    for seed in range(12):
+        generator = np.random.default_rng(seed)
+        data = pd.DataFrame({"w": generator.random(160), "id": np.arange(160) // 20})
+        data["x"] = generator.standard_normal(160) * (data.id < 3 + seed % 6)
+        data["y"] = generator.negative_binomial(2, 2 / (2 + np.exp(1 + data.x * data.w)))
+        fit = vcm.fit("y ~ vc(x | w)", data, family=family, cov_type="cluster", groups="id")
+        assert fit.tidy().p_value.between(0, 1).all()

@@ -180,7 +180,7 @@ NUMBERED = PEOPLE.drop(columns="IID").assign(sample=np.arange(5000, 5300))
 )
 def test_ids_under_another_name_are_not_matched_by_position(tmp_path, people):
     path = bed(tmp_path, iid=NUMBERED["sample"])
-    with pytest.raises(vcm.VCMError, match="'sample' holds the ids .* in another order"):
+    with pytest.raises(vcm.VCMError, match=r"'sample' holds the ids .* in another order"):
         vcm.screen(DOT, people, features=path)
     assert vcm.select(DOT, people.sort_index(), features=path).selected == ["rs10"]
 
@@ -200,7 +200,7 @@ def test_an_id_that_means_another_variant_in_the_new_file(tmp_path, verb):
     expected = model.predict(PEOPLE, features=bed(tmp_path, chromosome=["chr1"] * 20))
     with pytest.raises(vcm.VCMError, match="alleles A/C in the fit, but has A/G"):
         model.predict(PEOPLE, features=bed(tmp_path, allele_2=["G"] * 20))
-    with pytest.warns(vcm.VCMWarning, match="at 1:1.. in the fit, but is at 2:1.."):
+    with pytest.warns(vcm.VCMWarning, match=r"at 1:1.. in the fit, but is at 2:1.."):
         assert_allclose(
             model.predict(PEOPLE, features=bed(tmp_path, chromosome=["2"] * 20)), expected
         )
@@ -211,7 +211,11 @@ def test_an_id_that_means_another_variant_in_the_new_file(tmp_path, verb):
 
 @pytest.mark.parametrize(
     "line",
-    ["1\t\trs{at}\t0\t{place}\tA\tC", "1 rs{at}  0 {place} A\t\tC", "1\trs{at}\t{place}\tA\tC"],
+    [
+        "1\t\trs{at}\t0\t{place}\tA\tC",
+        "1 rs{at}  0 {place} A\t\tC",
+        "1\trs{at}\t{place}\tA\tC",
+    ],
 )
 def test_a_bim_file_is_read_as_plink_reads_it(tmp_path, line):
     path = bed(tmp_path)

@@ -16,6 +16,8 @@ from vcm.engine.numerics.chunks import Chunk
 _MOST_COMPARED = 200
 # Units that the model fits exactly show no variance. The rest must carry this much of the test.
 _LEAST_SHOWN = 0.9
+# So small a share of the sandwich's largest eigenvalue is rounding error.
+_SINGULAR = 1e-12
 
 
 def _hotelling_tail(statistic: float, size: int, df: float) -> float:
@@ -51,7 +53,8 @@ def small_sample_wald(fit: LeastSquares, directions: Array, size: int, by_cluste
         weights, overlaps = np.append(weights, traces), np.concatenate([overlaps, overlap])
         heaviest = np.argsort(-weights)[:_MOST_COMPARED]
         weights, overlaps = weights[heaviest], overlaps[heaviest]
-    if np.linalg.eigvalsh(expected)[0] < _LEAST_SHOWN or np.linalg.eigvalsh(sandwich)[0] <= 0:
+    spreads = np.linalg.eigvalsh(sandwich)
+    if np.linalg.eigvalsh(expected)[0] < _LEAST_SHOWN or spreads[0] <= _SINGULAR * spreads[-1]:
         return 1.0
     flat = overlaps.transpose(0, 2, 1).reshape(-1, fit.rank)
     between = (flat @ flat.T).reshape(len(overlaps), size, len(overlaps), size)

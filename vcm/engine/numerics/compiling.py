@@ -5,6 +5,8 @@ compiled loop has a NumPy twin, which small jobs use, and against which it is te
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -19,7 +21,16 @@ _SECONDS_A_CELL = 1.5e-8
 
 def repays_compiling(seconds: float) -> bool:
     """Whether to use compiled loops for work that would take NumPy about so long."""
-    return seconds >= _WORTH_LOADING
+    return seconds >= _WORTH_LOADING and _can_compile()
+
+
+@cache
+def _can_compile() -> bool:
+    try:
+        import numba
+    except ImportError:  # as when NumPy is newer than numba knows
+        return False
+    return not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def repays_a_pass(cells: int) -> bool:
@@ -34,9 +45,34 @@ def compiled(function: Function) -> Function:
     # Sums may be reordered, but NaN and infinity must survive.
     options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # a read-only install, with no cache of the user's either
         return cast(Function, numba.njit(**options)(function))
+    if hasattr(dispatcher, "_cache"):
+        dispatcher._cache = _OptionalCache(dispatcher._cache)
+    return cast(Function, dispatcher)
+
+
+class _OptionalCache:
+    """numba's cache of a function. If its files are damaged or cannot be written, we compile."""
+
+    def __init__(self, on_disk: Any) -> None:
+        self._on_disk = on_disk
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._on_disk, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._on_disk.load_overload(*arguments)
+        except Exception:  # unpickling can raise almost anything
+            with suppress(OSError):
+                self._on_disk.flush()  # so that what is compiled now can be saved
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._on_disk.save_overload(*arguments)
 
 
 def as_compiled_type(values: NDArray[Any]) -> NDArray[Any]:
