@@ -16,10 +16,22 @@ FRESH = 1e-5
 pytestmark = pytest.mark.filterwarnings("ignore:Error in function boost:RuntimeWarning")
 
 
+ESTIMATES = ("fitted", "resid", "predictions", "links", "edf", "llf", "deviance", "family_params")
+
+
+def results_have_new_errors(results):
+    """Those of a mixed model now allow for the doubt about its variances, as glmer's do."""
+    is_mixed = isinstance(results, vcm.FitResults) and bool(results.random_effects)
+    return is_mixed and results.family in ("binomial", "poisson", "negbin")
+
+
 @pytest.mark.parametrize("name", [name for name in cases_2.VERBS if name not in cases_2.CORRECTED])
 def test_a_fresh_call_gives_what_it_gave(name):
     results, warned = cases_2.run(name)
-    assert_holds(cases_2.observed(name, results), MASTERS[name]["fresh"], FRESH)
+    recorded = MASTERS[name]["fresh"]
+    if results_have_new_errors(results):
+        recorded = {key: recorded[key] for key in ESTIMATES}
+    assert_holds(cases_2.observed(name, results), recorded, FRESH)
     assert warned == MASTERS[name]["warnings"]
 
 

@@ -106,6 +106,16 @@ for (row in new) {
   for (part in c("surv", "std.err", "lower", "upper")) keep("survfit", part, curve[[part]])
 }
 
+ordinary <- list(
+  cox_crossed = coxph(Surv(time, event) ~ z + x * strata(g), d, control = exact),
+  cox_within = coxph(Surv(time, event, type = "right") ~ z + x:strata(g), d, control = exact),
+  power_link = glm(cost ~ z + x, Gamma(power(0.25)), d, control = glm.control(1e-13, 100))
+)
+for (name in names(ordinary)) {
+  keep(name, "params", coef(ordinary[[name]]))
+  keep(name, "bse", sqrt(diag(vcov(ordinary[[name]]))))
+}
+
 mixed <- list(
   glmer_binomial = glmer(relapse ~ z + x + (1 | id), d, binomial, control = glmerControl(tolPwrss = 1e-11)),
   glmer_poisson = glmer(seizures ~ z + x + (1 + z | id), d, poisson, control = glmerControl(tolPwrss = 1e-11))
@@ -113,7 +123,7 @@ mixed <- list(
 for (name in names(mixed)) {
   fit <- mixed[[name]]
   keep(name, "params", fixef(fit))
-  keep(name, "bse", sqrt(diag(as.matrix(suppressWarnings(vcov(fit, use.hessian = FALSE))))))
+  keep(name, "bse", sqrt(diag(as.matrix(vcov(fit)))))
   keep(name, "llf", logLik(fit))
   keep(name, "sd", attr(VarCorr(fit)$id, "stddev"))
   keep(name, "fittedvalues", head(fitted(fit), 5))

@@ -99,7 +99,7 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     fixed = problem.columns @ (problem.structure.design @ (smoother.influence @ fit.effects))
     residual = working.target - fixed
     standardised = whitener.predicted(residual[:, None])[:, 0]
-    reached = regression.inputs.offset + fixed + _loadings(regression, whitener) @ standardised
+    reached = regression.inputs.offset + fixed + loadings_of(regression, whitener) @ standardised
     return replace(
         last,
         plain=replace(fit, working=replace(fit.working, whitener=whitener)),
@@ -113,7 +113,7 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     )
 
 
-def _loadings(regression: Regression, whitener: Whitener) -> Any:
+def loadings_of(regression: Regression, whitener: Whitener) -> Any:
     codes = [term.codes for term in regression.dependence.random_terms]
     return whitener.loadings(regression.inputs.covariates, codes)
 
@@ -129,7 +129,12 @@ def _shift(
     growth = np.sqrt(working.mean_weight / earlier.mean_weight)
     factors = tuple(growth * factor for factor in earlier.whitener.variances.factors)
     whitener = Whitener(regression, working.roots, Variances(factors))
-    variances = posterior_variances(whitener, _loadings(regression, whitener)) * working.variance
+    variances = posterior_variances(whitener, loadings_of(regression, whitener)) * working.variance
+    return -variances * weight_slopes(regression, family, predictor) / (2 * working.weights)
+
+
+def weight_slopes(regression: Regression, family: Family, predictor: Array) -> Array:
+    """Of each row's working weight, in its predictor."""
     nudge = 1e-5 * (1.0 if family.link.has_asymptote else np.abs(predictor) + 1e-100)
     above, below = (
         family.score_and_information(
@@ -137,7 +142,7 @@ def _shift(
         )[1]
         for sign in (1, -1)
     )
-    return np.asarray(-variances * (above - below) / (4 * nudge * working.weights))
+    return np.asarray((above - below) / (2 * nudge))
 
 
 def _freedom_used(solution: LikelihoodSolution) -> float:
@@ -145,6 +150,6 @@ def _freedom_used(solution: LikelihoodSolution) -> float:
     working = solution.plain.working
     assert working.whitener is not None
     variances = posterior_variances(
-        working.whitener, _loadings(solution.regression, working.whitener)
+        working.whitener, loadings_of(solution.regression, working.whitener)
     )
     return float(variances @ working.roots**2 + (solution.edf.sum() if solution.smooth else 0.0))

@@ -1,6 +1,5 @@
 """Choose the variances of random effects, and the autocorrelation, by restricted likelihood."""
 
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from vcm.engine.model.dependence import Variances
 from vcm.engine.model.regression import Regression
 from vcm.engine.model.whitening import Whitener
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.differences import hessian_of
 from vcm.engine.numerics.linalg import gram_root, project_out, upper_factor
 
 _MOST_ROUNDS = 30
@@ -101,15 +101,7 @@ class VarianceProblem:
 
     def hessian(self, vector: Array) -> Array:
         """Of the unpenalised criterion, by central differences."""
-        steps, hessian = _STEP * np.eye(len(vector)), np.zeros((len(vector), len(vector)))
-        for first, second in itertools.combinations_with_replacement(range(len(vector)), 2):
-            corners = [
-                a * b * self.criterion(vector + a * steps[first] + b * steps[second])
-                for a in (1, -1)
-                for b in (1, -1)
-            ]
-            hessian[first, second] = hessian[second, first] = sum(corners) / (2 * _STEP) ** 2
-        return hessian
+        return hessian_of(self.criterion, vector, _STEP)
 
 
 @dataclass(frozen=True, eq=False)

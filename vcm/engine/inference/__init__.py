@@ -9,6 +9,7 @@ covariance       assembles the covariances, from the next three
 sandwich         robust, cluster and HAC covariances
 serial_bias      what a HAC covariance leaves out; both sum over `lag_windows`
 smoothing_error  the bias and uncertainty of smoothing
+marginal_information  what doubt about a mixed model's variances adds
 term_tests       the two tests of each term, from the next four
 hypotheses       what is tested
 f_tests          F tests, and their robust forms

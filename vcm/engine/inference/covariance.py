@@ -28,7 +28,7 @@ def estimates_of(solution: Solution, adequacy: Adequacy, errors: ErrorModel) -> 
     if plain.working.variance is not None:
         variance, df = plain.working.variance, np.inf
     if errors.cov_type == "nonrobust":
-        meat = variance * np.eye(plain.rank)
+        meat = variance * (np.eye(plain.rank) if errors.inflation is None else errors.inflation)
     elif solution.regression.follow_up is not None:
         meat = cox_effect_covariance(solution, errors) + variance * _separated(solution)
     else:

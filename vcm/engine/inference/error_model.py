@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.marginal_information import effect_inflation
 from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, reciprocal
@@ -65,18 +67,24 @@ class Satterthwaite:
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
-    """`maxlags` and `serial_bias` are for HAC; `satterthwaite` is for estimated variances."""
+    """`maxlags` and `serial_bias` are for HAC; `satterthwaite` is for estimated variances.
+
+    `inflation` multiplies the model's own covariance of the effects; see `effect_inflation`.
+    """
 
     cov_type: str
     maxlags: int = 0
     satterthwaite: Satterthwaite | None = None
     serial_bias: SerialBias | None = None
+    inflation: Array | None = None
 
     @classmethod
     def of(cls, solution: Solution, cov_type: str, maxlags: int | None) -> "ErrorModel":
+        if cov_type == "nonrobust":
+            small = Satterthwaite.of(solution)
+            return cls(cov_type, satterthwaite=small, inflation=_inflation(solution))
         if cov_type != "HAC":
-            small = Satterthwaite.of(solution) if cov_type == "nonrobust" else None
-            return cls(cov_type, satterthwaite=small)
+            return cls(cov_type)
         lags = _plug_in_lags(solution) if maxlags is None else maxlags
         if lags >= (rows := solution.plain.working.sample.size):
             raise VCMError(f"maxlags must be less than the number of rows, {rows:,}.")
@@ -86,6 +94,19 @@ class ErrorModel:
     def units(self, sample: Sample) -> float:
         """How many independent pieces a robust covariance rests on."""
         return sample.units if self.cov_type == "cluster" else sample.size / (self.maxlags + 1)
+
+
+def _inflation(solution: Solution) -> Array | None:
+    """For the likelihoods of counts, as in glmer, and only at a finite maximum."""
+    if not isinstance(solution, LikelihoodSolution) or solution.separation is not None:
+        return None
+    if (
+        solution.variances is None
+        or not solution.family.weights_are_counts
+        or not solution.plain.rank
+    ):
+        return None
+    return effect_inflation(solution) if solution.settled else None
 
 
 def _plug_in_lags(solution: Solution) -> int:

@@ -62,7 +62,11 @@ def run_tests(
 def _classical(fit: LeastSquares, hypothesis: Hypothesis, errors: ErrorModel) -> Test:
     sizes, directions = np.array(hypothesis.sizes), hypothesis.directions
     variance = fit.working.variance or fit.rss / fit.df_resid
-    statistics = np.cumsum((fit.effects @ directions) ** 2)[sizes - 1] / sizes / variance
+    effects = fit.effects @ directions
+    if errors.inflation is not None:
+        root = np.linalg.cholesky(directions.T @ errors.inflation @ directions)
+        effects = np.linalg.solve(root, effects)
+    statistics = np.cumsum(effects**2)[sizes - 1] / sizes / variance
     small, df = errors.satterthwaite, fit.df_resid if fit.working.variance is None else np.inf
     dfs = [df if small is None else small.df(directions[:, :size]) for size in sizes]
     tails = list(map(f_tail, statistics, sizes, dfs))

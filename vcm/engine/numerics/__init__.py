@@ -8,5 +8,6 @@ ranges   sums over ranges of places
 roots    the maximum of a function of one number
 compiling  when to use compiled loops
 lanes    vectors for them
+differences  derivatives by central differences
 mixing   Anderson's acceleration
 """

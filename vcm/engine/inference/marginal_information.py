@@ -1,0 +1,99 @@
+"""What a mixed model's data say of its coefficients, when the variances are in doubt too.
+
+Outside the normal model, larger variances go with larger coefficients. So the covariance comes from
+the curvature of Laplace's approximation in both, as in lme4's ``glmer``.
+"""
+
+import numpy as np
+
+from vcm.engine.fitting.laplace import loadings_of, weight_slopes
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.model.dependence import Variances
+from vcm.engine.model.whitening import Whitener, posterior_variances
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.differences import hessian_of, jacobian_of
+
+_STEP = 1e-3
+_MOST_NEWTON_STEPS = 30
+_MODE_TOLERANCE = 1e-8
+# Differences in each effect take a pass over the rows. Past this many cells they are left out.
+_MOST_CELLS = 2_000_000
+# A smoothed fit is no maximum of this likelihood, so its curvature is trusted only so far.
+_LEAST_INFORMATION = 0.1
+_MOST_INFORMATION = 1.5
+# A variance at zero has no curvature to speak of, and no bearing on the coefficients.
+_FLAT = 1e-2
+
+
+def effect_inflation(solution: LikelihoodSolution) -> Array:
+    """The covariance of the effects, as a multiple of what it would be with known variances.
+
+    With H the Hessian of -log likelihood in the effects e and the variances' parameters v, it is
+    ``(H_ee - H_ev H_vv^-1 H_ve)^-1``.
+    """
+    assert solution.variances is not None
+    laplace = _Laplace(solution)
+    vector = solution.variances.vector
+    origin = np.zeros(solution.plain.rank)
+    information = np.eye(len(origin))
+    if laplace.columns.size <= _MOST_CELLS:
+        information = jacobian_of(lambda moved: laplace.gradient(moved, vector), origin, _STEP)
+    crossed = jacobian_of(lambda other: laplace.gradient(origin, other), vector, _STEP)
+    curvatures, directions = np.linalg.eigh(hessian_of(laplace.value, vector, _STEP))
+    is_curved = curvatures > _FLAT
+    lost = crossed @ directions[:, is_curved] / np.sqrt(curvatures[is_curved])
+    values, vectors = np.linalg.eigh((information + information.T) / 2 - lost @ lost.T)
+    return np.asarray(vectors / values.clip(_LEAST_INFORMATION, _MOST_INFORMATION) @ vectors.T)
+
+
+class _Laplace:
+    """``deviance / 2 + |u|^2 / 2 + log det(I + A'WA) / 2``, at the best random effects u.
+
+    Its arguments are a move of the effects, in standard errors, and the variances' parameters.
+    """
+
+    def __init__(self, solution: LikelihoodSolution) -> None:
+        assert solution.variances is not None
+        problem = solution.problem
+        self._regression = solution.regression
+        self._family = solution.family
+        self._products = solution.variances.problem.products
+        self._unit = np.sqrt(solution.plain.working.mean_weight)
+        self._fixed = self._regression.inputs.offset + problem.columns @ solution.point
+        self._random = solution.row_predictor - self._fixed
+        to_point = problem.structure.design @ solution.plain.orthonormaliser
+        self.columns = problem.columns @ to_point / self._unit
+
+    def value(self, vector: Array) -> float:
+        predictor, standardised, whitener = self._mode(self._fixed, vector)
+        deviance = self._family.deviance(self._regression, predictor)
+        return float(deviance + standardised @ standardised + whitener.log_determinant) / 2
+
+    def gradient(self, move: Array, vector: Array) -> Array:
+        """In the effects, allowing that the random effects and the weights move with them."""
+        predictor, _, whitener = self._mode(self._fixed + self.columns @ move, vector)
+        score, weights = self._score_and_weights(predictor)
+        loadings = loadings_of(self._regression, whitener)
+        slopes = weight_slopes(self._regression, self._family, predictor)
+        of_determinant = posterior_variances(whitener, loadings) * slopes / 2
+        absorbed = weights * (loadings @ whitener.solve(loadings.T @ of_determinant))
+        return np.asarray((of_determinant - absorbed - score) @ self.columns)
+
+    def _mode(self, fixed: Array, vector: Array) -> tuple[Array, Array, Whitener]:
+        factors = tuple(one / self._unit for one in self._products.variances(vector).factors)
+        random = self._random
+        for _ in range(_MOST_NEWTON_STEPS):
+            score, weights = self._score_and_weights(fixed + random)
+            whitener = Whitener(self._regression, np.sqrt(weights), Variances(factors))
+            standardised = whitener.predicted((random + score / weights)[:, None])[:, 0]
+            before = random
+            random = loadings_of(self._regression, whitener) @ standardised
+            if np.abs(random - before).max() < _MODE_TOLERANCE:
+                break
+        return fixed + random, standardised, whitener
+
+    def _score_and_weights(self, predictor: Array) -> tuple[Array, Array]:
+        regression = self._regression
+        return self._family.score_and_information(
+            regression.response, predictor, regression.sample.prior_weights
+        )
