@@ -150,7 +150,7 @@ def test_where_r_or_the_user_may_mean_otherwise_there_is_a_warning(formula, mess
         ("y ~ stats::lag(x)", "does not shift"),
         ("y ~ cut(t, 3)", "as.numeric"),
         ("y ~ s(w, x)", "one exposure"),
-        ("y ~ s(w, fx=TRUE)", "no option 'fx'"),
+        ("y ~ s(w, sp=1)", "no option 'sp'"),
         ("y ~ s(w, bs='ad')", "takes bs="),
         ("y ~ x:s(w)", "cannot be nested"),
     ],

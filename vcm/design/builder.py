@@ -125,7 +125,13 @@ def _coded_terms(
     if along_time is not None:
         intercepts = [one for one in intercepts if one.axis not in (None, *along_time)]
     has_level = spanned or model.constant.intercept or along_time is not None
-    constants = _encoded(frame, constant, None, has_level)
+    # Each stratum's baseline hazard stands in for the terms in the strata alone.
+    in_baseline = [(one,) for one in model.crossed_strata if (one,) not in constant]
+    constants = [
+        one
+        for one in _encoded(frame, in_baseline + constant, None, has_level)
+        if not set(one.term) <= set(model.crossed_strata)
+    ]
     _note_where_r_differs(frame, constant, has_level)
     return intercepts + constants + varying
 

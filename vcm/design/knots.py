@@ -20,6 +20,7 @@ from vcm.tables.dates import from_days, to_days
 from vcm.tables.turns import one_thread_at_a_time
 
 _DEFAULT_DF = 7
+_MGCV_DF = 10
 # In days. The year is the calendar's mean, so a date keeps its place to within a day or two.
 _PERIODS = {"year": 365.2425, "week": 7.0, "day": 1.0}
 
@@ -32,22 +33,33 @@ class BasisOptions:
     degree: int = 3
     knots: str | tuple[float | str, ...] = "quantile"
     period: float | str | None = None
+    is_penalised: bool = True
     is_default_df: bool = field(default=True, compare=False)
     has_knots: bool = field(default=False, compare=False)
 
     @property
     def may_grow(self) -> bool:
-        return self.is_default_df and not self.has_knots
+        return self.is_default_df and not self.has_knots and self.is_penalised
 
     def with_default_df(self, df: int) -> "BasisOptions":
         return replace(self, df=max(df, self.degree + 1)) if self.is_default_df else self
 
     @classmethod
+    def of_smooth(cls, k: Any = -1, period: Any = None, fx: Any = False) -> "BasisOptions":
+        """From mgcv's options. A basis of three is a parabola, and -1 leaves the size open."""
+        if not isinstance(k, Real):
+            require_count("k", k, 2)
+        if k == -1:
+            return cls.of(_MGCV_DF if fx is True else None, period=period, fx=fx)
+        return cls.of(k, int(k) - 1 if k in (2, 3) else 3, period=period, fx=fx)
+
+    @classmethod
     def of(
-        cls, df: Any = None, degree: Any = 3, knots: Any = None, period: Any = None
+        cls, df: Any = None, degree: Any = 3, knots: Any = None, period: Any = None, fx: Any = False
     ) -> "BasisOptions":
         has_knots, knots = knots is not None, "quantile" if knots is None else knots
         period = _period(period)
+        require_choice("fx", fx, (True, False))
         df, degree = (
             int(v) if isinstance(v, float) and v.is_integer() else v for v in (df, degree)
         )
@@ -67,7 +79,13 @@ class BasisOptions:
         require_count(f"With degree={degree}, df", size, degree + 1)
         limits.require_within(size, limits.BASIS_SIZE, "Basis functions", "Use a smaller df.")
         return cls(
-            int(size), int(degree), knots, period, df is None and isinstance(knots, str), has_knots
+            int(size),
+            int(degree),
+            knots,
+            period,
+            not fx,
+            df is None and isinstance(knots, str),
+            has_knots,
         )
 
     def written(self) -> str:
@@ -82,6 +100,8 @@ class BasisOptions:
             words.append(f", knots={list(self.knots) if listed else self.knots!r}")
         if self.period is not None:
             words.append(f", period={self.period!r}")
+        if not self.is_penalised:
+            words.append(", fx=True")
         return "".join(words)
 
 

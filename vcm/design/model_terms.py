@@ -78,12 +78,14 @@ class ModelTerms:
     """What a formula asks of one table, as R's ``terms()``. `parts` has one entry per ``vc()``.
 
     `outcomes` holds the response's variables by role: "value" alone, or those of `response_parts`.
+    `crossed_strata` are the ``strata()`` that stand in products.
     """
 
     text: str
     response: Variable
     outcomes: dict[str, Variable]
     strata: list[Variable]
+    crossed_strata: list[Variable]
     constant: TermSum
     offsets: list[Variable]
     parts: list[Varying]
@@ -201,7 +203,7 @@ class _Resolver:
         for term in (term for found in (constant, *varying) for term in found.terms):
             if term == (response,):
                 raise VCMError(f"The response {response.label} cannot also be a term.")
-        options = [self._options(part.options) for part in calls]
+        options = [self._options(part) for part in calls]
         parts = [
             Varying(self._terms(found, constant.removed, option.df), exposure, option)
             for found, exposure, option in zip(varying, exposures, options, strict=True)
@@ -213,7 +215,8 @@ class _Resolver:
             text,
             response,
             outcomes,
-            strata,
+            list(dict.fromkeys(strata)),
+            list(dict.fromkeys(Variable.of(text, nodes) for nodes in formula.crossed)),
             constants,
             offsets,
             parts,
@@ -283,9 +286,9 @@ class _Resolver:
                 raise self.table.no_such_column(variable.name)
             yield from self.expressions[variable].columns
 
-    def _options(self, written: dict[str, str]) -> BasisOptions:
+    def _options(self, term: VaryingTerm) -> BasisOptions:
         values, nothing = {}, Table({}, None)
-        for name, code in written.items():
+        for name, code in term.options.items():
             environment = Environment(trusted=True)
             try:
                 expression = bind(code, nothing, self.context, environment.objects)
@@ -295,7 +298,7 @@ class _Resolver:
                     '"uniform" in quotes, or the name of a variable that holds one.'
                 ) from error
             values[name] = evaluate(expression, Scope({}, environment), []).value
-        return BasisOptions.of(**values)
+        return BasisOptions.of_smooth(**values) if term.is_smooth else BasisOptions.of(**values)
 
     def _terms(self, found: TermSet, removed_outside: list[Term], df: int) -> TermSum:
         if not found.dot:

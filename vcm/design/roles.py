@@ -26,7 +26,9 @@ def axes_of(frame: ModelFrame, follow_up: FollowUp | None) -> tuple[Axis, ...]:
         if follow_up is not None and is_time:
             values = values[follow_up.is_event]
         basis = place_basis(values, kind, exposure.label, options, frame.note)
-        axes.append(Axis(number, replace(basis, by_rank=is_time)))
+        axes.append(
+            Axis(number, replace(basis, by_rank=is_time), is_penalised=options.is_penalised)
+        )
     return tuple(axes)
 
 

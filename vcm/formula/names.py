@@ -107,7 +107,7 @@ def _labels_in_call(call: Call, wanted: bool, constants: Mapping[str, Any]) -> S
     if name == "as.Date":  # with a format, the text is the user's to explain
         return arguments[:1] if len(arguments) > 1 and "origin" not in call.keywords else ()
     if name in TAKE_LABELS:
-        return arguments if name == "interaction" else arguments[:1]
+        return arguments if name in ("interaction", "strata") else arguments[:1]
     if name in ("ifelse", "np.where"):
         return arguments[1:] if wanted or has_text else ()
     if name in PASS_THROUGH:

@@ -1,6 +1,6 @@
 """The first stage of parsing: the response, the ordinary summands, and the special terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -16,13 +16,17 @@ Special = TypeVar("Special")
 
 @dataclass(frozen=True)
 class Formula:
-    """A formula in pieces, with no name looked up yet."""
+    """A formula in pieces, with no name looked up yet.
+
+    `crossed` holds the special terms that stand in products, such as ``x * strata(g)``.
+    """
 
     text: str
     response: Nodes
     response_parts: dict[str, Nodes]
     constant: list[Summand]
     specials: list[object]
+    crossed: list[Nodes]
 
     def terms_of(self, record: type[Special]) -> list[Special]:
         """The special terms of one kind, as they were written."""
@@ -49,12 +53,15 @@ def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
         if node.is_operator("+", "|", ",", "."):
             message = "There must be one response. To add columns up, write I(a + b)."
             raise error_at(text, node.start, message)
-    constant, specials = [], []
+    constant, specials, crossed = [], [], []
     for summand in summands(text, right):
         nodes = summand.nodes
         kind = next((k for k in kinds if len(nodes) == k.length and k.matches(nodes)), None)
         if kind is None:
-            _refuse_special(text, kinds, nodes)
+            factors = list(_crossed_terms(kinds, nodes)) if summand.added else []
+            _refuse_special(text, kinds, nodes, allowed=[own for _, own in factors])
+            specials += [its_kind.read(text, own[-1].children) for its_kind, own in factors]
+            crossed += [own for _, own in factors]
             constant.append(summand)
             continue
         if not summand.added or not nodes[-1].children:
@@ -62,10 +69,25 @@ def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
             raise error_at(text, nodes[0].start, f"{kind.name} {problem}.")
         _refuse_special(text, kinds, nodes[-1].children)
         specials.append(kind.read(text, nodes[-1].children))
-    return Formula(text, response, response_parts(text, response, own), constant, specials)
+    return Formula(text, response, response_parts(text, response, own), constant, specials, crossed)
 
 
-def _refuse_special(text: str, kinds: list[TermKind], nodes: Nodes) -> None:
+def _crossed_terms(kinds: list[TermKind], nodes: Nodes) -> Iterator[tuple[TermKind, Nodes]]:
+    """Those among the factors of a product, but not among the arguments of a function."""
+    for end, node in enumerate(nodes, start=1):
+        if node.kind != "(" or not node.children:
+            continue
+        if end == 1 or nodes[end - 2].kind == "operator":
+            yield from _crossed_terms(kinds, node.children)
+        for kind in kinds:
+            own = nodes[max(end - kind.length, 0) : end]
+            if kind.may_be_crossed and kind.matches(own):
+                yield kind, own
+
+
+def _refuse_special(
+    text: str, kinds: list[TermKind], nodes: Nodes, allowed: Sequence[Nodes] = ()
+) -> None:
     for level in walk(nodes):
         for end in (at + 1 for at, node in enumerate(level) if node.kind == "("):
             for kind in kinds:
@@ -73,6 +95,7 @@ def _refuse_special(text: str, kinds: list[TermKind], nodes: Nodes) -> None:
                     not kind.is_ordinary_inside
                     and end >= kind.length
                     and kind.matches(level[end - kind.length : end])
+                    and not any(own[-1] is level[end - 1] for own in allowed)
                 ):
                     raise error_at(
                         text,

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from vcm.formula.lexer import Nodes, error_at, is_call, keyword_argument, split
+from vcm.formula.lexer import Nodes, error_at, is_call, keyword_argument, spelling, split
 
 _SURV_ARGUMENTS = ("time", "time2", "event")
+_ROLES = {"right": ("stop", "event"), "counting": ("start", "stop", "event")}
 _SURV_USAGE = "Write Surv(time, event), or Surv(start, stop, event)"
 
 
@@ -24,6 +25,8 @@ def response_parts(text: str, nodes: Nodes, own: Callable[[str], bool]) -> dict[
 
 def _survival_parts(text: str, nodes: Nodes) -> dict[str, Nodes]:
     arguments = [keyword_argument(piece) for piece in split(nodes[1].children, ",")]
+    types = [spelling(text, piece)[1:-1] for name, piece in arguments if name == "type"]
+    arguments = [(name, piece) for name, piece in arguments if name != "type"]
     named = {name: piece for name, piece in arguments if name is not None}
     if unknown := named.keys() - set(_SURV_ARGUMENTS):
         message = (
@@ -38,10 +41,11 @@ def _survival_parts(text: str, nodes: Nodes) -> dict[str, Nodes]:
     if len(given) != len(arguments) or "time" not in given or not all(given.values()):
         raise error_at(text, nodes[0].start, f"{_SURV_USAGE}.")
     pieces = [given[name] for name in _SURV_ARGUMENTS if name in given]
-    return dict(
-        zip(
-            ("start", "stop", "event") if len(pieces) == 3 else ("stop", "event"),
-            pieces,
-            strict=False,
+    kind = "counting" if len(pieces) == 3 else "right"
+    if types not in ([], [kind]):
+        message = (
+            "Only right censoring and late entry are modelled. Write "
+            'Surv(time, event, type="right"), or Surv(start, stop, event, type="counting").'
         )
-    )
+        raise error_at(text, nodes[0].start, message)
+    return dict(zip(_ROLES[kind], pieces, strict=False))

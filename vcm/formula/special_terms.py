@@ -4,7 +4,7 @@ A new kind is one entry in `TERM_KINDS`: how to know it, and a function that rea
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from vcm.formula.lexer import Nodes, error_at, is_call, split
@@ -53,6 +53,8 @@ class TermKind:
         A function of the user's with this name takes its place.
     is_ordinary_inside : bool
         Whether the same nodes mean something else within an expression, as ``(a | b)`` does.
+    may_be_crossed : bool
+        Whether it may also be a factor of a product, which then implies the term itself.
     """
 
     name: str
@@ -61,6 +63,7 @@ class TermKind:
     read: Callable[[str, Nodes], object]
     yields_to: str | None = None
     is_ordinary_inside: bool = False
+    may_be_crossed: bool = False
 
     @classmethod
     def call(
@@ -81,5 +84,5 @@ TERM_KINDS = [
     TermKind.call("s", read_smooth, yields=True),
     TermKind("A random effect", 1, is_random, read_random, is_ordinary_inside=True),
     TermKind.call("offset", lambda _, nodes: OffsetTerm(nodes)),
-    TermKind.call("strata", _read_strata, yields=True),
+    replace(TermKind.call("strata", _read_strata, yields=True), may_be_crossed=True),
 ]

@@ -8,8 +8,8 @@ from vcm.formula.lexer import Node, Nodes, canonical, error_at, spelling, split
 from vcm.formula.random_terms import RandomEffects, grouping_name
 from vcm.formula.sums import Summand, summands
 
-OPTIONS = ("df", "degree", "knots", "period")
-_SMOOTH_OPTIONS = ("by", "k", "bs", "period")
+OPTIONS = ("df", "degree", "knots", "period", "fx")
+_SMOOTH_OPTIONS = ("by", "k", "bs", "period", "fx")
 # mgcv's bases for one open curve. They differ little, and ours stands in for each.
 _OPEN_BASES = ("tp", "ts", "cr", "cs", "ps", "bs")
 _CYCLIC_BASES = ("cc", "cp")
@@ -73,7 +73,7 @@ def read_smooth(text: str, nodes: Nodes) -> VaryingTerm | RandomEffects:
     _require_one(text, given.get("by", ()), "by= takes one variable. Wrap arithmetic in I().")
     inside = [Summand(True, given["by"])] if "by" in given else []
     level = Summand(True, [Node("number", "0" if inside else "1", nodes[0].start, nodes[0].start)])
-    options = {"df": spelling(text, given["k"])} if "k" in given else {}
+    options = {name: spelling(text, given[name]) for name in given if name in ("k", "fx")}
     if "period" in given or basis in _CYCLIC_BASES:  # mgcv joins the ends of the data's range
         options["period"] = spelling(text, given["period"]) if "period" in given else '"range"'
     return VaryingTerm([level, *inside], exposure, options, is_smooth=True)

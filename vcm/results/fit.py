@@ -257,9 +257,10 @@ class FitResults(FitAttributes):
         """
         design, fit = self._design, self._fit
         bases = description.basis_in_words(design)
-        method = "smoothed by REML" if fit.smooth else "by least squares"
-        if fit.reweighting is not None and not fit.smooth:
-            method = "by maximum likelihood"
+        penalised = [fit.smooth and axis.is_penalised for axis in design.regression.axes]
+        method = "by least squares" if fit.reweighting is None else "by maximum likelihood"
+        if any(penalised):
+            method = "smoothed by REML" + ("" if all(penalised) else " unless fx=True")
         facts = [
             ("Formula", description.formula_in_words(self.formula)),
             ("Rows", description.rows_in_words(design.rows, design.regression.sample)),

@@ -157,7 +157,7 @@ def _through_the_link(
 ) -> tuple[Array, Array, Array]:
     """The mean's standard error, and the interval of the predictor mapped to the mean."""
     ends = predictor + np.outer([-multiplier, multiplier], errors)
-    if family.link.name in ("sqrt", "inverse", "1/mu^2"):  # which turn back at zero
+    if family.link.power not in (None, 1):  # which turn back at zero
         ends = np.where(ends * predictor > 0, ends, 1e-300 * np.sign(predictor))
     with np.errstate(all="ignore"):
         lower, upper = np.sort(family.mean(ends), axis=0)

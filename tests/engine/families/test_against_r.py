@@ -119,3 +119,44 @@ def test_glmer(family, formula):
     for quantity in ("params", "bse", "llf", "fittedvalues"):
         assert_equals_r(getattr(fit, quantity), f"glmer_{family}", quantity, 1e-3)
     assert_equals_r(fit.variance_components.sd, f"glmer_{family}", "sd", 1e-3)
+
+
+QUARTER_POWER = sm.families.links.Power(0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "formula", "options"),
+    [
+        ("cox_crossed", "Surv(time, event) ~ z + x * strata(g)", {}),
+        ("cox_within", "Surv(time, event, type='right') ~ z + x:strata(g)", {}),
+        ("power_link", "cost ~ z + x", {"family": "gamma", "link": QUARTER_POWER}),
+    ],
+)
+def test_strata_in_products_and_a_power_link(name, formula, options, tmp_path):
+    fit = vcm.fit(formula, DATA, smooth=False, **options)
+    for quantity in ("params", "bse"):
+        assert_equals_r(getattr(fit, quantity), name, quantity)
+    fit.save(tmp_path / "model.vcm")
+    assert_allclose(vcm.load(tmp_path / "model.vcm").predict(DATA[:9]), fit.predict(DATA)[:9])
+
+
+def test_r_spells_the_inverse_gaussian_with_a_dot():
+    fit = vcm.fit("cost" + CURVES, DATA, family="inverse.gaussian", link="log", smooth=False)
+    assert_equals_r(fit.deviance, "inverse_gaussian", "deviance")
+
+
+def test_other_kinds_of_censoring_are_refused():
+    with pytest.raises(vcm.VCMError, match="Only right censoring"):
+        vcm.fit("Surv(time, event, type='left') ~ x", DATA)
+
+
+def test_a_smooth_of_three_functions_and_one_without_a_penalty(tmp_path):
+    parabola = vcm.fit("cost ~ s(w, k=3, fx=TRUE)", DATA)
+    assert_allclose(parabola.fittedvalues, np.polyval(np.polyfit(DATA.w, DATA.cost, 2), DATA.w))
+    fixed = vcm.fit("cost ~ s(w, fx=TRUE)", DATA)
+    plain = vcm.fit("cost ~ vc(1 | w, df=10)", DATA, smooth=False)
+    assert_allclose(fixed.fittedvalues, plain.fittedvalues)
+    vcm.fit("cost ~ s(w, fx=TRUE) + s(x, k=3)", DATA).save(tmp_path / "model.vcm")
+    both = vcm.load(tmp_path / "model.vcm")
+    assert 10 <= both.edf < 12
+    assert "unless fx=True" in " ".join(str(both.summary()).split())

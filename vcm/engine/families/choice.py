@@ -11,7 +11,7 @@ from vcm.engine.families.cox import Cox
 from vcm.engine.families.family import Family
 from vcm.engine.families.gamma import Gamma, InverseGaussian, Tweedie
 from vcm.engine.families.gaussian import Gaussian
-from vcm.engine.families.links import CLASSES, Link, statsmodels_families
+from vcm.engine.families.links import CLASSES, Link, power_name, statsmodels_families
 from vcm.engine.families.negative_binomial import KnownNegativeBinomial, NegativeBinomial
 from vcm.engine.families.poisson import Poisson, QuasiPoisson
 from vcm.engine.families.student import Student
@@ -31,7 +31,7 @@ FAMILIES: dict[str, type[Family]] = {
         Cox,
     )
 }
-# These are reached through statsmodels' objects alone.
+# Messages do not offer these, which come mostly as statsmodels' objects.
 _UNLISTED = {kind.name: kind for kind in (KnownNegativeBinomial, InverseGaussian, Tweedie)}
 _BY_CLASS = {
     "Gaussian": "gaussian",
@@ -42,6 +42,7 @@ _BY_CLASS = {
     "NegativeBinomial": KnownNegativeBinomial.name,
     "Tweedie": Tweedie.name,
 }
+_SPELLINGS = dict.fromkeys(("inverse.gaussian", "inverse_gaussian"), InverseGaussian.name)
 _OTHER_NAMES = {
     **dict.fromkeys(("logistic", "logit", "binary", "bernoulli", "probit"), "binomial"),
     **dict.fromkeys(("nb", "nbinom", "negative binomial", "negative_binomial"), "negbin"),
@@ -56,8 +57,8 @@ def chosen_family(family: Any, link: Any) -> Family:
     """From a name or a statsmodels object, and likewise a link."""
     parameters: dict[str, float] = {}
     if isinstance(family, str):
-        name = family.lower()
-        if name not in FAMILIES:
+        name = _SPELLINGS.get(family.lower(), family.lower())
+        if name not in (*FAMILIES, InverseGaussian.name):
             hint = (
                 f" Did you mean {_OTHER_NAMES[name]!r}?"
                 if name in _OTHER_NAMES
@@ -73,7 +74,7 @@ def chosen_family(family: Any, link: Any) -> Family:
 def family_named(name: str, link: str | None, parameters: Mapping[str, float]) -> Family:
     if (kind := FAMILIES.get(name) or _UNLISTED.get(name)) is None:
         raise VCMError(f"The family {name!r} is from a newer vcm. Upgrade to load this model.")
-    if link is not None and link not in kind.links:
+    if link is not None and not kind.takes(Link(link)):
         raise VCMError(f"The {name} family takes the link {listing(kind.links, 9)}, not {link!r}.")
     return kind(Link(link or kind.links[0]), **parameters)
 
@@ -112,6 +113,8 @@ def _read_object(family: Any) -> tuple[str, dict[str, float]]:
 def _link_name(link: Any) -> str:
     if isinstance(link, str):
         return link.lower()
+    if type(link) is statsmodels_families().links.Power:
+        return power_name(float(link.power))
     # statsmodels also has each link under a lower-case name, such as inverse_power.
     kind = link if isinstance(link, type) else type(link)
     spelled = kind.__name__.replace("_", "").lower()

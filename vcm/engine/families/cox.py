@@ -19,6 +19,7 @@ class Cox(Poisson):
 
     name = "cox"
     links = ("log",)
+    takes_powers = False
 
     @property
     def ratio(self) -> str | None:

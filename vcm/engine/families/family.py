@@ -54,6 +54,12 @@ class Family(ABC):
     dispersion: ClassVar[float | None] = None
     estimated: ClassVar[tuple[str, ...]] = ()
     reaches_limit: ClassVar[bool] = False
+    takes_powers: ClassVar[bool] = False
+
+    @classmethod
+    def takes(cls, link: Link) -> bool:
+        """One of its `links`, or any power of the mean if it `takes_powers`."""
+        return link.name in cls.links or (cls.takes_powers and link.power is not None)
 
     @property
     def is_least_squares(self) -> bool:

@@ -18,6 +18,7 @@ class Gamma(LibraryFamily):
 
     name: ClassVar[str] = "gamma"
     links: ClassVar[tuple[str, ...]] = ("inverse", "log", "identity")
+    takes_powers = True
 
     def _build(self, families: Any) -> Any:
         return families.Gamma()
@@ -68,6 +69,7 @@ class Tweedie(LibraryFamily):
     name = "tweedie"
     links = ("log", "identity", "sqrt", "inverse")
     reaches_limit = True
+    takes_powers = True
 
     def _build(self, families: Any) -> Any:
         return families.Tweedie(var_power=self.power)

@@ -18,6 +18,7 @@ class Gaussian(Family):
 
     name = "gaussian"
     links = ("identity", "log", "inverse")
+    takes_powers = True
 
     @property
     def is_least_squares(self) -> bool:

@@ -1,5 +1,6 @@
 """Links between the mean and the linear predictor. statsmodels computes them."""
 
+import re
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -21,6 +22,7 @@ CLASSES = {
     "inverse": "InversePower",
     "1/mu^2": "InverseSquared",
 }
+_POWERS = {"identity": 1.0, "sqrt": 0.5, "inverse": -1.0, "1/mu^2": -2.0}
 FOR_PROBABILITIES = ("logit", "probit", "cloglog", "loglog", "cauchit")
 # Means are held this far from zero and one, as in R, so that no working weight vanishes.
 _NEAREST = 1e-13
@@ -34,15 +36,31 @@ def statsmodels_families() -> Any:
     return families
 
 
+def power_name(power: float) -> str:
+    """R's name for the link ``mean ** power``, where a power of 0 stands for the logarithm."""
+    named = {value: name for name, value in _POWERS.items()} | {0.0: "log"}
+    return named.get(power, f"mu^{power!r}")
+
+
 @dataclass(frozen=True)
 class Link:
-    """One of `CLASSES`."""
+    """One of `CLASSES`, or a power of the mean such as ``mu^0.25``."""
 
     name: str
 
     @cached_property
+    def power(self) -> float | None:
+        """That of the mean, if the link is one."""
+        if found := re.fullmatch(r"mu\^(-?\d{1,2}(\.\d+)?)", self.name):
+            return float(found[1]) or None
+        return _POWERS.get(self.name)
+
+    @cached_property
     def _function(self) -> Any:
-        return getattr(statsmodels_families().links, CLASSES[self.name])()
+        links = statsmodels_families().links
+        if self.name in CLASSES:
+            return getattr(links, CLASSES[self.name])()
+        return links.Power(self.power)
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
@@ -62,7 +80,7 @@ class Link:
         """NaN where no mean has this predictor."""
         if self.name == "identity":
             return predictor
-        if self.name in ("sqrt", "1/mu^2"):
+        if self.power not in (None, -1):
             predictor = np.where(predictor > 0, predictor, np.nan)
         return np.asarray(self._function.inverse(predictor.clip(*self._bounds)))
 

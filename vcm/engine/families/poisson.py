@@ -18,6 +18,7 @@ class QuasiPoisson(LibraryFamily):
     name: ClassVar[str] = "quasipoisson"
     links: ClassVar[tuple[str, ...]] = ("log", "identity", "sqrt")
     reaches_limit = True
+    takes_powers: ClassVar[bool] = True
 
     def _build(self, families: Any) -> Any:
         return families.Poisson()

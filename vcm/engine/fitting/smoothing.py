@@ -93,7 +93,8 @@ def reml_smoothing(
     for index, (block, columns) in enumerate(
         zip(coordinates.blocks, coordinates.slices, strict=True)
     ):
-        if block.axis is not None and fit.live[columns].any():
+        is_penalised = block.axis is not None and coordinates.axes[block.axis].is_penalised
+        if is_penalised and fit.live[columns].any():
             rotation, weight = _diagonal_penalties(coordinates, index)
             varying = slice(columns.stop - len(rotation), columns.stop)
             free[varying] = False

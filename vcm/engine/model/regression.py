@@ -21,6 +21,7 @@ class Axis:
     exposure: int
     basis: Basis
     refines: int | None = None
+    is_penalised: bool = True
 
 
 def lineage(axes: Sequence[Axis], number: int) -> list[int]:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -163,4 +164,5 @@ FACTORS: dict[str, Callable[..., Any]] = {
     "ordered": _ordered,
     "relevel": _relevel,
     "interaction": _interaction,
+    "strata": partial(_interaction, sep=", "),
 }

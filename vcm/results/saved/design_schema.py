@@ -62,6 +62,7 @@ def write_design(design: Design) -> Document:
                 "cyclic": axis.basis.cyclic,
                 "by_rank": axis.basis.by_rank,
                 "refines": axis.refines,
+                "penalised": axis.is_penalised,
             }
             for axis in regression.axes
         ],
@@ -141,7 +142,8 @@ def _read_axes(entry: Entry, exposures: int) -> tuple[Axis, ...]:
         refines = axis.get("refines").or_none(Entry.count, len(axes))
         is_finer = refines is None or basis.size > axes[refines].basis.size
         axis.require(is_finer, "be finer than the axis that it refines")
-        axes.append(Axis(axis["exposure"].count(exposures), basis, refines))
+        is_penalised = axis.get("penalised", True).flag()
+        axes.append(Axis(axis["exposure"].count(exposures), basis, refines, is_penalised))
     return tuple(axes)
 
 
