@@ -16,7 +16,8 @@ from vcm.engine.numerics.differences import hessian_of, jacobian_of
 _STEP = 1e-3
 _MOST_NEWTON_STEPS = 30
 _MODE_TOLERANCE = 1e-8
-# Differences in each effect take a pass over the rows. Past this many cells they are left out.
+# H_ee is near the identity, and takes passes over the rows for each effect. So it is computed only
+# without a penalty, and up to this many cells.
 _MOST_CELLS = 2_000_000
 # A smoothed fit is no maximum of this likelihood, so its curvature is trusted only so far.
 _LEAST_INFORMATION = 0.1
@@ -36,7 +37,7 @@ def effect_inflation(solution: LikelihoodSolution) -> Array:
     vector = solution.variances.vector
     origin = np.zeros(solution.plain.rank)
     information = np.eye(len(origin))
-    if laplace.columns.size <= _MOST_CELLS:
+    if solution.smoother.shrinkage is None and laplace.columns.size <= _MOST_CELLS:
         information = jacobian_of(lambda moved: laplace.gradient(moved, vector), origin, _STEP)
     crossed = jacobian_of(lambda other: laplace.gradient(origin, other), vector, _STEP)
     curvatures, directions = np.linalg.eigh(hessian_of(laplace.value, vector, _STEP))
