@@ -16,7 +16,7 @@ from scipy import special, stats
 import vcm
 from vcm.cli import main
 from vcm.engine.averaging.chains import Chains, Start
-from vcm.engine.averaging.ensemble import _with_the_fixed_prior
+from vcm.engine.averaging.ensemble import _curves, _with_the_fixed_prior
 from vcm.engine.averaging.mixture import Posterior
 from vcm.report.progress import ProgressBar
 
@@ -54,6 +54,31 @@ def test_the_compiled_sweep_equals_numpys(options, monkeypatch):
             np.hstack([chains.inclusion(), chains.running.predictor, chains.bound[:, None]])
         )
     assert_allclose(*results, rtol=1e-6, atol=1e-8)
+
+
+def test_a_curves_variance_includes_that_between_the_runs():
+    data, calls = study()
+    chains = Chains(problem_of(FORMULA, data, features=calls), [Start(False), Start(True, False)])
+    chains.run(ProgressBar(False))
+    (memo,) = chains.memos(0)
+    means, weights = memo.coefficients(), np.array([0.3, 0.7])[:, None, None]
+    second_moments = np.sum(weights * (memo.coefficient_variances() + means**2), axis=0)
+    curves = _curves(chains, 0, weights.ravel())
+    assert_allclose(curves.coefficients, np.sum(weights * means, axis=0))
+    assert_allclose(curves.variances, second_moments - curves.coefficients**2)
+
+
+def test_log_odds_are_shrunk_to_give_the_mean_probability():
+    data, calls = study(150, 200)
+    binary = data.assign(y=data.y > data.y.median())
+    problem = problem_of(FORMULA, binary, features=calls, family="binomial")
+    chains = Chains(problem, [Start(True, learns=False)], is_logistic=True)
+    chains.run(ProgressBar(False))
+    (memo,) = chains.memos(0)
+    shrinking = _curves(chains, 0, np.ones(1)).coefficients[3, 0] / memo.coefficients()[0, 3, 0]
+    mean_probability = stats.norm(1, np.sqrt(chains.doubt[0])).expect(special.expit)
+    assert_allclose(shrinking, special.logit(mean_probability), rtol=0.03)
+    assert shrinking < 0.9
 
 
 def test_each_sweep_raises_the_bound():

@@ -7,6 +7,7 @@ from helpers import words
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import vcm
 from vcm.engine.numerics.ranges import Ranges
@@ -113,3 +114,60 @@ def test_range_sums_survive_any_sizes(places, seed):
     ranges, values = Ranges(first, last, places), np.exp(generator.normal(0, 40, (40, 2)))
     assert_allclose(ranges.over_rows(values[:30]), covers.T @ values[:30], rtol=1e-12)
     assert_allclose(ranges.over_places(values[:places]), covers @ values[:places], rtol=1e-12)
+
+
+def many_terms():
+    """Few events and clusters for so many coefficients. Nothing varies with w."""
+    generator = np.random.default_rng(3)
+    data = pd.DataFrame(generator.standard_normal((60, 6)), columns=list("abcdef"))
+    data["time"] = generator.exponential(np.exp(-0.5 * data.a))
+    data["event"] = generator.random(60) < 0.6
+    data["g"] = generator.choice(list("pqr"), 60)
+    return data.assign(w=generator.random(60), id=np.arange(60) // 5)
+
+
+def score_residuals(data, columns, coefficients):
+    """Lin and Wei's, one event at a time."""
+    risks, scores = np.exp(columns @ coefficients), np.zeros_like(columns)
+    for row in np.flatnonzero(data.event):
+        chances = risks * (data.time >= data.time[row]).to_numpy()
+        chances /= chances.sum()
+        centred = columns - chances @ columns
+        scores[row] += centred[row]
+        scores -= chances[:, None] * centred
+    return scores
+
+
+def test_a_robust_test_is_hotellings_of_the_score_residuals_discounted_for_the_coefficients():
+    data, formula = many_terms(), "Surv(time, event) ~ a + b + c + d + e + f + g"
+    fit = vcm.fit(formula, data, smooth=False)
+    columns = np.column_stack([data[list("abcdef")], data.g == "q", data.g == "r"]).astype(float)
+    coefficients, of_g = fit.params.to_numpy(), fit.cov_params().to_numpy()[:, 6:]
+    under_null = coefficients - of_g @ np.linalg.solve(of_g[6:], coefficients[6:])
+    scores = score_residuals(data, columns, under_null) @ of_g
+    share = scores.sum(0) @ np.linalg.solve(scores.T @ scores, scores.sum(0)) / 60 * (60 - 8) / 60
+    expected = stats.f.sf(share / (1 - share) * 58 / 2, 2, 58)
+    robust = vcm.fit(formula, data, smooth=False, cov_type="HC1")
+    assert_allclose(robust.tidy().p_value["g"], expected, rtol=1e-6)
+
+
+def test_a_smoothed_sandwich_is_raised_for_the_clusters_and_the_freedom_used():
+    data, formula = many_terms(), "Surv(time, event) ~ a + b + c + d + e + f"
+    options = {"cov_type": "cluster", "groups": "id"}
+    like_coxph = vcm.fit(formula, data, smooth=False, **options)
+    smoothed = vcm.fit(formula + " + vc(1 | w)", data, **options)
+    assert smoothed.edf < 6.01
+    events = data.event.sum()
+    # What smoothing adds is the same under any covariance.
+    added = vcm.fit(formula + " + vc(1 | w)", data).bse ** 2 - vcm.fit(formula, data).bse ** 2
+    expected = like_coxph.bse**2 * 12 / 11 * events / (events - 6) + added.dropna()
+    assert_allclose(smoothed.bse[expected.index] ** 2, expected, rtol=1e-3)
+
+
+def test_a_smoothed_fits_wald_test_is_discounted_for_the_coefficients():
+    formula = "Surv(time, event) ~ a + b + c + d + e + f + g + vc(1 | w, df=2, degree=1)"
+    fit = vcm.fit(formula, many_terms(), smooth=False)
+    of_g = fit.params.filter(like="g[")
+    wald = of_g @ np.linalg.solve(fit.cov_params().loc[of_g.index, of_g.index], of_g)
+    p_value = vcm.fit(formula, many_terms()).tidy().p_value["g"]
+    assert_allclose(stats.chi2.isf(p_value, 2), wald * (60 - 9) / 60, rtol=0.04)
