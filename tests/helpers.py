@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 import vcm
-from vcm.design.candidates import Catalogue
+from vcm.design.arrays.candidates import Catalogue
 from vcm.design.model_frame import model_frame
 from vcm.report.progress import ProgressBar
 

@@ -1,19 +1,12 @@
 """A parsed formula and a table in; arrays out, with the recipe for new data.
 
-A model passes through three stages:
+A model passes through these stages, each of which imports only from those before it:
 
-model_terms  `ModelTerms`: the formula resolved against the table's columns
-model_frame  `ModelFrame`: its variables on the rows in use
-design       `Design`: the engine's regression, with names and a `Recipe`; made by `builder`
-
-For a selection, `candidates` turns the model frame into the engine's problem. For a prediction,
-`new_data` follows the recipe. The other modules each settle one matter on the way:
-
-which columns  dot, bulk, wide_columns
-which rows     rows, subset, gaps, phenotypes
-their values   evaluator, variables, filling, row_by_row, clock_reading, roles
-the response   responses, label_meanings, follow_up, time_copies,
-               weight_scale, family_choice
-their links    dependence, groupings, series
-their coding   knots, encoding, labels
+terms          `ModelTerms`: the formula resolved against the table's columns
+evaluation     the values of its variables
+rows           which rows enter
+family_choice  the family that the call and the formula settle
+model_frame    `ModelFrame`: all of those together, the common start of every verb
+arrays         `Design`: the engine's regression, with names and a `Recipe`
+new_data       follows that recipe, for a prediction
 """

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from vcm.design.model_terms import ModelTerms
-from vcm.design.series import SerialOptions
+from vcm.design.rows.series import SerialOptions
+from vcm.design.terms.model_terms import ModelTerms
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.choice import chosen_family
 from vcm.engine.families.cox import Cox

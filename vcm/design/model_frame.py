@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.design.evaluator import Evaluator
+from vcm.design.evaluation.evaluator import Evaluator
+from vcm.design.evaluation.variables import Evaluated
 from vcm.design.family_choice import family_for
-from vcm.design.groupings import level_codes
-from vcm.design.model_terms import ModelTerms, resolve_formula
-from vcm.design.phenotypes import note_zero_codes, read_plink_conventions
-from vcm.design.rows import Rows, choose_rows
-from vcm.design.series import SerialOptions, given_timing
-from vcm.design.subset import subset_rows
-from vcm.design.variables import Evaluated
+from vcm.design.rows.choice import Rows, choose_rows
+from vcm.design.rows.groupings import level_codes
+from vcm.design.rows.phenotypes import note_zero_codes, read_plink_conventions
+from vcm.design.rows.series import SerialOptions, given_timing
+from vcm.design.rows.subset import subset_rows
+from vcm.design.terms.model_terms import ModelTerms, resolve_formula
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import outermost
 from vcm.engine.numerics.arrays import Mask

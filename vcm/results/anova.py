@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design
+from vcm.design.arrays.design import Design
 from vcm.engine.families.choice import parameters_of
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.least_squares import LeastSquares

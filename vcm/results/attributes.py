@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from vcm.design.design import Design
+from vcm.design.arrays.design import Design
 from vcm.engine.families.choice import parameters_of
 from vcm.engine.families.student import Student
 from vcm.engine.inference.estimates import t_multiplier

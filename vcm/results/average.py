@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design
-from vcm.design.new_data import open_table
-from vcm.design.variables import VariableRecipe
+from vcm.design.arrays.design import Design
+from vcm.design.evaluation.variables import VariableRecipe
+from vcm.design.new_data.inputs import open_table
 from vcm.engine.inference.curves import lone_curve
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import descending

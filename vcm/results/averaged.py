@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.design.design import Design
-from vcm.design.wide_columns import WideColumns
+from vcm.design.arrays.design import Design
+from vcm.design.new_data.wide_columns import WideColumns
 from vcm.engine.averaging.contribution import contribution
 from vcm.engine.averaging.ensemble import Curves
 from vcm.engine.model.regression import Inputs

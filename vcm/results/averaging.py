@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from vcm.design.builder import build_design
-from vcm.design.candidates import Catalogue
-from vcm.design.design import Design
+from vcm.design.arrays.builder import build_design
+from vcm.design.arrays.candidates import Catalogue
+from vcm.design.arrays.design import Design
 from vcm.design.model_frame import ModelFrame
-from vcm.design.wide_columns import WideColumns
+from vcm.design.new_data.wide_columns import WideColumns
 from vcm.engine.averaging.contribution import column_means
 from vcm.engine.averaging.ensemble import Average, average, can_average
 from vcm.engine.fitting.basis_choice import with_chosen_bases

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.design.design import Design
+from vcm.design.arrays.design import Design
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.residual_checks import cluster_correlation, serial_correlation
 from vcm.engine.numerics.arrays import Array

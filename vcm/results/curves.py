@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design
-from vcm.design.knots import axis_values
-from vcm.design.variables import VariableRecipe
+from vcm.design.arrays.design import Design
+from vcm.design.evaluation.variables import VariableRecipe
+from vcm.design.terms.knots import axis_values
 from vcm.engine.inference.curves import EstimatedCurve
 from vcm.engine.inference.fit import Fit
 from vcm.errors import VCMError, listing, require_choice, require_count, suggestion

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design
-from vcm.design.series import MONTHS
+from vcm.design.arrays.design import Design
+from vcm.design.rows.series import MONTHS
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.fitting.cross_products import LARGEST_FACTOR
 from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms

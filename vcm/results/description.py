@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design, RowReport
+from vcm.design.arrays.design import Design, RowReport
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import lineage
 from vcm.engine.model.sample import Sample

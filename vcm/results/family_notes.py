@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vcm.design.design import Design
+from vcm.design.arrays.design import Design
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.library import LibraryFamily, are_whole
 from vcm.engine.families.links import FOR_PROBABILITIES

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.new_data import open_table
+from vcm.design.new_data.inputs import open_table
 from vcm.errors import require_choice
 from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from vcm.design.builder import build_design
-from vcm.design.design import Design
+from vcm.design.arrays.builder import build_design
+from vcm.design.arrays.design import Design
 from vcm.design.model_frame import ModelFrame
 from vcm.engine.fitting.basis_choice import with_chosen_bases
 from vcm.engine.fitting.reweighting import solve

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design
-from vcm.design.new_data import read_inputs, require_predictable, subject_codes
+from vcm.design.arrays.design import Design
+from vcm.design.new_data.inputs import read_inputs, require_predictable, subject_codes
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.choice import GAUSSIAN
 from vcm.engine.families.family import Family

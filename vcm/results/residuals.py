@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.design import Design
+from vcm.design.arrays.design import Design
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.residuals import deviance_residuals, quantile_residuals
 from vcm.engine.numerics.arrays import Array

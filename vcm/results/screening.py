@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from vcm.design.candidates import Catalogue
+from vcm.design.arrays.candidates import Catalogue
 from vcm.design.family_choice import require_covariance
 from vcm.design.model_frame import ModelFrame
 from vcm.engine.screening import nis

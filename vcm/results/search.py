@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vcm.design.candidates import Catalogue
+from vcm.design.arrays.candidates import Catalogue
 from vcm.design.model_frame import ModelFrame
 from vcm.engine.averaging.ensemble import can_average
 from vcm.engine.families.family import Family

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.design.design import Design
-from vcm.design.follow_up import SAME_TIME
-from vcm.design.knots import axis_values
+from vcm.design.arrays.design import Design
+from vcm.design.arrays.follow_up import SAME_TIME
+from vcm.design.terms.knots import axis_values
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.survival import cumulative_hazards

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vcm.design.candidates import Catalogue
+from vcm.design.arrays.candidates import Catalogue
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import ScoredModel

@@ -10,7 +10,7 @@ from reference.family_losses import FOLDER, cross_validated_deviance
 from scipy import optimize, special, stats
 
 import vcm
-from vcm.design.builder import build_design
+from vcm.design.arrays.builder import build_design
 from vcm.engine.families.poisson import Poisson
 from vcm.engine.fitting.reweighting import solve
 

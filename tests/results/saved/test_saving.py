@@ -216,7 +216,12 @@ def test_renaming_internal_classes_and_fields_breaks_no_file(data, tmp_path):
     """A copy of vcm with other names throughout reads our files, and writes the same bytes."""
     package = Path(vcm.__file__).parent
     names = set()
-    for module in ("design/design", "design/recipe", "design/variables", "engine/inference/fit"):
+    for module in (
+        "design/arrays/design",
+        "design/arrays/recipe",
+        "design/evaluation/variables",
+        "engine/inference/fit",
+    ):
         names |= set(re.findall(r"^class (\w+)", (package / f"{module}.py").read_text(), re.M))
     names |= {"Basis", "Trace", "null_deviance", "band_covariance", "skips", "aliased", "entering"}
     shutil.copytree(package, tmp_path / "vcm", ignore=shutil.ignore_patterns("__pycache__"))
@@ -227,7 +232,7 @@ def test_renaming_internal_classes_and_fields_breaks_no_file(data, tmp_path):
     best = vcm.select(FORMULA, data)
     best.save(tmp_path / "new.vcm")
     script = (
-        "import vcm; assert hasattr(vcm.design.design, 'Design_2');"
+        "import vcm; assert hasattr(vcm.design.arrays.design, 'Design_2');"
         "vcm.load('new.vcm').save('again.vcm');"
         f"print(vcm.load({str(SAVED / 'format_1.vcm')!r}).llf)"
     )

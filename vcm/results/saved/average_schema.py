@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vcm.design.design import Design
-from vcm.design.wide_columns import WideColumns
+from vcm.design.arrays.design import Design
+from vcm.design.new_data.wide_columns import WideColumns
 from vcm.engine.averaging.ensemble import Curves, can_average
 from vcm.engine.numerics.arrays import Indices
 from vcm.results.averaged import Averaged, AveragedColumns

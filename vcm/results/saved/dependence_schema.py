@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vcm import limits
-from vcm.design.groupings import Grouping
+from vcm.design.rows.groupings import Grouping
 from vcm.engine.model.dependence import Dependence, RandomTerm, Series, Variances, crossed_effects
 from vcm.engine.numerics.arrays import Array
 from vcm.results.saved.archive import Document

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vcm import limits
-from vcm.design.design import Design, RowReport, TermBlocks
+from vcm.design.arrays.design import Design, RowReport, TermBlocks
 from vcm.engine.model.basis import Basis
 from vcm.engine.model.ladder import sizes_of
 from vcm.engine.model.regression import Axis, Block, Inputs, Regression

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vcm.design.recipe import Recipe
+from vcm.design.arrays.recipe import Recipe
 from vcm.engine.families.choice import family_named, parameters_of
 from vcm.engine.families.family import Family
 from vcm.engine.inference.fit import Reweighting

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vcm.design.design import Design
+from vcm.design.arrays.design import Design
 from vcm.engine.inference.error_model import COV_TYPES
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from vcm import limits
-from vcm.design.encoding import Coding, Encoding
-from vcm.design.filling import Filling
-from vcm.design.recipe import FeatureColumn, Recipe
-from vcm.design.variables import VariableRecipe
+from vcm.design.arrays.encoding import Coding, Encoding
+from vcm.design.arrays.recipe import FeatureColumn, Recipe
+from vcm.design.evaluation.filling import Filling
+from vcm.design.evaluation.variables import VariableRecipe
 from vcm.results.saved.archive import Document
 from vcm.results.saved.entry import Entry
 from vcm.results.saved.variable_schema import read_kind, read_variable, write_variable

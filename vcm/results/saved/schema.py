@@ -7,7 +7,7 @@ Read every value through a check of `Entry`. The reference manual describes each
 
 from dataclasses import dataclass
 
-from vcm.design.design import Design
+from vcm.design.arrays.design import Design
 from vcm.engine.inference.fit import Fit
 from vcm.results.averaged import Averaged
 from vcm.results.saved.archive import Document

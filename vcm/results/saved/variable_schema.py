@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from vcm import limits
-from vcm.design.variables import VariableRecipe
+from vcm.design.evaluation.variables import VariableRecipe
 from vcm.errors import VCMError
 from vcm.formula.binding import is_plain
 from vcm.formula.expressions import Expression

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from vcm.design.groupings import Grouping
-from vcm.design.recipe import Recipe
-from vcm.design.variables import VariableRecipe
+from vcm.design.arrays.recipe import Recipe
+from vcm.design.evaluation.variables import VariableRecipe
+from vcm.design.rows.groupings import Grouping
 from vcm.engine.families.family import Family
 from vcm.engine.model.regression import Regression
 from vcm.formula.expressions import Environment

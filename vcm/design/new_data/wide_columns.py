@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vcm.design.bulk import Bulk
-from vcm.design.new_data import locate
-from vcm.design.recipe import FeatureColumn
+from vcm.design.arrays.recipe import FeatureColumn
+from vcm.design.new_data.inputs import locate
+from vcm.design.terms.bulk import Bulk
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.screening.column_source import ColumnSource, Matrix
 from vcm.errors import VCMError

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vcm.design.variables import not_finite
+from vcm.design.evaluation.variables import not_finite
 from vcm.engine.model.dependence import Series
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError, listing, require_choice

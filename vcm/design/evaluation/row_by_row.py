@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from vcm.design.filling import Filling
-from vcm.design.variables import VariableRecipe
+from vcm.design.evaluation.filling import Filling
+from vcm.design.evaluation.variables import VariableRecipe
 from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError
 from vcm.formula.expressions import Scope

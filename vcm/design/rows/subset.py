@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.clock_reading import clock_doubts, input_columns
+from vcm.design.evaluation.clock_reading import clock_doubts, input_columns
 from vcm.engine.numerics.arrays import Mask
 from vcm.errors import VCMError, warn_once
 from vcm.formula.binding import bind

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from vcm.design.variables import Computed
+from vcm.design.evaluation.variables import Computed
 from vcm.formula.expressions import Expression, Input, Scope
 from vcm.formula.functions.values import is_factor, numbers
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from vcm import limits
-from vcm.design.dot import is_covariate, numeric_ids
-from vcm.design.knots import BasisOptions
+from vcm.design.terms.dot import is_covariate, numeric_ids
+from vcm.design.terms.knots import BasisOptions
 from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError, listing, warn_once
 from vcm.formula.binding import bind

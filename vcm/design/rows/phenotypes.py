@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vcm.design.model_terms import ModelTerms
+from vcm.design.terms.model_terms import ModelTerms
 from vcm.engine.families.family import Family
 from vcm.engine.numerics.arrays import Mask
 from vcm.errors import warn_once

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vcm.design.labels import INTERCEPT
+from vcm.design.terms.labels import INTERCEPT
 from vcm.engine.numerics.arrays import Indices
 from vcm.tables.column_types import ColumnType
 from vcm.tables.columns import kind_of, require_exact_ids

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from vcm import limits
+from vcm.design.evaluation.variables import Evaluated
 from vcm.design.model_frame import ModelFrame
-from vcm.design.variables import Evaluated
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.errors import VCMError
 from vcm.formula import formulaic_bridge

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.design.design import Design
-from vcm.design.groupings import level_codes
-from vcm.design.recipe import FeatureColumn, Recipe
-from vcm.design.variables import Computed, RowNamer, VariableRecipe
+from vcm.design.arrays.design import Design
+from vcm.design.arrays.recipe import FeatureColumn, Recipe
+from vcm.design.evaluation.variables import Computed, RowNamer, VariableRecipe
+from vcm.design.rows.groupings import level_codes
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.errors import VCMError, listing, warn

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.design.bulk import partition
-from vcm.design.evaluator import Evaluator
-from vcm.design.gaps import Gaps, require_enough
-from vcm.design.groupings import level_codes
-from vcm.design.model_terms import ModelTerms
-from vcm.design.series import Timing
+from vcm.design.evaluation.evaluator import Evaluator
+from vcm.design.rows.gaps import Gaps, require_enough
+from vcm.design.rows.groupings import level_codes
+from vcm.design.rows.series import Timing
+from vcm.design.terms.bulk import partition
+from vcm.design.terms.model_terms import ModelTerms
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.screening.column_source import Progress

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.design.encoding import Encoding
-from vcm.design.filling import Filling
-from vcm.design.variables import VariableRecipe
+from vcm.design.arrays.encoding import Encoding
+from vcm.design.evaluation.filling import Filling
+from vcm.design.evaluation.variables import VariableRecipe
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.tables.wide.plink import Variant

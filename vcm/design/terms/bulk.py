@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vcm.design.model_terms import TermSum
+from vcm.design.terms.model_terms import TermSum
 from vcm.engine.numerics.arrays import Indices
 from vcm.formula.terms import Term, Variable
 from vcm.tables.table import Table

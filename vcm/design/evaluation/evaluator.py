@@ -6,11 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from vcm.design.clock_reading import clock_doubts, input_columns
-from vcm.design.filling import Filling
-from vcm.design.model_terms import ModelTerms
-from vcm.design.row_by_row import require_row_by_row
-from vcm.design.variables import Computed, Evaluated, VariableRecipe, compute, levels_of, not_finite
+from vcm.design.evaluation.clock_reading import clock_doubts, input_columns
+from vcm.design.evaluation.filling import Filling
+from vcm.design.evaluation.row_by_row import require_row_by_row
+from vcm.design.evaluation.variables import (
+    Computed,
+    Evaluated,
+    VariableRecipe,
+    compute,
+    levels_of,
+    not_finite,
+)
+from vcm.design.terms.model_terms import ModelTerms
 from vcm.engine.numerics.arrays import Indices, Mask
 from vcm.formula.expressions import Expression, Input, Scope
 from vcm.formula.terms import Variable

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from vcm.design.knots import place_basis
 from vcm.design.model_frame import ModelFrame
+from vcm.design.terms.knots import place_basis
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array

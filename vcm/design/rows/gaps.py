@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vcm.design.bulk import Bulk
-from vcm.design.variables import not_finite
+from vcm.design.evaluation.variables import not_finite
+from vcm.design.terms.bulk import Bulk
 from vcm.engine.numerics.arrays import Mask
 from vcm.engine.screening.column_source import Progress, batch_width
 from vcm.errors import VCMError, listing

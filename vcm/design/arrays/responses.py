@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.design.label_meanings import senses
+from vcm.design.arrays.label_meanings import senses
+from vcm.design.arrays.roles import numbers_of
+from vcm.design.arrays.weight_scale import scaled_weights
 from vcm.design.model_frame import ModelFrame
-from vcm.design.roles import numbers_of
-from vcm.design.weight_scale import scaled_weights
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.family import Response
 from vcm.engine.numerics.arrays import Array

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.design.builder import build_design
-from vcm.design.bulk import Bulk, partition
-from vcm.design.encoding import Encoding, encode
-from vcm.design.labels import column_label, made_unique, reserved_labels, term_label
+from vcm.design.arrays.builder import build_design
+from vcm.design.arrays.encoding import Encoding, encode
 from vcm.design.model_frame import ModelFrame
+from vcm.design.terms.bulk import Bulk, partition
+from vcm.design.terms.labels import column_label, made_unique, reserved_labels, term_label
 from vcm.engine.screening.candidate import CandidateSet
 from vcm.engine.screening.column_source import Matrix
 from vcm.engine.screening.problem import Problem

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vcm.design.dependence import random_terms_of, series_of
-from vcm.design.design import Design, RowReport, TermBlocks
-from vcm.design.encoding import Encoding, encode
-from vcm.design.follow_up import follow_up_of, strata_of
-from vcm.design.groupings import Grouping
-from vcm.design.labels import INTERCEPT, made_unique, reserved_labels, term_label
+from vcm.design.arrays.dependence import random_terms_of, series_of
+from vcm.design.arrays.design import Design, RowReport, TermBlocks
+from vcm.design.arrays.encoding import Encoding, encode
+from vcm.design.arrays.follow_up import follow_up_of, strata_of
+from vcm.design.arrays.recipe import FeatureColumn, Recipe
+from vcm.design.arrays.responses import outcome_of
+from vcm.design.arrays.roles import axes_of
 from vcm.design.model_frame import ModelFrame, require_fittable
-from vcm.design.recipe import FeatureColumn, Recipe
-from vcm.design.responses import outcome_of
-from vcm.design.roles import axes_of
-from vcm.design.series import Timing
+from vcm.design.rows.groupings import Grouping
+from vcm.design.rows.series import Timing
+from vcm.design.terms.labels import INTERCEPT, made_unique, reserved_labels, term_label
 from vcm.engine.model.dependence import Dependence, RandomTerm
 from vcm.engine.model.regression import Block, Inputs, Regression
 from vcm.engine.numerics.arrays import require_moderate, slices_of

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from vcm import limits
-from vcm.design.groupings import Grouping, level_codes
 from vcm.design.model_frame import ModelFrame
-from vcm.design.series import Timing, ordered
+from vcm.design.rows.groupings import Grouping, level_codes
+from vcm.design.rows.series import Timing, ordered
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import RandomTerm, Series, crossed_effects, is_nested
 from vcm.engine.model.regression import Inputs

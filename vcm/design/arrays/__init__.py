@@ -1,0 +1,14 @@
+"""From a model frame to the arrays that the engine takes.
+
+builder     `build_design`: the way in, for a fit
+candidates  `Catalogue`: the way in, for a search
+design      `Design`: a regression with its names
+recipe      how to make the same arrays from new data
+encoding    the columns of terms
+roles       exposures, and other variables that must be one column of numbers
+dependence  random terms and series
+responses, label_meanings, weight_scale
+            the response, which of its labels is the event, and what its weights count
+follow_up, time_copies
+            the times of a survival model, and the variables that give them away
+"""

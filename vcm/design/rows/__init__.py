@@ -1,0 +1,9 @@
+"""Which rows enter a model, and how they are grouped and ordered.
+
+choice      `choose_rows`: the way in
+subset      ``subset=``
+gaps        missing values
+phenotypes  PLINK's marks for those
+groupings   the levels of a random effect
+series      the order of rows in time
+"""
