@@ -16,13 +16,13 @@ from vcm import datasets
 from vcm.api import average, fit, screen, select
 from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, VCMWarning
-from vcm.results.anova import anova
 from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
-from vcm.results.loading import load
 from vcm.results.screen import ScreenResults
 from vcm.results.select import SelectResults
 from vcm.tables.files.reading import read_table
+from vcm.verbs.anova import anova
+from vcm.verbs.load import load
 from vcm.version import __version__
 
 __all__ = [

@@ -24,13 +24,13 @@ from vcm.errors import VCMError, require_choice, require_count
 from vcm.keywords import explains_keywords
 from vcm.report.progress import ProgressBar
 from vcm.results.average import AverageResults
-from vcm.results.averaging import average_frame
 from vcm.results.fit import FitResults
-from vcm.results.fitting import fit_frame
 from vcm.results.screen import ScreenResults
-from vcm.results.screening import screen_frame
-from vcm.results.search import search
 from vcm.results.select import SelectResults
+from vcm.verbs.average import average_frame
+from vcm.verbs.fit import fit_frame
+from vcm.verbs.screen import screen_frame
+from vcm.verbs.select import search
 
 
 @explains_keywords

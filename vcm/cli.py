@@ -23,10 +23,10 @@ from vcm.engine.selection.inis import METHODS
 from vcm.engine.selection.penalties import PENALTIES
 from vcm.errors import VCMError, VCMWarning
 from vcm.report.text_table import as_csv
-from vcm.results.loading import load
 from vcm.results.output import write_atomically
 from vcm.results.prediction import EXTRAPOLATIONS
 from vcm.tables.files.options import DataFile, ReadOptions
+from vcm.verbs.load import load
 from vcm.version import __version__
 
 _EXAMPLE = 'example: vcm fit "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)" boston --plot curves.png'

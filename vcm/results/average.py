@@ -26,11 +26,11 @@ from vcm.report.text_table import TextTable, counted, number
 from vcm.results.averaged import Averaged, AveragedColumns
 from vcm.results.base import Results
 from vcm.results.curves import NamedCurve, curve_frame, draw
-from vcm.results.description import basis_in_words, formula_in_words, rows_in_words
-from vcm.results.family_description import family_facts
 from vcm.results.prediction import EXTRAPOLATIONS, NewRows
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
+from vcm.results.text.description import basis_in_words, formula_in_words, rows_in_words
+from vcm.results.text.families import family_facts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

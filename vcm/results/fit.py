@@ -15,18 +15,16 @@ from vcm.report import diagnostic_plot
 from vcm.report.page import Section, pictures
 from vcm.report.summary import Summary
 from vcm.report.text_table import number
-from vcm.results import description, prediction
+from vcm.results import prediction
 from vcm.results.attributes import FitAttributes
 from vcm.results.curves import curve_frame, curves_named, difference_of, draw, range_frame
-from vcm.results.dependence import (
-    component_tables,
-    error_facts,
-)
-from vcm.results.family_description import family_facts, fit_in_words, ratio_table
 from vcm.results.residuals import draw_residuals
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
 from vcm.results.survival import survival_curves
+from vcm.results.text import description
+from vcm.results.text.dependence import component_tables, error_facts
+from vcm.results.text.families import family_facts, fit_in_words, ratio_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

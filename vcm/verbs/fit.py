@@ -10,11 +10,10 @@ from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import TooFewRowsError
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.model.coordinates import Coordinates
-from vcm.engine.model.dependence import is_nested
-from vcm.errors import VCMError, warn_once
-from vcm.results.cautions import ignored_dependence
-from vcm.results.dependence import require_identified, require_variation_within
-from vcm.results.family_notes import better_family, troubles
+from vcm.errors import warn_once
+from vcm.results.text.cautions import ignored_dependence
+from vcm.results.text.family_notes import better_family, troubles
+from vcm.verbs.checks import require_identified, require_suitable, require_variation_within
 
 _SMALLER_DFS = (6, 5, 4)
 
@@ -56,24 +55,6 @@ def fit_frame(
     )
     terms = [term.blocks for term in design.terms]
     return design, infer(solution, terms, cov_type, maxlags)
-
-
-def require_suitable(design: Design, cov_type: str) -> None:
-    """A robust covariance must not cut through the rows that share a random effect."""
-    clusters = design.regression.sample.clusters
-    for term, grouping in zip(
-        design.regression.dependence.random_terms, design.groupings, strict=True
-    ):
-        if cov_type not in ("nonrobust", "cluster"):
-            raise VCMError(
-                f'cov_type="{cov_type}" does not apply with random effects. '
-                'Use cov_type="cluster" and groups=.'
-            )
-        if cov_type == "cluster" and clusters is not None and not is_nested(term.codes, clusters):
-            raise VCMError(
-                f"Each level of {grouping.label} must lie within one of the groups, for their "
-                "errors to be robust."
-            )
 
 
 def free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:

@@ -10,7 +10,7 @@ from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import lineage
 from vcm.engine.model.sample import Sample
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
-from vcm.results.dependence import singular_notes
+from vcm.results.text.dependence import singular_notes
 
 _FEW_CLUSTERS = 20
 _LONGEST_FORMULA = 600

@@ -13,11 +13,11 @@ from vcm.engine.screening import nis
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.thresholds import Cut
 from vcm.errors import require_count
-from vcm.results.dependence import dependence_in_words
-from vcm.results.description import formula_in_words, rows_in_words
-from vcm.results.family_description import family_facts
-from vcm.results.fitting import require_suitable
 from vcm.results.screen import ScreenResults
+from vcm.results.text.dependence import dependence_in_words
+from vcm.results.text.description import formula_in_words, rows_in_words
+from vcm.results.text.families import family_facts
+from vcm.verbs.checks import require_suitable
 
 
 def screen_frame(

@@ -6,7 +6,7 @@ from helpers import frame_of
 
 import vcm
 from vcm.report.progress import ProgressBar
-from vcm.results.search import search
+from vcm.verbs.select import search
 
 
 def test_the_other_rows_leave_no_trace(data):

@@ -21,8 +21,8 @@ from vcm.engine.selection.control import Control
 from vcm.engine.selection.strategy import Strategy
 from vcm.errors import VCMError
 from vcm.results.averaged import Averaged, AveragedColumns
-from vcm.results.family_notes import better_family, troubles
-from vcm.results.fitting import free_terms
+from vcm.results.text.family_notes import better_family, troubles
+from vcm.verbs.fit import free_terms
 
 
 def average_frame(frame: ModelFrame, seed: int, progress: Progress) -> tuple[Design, Fit, Averaged]:

@@ -19,9 +19,9 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError, warn
 from vcm.keywords import explains_keywords
-from vcm.results.dependence import dependence_in_words
 from vcm.results.fit import FitResults
 from vcm.results.select import SelectResults
+from vcm.results.text.dependence import dependence_in_words
 
 
 @explains_keywords

@@ -1,0 +1,97 @@
+"""Random effects and autocorrelation, in words."""
+
+from vcm.design.arrays.design import Design
+from vcm.design.rows.series import MONTHS
+from vcm.engine.fitting.identifiability import relative_spreads
+from vcm.engine.inference.fit import Fit
+from vcm.report.text_table import TextTable, counted, number
+from vcm.results.dependence import component_frame
+
+_SINGULAR = 1e-3
+
+
+def component_tables(design: Design, fit: Fit) -> list[TextTable]:
+    if not design.groupings:
+        return []
+    frame, counts = (
+        component_frame(design, fit),
+        {one.label: len(one.levels) for one in design.groupings},
+    )
+    links = frame.filter(like="correlation").apply(
+        lambda row: " ".join(f"{x:.3f}" for x in row.dropna()), axis=1
+    )
+    rows = [
+        [
+            one.group,
+            f"{counts[one.group]:,}" if one.term else "",
+            one.term,
+            number(one.variance),
+            number(one.sd),
+            link,
+        ]
+        for one, link in zip(frame.itertuples(), links, strict=True)
+    ]
+    width, header = (
+        6 if links.any() else 5,
+        ["group", "levels", "term", "variance", "sd", "correlation"],
+    )
+    return [
+        TextTable(
+            "Variance components", header[:width], [row[:width] for row in rows], "lrlrrr"[:width]
+        )
+    ]
+
+
+def dependence_in_words(design: Design) -> list[str]:
+    """The structure alone, without its estimates."""
+    series = design.regression.dependence.autoregressive
+    return sorted(one.code for one in design.groupings) + (
+        [f"AR(1) {_order(design)}"] if series else []
+    )
+
+
+def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
+    facts, series = [], design.regression.dependence.autoregressive
+    if series is not None and fit.variances is not None and design.rows.time is not None:
+        step = _distance(series.step, design.rows.time[1])
+        link = f"correlation {fit.variances.autocorrelation:.3f} at a distance of {step}"
+        facts.append(("Errors", f"AR(1) {_order(design)}; {link}"))
+    details = f", {counted(fit.maxlags, 'lag')} {_order(design)}" if fit.cov_type == "HAC" else ""
+    return [*facts, ("Covariance", fit.cov_type + details)]
+
+
+def _order(design: Design) -> str:
+    series, time = design.regression.dependence.series, design.rows.time
+    assert series is not None
+    assert time is not None
+    count = int(series.codes.max()) + 1
+    order = "in the order of the rows" if time[0] == "row" else f"along {time[0]}"
+    return order if count == 1 else f"{order} within {count:,} series"
+
+
+def _distance(step: float, kind: str) -> str:
+    if kind == MONTHS:
+        years, months = divmod(round(step), 12)
+        return counted(round(step), "month") if months else counted(years, "year")
+    return f"{step:.4g}" if kind == "number" else _duration(step)
+
+
+def _duration(days: float) -> str:
+    units = (("day", 1), ("hour", 24), ("minute", 1440), ("second", 86_400))
+    name, per_day = next((unit for unit in units if days * unit[1] > 0.999), units[-1])
+    amount = f"{days * per_day:.4g}"
+    return f"1 {name}" if amount == "1" else f"{amount} {name}s"
+
+
+def singular_notes(design: Design, fit: Fit) -> list[str]:
+    notes, regression = [], design.regression
+    factors = fit.variances.factors if fit.variances else ()
+    for term, grouping, factor in zip(
+        regression.dependence.random_terms, design.groupings, factors, strict=True
+    ):
+        if relative_spreads(term, factor, regression.inputs.covariates).min() < _SINGULAR:
+            notes.append(
+                f"{grouping.code} is singular: a variance is zero, or a correlation is 1 or -1. "
+                "A simpler term fits as well."
+            )
+    return notes

@@ -1,0 +1,62 @@
+"""Refuse random effects that the data cannot estimate, or that the covariance does not suit."""
+
+import numpy as np
+
+from vcm.design.arrays.design import Design
+from vcm.engine.families.binomial import QuasiBinomial
+from vcm.engine.fitting.cross_products import LARGEST_FACTOR
+from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.model.dependence import is_nested
+from vcm.errors import VCMError
+
+
+def require_suitable(design: Design, cov_type: str) -> None:
+    """A robust covariance must not cut through the rows that share a random effect."""
+    clusters = design.regression.sample.clusters
+    for term, grouping in zip(
+        design.regression.dependence.random_terms, design.groupings, strict=True
+    ):
+        if cov_type not in ("nonrobust", "cluster"):
+            raise VCMError(
+                f'cov_type="{cov_type}" does not apply with random effects. '
+                'Use cov_type="cluster" and groups=.'
+            )
+        if cov_type == "cluster" and clusters is not None and not is_nested(term.codes, clusters):
+            raise VCMError(
+                f"Each level of {grouping.label} must lie within one of the groups, for their "
+                "errors to be robust."
+            )
+
+
+def require_variation_within(design: Design) -> None:
+    """A binary response that never changes within a level gives that level an infinite effect."""
+    regression = design.regression
+    if not isinstance(design.family, QuasiBinomial) or not regression.is_binary:
+        return
+    for term, grouping in zip(regression.dependence.random_terms, design.groupings, strict=True):
+        if is_nested(term.codes, regression.response.astype(np.intp)):
+            raise VCMError(
+                f"{design.response} never changes within a level of {grouping.label}, so "
+                f"{grouping.code} has no finite variance. Fit one row for each, or use groups= "
+                "with "
+                'cov_type="cluster".'
+            )
+
+
+def require_identified(design: Design, solution: Solution) -> None:
+    """Refuse a random effect whose variance would be an arbitrary number."""
+    whitener, regression = solution.plain.working.whitener, design.regression
+    factors = () if whitener is None else whitener.variances.factors
+    terms = regression.dependence.random_terms
+    for term, grouping, factor in zip(terms, design.groupings, factors, strict=True):
+        if repeats_fixed_terms(term, solution.plain):
+            raise VCMError(
+                f"The other terms already give each level of {grouping.label} its own effect, so "
+                f"{grouping.code} has no variance to estimate. Keep one or the other."
+            )
+        if relative_spreads(term, factor, regression.inputs.covariates).max() > LARGEST_FACTOR / 2:
+            raise VCMError(
+                f"{grouping.code} leaves no error: the response hardly varies within a level of "
+                f"{grouping.label}. If it was measured once for each, fit one row for each."
+            )
