@@ -15,9 +15,9 @@ from scipy import special, stats
 
 import vcm
 from vcm.cli import main
-from vcm.engine.averaging.chains import Chains, Start
 from vcm.engine.averaging.ensemble import _curves, _with_the_fixed_prior
-from vcm.engine.averaging.mixture import Posterior
+from vcm.engine.variational.mixture import Posterior
+from vcm.engine.variational.runs import Chains, Start
 from vcm.report.progress import ProgressBar
 
 FORMULA = "y ~ vc(. | w)"

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from vcm.engine.averaging.chains import Chains, Start
 from vcm.engine.averaging.sharing import Sharing, shared_evidence
 from vcm.engine.families.family import Family
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.variational.runs import Chains, Start
 
 _SPARSE, _SELECTED, _DENSE, _FIXED = range(4)
 # Bounds are discounted by this before mixing, for they are loose by different amounts.

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from vcm.engine.averaging.chains import Chains
-from vcm.engine.averaging.mixture import Posterior, prior_variances
-from vcm.engine.averaging.scaling import scaled
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.correlations import close_to
 from vcm.engine.screening.thresholds import ranked
+from vcm.engine.variational.mixture import Posterior, prior_variances
+from vcm.engine.variational.runs import Chains
+from vcm.engine.variational.scaling import scaled
 
 _LIKELY, _MOST_TERMS, _MOST_CORRELATES = 0.3, 200, 200
 

@@ -6,11 +6,11 @@ While most of it is missing the residual is large, so that no single term pays i
 import numpy as np
 import scipy
 
-from vcm.engine.averaging.chains import Chains, Start
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, Shapes
 from vcm.engine.screening.thresholds import ranked
+from vcm.engine.variational.runs import Chains, Start
 
 # Scores are counted beyond the points that noise would pass so many times.
 _EXPECTED = (1.0, 3.0, 10.0, 30.0)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from vcm.engine.averaging.sweep import SMALLEST_MOVE, Beliefs, Memo, Running
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.compiling import as_compiled_type, compiled
 from vcm.engine.numerics.threads import thread_map
 from vcm.engine.screening.batches import MISSING_CALL, Batch, Calls, is_sparse
 from vcm.engine.screening.candidate import SampledAxis
 from vcm.engine.screening.moments import leading_factors
+from vcm.engine.variational.sweep import SMALLEST_MOVE, Beliefs, Memo, Running
 
 _LOCAL = 4
 _NEGLIGIBLE_LOG = -30.0

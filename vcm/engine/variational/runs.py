@@ -10,9 +10,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from vcm.engine.averaging.mixture import PROFILES, SMALLEST, sizes_for
-from vcm.engine.averaging.scaling import Precision
-from vcm.engine.averaging.sweep import Beliefs, Memo, Running, Sweeper, sweep_term
 from vcm.engine.families.binomial import Binomial
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.numerics.arrays import Array, slices_of
@@ -20,6 +17,9 @@ from vcm.engine.numerics.compiling import repays_compiling
 from vcm.engine.numerics.linalg import orthonormaliser_of, solve_singular
 from vcm.engine.screening.column_source import Progress, batch_width
 from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.variational.mixture import PROFILES, SMALLEST, sizes_for
+from vcm.engine.variational.scaling import Precision
+from vcm.engine.variational.sweep import Beliefs, Memo, Running, Sweeper, sweep_term
 
 # The sweeps before which the weights and the correlation within clusters are renewed.
 _RENEWALS = (0, 3, 10, 30)
@@ -109,7 +109,7 @@ class Chains:
         self._kept: list[Any] = [None] * len(self.sets)
         self._layouts: dict[int, Any] = {}
         if repays_compiling(self.count * _TYPICAL_SWEEPS * _UPDATE_SECONDS):
-            from vcm.engine.averaging.kernel import Layout
+            from vcm.engine.variational.kernel import Layout
 
             self._layouts = {one.axis: Layout(problem.first_axes[one.axis]) for one in self.sets}
         self.sweeps, self._eagerness = (

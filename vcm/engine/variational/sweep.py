@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from vcm.engine.averaging.mixture import Posterior, prior_variances
-from vcm.engine.averaging.scaling import (
+from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.screening.batches import Batch, Calls, dense, is_sparse
+from vcm.engine.screening.candidate import Candidate, SampledAxis
+from vcm.engine.variational.mixture import Posterior, prior_variances
+from vcm.engine.variational.scaling import (
     Precision,
     Scaling,
     orthonormalisers,
     scaled,
     standardisations,
 )
-from vcm.engine.numerics.arrays import Array, reciprocal
-from vcm.engine.screening.batches import Batch, Calls, dense, is_sparse
-from vcm.engine.screening.candidate import Candidate, SampledAxis
 
 # A move smaller than this many standard errors is not worth a pass over the rows.
 SMALLEST_MOVE = 1e-3
