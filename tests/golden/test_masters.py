@@ -45,7 +45,7 @@ def test_a_fresh_call_gives_what_it_gave(name, monkeypatch):
     # These have been added on purpose: a smoothed curve may outgrow its basis, a Wald test may
     # overrule a robust score test, and summaries note correlated residuals, list stand-ins, and
     # give a screen's p-values. All else is as it was.
-    monkeypatch.setattr("vcm.engine.selection.finish.stand_ins_of", lambda *_: [])
+    monkeypatch.setattr("vcm.engine.selection.local_search.stand_ins_of", lambda *_: [])
     skipped = ("summary", "latex", "html") if name in cases.SCREENINGS else ()
     recorded = {key: value for key, value in MASTERS[name]["fresh"].items() if key not in skipped}
     monkeypatch.setattr("vcm.verbs.fit.free_terms", lambda *_: [])

@@ -92,7 +92,7 @@ def test_a_few_large_scores_are_crowded_though_their_count_is_not():
 
 
 def test_unequal_variance_is_not_taken_for_remaining_signal(monkeypatch):
-    monkeypatch.delattr("vcm.engine.selection.finish.inclusion_by_averaging")
+    monkeypatch.delattr("vcm.engine.selection.local_search.inclusion_by_averaging")
     generator = np.random.default_rng(0)
     w = generator.random(400)
     x = generator.standard_normal((400, 1000)) * np.exp(2 * w)[:, None]

@@ -12,9 +12,9 @@ cross_validation  lambda by held-out error
 penalties  a value, a slope and a curvature each
 solver     group-penalised least squares
 search     the state of a search
-finish     its end, with ways out of a local minimum
+local_search  its end, with ways out of a local minimum
 remaining  signal that is spread over many candidates
 stand_ins  what could replace a chosen term
-finishing  single steps that improve the criterion
+stepwise   single steps that improve the criterion
 evidence   the robust check that each term must pass
 """

@@ -11,7 +11,7 @@ from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.thresholds import null_threshold, ranked
 from vcm.engine.selection.criterion import ScoredModel
 from vcm.engine.selection.cross_validation import CrossValidation, cross_validated
-from vcm.engine.selection.finish import Finish
+from vcm.engine.selection.local_search import Finish
 from vcm.engine.selection.path import Path, penalised_path
 from vcm.engine.selection.search import Search, Step
 from vcm.engine.selection.strategy import Strategy

@@ -9,9 +9,9 @@ from helpers import problem_of, sample
 
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.selection.criterion import Criterion
-from vcm.engine.selection.finishing import Finisher
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.size_cap import SizeCap
+from vcm.engine.selection.stepwise import Finisher
 
 
 def descent(data, start):
@@ -51,7 +51,7 @@ def test_any_term_may_be_swapped(data):
 def test_a_term_that_failed_the_check_is_not_added_again(data, monkeypatch):
     # Each term passes on entering, and then fails.
     answers = itertools.cycle([0.0, 1.0])
-    monkeypatch.setattr("vcm.engine.selection.finishing._p_value", lambda *_: next(answers))
+    monkeypatch.setattr("vcm.engine.selection.stepwise._p_value", lambda *_: next(answers))
     problem = problem_of("y ~ vc(a | w)", data)
     pool = Pool(problem, problem.base, [0], RandomIntercept(problem.sample, problem.roots))
     moves = Finisher(0.5, SizeCap(problem, 7, None)).descend(pool, Criterion(200, 9), {})

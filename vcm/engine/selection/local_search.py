@@ -10,10 +10,10 @@ from vcm.engine.screening.correlations import close_to, neighbours_of
 from vcm.engine.screening.problem import Shapes
 from vcm.engine.screening.scouting import Leads, companions, scout
 from vcm.engine.screening.thresholds import ranked
-from vcm.engine.selection.finishing import Finisher
 from vcm.engine.selection.remaining import inclusion_by_averaging, outnumber, scores_are_crowded
 from vcm.engine.selection.search import Search, Step
 from vcm.engine.selection.stand_ins import MOST_TRIED, stand_ins_of
+from vcm.engine.selection.stepwise import Finisher
 
 _MOST_PASSES = 500
 _CANDIDATES, _LEADERS, _LEADS = 20, 40, 5
