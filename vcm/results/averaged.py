@@ -41,17 +41,14 @@ class Averaged:
     null_deviance: float
     seed: int
 
-    def functions(self, design: Design, axis: int, exposure: Array, extend: bool = False) -> Array:
-        return design.regression.axes[axis].basis(exposure, extend) @ self.orderings[axis]
-
     def contribution(
         self, design: Design, inputs: Inputs, table: Table, rows: Indices, extend: bool = False
     ) -> Array:
         """To the predictor of these `rows` of a table, whose `inputs` are given."""
         total = np.zeros(len(rows))
         for part in self.parts if len(rows) else ():
-            exposure = inputs.exposures[:, design.regression.axes[part.curves.axis].exposure]
-            functions = self.functions(design, part.curves.axis, exposure, extend)
+            axis = design.regression.axes[part.curves.axis]
+            functions = axis.basis(axis.points(inputs), extend) @ self.orderings[part.curves.axis]
             if isinstance(part.columns, WideColumns):
                 source, flipped = part.columns.source(table, rows)
                 total += contribution(

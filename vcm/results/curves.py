@@ -54,7 +54,7 @@ def difference_of(design: Design, fit: Fit, first: str, second: str, derivative:
     (one,), (other,) = _look_up(first, known), _look_up(second, known)
     axes = [design.regression.blocks[index].axis for index in (one, other)]
     along = {
-        (a.exposure, a.basis.cyclic, *a.basis.knots[[0, -1]])
+        (a.exposure, a.splines.cyclic, *a.splines.knots[[0, -1]])
         for a in (design.regression.axes[n] for n in axes if n is not None)
     }
     if len(along) != 1 or one == other:
@@ -78,7 +78,7 @@ def _look_up(name: Any, known: Mapping[str, Sequence[int]]) -> Sequence[int]:
 
 def _named(design: Design, name: str, curve: EstimatedCurve) -> NamedCurve:
     require_count("derivative", curve.derivative, 0)
-    if curve.derivative > (degree := curve.axis.basis.degree):
+    if curve.derivative > (degree := curve.axis.splines.degree):
         raise VCMError(
             f"The curve of {name} has degree {degree}, so derivative can be at most that."
         )
@@ -103,7 +103,7 @@ def curve_frame(
         axis, exposure = named.curve.axis, named.exposure
         wanted = at.get(exposure.label) if isinstance(at, Mapping) else at
         if wanted is None:
-            grid = np.linspace(axis.basis.knots[0], axis.basis.knots[-1], _CURVE_POINTS)
+            grid = np.linspace(axis.splines.knots[0], axis.splines.knots[-1], _CURVE_POINTS)
         else:
             grid = axis_values(wanted, "at", exposure.kind, exposure.clock_zone)
         findings.append(check_range(design, axis, grid, "constant"))
@@ -148,7 +148,7 @@ def draw(
     _require_transform(transform, curves)
     for named in curves:
         curve, axis = named.curve, named.curve.axis
-        ends = axis.basis.knots[[0, -1]]
+        ends = axis.splines.knots[[0, -1]]
         # A finer basis needs more points to look smooth.
         at = from_days(
             np.linspace(ends[0], ends[1], max(_CURVE_POINTS, 8 * axis.basis.size)),
@@ -158,7 +158,7 @@ def draw(
             design, [named], at if axis.basis.size > 12 else None, level, simultaneous, None
         )
         rows = design.regression.informative_rows(design.regression.axes.index(axis))
-        observed = axis.basis.folded(design.regression.inputs.exposures[rows, axis.exposure])
+        observed = axis.splines.folded(axis.points(design.regression.inputs)[rows])
         is_plain = curve.minus is None and curve.derivative == 0
         constant = fit.constant_fit[curve.block] if is_plain and fit is not None else np.nan
         rug = pd.Index(from_days(observed, named.exposure.kind))

@@ -38,10 +38,10 @@ def require_level(level: object) -> None:
 
 def check_range(design: Design, axis: Axis, values: Array, extrapolate: str) -> str | None:
     """Words for any values outside an axis; an error if those are not allowed."""
-    low, high = bounds = axis.basis.knots[[0, -1]]
+    low, high = bounds = axis.splines.knots[[0, -1]]
     slack = 1e-12 * (high - low)
     outside = int(np.sum((values < low - slack) | (values > high + slack)))
-    if not outside or axis.basis.cyclic:
+    if not outside or axis.splines.cyclic:
         return None
     exposure = design.exposure(axis.exposure)
     ends = [
@@ -201,7 +201,7 @@ class NewRows:
             )
         inputs, strata, complete = read_inputs(design, table, for_survival)
         findings = [
-            check_range(design, axis, inputs.exposures[:, axis.exposure], extrapolate)
+            check_range(design, axis, axis.points(inputs), extrapolate)
             for at, axis in enumerate(regression.axes)
             if not regression.is_along_time(at)  # follow-up goes on after the last event
         ]

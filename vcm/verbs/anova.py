@@ -186,7 +186,7 @@ def _on_common_bases(designs: list[Design]) -> list[Regression]:
         regression = design.regression
         found: list[object] = []
         for name, root in zip(design.names, Ladder(regression).roots, strict=True):
-            knots = None if root is None else regression.axes[root].basis.knots.tobytes()
+            knots = None if root is None else regression.axes[root].splines.knots.tobytes()
             found.append((name.split(" | ")[0], knots))
         return found
 

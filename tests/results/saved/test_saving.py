@@ -223,7 +223,15 @@ def test_renaming_internal_classes_and_fields_breaks_no_file(data, tmp_path):
         "engine/inference/fit",
     ):
         names |= set(re.findall(r"^class (\w+)", (package / f"{module}.py").read_text(), re.M))
-    names |= {"Basis", "Trace", "null_deviance", "band_covariance", "skips", "aliased", "entering"}
+    names |= {
+        "Splines",
+        "Trace",
+        "null_deviance",
+        "band_covariance",
+        "skips",
+        "aliased",
+        "entering",
+    }
     shutil.copytree(package, tmp_path / "vcm", ignore=shutil.ignore_patterns("__pycache__"))
     for file in (tmp_path / "vcm").rglob("*.py"):
         code = tokenize.generate_tokens(io.StringIO(file.read_text(encoding="utf-8")).readline)

@@ -27,7 +27,7 @@ def axes_of(frame: ModelFrame, follow_up: FollowUp | None) -> tuple[Axis, ...]:
             values = values[follow_up.is_event]
         basis = place_basis(values, kind, exposure.label, options, frame.note)
         axes.append(
-            Axis(number, replace(basis, by_rank=is_time), is_penalised=options.is_penalised)
+            Axis((number,), replace(basis, by_rank=is_time), is_penalised=options.is_penalised)
         )
     return tuple(axes)
 

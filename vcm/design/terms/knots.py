@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
-from vcm.engine.model.basis import Basis
-from vcm.engine.model.refinement import supported
+from vcm.engine.model.splines import Splines, supported
 from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.tables.column_types import ColumnType
@@ -77,7 +76,7 @@ class BasisOptions:
             if df not in (None, size):
                 raise VCMError(f"{len(knots)} knots of degree {degree} give df={size}, not {df}.")
         require_count(f"With degree={degree}, df", size, degree + 1)
-        limits.require_within(size, limits.BASIS_SIZE, "Basis functions", "Use a smaller df.")
+        limits.require_within(size, limits.BASIS_SIZE, "Splines functions", "Use a smaller df.")
         return cls(
             int(size),
             int(degree),
@@ -149,7 +148,7 @@ def _in_cycle(values: Array, low: float, high: float) -> Array:
 
 def place_basis(
     exposure: Array, kind: str, label: str, options: BasisOptions, note: Callable[[str], None]
-) -> Basis:
+) -> Splines:
     """The basis that the options ask for, or the largest part of it that the values support."""
     distinct = np.unique(exposure)
     low, high = distinct[0], distinct[-1]
@@ -179,7 +178,7 @@ def place_basis(
     knots = np.unique([low, *interior, high])
     apart = np.diff(knots)[:-1] > 1e-12 * (high - low)
     knots = np.array([low, *knots[1:-1][apart], high])
-    basis = supported(Basis(knots, min(options.degree, len(distinct) - 1), cyclic), distinct)
+    basis = supported(Splines(knots, min(options.degree, len(distinct) - 1), cyclic), distinct)
     if basis.size < options.df:
         note(
             f"The exposure {label} has ties or gaps ({len(distinct):,} distinct values), so its "

@@ -84,13 +84,13 @@ class _Residuals:
             self._solution.plain.coordinates,
             self._solution.regression.blocks[index],
         )
-        basis = replace(axis.basis, knots=np.unique(axis.basis.grid(pieces)))
+        basis = axis.basis.subdivided(pieces)
         if self._solution.regression.is_along_time(block.axis):
             times, schoenfeld = self._schoenfeld
             columns, residuals = basis(times), schoenfeld[:, [coordinates.slices[index].start]]
         else:
             if (axis, pieces) not in self._splines:
-                self._splines[axis, pieces] = basis(self._inputs.exposures[:, axis.exposure])
+                self._splines[axis, pieces] = basis(axis.points(self._inputs))
             columns = self._splines[axis, pieces]
             if block.covariate is not None:
                 shifted = (

@@ -146,17 +146,7 @@ def reml_smoothing(
 
 @lru_cache(maxsize=256)  # reweighting asks again at every step
 def _diagonal_penalties(coordinates: Coordinates, index: int) -> tuple[Array, Array]:
-    """Coordinates for a curve's non-constant part in which both of its penalties are diagonal.
-
-    Returns the rotation to them, a column of weights for the linear trend, and one for the
-    curvature of the rest.
-    """
     axis = coordinates.blocks[index].axis
     assert axis is not None
-    basis, skip = coordinates.axes[axis].basis, coordinates.skips[index]
-    straight = min(basis.polynomials, 2)  # a cycle has no trend
-    trend = np.eye(int(max(skip, 1) < straight))
-    bends = coordinates.orderings[axis][:, max(skip, straight) :]
-    _, values, right = np.linalg.svd(basis.curvature() @ bends)
-    weights = block_diag(trend, values[:, None] ** 2)
-    return block_diag(trend, right.T), weights[:, weights.any(axis=0)]
+    basis = coordinates.axes[axis].basis
+    return basis.penalties(coordinates.orderings[axis], coordinates.skips[index])

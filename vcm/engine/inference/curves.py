@@ -78,12 +78,12 @@ class EstimatedCurve:
             if axis is None:
                 values = np.full((len(exposure), 1), float(self.derivative == 0))
             else:
-                values = coordinates.axes[axis].basis(exposure, derivative=self.derivative)
+                values = coordinates.axes[axis].splines(exposure, derivative=self.derivative)
             parts.append(values @ coordinates.to_splines(block))
         return parts[0] if self.minus is None else parts[0] - parts[1]
 
     def _grid(self, density: int = 1) -> Array:
-        knots = self.axis.basis.knots
+        knots = self.axis.splines.knots
         count = density * max(_LEAST_POINTS, _POINTS_PER_INTERVAL * len(knots))
         return np.asarray(
             np.interp(np.linspace(0, len(knots) - 1, count), range(len(knots)), knots)

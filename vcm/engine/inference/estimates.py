@@ -51,7 +51,7 @@ class Estimates:
             values = coordinates.to_splines(index) @ self.coefficients
             if block.axis is not None:
                 axis = coordinates.axes[block.axis]
-                values = axis.basis(inputs.exposures[:, axis.exposure], extend) @ values
+                values = axis.basis(axis.points(inputs), extend) @ values
             parts[:, index] = (
                 values
                 if block.covariate is None

@@ -2,8 +2,8 @@
 
 regression       `Regression`: a response, inputs, axes and blocks
 sample           `Sample`: prior weights and clusters
-basis            `Basis`: B-splines
-refinement       the knots that an exposure supports
+basis            `Basis`: what the engine asks of a coefficient's functions
+splines          `Splines`: those of a curve
 ladder           ever finer bases for a regression's curves
 coordinates      `Coordinates`: the well-conditioned design matrix of a regression
 working_problem  `WorkingProblem`: a working response and working weights

@@ -60,9 +60,7 @@ class Coordinates:
                 continue
             rows = regression.informative_rows(number)
             coarser = None if (at := axis.refines) is None else (axes[at].basis, orderings[at])
-            orderings.append(
-                axis.basis.ordering(inputs.exposures[rows, axis.exposure], weights[rows], coarser)
-            )
+            orderings.append(axis.basis.ordering(axis.points(inputs)[rows], weights[rows], coarser))
         shifts, multipliers = np.reshape(moments, (-1, 2)).T
         return cls(axes, regression.blocks, tuple(orderings), tuple(skips), shifts, multipliers)
 
@@ -88,7 +86,7 @@ class Coordinates:
         """The design for these rows, of shape (rows, width)."""
         used = {block.axis for block in self.blocks}
         ordered = {
-            number: axis.basis(inputs.exposures[:, axis.exposure], extend) @ self.orderings[number]
+            number: axis.basis(axis.points(inputs), extend) @ self.orderings[number]
             for number, axis in enumerate(self.axes)
             if number in used
         }
@@ -147,7 +145,7 @@ def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
         return ["constant"]
     axis = axes[block.axis]
     root = lineage(axes, block.axis)[0]
-    scale = (axis.exposure, root if axis.basis.by_rank else None)
+    scale = (axis.exposures, root if axis.basis.by_rank else None)
     polynomials = [("power", scale, power) for power in range(1, axis.basis.polynomials)]
     splines = [("spline", root, k) for k in range(axis.basis.polynomials, axis.basis.size)]
     return ["constant", *polynomials, *splines]

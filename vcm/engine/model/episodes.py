@@ -51,7 +51,9 @@ def in_episodes(regression: Regression) -> tuple[Regression, Indices]:
 
 def _pieces(regression: Regression, clock: Array) -> list[Indices]:
     """Runs of the distinct event times, enough between any two knots to tell every curve."""
-    bases = [axis.basis for at, axis in enumerate(regression.axes) if regression.is_along_time(at)]
+    bases = [
+        axis.splines for at, axis in enumerate(regression.axes) if regression.is_along_time(at)
+    ]
     intervals = np.searchsorted(
         np.unique(np.concatenate([basis.knots[1:-1] for basis in bases])), clock
     )

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vcm import limits
-from vcm.engine.model.refinement import refined
-from vcm.engine.model.regression import Axis, Regression, lineage
+from vcm.engine.model.regression import Regression, lineage
 from vcm.engine.numerics.arrays import Indices
 
 
@@ -49,11 +48,11 @@ class Ladder:
         if depth > 0 and number not in self._finer:
             axis, root = self._axes[number], lineage(self._axes, number)[0]
             rows = self._regression.informative_rows(root)
-            basis = refined(axis.basis, self._regression.inputs.exposures[rows, axis.exposure])
+            basis = axis.basis.refined(axis.points(self._regression.inputs)[rows])
             self._finer[number] = None
             if basis is not None and basis.size <= limits.BASIS_SIZE:
                 self._finer[number] = len(self._axes)
-                self._axes.append(Axis(axis.exposure, basis, refines=number))
+                self._axes.append(replace(axis, basis=basis, refines=number))
         finer = self._finer[number] if depth > 0 else None
         return number if finer is None else self._rung(finer, depth - 1)
 

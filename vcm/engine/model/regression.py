@@ -9,6 +9,7 @@ from vcm.engine.model.basis import Basis
 from vcm.engine.model.dependence import Dependence
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.model.sample import Sample
+from vcm.engine.model.splines import Splines
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
@@ -16,12 +17,28 @@ from vcm.engine.numerics.linalg import RANK_TOLERANCE
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A basis on one column of the exposures. It may add knots to the earlier axis it `refines`."""
+    """A basis on some columns of the exposures. It may be finer than one that it `refines`."""
 
-    exposure: int
+    exposures: tuple[int, ...]
     basis: Basis
     refines: int | None = None
     is_penalised: bool = True
+
+    def points(self, inputs: "Inputs") -> Array:
+        """Of shape (n,) for one exposure, or (n, exposures)."""
+        points = inputs.exposures[:, self.exposures]
+        return points[:, 0] if len(self.exposures) == 1 else points
+
+    @property
+    def exposure(self) -> int:
+        """For code that deals in curves alone, as does `splines`."""
+        (only,) = self.exposures
+        return only
+
+    @property
+    def splines(self) -> Splines:
+        assert isinstance(self.basis, Splines)
+        return self.basis
 
 
 def lineage(axes: Sequence[Axis], number: int) -> list[int]:
@@ -77,7 +94,7 @@ class Regression:
         """Whether this axis is the follow-up time of a survival model."""
         if axis is None or self.follow_up is None:
             return False
-        return self.axes[axis].exposure == self.follow_up.exposure
+        return self.axes[axis].exposures == (self.follow_up.exposure,)
 
     def informative_rows(self, axis: int) -> Mask | slice:
         """Those whose exposures bear on a curve: along follow-up time, only the events."""

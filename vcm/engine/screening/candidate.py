@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.model.basis import Basis
-from vcm.engine.model.refinement import refined
+from vcm.engine.model.splines import Splines
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.screening.column_source import ColumnSource, RepeatedRows
 
@@ -39,7 +38,7 @@ class SampledAxis:
     One that refines a `coarser` axis leads with that one's functions.
     """
 
-    basis: Basis
+    basis: Splines
     exposure: Array
     ordering: Array
     has_intercept: bool
@@ -57,7 +56,7 @@ class SampledAxis:
 
     def refined(self, weights: Array) -> "SampledAxis | None":
         """With twice the intervals; None if the exposure cannot bear that."""
-        if (basis := refined(self.basis, self.exposure)) is None:
+        if (basis := self.basis.refined(self.exposure)) is None:
             return None
         ordering = basis.ordering(self.exposure, weights, (self.basis, self.ordering))
         return SampledAxis(basis, self.exposure, ordering, self.has_intercept, self)

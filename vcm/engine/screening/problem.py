@@ -100,8 +100,8 @@ class Problem:
         self._coordinates = Coordinates.of(base, working.weights)
         self.axes = [
             SampledAxis(
-                axis.basis,
-                axis.basis.folded(base.inputs.exposures[:, axis.exposure]),
+                axis.splines,
+                axis.splines.folded(axis.points(base.inputs)),
                 self._coordinates.orderings[index],
                 has_intercept=Block(None, index) in base.blocks,
             )

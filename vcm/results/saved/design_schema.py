@@ -4,10 +4,10 @@ import numpy as np
 
 from vcm import limits
 from vcm.design.arrays.design import Design, RowReport, TermBlocks
-from vcm.engine.model.basis import Basis
 from vcm.engine.model.ladder import sizes_of
 from vcm.engine.model.regression import Axis, Block, Inputs, Regression
 from vcm.engine.model.sample import Sample
+from vcm.engine.model.splines import Splines
 from vcm.formula.expressions import Environment
 from vcm.results.saved.archive import Document
 from vcm.results.saved.dependence_schema import read_dependence, write_dependence
@@ -57,10 +57,10 @@ def write_design(design: Design) -> Document:
         "axes": [
             {
                 "exposure": axis.exposure,
-                "knots": axis.basis.knots,
-                "degree": axis.basis.degree,
-                "cyclic": axis.basis.cyclic,
-                "by_rank": axis.basis.by_rank,
+                "knots": axis.splines.knots,
+                "degree": axis.splines.degree,
+                "cyclic": axis.splines.cyclic,
+                "by_rank": axis.splines.by_rank,
                 "refines": axis.refines,
                 "penalised": axis.is_penalised,
             }
@@ -132,7 +132,7 @@ def _read_axes(entry: Entry, exposures: int) -> tuple[Axis, ...]:
     for axis in entry.items():
         knots = axis["knots"].floats(None)
         axis["knots"].require(len(knots) > 1 and (np.diff(knots) > 0).all(), "rise")
-        basis = Basis(
+        basis = Splines(
             knots,
             axis["degree"].count(limits.SPLINE_DEGREE + 1),
             axis.get("cyclic", False).flag(),
@@ -143,7 +143,7 @@ def _read_axes(entry: Entry, exposures: int) -> tuple[Axis, ...]:
         is_finer = refines is None or basis.size > axes[refines].basis.size
         axis.require(is_finer, "be finer than the axis that it refines")
         is_penalised = axis.get("penalised", True).flag()
-        axes.append(Axis(axis["exposure"].count(exposures), basis, refines, is_penalised))
+        axes.append(Axis((axis["exposure"].count(exposures),), basis, refines, is_penalised))
     return tuple(axes)
 
 

@@ -130,7 +130,7 @@ def basis_in_words(design: Design) -> str:
     given = [number for number, axis in enumerate(axes) if axis.refines is None]
     parts = []
     for root in given:
-        basis, exposure = axes[root].basis, design.exposure(axes[root].exposure)
+        basis, exposure = axes[root].splines, design.exposure(axes[root].exposure)
         users: dict[int, list[str]] = {}
         for term in design.terms:
             if (number := blocks[term.blocks[0]].axis) is not None and lineage(axes, number)[

@@ -1,0 +1,223 @@
+"""B-splines of one exposure: the `Basis` of a curve, and the knots that its values support.
+
+A curve is ``f(w) = sum_k b_k B_k(w)``, as in Section 2.2 of Fan, Ma and Dai (2014).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+from scipy.linalg import block_diag
+
+from vcm.engine.model.basis import Basis
+from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.chunks import row_chunks
+from vcm.engine.numerics.linalg import triangular_factor
+
+_SHAPE_NAMES = {1: "constant", 2: "linear", 4: "cubic"}
+_WAVE = 3
+_MOST_POINTS = 5_000
+_NEGLIGIBLE = 1e-13
+# A knot that the user asked for stays unless it must go. One of our own must be well supported.
+_SINGULAR, _ILL_DETERMINED = 1e-7, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Splines:
+    """B-splines that sum to one, on strictly increasing knots that include both boundaries.
+
+    A `cyclic` basis repeats: its boundaries are one period apart, and its curves join smoothly.
+    With `by_rank`, its simple shapes take the knots as evenly spaced. So on quantiles of a skewed
+    exposure, a "line" is nearly linear in the ranks.
+    """
+
+    knots: Array
+    degree: int
+    cyclic: bool = False
+    by_rank: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - 1 + (0 if self.cyclic else self.degree)
+
+    @property
+    def polynomials(self) -> int:
+        """How many of the ordered functions are polynomials."""
+        return 1 if self.cyclic else min(self.degree, 3) + 1
+
+    @cached_property
+    def shapes(self) -> tuple[int, ...]:
+        """How many ordered functions make a constant, a line, a cubic and the whole spline.
+
+        On a cycle they make a constant, a single wave, and the whole spline.
+        """
+        if self.cyclic:
+            return (1, _WAVE, self.size) if self.size > _WAVE else (1, self.size)
+        simple = [size for size in _SHAPE_NAMES if size <= self.polynomials and size < self.size]
+        return (*simple, self.size)
+
+    def shape_name(self, shape: int) -> str:
+        if self.cyclic and shape == _WAVE < self.size:
+            return "wave"
+        return (
+            _SHAPE_NAMES[shape] if shape in _SHAPE_NAMES and shape <= self.polynomials else "spline"
+        )
+
+    def folded(self, exposure: Array) -> Array:
+        """Each exposure's place between the boundaries: in the cycle, or at the nearer one."""
+        low, high = self.knots[[0, -1]]
+        return low + (exposure - low) % (high - low) if self.cyclic else exposure.clip(low, high)
+
+    def __call__(self, exposure: Array, extend: bool = False, derivative: int = 0) -> Array:
+        """Values of shape (n, size): held at the boundary, or with `extend` along its tangent."""
+        inside = self.folded(exposure)
+        values: Array = self._splines(inside, nu=derivative)
+        if derivative and not self.cyclic:
+            values[np.abs(exposure - inside) > 1e-12 * np.ptp(self.knots)] = 0.0
+        elif extend and not self.cyclic:
+            values += self._splines(inside, nu=1) * (exposure - inside)[:, None]
+        return values
+
+    @cached_property
+    def _splines(self) -> Any:
+        # SciPy loads a submodule on first use, which keeps `import vcm` quick.
+        padded = self._padded(self.knots)
+        columns = np.arange(len(padded) - self.degree - 1) % self.size
+        return scipy.interpolate.BSpline(padded, np.eye(self.size)[columns], self.degree)
+
+    def grid(self, per_interval: int) -> Array:
+        """Points that divide each interval evenly, with both boundaries."""
+        count = len(self.knots)
+        return np.interp(
+            np.arange(per_interval * (count - 1) + 1) / per_interval, np.arange(count), self.knots
+        )
+
+    def gram_root(self, exposure: Array, weights: Array) -> Array:
+        """R with ``R'R`` the weighted mean of the outer products of the basis."""
+        roots = np.sqrt(weights / weights.sum())[:, None]
+        chunks = row_chunks(len(exposure), self.size)
+        return triangular_factor(self(exposure[rows]) * roots[rows] for rows in chunks)
+
+    def ordering(
+        self, exposure: Array, weights: Array, coarser: tuple[Basis, Array] | None = None
+    ) -> Array:
+        """Coefficients (size, size) of functions that are orthonormal over the sample.
+
+        The first is 1, the next are linear, quadratic and cubic, and the rest need the knots.
+        Given a `coarser` basis on some of these knots, and its ordering, those functions lead.
+        """
+        if coarser is not None or self.cyclic:
+            grid = self.grid(self.degree + 1)
+            values = self._first_wave(grid) if coarser is None else coarser[0](grid) @ coarser[1]
+            leading = np.linalg.lstsq(self(grid), values, rcond=None)[0]
+        else:
+            knots = np.linspace(0, 1, len(self.knots)) if self.by_rank else self._unit_knots()
+            unit = Splines(knots, self.degree)
+            centres = unit._centres()
+            leading = np.linalg.solve(unit(centres), np.vander(centres, self.polynomials, True))
+        root = self.gram_root(exposure, weights)
+        rotation, triangle = np.linalg.qr(root @ leading, mode="complete")
+        rotation[:, : leading.shape[1]] *= np.sign(np.diagonal(triangle))
+        ordering = np.linalg.solve(root, rotation)
+        ordering[:, 0] = 1.0
+        return ordering
+
+    def _first_wave(self, grid: Array) -> Array:
+        angles = 2 * np.pi * (grid - self.knots[0]) / np.ptp(self.knots)
+        return np.column_stack([np.ones(len(grid)), np.cos(angles), np.sin(angles)])[:, : self.size]
+
+    def refined(self, exposure: Array) -> "Splines | None":
+        """With a knot amid the values of each interval that can bear one; None if none can."""
+        distinct = np.unique(self.folded(exposure))
+        distinct = distinct[np.append(True, np.diff(distinct) > 1e-9 * np.ptp(self.knots))]
+        starts = np.searchsorted(distinct, self.knots[:-1], "right")
+        stops = np.searchsorted(distinct, self.knots[1:], "left")
+        middles = (starts + stops - 1)[stops > starts]
+        added = (distinct[middles // 2] + distinct[(middles + 1) // 2]) / 2
+        added = added[np.abs(added[:, None] - self.knots).min(axis=1) > 1e-9 * np.ptp(self.knots)]
+        finer = replace(self, knots=np.union1d(self.knots, added))
+        finer, lacking = _without_spare_knots(
+            finer, added, _thinned(finer, distinct), _ILL_DETERMINED
+        )
+        return None if lacking or finer.size == self.size else finer
+
+    def subdivided(self, pieces: int) -> "Splines":
+        return replace(self, knots=np.unique(self.grid(pieces)))
+
+    def penalties(self, ordering: Array, skip: int) -> tuple[Array, Array]:
+        """One on the linear trend, and one on the curvature of the rest."""
+        straight = min(self.polynomials, 2)  # a cycle has no trend
+        trend = np.eye(int(max(skip, 1) < straight))
+        bends = ordering[:, max(skip, straight) :]
+        _, values, right = np.linalg.svd(self.curvature() @ bends)
+        weights = block_diag(trend, values[:, None] ** 2)
+        return block_diag(trend, right.T), weights[:, weights.any(axis=0)]
+
+    def curvature(self) -> Array:
+        """A map from coefficients whose squared norm approximates the integral of f''^2.
+
+        It takes the knots as evenly spaced, so with quantile knots a curve may bend faster where
+        the data are dense.
+        """
+        if self.cyclic:
+            identity = np.eye(self.size)
+            return np.roll(identity, 1, axis=0) - 2 * identity + np.roll(identity, -1, axis=0)
+        even = Splines(np.arange(len(self.knots), dtype=float), self.degree)
+        gaps = np.diff(even._centres())[:, None]
+        slopes = np.diff(np.eye(self.size), axis=0) / gaps
+        return np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
+
+    def _unit_knots(self) -> Array:
+        return (self.knots - self.knots[0]) / (self.knots[-1] - self.knots[0])
+
+    def _padded(self, knots: Array) -> Array:
+        places = np.arange(-self.degree, len(knots) + self.degree)
+        if self.cyclic:
+            return knots[places % self.size] + places // self.size * (knots[-1] - knots[0])
+        return knots[places.clip(0, len(knots) - 1)]
+
+    def _centres(self) -> Array:
+        """Greville abscissae on [0, 1]: the coefficients of the identity function."""
+        padded = self._padded(self._unit_knots())
+        return np.convolve(padded[1:-1], np.full(self.degree, 1 / self.degree), mode="valid")
+
+
+def supported(basis: Splines, distinct: Array) -> Splines:
+    """Drop knots, and then degrees, until the sorted, distinct values determine every function."""
+    distinct = _thinned(basis, distinct)
+    basis, lacking = _without_spare_knots(basis, basis.knots[1:-1], distinct, _SINGULAR)
+    while lacking:
+        knots = np.delete(basis.knots, 1) if basis.cyclic else basis.knots[[0, -1]]
+        basis = replace(basis, knots=knots, degree=basis.degree - (len(basis.knots) == 2))
+        lacking = _deficit(basis, distinct, _SINGULAR)
+    return basis
+
+
+def _thinned(basis: Splines, distinct: Array) -> Array:
+    if len(distinct) <= _MOST_POINTS:
+        return distinct
+    edges = np.searchsorted(distinct, basis.knots).clip(max=len(distinct) - 1)
+    picks = np.linspace(edges[:-1], edges[1:], _MOST_POINTS // len(edges))
+    return distinct[np.unique(picks.astype(int))]
+
+
+def _without_spare_knots(
+    basis: Splines, spare: Array, distinct: Array, tolerance: float
+) -> tuple[Splines, int]:
+    """Also gives how many functions are still undetermined."""
+    lacking = _deficit(basis, distinct, tolerance)
+    for knot in spare:
+        if lacking == 0:
+            break
+        smaller = replace(basis, knots=basis.knots[basis.knots != knot])
+        if (still_lacking := _deficit(smaller, distinct, tolerance)) < lacking:
+            basis, lacking = smaller, still_lacking
+    return basis, lacking
+
+
+def _deficit(basis: Splines, distinct: Array, tolerance: float) -> int:
+    values = basis(distinct)
+    values *= reciprocal(np.linalg.norm(values, axis=0), _NEGLIGIBLE)
+    return basis.size - int(np.linalg.matrix_rank(values, tol=tolerance))
