@@ -10,7 +10,6 @@ from hard_cases import OTHER_DESIGNS, chained, found, gaussian_case, other_desig
 from harness import header, means, options, repeat, row
 
 import vcm
-from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.selection.criterion import Criterion
 from vcm.engine.selection.pool import Pool
 
@@ -48,7 +47,7 @@ def truth_is_better(model, data, x, true):
     if found(model.selected, true) == (len(true), 0):
         return False
     problem = problem_of(FORMULA, data, features=x)
-    pool = Pool(problem, problem.base, true, RandomIntercept(problem.sample, problem.roots))
+    pool = Pool(problem, problem.base, true)
     value = Criterion(len(data), 2 * np.log(problem.count)).shaped(pool, true).value
     return value < model.history.bic.iloc[-1] - 1e-6
 

@@ -110,7 +110,7 @@ class FitAttributes(Results):
         the share of the deviance explained.
         """
         left = self._fit.deviance
-        if self._fit.variances is not None and self._fit.reweighting is None:
+        if self._design.regression.dependence.is_modelled and self._fit.reweighting is None:
             left = float(self._design.regression.sample.prior_weights @ self.resid**2)
         return 1 - left / self._fit.null_deviance
 
@@ -209,7 +209,7 @@ class FitAttributes(Results):
     @property
     def autocorrelation(self) -> float | None:
         """That of errors one step apart, with ``correlation="ar1"``. The summary gives the step."""
-        if self._fit.variances is None or self._design.regression.dependence.autoregressive is None:
+        if self._design.regression.dependence.autoregressive is None:
             return None
         return self._fit.variances.autocorrelation
 

@@ -39,9 +39,7 @@ def effect_frames(design: Design, fit: Fit) -> dict[str, pd.DataFrame]:
 
 def component_frame(design: Design, fit: Fit) -> pd.DataFrame:
     rows, unit = [], unit_variance(design, fit)
-    for grouping, factor in zip(
-        design.groupings, fit.variances.factors if fit.variances else (), strict=True
-    ):
+    for grouping, factor in zip(design.groupings, fit.variances.factors, strict=True):
         covariance = unit * factor @ factor.T
         inverse_sd = reciprocal(np.sqrt(np.diagonal(covariance)))
         correlations = covariance * np.outer(inverse_sd, inverse_sd)

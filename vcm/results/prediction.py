@@ -241,7 +241,7 @@ def _with_subjects(design: Design, fit: Fit, rows: NewRows, errors: Array, inter
     """The errors of the linear predictor, given those without the random effects."""
     regression, unit = design.regression, unit_variance(design, fit)
     terms = regression.dependence.random_terms
-    if terms and fit.variances is not None and len(errors):
+    if terms and len(errors):
         require_predictable(len(errors), fit.estimates.coordinates.width)
         own = subject_errors(
             regression,

@@ -46,8 +46,8 @@ def require_variation_within(design: Design) -> None:
 
 def require_identified(design: Design, solution: Solution) -> None:
     """Refuse a random effect whose variance would be an arbitrary number."""
-    whitener, regression = solution.plain.working.whitener, design.regression
-    factors = () if whitener is None else whitener.variances.factors
+    regression = design.regression
+    factors = solution.plain.working.errors.variances.factors
     terms = regression.dependence.random_terms
     for term, grouping, factor in zip(terms, design.groupings, factors, strict=True):
         if repeats_fixed_terms(term, solution.plain):

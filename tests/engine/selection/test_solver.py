@@ -7,7 +7,6 @@ from helpers import problem_of, residuals, splines, tensor
 from numpy.testing import assert_allclose
 
 import vcm
-from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.selection.path import penalised_groups
 from vcm.engine.selection.penalties import Scad
 from vcm.engine.selection.pool import Pool
@@ -18,9 +17,7 @@ BOSTON = ["RM2", "AGE", "TAX", "PTRATIO", "CRIM", "NOX2", "logLSTAT", "logRAD", 
 
 def solver_for(data, names, weights=None):
     problem = problem_of(f"y ~ vc({' + '.join(names)} | w)", data, weights=weights)
-    pool = Pool(
-        problem, problem.base, range(len(names)), RandomIntercept(problem.sample, problem.roots)
-    )
+    pool = Pool(problem, problem.base, range(len(names)))
     groups, _ = penalised_groups(pool, "curve")
     target = pool.target / np.sqrt(len(data))
     return GroupSolver(list(groups.values()), target, np.ones(len(names)), Scad(3.7)), pool

@@ -19,7 +19,7 @@ from vcm.engine.fitting.smoothing import no_smoothing, reml_smoothing
 from vcm.engine.fitting.variances import EstimatedVariances, VarianceProblem, penalty_of, whitened
 from vcm.engine.model.dependence import Variances
 from vcm.engine.model.regression import Regression
-from vcm.engine.model.whitening import Whitener, posterior_variances
+from vcm.engine.model.whitening import MixedErrors, posterior_variances
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.mixing import Mixing
@@ -95,27 +95,27 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     # The fit without random effects is no guide to smoothing.
     near = None if before is None else last.smoother
     smoother = reml_smoothing(fit, near) if last.smooth else no_smoothing(fit)
-    whitener = Whitener(regression, working.roots, search.products.variances(vector))
+    errors = MixedErrors(regression, working.roots, search.products.variances(vector))
     fixed = problem.columns @ (problem.structure.design @ (smoother.influence @ fit.effects))
     residual = working.target - fixed
-    standardised = whitener.predicted(residual[:, None])[:, 0]
-    reached = regression.inputs.offset + fixed + loadings_of(regression, whitener) @ standardised
+    standardised = errors.predicted(residual[:, None])[:, 0]
+    reached = regression.inputs.offset + fixed + loadings_of(regression, errors) @ standardised
     return replace(
         last,
-        plain=replace(fit, working=replace(fit.working, whitener=whitener)),
+        plain=replace(fit, working=replace(fit.working, errors=errors)),
         smoother=smoother,
         variances=EstimatedVariances(search, vector),
         family=family,
         row_predictor=reached,
         row_deviance=family.deviance(regression, reached),
-        effects=whitener.effects(residual),
+        effects=errors.effects(residual),
         effects_penalty=float(standardised @ standardised) * working.mean_weight,
     )
 
 
-def loadings_of(regression: Regression, whitener: Whitener) -> Any:
+def loadings_of(regression: Regression, errors: MixedErrors) -> Any:
     codes = [term.codes for term in regression.dependence.random_terms]
-    return whitener.loadings(regression.inputs.covariates, codes)
+    return errors.loadings(regression.inputs.covariates, codes)
 
 
 def _shift(
@@ -123,13 +123,13 @@ def _shift(
 ) -> Array:
     """Minus half of each row's posterior variance, times the log slope of its working weight."""
     regression, earlier = last.regression, last.plain.working
-    if earlier.whitener is None or working.variance is None:
+    if last.variances is None or working.variance is None:
         return np.zeros(len(predictor))
     # Variances are relative to the mean weight, which has moved.
     growth = np.sqrt(working.mean_weight / earlier.mean_weight)
-    factors = tuple(growth * factor for factor in earlier.whitener.variances.factors)
-    whitener = Whitener(regression, working.roots, Variances(factors))
-    variances = posterior_variances(whitener, loadings_of(regression, whitener)) * working.variance
+    factors = tuple(growth * factor for factor in earlier.errors.variances.factors)
+    errors = MixedErrors(regression, working.roots, Variances(factors))
+    variances = posterior_variances(errors, loadings_of(regression, errors)) * working.variance
     return -variances * weight_slopes(regression, family, predictor) / (2 * working.weights)
 
 
@@ -148,8 +148,6 @@ def weight_slopes(regression: Regression, family: Family, predictor: Array) -> A
 def _freedom_used(solution: LikelihoodSolution) -> float:
     """The effective number of random effects, and with smoothing of the coefficients too."""
     working = solution.plain.working
-    assert working.whitener is not None
-    variances = posterior_variances(
-        working.whitener, loadings_of(solution.regression, working.whitener)
-    )
+    errors = MixedErrors(solution.regression, working.roots, working.errors.variances)
+    variances = posterior_variances(errors, loadings_of(solution.regression, errors))
     return float(variances @ working.roots**2 + (solution.edf.sum() if solution.smooth else 0.0))

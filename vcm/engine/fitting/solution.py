@@ -102,16 +102,12 @@ class Solution:
 
     @cached_property
     def random_effects(self) -> tuple[Array, ...]:
-        whitener = self.plain.working.whitener
-        return (
-            () if whitener is None else whitener.effects(self.regression.response - self.predictor)
-        )
+        return self.plain.working.errors.effects(self.regression.response - self.predictor)
 
     @property
     def log_determinant(self) -> float:
         """Of the rows' covariance, relative to that of independent ones."""
-        whitener = self.plain.working.whitener
-        return 0.0 if whitener is None else whitener.log_determinant
+        return self.plain.working.errors.log_determinant
 
     @cached_property
     def left_out_error(self) -> float:

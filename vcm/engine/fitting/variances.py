@@ -10,7 +10,7 @@ from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.model.dependence import Variances
 from vcm.engine.model.regression import Regression
-from vcm.engine.model.whitening import Whitener
+from vcm.engine.model.whitening import MixedErrors
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.differences import hessian_of
 from vcm.engine.numerics.linalg import gram_root, project_out, upper_factor
@@ -138,8 +138,8 @@ def generalised_fit(
     else:
         fit = whitened(plain, problem, vector)
         smoother = reml_smoothing(fit)
-    whitener = Whitener(working.regression, working.roots, problem.products.variances(vector))
-    fit = replace(fit, working=replace(working, whitener=whitener))
+    errors = MixedErrors(working.regression, working.roots, problem.products.variances(vector))
+    fit = replace(fit, working=replace(working, errors=errors))
     return fit, smoother, EstimatedVariances(problem, vector, not smooth or gain < 100 * _SETTLED)
 
 

@@ -76,8 +76,8 @@ class Fit:
         dependent rows, the former is of the whitened residuals.
     maxlags : int
         Of a HAC covariance.
-    variances : Variances or None
-        Of the random effects and the autocorrelation, if the model has either.
+    variances : Variances
+        Of any random effects and autocorrelation.
     random_effects : tuple of ndarray
         For each random term, the predicted coefficients (levels, covariates).
     scarce : ndarray of bool
@@ -104,7 +104,7 @@ class Fit:
     null_deviance: float
     log_likelihood: float
     maxlags: int
-    variances: Variances | None
+    variances: Variances
     random_effects: tuple[Array, ...]
     scarce: Mask
     reweighting: Reweighting | None
@@ -129,7 +129,7 @@ def infer(
     t_tests = 2 * scipy.special.stdtr(estimates.block_df, -t_values)
     block_tests, term_tests, scarce = tests_of(solution, terms, errors, t_tests)
     has_intercept = regression.follow_up is None and _spans_constant(plain)
-    whitener, random_terms = plain.working.whitener, regression.dependence.random_terms
+    random_terms = regression.dependence.random_terms
     effects = solution.random_effects
     shifts = subject_shifts(
         random_terms, effects, regression.inputs, [term.codes for term in random_terms]
@@ -153,7 +153,7 @@ def infer(
         null_deviance=null_deviance(solution, has_intercept),
         log_likelihood=solution.log_likelihood,
         maxlags=errors.maxlags,
-        variances=None if whitener is None else whitener.variances,
+        variances=plain.working.errors.variances,
         random_effects=effects,
         scarce=scarce,
         reweighting=Reweighting.of(solution) if isinstance(solution, LikelihoodSolution) else None,

@@ -9,7 +9,7 @@ import numpy as np
 from vcm.engine.fitting.laplace import loadings_of, weight_slopes
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.model.dependence import Variances
-from vcm.engine.model.whitening import Whitener, posterior_variances
+from vcm.engine.model.whitening import MixedErrors, posterior_variances
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.differences import hessian_of, jacobian_of
 
@@ -66,32 +66,32 @@ class _Laplace:
         self.columns = problem.columns @ to_point / self._unit
 
     def value(self, vector: Array) -> float:
-        predictor, standardised, whitener = self._mode(self._fixed, vector)
+        predictor, standardised, errors = self._mode(self._fixed, vector)
         deviance = self._family.deviance(self._regression, predictor)
-        return float(deviance + standardised @ standardised + whitener.log_determinant) / 2
+        return float(deviance + standardised @ standardised + errors.log_determinant) / 2
 
     def gradient(self, move: Array, vector: Array) -> Array:
         """In the effects, allowing that the random effects and the weights move with them."""
-        predictor, _, whitener = self._mode(self._fixed + self.columns @ move, vector)
+        predictor, _, errors = self._mode(self._fixed + self.columns @ move, vector)
         score, weights = self._score_and_weights(predictor)
-        loadings = loadings_of(self._regression, whitener)
+        loadings = loadings_of(self._regression, errors)
         slopes = weight_slopes(self._regression, self._family, predictor)
-        of_determinant = posterior_variances(whitener, loadings) * slopes / 2
-        absorbed = weights * (loadings @ whitener.solve(loadings.T @ of_determinant))
+        of_determinant = posterior_variances(errors, loadings) * slopes / 2
+        absorbed = weights * (loadings @ errors.solve(loadings.T @ of_determinant))
         return np.asarray((of_determinant - absorbed - score) @ self.columns)
 
-    def _mode(self, fixed: Array, vector: Array) -> tuple[Array, Array, Whitener]:
+    def _mode(self, fixed: Array, vector: Array) -> tuple[Array, Array, MixedErrors]:
         factors = tuple(one / self._unit for one in self._products.variances(vector).factors)
         random = self._random
         for _ in range(_MOST_NEWTON_STEPS):
             score, weights = self._score_and_weights(fixed + random)
-            whitener = Whitener(self._regression, np.sqrt(weights), Variances(factors))
-            standardised = whitener.predicted((random + score / weights)[:, None])[:, 0]
+            errors = MixedErrors(self._regression, np.sqrt(weights), Variances(factors))
+            standardised = errors.predicted((random + score / weights)[:, None])[:, 0]
             before = random
-            random = loadings_of(self._regression, whitener) @ standardised
+            random = loadings_of(self._regression, errors) @ standardised
             if np.abs(random - before).max() < _MODE_TOLERANCE:
                 break
-        return fixed + random, standardised, whitener
+        return fixed + random, standardised, errors
 
     def _score_and_weights(self, predictor: Array) -> tuple[Array, Array]:
         regression = self._regression

@@ -88,19 +88,9 @@ def _inside(inner: LeastSquares, outer: LeastSquares) -> Array:
     if inner is outer:
         return np.eye(outer.rank)
     overlap, rows = np.zeros((outer.rank, inner.rank)), inner.working.regression.inputs
-    whole = (
-        None
-        if outer.working.whitener is None
-        else outer.working.weigh(inner.coordinates.matrix(rows))
-    )
+    read = outer.working.whitened(lambda chunk: inner.coordinates.matrix(rows.take(chunk)))
     for chunk, orthonormal, _ in outer.chunks():
-        if whole is None:
-            design = (
-                inner.coordinates.matrix(rows.take(chunk)) * outer.working.roots[chunk.rows, None]
-            )
-        else:
-            design = whole[chunk.rows]
-        overlap += orthonormal.T @ design @ inner.orthonormaliser
+        overlap += orthonormal.T @ read(chunk) @ inner.orthonormaliser
     shared = span(overlap, _CONTAINED)
     if shared.shape[1] < inner.rank:
         swapped = shared.shape[1] == outer.rank

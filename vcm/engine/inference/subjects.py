@@ -7,7 +7,7 @@ import numpy as np
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.model.dependence import RandomTerm, Variances
 from vcm.engine.model.regression import Inputs, Regression
-from vcm.engine.model.whitening import Whitener, posterior_variances
+from vcm.engine.model.whitening import MixedErrors, posterior_variances
 from vcm.engine.numerics.arrays import Array, Indices
 
 
@@ -48,11 +48,11 @@ def subject_errors(
     `scale` is the error variance of a row of the mean of these working `weights`.
     """
     coordinates = estimates.coordinates
-    whitener = Whitener(regression, np.sqrt(weights / weights.mean()), variances)
-    loadings = whitener.loadings(inputs.covariates, codes)
+    errors = MixedErrors(regression, np.sqrt(weights / weights.mean()), variances)
+    loadings = errors.loadings(inputs.covariates, codes)
     # An error in the curves is partly made good by the subject's own predicted effect.
-    contrasts = coordinates.matrix(inputs, extend) - loadings @ whitener.predicted(
+    contrasts = coordinates.matrix(inputs, extend) - loadings @ errors.predicted(
         coordinates.matrix(regression.inputs)
     )
     fixed = np.einsum("ij,ij->i", contrasts @ estimates.covariance, contrasts)
-    return np.sqrt(fixed.clip(min=0) + scale * posterior_variances(whitener, loadings))
+    return np.sqrt(fixed.clip(min=0) + scale * posterior_variances(errors, loadings))

@@ -10,6 +10,7 @@ working_problem  `WorkingProblem`: a working response and working weights
 dependence       `Dependence`: random effects and series
 follow_up        `FollowUp` and `RiskSets`: who is at risk in a survival model
 episodes         follow-up in a few pieces, for a search along it
-whitening        `Whitener`: makes dependent rows independent
+row_errors       `Errors`: how the rows covary, and what makes them independent
+whitening        `MixedErrors`: those of random effects and series
 correlation      `RandomIntercept`: the correlation that selection allows for with groups=
 """

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vcm.engine.model.row_errors import Errors, RowReader
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
@@ -13,7 +14,7 @@ _LARGEST_RATIO = 1e8
 
 
 @dataclass(frozen=True, eq=False)
-class RandomIntercept:
+class RandomIntercept(Errors):
     """Covariance proportional to ``I + ratio * u u'`` in each cluster, u being `roots`.
 
     `ratio` is the variance between clusters over that within them; zero means independence.
@@ -22,6 +23,8 @@ class RandomIntercept:
     sample: Sample
     roots: Array
     ratio: float = 0.0
+
+    mixes_rows = True
 
     @classmethod
     def estimate(cls, sample: Sample, roots: Array, residual: Array) -> "RandomIntercept":
@@ -51,6 +54,15 @@ class RandomIntercept:
             return self.sample.size
         leading, rest = 1 + self.ratio * self._masses, self.sample.size - self.sample.units
         return float((leading.sum() + rest) ** 2 / (leading @ leading + rest))
+
+    def whiten(self, values: Array) -> Array:
+        return self.power(values, -0.5)
+
+    transposed = whiten
+
+    def whitened(self, read: RowReader) -> RowReader:
+        """A chunk holds whole clusters, so each is whitened on its own."""
+        return lambda chunk: self.power(read(chunk), -0.5, chunk)
 
     def power(self, values: Array, exponent: float, chunk: Chunk | None = None) -> Array:
         """A power of the covariance times (rows, k) values, of all rows or of one chunk."""

@@ -1,11 +1,12 @@
 """Turn dependent rows into independent ones, so that least squares applies.
 
 With R the autocorrelation of the errors, and A the random effects' columns times their factors,
-rows have a covariance proportional to ``V = R + A A'``. A whitener T has ``T'T = V^-1``. It first
+rows have a covariance proportional to ``V = R + A A'``. Whitening first
 undoes R, and then A by Andrews' square root, which needs only a sparse Cholesky factor.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +15,9 @@ import scipy
 
 from vcm.engine.model.dependence import Series, Variances
 from vcm.engine.model.regression import Regression
+from vcm.engine.model.row_errors import Errors, RowReader
 from vcm.engine.numerics.arrays import Array, Indices, slices_of
-from vcm.engine.numerics.chunks import row_chunks
+from vcm.engine.numerics.chunks import ALL_ROWS, Chunk, row_chunks
 
 _PROBE_CELLS = 20_000_000
 
@@ -53,8 +55,10 @@ def sparse_factor(matrix: Any) -> Any:
     return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0, options=options)
 
 
-class Whitener:
-    """T, for rows that have been multiplied by `roots`. Put the term with the most levels first."""
+class MixedErrors(Errors):
+    """Of rows that have been multiplied by `roots`. Put the term with the most levels first."""
+
+    mixes_rows = True
 
     def __init__(self, regression: Regression, roots: Array, variances: Variances) -> None:
         self.variances, self._terms = variances, regression.dependence.random_terms
@@ -101,15 +105,13 @@ class Whitener:
 
     @property
     def log_determinant(self) -> float:
-        """Of V."""
         effects = float(np.log(self._factor.U.diagonal()).sum()) if self._terms else 0.0
         return self._series_determinant + effects
 
     def _by_series(self, values: Any) -> Any:
         return values if self._series is None else self._series @ values
 
-    def __call__(self, values: Array) -> Array:
-        """T times a vector or a matrix."""
+    def whiten(self, values: Array) -> Array:
         values = self._by_series(values)
         if self._loadings is None:
             return values
@@ -119,13 +121,23 @@ class Whitener:
         )
 
     def transposed(self, values: Array) -> Array:
-        """T' times a vector or a matrix."""
         if self._loadings is not None:
             plain, shifted = self._solvers
             values = values - self._loadings @ plain.solve(
                 shifted.solve(self._loadings.T @ values), "T"
             )
         return values if self._series is None else np.asarray(self._series.T @ values)
+
+    def whitened(self, read: RowReader) -> RowReader:
+        whole = self.whiten(read(ALL_ROWS))
+        return lambda chunk: whole[chunk.rows]
+
+    def thinned(self, regression: Regression, stride: int) -> tuple[Chunk, Errors]:
+        rows, dependence = regression.dependence.thinned(stride)
+        some = replace(
+            regression, inputs=regression.inputs.take(Chunk(rows)), dependence=dependence
+        )
+        return Chunk(rows), MixedErrors(some, self._roots[rows], self.variances)
 
     def solve(self, values: Array) -> Array:
         """The inverse of `precision` times these."""
@@ -137,7 +149,6 @@ class Whitener:
         return self.solve(self._loadings.T @ self._by_series(values * self._roots[:, None]))
 
     def effects(self, residual: Array) -> tuple[Array, ...]:
-        """For each term, the predicted coefficients (levels, covariates)."""
         if not self._terms:
             return ()
         standardised = self.predicted(residual[:, None])[:, 0]
@@ -146,14 +157,14 @@ class Whitener:
         return tuple((factor @ standardised[at].reshape(len(factor), -1)).T for factor, at in pairs)
 
 
-def posterior_variances(whitener: Whitener, rows: Any) -> Array:
+def posterior_variances(errors: MixedErrors, rows: Any) -> Array:
     """``a' P^-1 a`` for each sparse row a, P being the precision of the random effects.
 
     Effects that no data connect are independent, so one solve serves a column of each such set.
     """
     from scipy.sparse.csgraph import connected_components
 
-    sets = connected_components(whitener.precision, directed=False)[1]
+    sets = connected_components(errors.precision, directed=False)[1]
     order, places = np.argsort(sets, kind="stable"), np.empty(len(sets), dtype=np.intp)
     places[order] = np.arange(len(sets)) - np.searchsorted(sets[order], sets[order])
     together = (abs(rows).T @ abs(rows)).tocoo()
@@ -164,11 +175,11 @@ def posterior_variances(whitener: Whitener, rows: Any) -> Array:
     step = max(_PROBE_CELLS // len(sets), 1)
     for some in (needed[start : start + step] for start in range(0, len(needed), step)):
         solved, wanted = (
-            whitener.solve(1.0 * (places[:, None] == some)),
+            errors.solve(1.0 * (places[:, None] == some)),
             np.isin(places[second], some),
         )
         entries[wanted] = solved[first[wanted], np.searchsorted(some, places[second[wanted]])]
-    inverse = scipy.sparse.csr_matrix((entries, (first, second)), shape=whitener.precision.shape)
+    inverse = scipy.sparse.csr_matrix((entries, (first, second)), shape=errors.precision.shape)
     parts = (rows[at] for at in row_chunks(rows.shape[0], 64))
     return np.concatenate(
         [np.asarray((part @ inverse).multiply(part).sum(axis=1)).ravel() for part in parts]

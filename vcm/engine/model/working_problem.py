@@ -1,16 +1,15 @@
 """The weighted least-squares problem that stands in for a likelihood near one fit."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from vcm.engine.model.coordinates import Coordinates
-from vcm.engine.model.dependence import Dependence, Variances
 from vcm.engine.model.regression import Inputs, Regression
+from vcm.engine.model.row_errors import INDEPENDENT, Errors, RowReader
 from vcm.engine.model.sample import Sample
-from vcm.engine.model.whitening import Whitener
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
 
@@ -21,16 +20,16 @@ class WorkingProblem:
 
     The sample's prior weights belong to the user and never change. The working `weights` are
     those times the family's information, and change with the fit unless the family is Gaussian.
-    `target` is the working response less the offset. With a `whitener`, the rows are dependent.
+    `target` is the working response less the offset. `errors` says how the rows covary.
     `dispersion` is the family's, if that is known.
     """
 
     regression: Regression
     target: Array
     weights: Array
-    whitener: Whitener | None = None
+    errors: Errors = INDEPENDENT
     dispersion: float | None = None
-    _whitened: dict[Coordinates, Array] = field(default_factory=dict, init=False)
+    _whitened: dict[Coordinates, RowReader] = field(default_factory=dict, init=False)
 
     @property
     def sample(self) -> Sample:
@@ -53,34 +52,29 @@ class WorkingProblem:
 
     def weigh(self, values: Array) -> Array:
         """A vector or a matrix on all the rows, made into independent rows of one variance."""
-        weighted = (values.T * self.roots).T
-        return weighted if self.whitener is None else self.whitener(weighted)
+        return self.errors.whiten((values.T * self.roots).T)
+
+    def whitened(self, read: RowReader) -> RowReader:
+        """Likewise for a matrix that is read a chunk at a time."""
+        roots = self.roots
+        return self.errors.whitened(lambda chunk: read(chunk) * roots[chunk.rows, None])
 
     def thinned(self, most_rows: int) -> tuple[Inputs, Array, Callable[[Array], Array]]:
-        """The inputs and the target of about so many rows, and what weighs values on them."""
-        regression, stride = self.regression, -(-self.sample.size // most_rows)
+        """The inputs and the target of about so many rows, and what whitens values on them."""
+        stride = -(-self.sample.size // most_rows)
         if stride == 1:
-            return regression.inputs, self.target, self.weigh
-        rows, dependence = np.arange(0, self.sample.size, stride), Dependence()
-        if self.whitener is not None:
-            rows, dependence = regression.dependence.thinned(stride)
-        inputs, roots = regression.inputs.take(Chunk(rows)), self.roots[rows]
-        variances = Variances() if self.whitener is None else self.whitener.variances
-        whiten = Whitener(
-            replace(regression, inputs=inputs, dependence=dependence), roots, variances
-        )
-        return inputs, self.target[rows], lambda values: whiten((values.T * roots).T)
+            return self.regression.inputs, self.target, self.weigh
+        some, errors = self.errors.thinned(self.regression, stride)
+        roots = self.roots[some.rows]
+        inputs = self.regression.inputs.take(some)
+        return inputs, self.target[some.rows], lambda values: errors.whiten((values.T * roots).T)
 
     def chunks(self, coordinates: Coordinates) -> Iterator[tuple[Chunk, Array, Array]]:
-        """The design and the target, weighed, a chunk at a time."""
-        if self.whitener is not None and coordinates not in self._whitened:
-            design = coordinates.matrix(self.regression.inputs)
-            self._whitened[coordinates] = self.weigh(np.column_stack([design, self.target]))
+        """The design and the target, whitened, a chunk at a time."""
+        inputs = self.regression.inputs
+        if coordinates not in self._whitened:
+            read = self.whitened(lambda chunk: coordinates.matrix(inputs.take(chunk)))
+            self._whitened[coordinates] = read
+        target = self.weigh(self.target)
         for chunk in self.sample.chunks(coordinates.width):
-            if self.whitener is not None:
-                rows = self._whitened[coordinates][chunk.rows]
-                yield chunk, rows[:, :-1], rows[:, -1]
-                continue
-            design = coordinates.matrix(self.regression.inputs.take(chunk))
-            design *= self.roots[chunk.rows, None]
-            yield chunk, design, self.target[chunk.rows] * self.roots[chunk.rows]
+            yield chunk, self._whitened[coordinates](chunk), target[chunk.rows]

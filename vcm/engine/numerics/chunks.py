@@ -28,3 +28,6 @@ class Chunk:
         """Reshape this chunk's (rows, ...) values to (clusters, cluster_size, ...)."""
         clusters = len(values) // self.cluster_size
         return values.reshape(clusters, self.cluster_size, *values.shape[1:])
+
+
+ALL_ROWS = Chunk(slice(None))

@@ -7,6 +7,7 @@ import numpy as np
 
 from vcm.engine.model.splines import Splines
 from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.chunks import ALL_ROWS, Chunk
 from vcm.engine.screening.column_source import ColumnSource, RepeatedRows
 
 
@@ -86,9 +87,9 @@ class Candidate:
         """The columns of `design` that make a curve of this shape."""
         return self.design()[:, : shape * self.columns.shape[1]]
 
-    def design(self, rows: slice | np.ndarray = slice(None)) -> Array:
+    def design(self, chunk: Chunk = ALL_ROWS) -> Array:
         """Columns times functions, function by function, so that each shape is a prefix."""
-        products = self.axis.functions[rows, :, None] * self.columns[rows, None, :]
+        products = self.axis.functions[chunk.rows, :, None] * self.columns[chunk.rows, None, :]
         return products.reshape(len(products), self.width)
 
     def evaluate(self, coefficients: Array) -> Array:

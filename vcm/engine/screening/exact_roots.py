@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vcm.engine.model.whitening import Whitener
+from vcm.engine.model.row_errors import Errors
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, ROUNDING, nested_orthonormaliser
 from vcm.engine.screening.batches import Batch, NotFiniteError, dense
@@ -15,7 +15,7 @@ _MOST_LEVERAGE = 0.9
 
 
 def exact_roots(
-    geometry: Geometry, whitener: Whitener | None, batch: Batch, columns: Indices, shifts: Array
+    geometry: Geometry, errors: Errors, batch: Batch, columns: Indices, shifts: Array
 ) -> Array:
     """Of shape (L, L, columns)."""
     size = geometry.functions.shape[1]
@@ -28,25 +28,23 @@ def exact_roots(
             raise NotFiniteError("A candidate column has a missing or infinite value.")
         waiting = peaks > ROUNDING * np.abs(shifts[some])
         own = roots[start : start + step]
-        if whitener is None:
+        if not errors.mixes_rows:
             few = np.flatnonzero(waiting & (np.count_nonzero(centred, axis=1) <= _FEW))
             done, found = _on_few_rows(geometry, centred[few], peaks[few])
             own[few[done]], waiting[few[done]] = found, False
         rest = np.flatnonzero(waiting)
         for part in np.array_split(rest, size) if len(rest) * size > step else [rest]:
-            own[part] = _on_all_rows(geometry, whitener, centred[part], peaks[part])
+            own[part] = _on_all_rows(geometry, errors, centred[part], peaks[part])
     return roots.transpose(2, 1, 0)
 
 
-def _on_all_rows(
-    geometry: Geometry, whitener: Whitener | None, centred: Array, peaks: Array
-) -> Array:
+def _on_all_rows(geometry: Geometry, errors: Errors, centred: Array, peaks: Array) -> Array:
     functions, base = geometry.functions, geometry.base
     designs = (centred / peaks[:, None])[:, None, :] * functions.T
     floors = RANK_TOLERANCE * np.linalg.norm(designs[:, 0], axis=1)
     flat = designs.reshape(-1, len(functions))
-    if whitener is not None and flat.size:
-        flat = whitener(flat.T).T
+    if flat.size:
+        flat = errors.whiten(flat.T).T
     flat -= flat @ base @ base.T
     return (
         nested_orthonormaliser(flat.reshape(designs.shape).transpose(0, 2, 1), floors)

@@ -16,7 +16,7 @@ from vcm.engine.model.dependence import is_nested
 from vcm.engine.model.episodes import in_episodes
 from vcm.engine.model.regression import Block, Regression, with_baseline_terms
 from vcm.engine.model.sample import Sample
-from vcm.engine.model.whitening import Whitener
+from vcm.engine.model.whitening import MixedErrors
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.compiling import repays_a_pass
@@ -163,7 +163,7 @@ class Problem:
             base, self.roots, span(design, self.floor), self.working.target * self.roots
         )
         problem._linearise(
-            replace(self.working, whitener=Whitener(base, self.roots, search.rough_estimate()))
+            replace(self.working, errors=MixedErrors(base, self.roots, search.rough_estimate()))
         )
         return problem
 

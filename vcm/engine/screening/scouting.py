@@ -61,8 +61,8 @@ def scout(
 ) -> Leads:
     """`residual` is weighed, and over its standard deviation. `price` is for one coefficient."""
     candidates = dict(zip([*chosen, *leaders], problem.read([*chosen, *leaders]), strict=True))
-    weights, whitener = problem.roots**2, problem.working.whitener
-    scores = problem.roots * (residual if whitener is None else whitener.transposed(residual))
+    weights = problem.roots**2
+    scores = problem.roots * problem.working.errors.transposed(residual)
 
     def stacked(numbers: Sequence[int]) -> tuple[Array, Indices]:
         """The columns, led by one of zeros so that there is always one, and their owners."""

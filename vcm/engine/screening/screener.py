@@ -54,7 +54,7 @@ class Screener:
                 residuals,
                 _prices(axis, 1, price),
                 keep,
-                problem.working.whitener,
+                problem.working.errors,
                 tester,
                 problem.compiles,
             )

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from vcm.engine.model.whitening import Whitener
+from vcm.engine.model.row_errors import Errors
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import (
     ROUNDING,
@@ -48,8 +48,8 @@ class Scorer:
         the explained sum of squares less the price.
     keep : bool
         Whether to return the factors for another pass.
-    whitener : Whitener or None
-        If rows are dependent. The base and the residuals are then already whitened.
+    errors : Errors
+        The base and the residuals are already whitened by them.
     tester : Tester or None
         Its statistics, for the first residual, then come before the scores.
     compiles : bool
@@ -62,12 +62,12 @@ class Scorer:
         residuals: Array,
         prices: Array,
         keep: bool,
-        whitener: Whitener | None,
+        errors: Errors,
         tester: Tester | None = None,
         compiles: bool = False,
     ) -> None:
         self.geometry, self.residuals, self.prices, self.keep = geometry, residuals, prices, keep
-        self.whitener, self.tester, self.compiles = whitener, tester, compiles
+        self.errors, self.tester, self.compiles = errors, tester, compiles
 
     @cached_property
     def _multipliers(self) -> list[Array]:
@@ -76,7 +76,7 @@ class Scorer:
     @cached_property
     def _scores(self) -> Array:
         """The residuals, for products with columns that have not been whitened."""
-        return self.residuals if self.whitener is None else self.whitener.transposed(self.residuals)
+        return self.errors.transposed(self.residuals)
 
     @cached_property
     def _residual_products(self) -> Array:
@@ -98,7 +98,7 @@ class Scorer:
 
     def __call__(self, batch: Batch, factors: Factors | None) -> tuple[Array, Factors | None]:
         batch, lengths = batch if self.compiles else dense(batch), None
-        if factors is None and self.whitener is None:
+        if factors is None and not self.errors.mixes_rows:
             factors, effects, lengths = self._first_pass(batch)
         else:
             factors = factors or self._whitened_factors(batch)
@@ -123,7 +123,9 @@ class Scorer:
             is_conditioned = lengths.sum(axis=0) * trace < _WORST_CONDITION * len(roots)
             trusted = is_conditioned & (level > (1e3 * ROUNDING * shifts) ** 2)
         if len(redone := np.flatnonzero(~trusted)):
-            roots[:, :, redone] = exact = exact_roots(self.geometry, None, batch, redone, shifts)
+            roots[:, :, redone] = exact = exact_roots(
+                self.geometry, self.errors, batch, redone, shifts
+            )
             effects[:, :, redone] = self._effects(exact, dense(batch, redone), shifts[redone])
             lengths[:, redone] = _squared_rows(exact)
         return Factors(roots, needed), effects, lengths
@@ -158,7 +160,7 @@ class Scorer:
     def _whitened_factors(self, batch: Batch) -> Factors:
         """Whitening mixes the rows, so no sum can be taken an interval at a time."""
         shifts = self._shifts(batch)
-        roots = exact_roots(self.geometry, self.whitener, batch, np.arange(batch.shape[1]), shifts)
+        roots = exact_roots(self.geometry, self.errors, batch, np.arange(batch.shape[1]), shifts)
         return Factors(np.ascontiguousarray(roots), shifts if shifts.any() else None)
 
     def _tested(

@@ -11,7 +11,6 @@ import numpy as np
 
 from vcm.engine.families.family import Family
 from vcm.engine.families.partial_likelihood import PartialLikelihood, TimedColumns
-from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.screening.problem import Problem
@@ -87,9 +86,7 @@ class _ShrunkenPath:
         )
         numbers = search.chosen + following.tolist()
         # Folds hold whole clusters, so these fits need not allow for them.
-        self._pool = pool = Pool(
-            problem, search.fixed, sorted(numbers), RandomIntercept(problem.sample, problem.roots)
-        )
+        self._pool = pool = Pool(problem, search.fixed, sorted(numbers))
         groups, multipliers = penalised_groups(pool, search.control.penalty_norm)
         self.numbers: list[int] = []
         self.lambdas, self.converged = np.zeros(1) if lambdas is None else lambdas, True

@@ -38,7 +38,8 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     covariates = span(covariates / roots, 0.0)
     spread = _local_spread(axis.coarsest.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread
-    residual = pool.correlation.power(pool.residual(others)[:, None], -1.0) * roots * spread
+    residual = pool.errors.whiten(pool.residual(others)[:, None])
+    residual = pool.errors.transposed(residual) * roots * spread
 
     estimates = [RandomIntercept.estimate(sample, ones, column) for column in covariates.T]
     correlation = max(estimates, key=lambda estimate: estimate.ratio)

@@ -61,7 +61,9 @@ def select(
         finish = Finish(rounds)
         selection = rounds.run(method, finish)
         # Other families update their variances with their weights, in every round.
-        is_final = problem.working.whitener is None or not problem.family.is_least_squares
+        is_final = (
+            not problem.regression.dependence.is_modelled or not problem.family.is_least_squares
+        )
         if is_final or set(selection.model.shapes) in seen:
             break
         # Until the terms that matter are in the model, they pass for noise or for subjects.

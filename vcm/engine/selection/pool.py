@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.model.row_errors import INDEPENDENT, Errors
 from vcm.engine.numerics.arrays import Array, slices_of
+from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.linalg import project_out, span, triangular_factor, truncated_svd
 from vcm.engine.screening.problem import Problem, Shapes
 
@@ -31,6 +32,8 @@ class Pool:
     ----------
     fixed : ndarray of shape (n, k)
         Orthonormal columns that every model includes, unpenalised.
+    errors : Errors
+        What a search allows for, beyond the problem's own.
 
     Attributes
     ----------
@@ -40,9 +43,9 @@ class Pool:
     """
 
     def __init__(
-        self, problem: Problem, fixed: Array, numbers: Sequence[int], correlation: RandomIntercept
+        self, problem: Problem, fixed: Array, numbers: Sequence[int], errors: Errors = INDEPENDENT
     ) -> None:
-        self.problem, self.correlation, self._fixed = problem, correlation, fixed
+        self.problem, self.errors, self._fixed = problem, errors, fixed
         self.candidates = dict(zip(numbers, problem.read(numbers), strict=True))
         held, *own = slices_of(
             [fixed.shape[1], *(candidate.width for candidate in self.candidates.values())]
@@ -53,31 +56,23 @@ class Pool:
         self.target = self._factor[held.stop :, -1]
 
     def _pieces(self) -> Iterator[Array]:
-        sample = self.problem.sample
-        width = self._fixed.shape[1] + sum(
-            candidate.width for candidate in self.candidates.values()
-        )
-        is_whitened = self.problem.working.whitener is not None
-        whole = [
-            self.problem.weigh(one.design()) for one in self.candidates.values() if is_whitened
-        ]
-        for chunk in sample.chunks(width):
-            rows = chunk.rows
-            if is_whitened:
-                designs = [design[rows] for design in whole]
-            else:
-                roots = self.problem.roots[rows, None]
-                designs = [one.design(rows) * roots for one in self.candidates.values()]
-            piece = np.column_stack([self._fixed[rows], *designs, self.problem.residual[rows]])
-            yield self.correlation.power(piece, -0.5, chunk)
+        problem = self.problem
+        candidates = self.candidates.values()
+        designs = [problem.working.whitened(one.design) for one in candidates]
+
+        def columns(chunk: Chunk) -> Array:
+            own = (design(chunk) for design in designs)
+            return np.column_stack([self._fixed[chunk.rows], *own, problem.residual[chunk.rows]])
+
+        width = self.fixed_rank + sum(one.width for one in candidates)
+        return map(self.errors.whitened(columns), problem.sample.chunks(width))
 
     def at(self, shapes: Shapes, number: int) -> "Pool":
         """A pool of this model and one more candidate, under the model's own working weights."""
         if self.problem.fit is None or self.problem.exact_fit(shapes) is self.problem.fit:
             return self
         problem = self.problem.at(shapes)
-        independent = RandomIntercept(problem.sample, problem.roots)
-        return Pool(problem, problem.base_with(list(problem.held)), [*shapes, number], independent)
+        return Pool(problem, problem.base_with(list(problem.held)), [*shapes, number])
 
     @property
     def fixed_rank(self) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.model.row_errors import INDEPENDENT
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.column_source import Progress
@@ -64,20 +65,20 @@ class Search:
     def _leave(self, residual: Array) -> None:
         """Other families leave clusters to the robust check."""
         problem, self.residual = self.problem, residual
-        self.correlation = RandomIntercept(problem.sample, problem.roots)
+        self.errors = INDEPENDENT
         if problem.family.is_least_squares:
-            self.correlation = RandomIntercept.estimate(problem.sample, problem.roots, residual)
+            self.errors = RandomIntercept.estimate(problem.sample, problem.roots, residual)
 
     @property
     def criterion(self) -> Criterion:
         price = 2 * np.log(self.searched) if self.strategy.charges_search else 0.0
         if self.problem.family.is_least_squares:
-            return Criterion(self.problem.sample.size, price, self.correlation.log_determinant)
+            return Criterion(self.problem.sample.size, price, self.errors.log_determinant)
         df = self.fixed.shape[1] + (self.steps[-1].model.df if self.steps else 0)
         return LikelihoodCriterion.of(self.problem, float(self.residual @ self.residual), df, price)
 
     def pool(self, numbers: list[int]) -> Pool:
-        return Pool(self.problem, self.fixed, sorted(set(numbers)), self.correlation)
+        return Pool(self.problem, self.fixed, sorted(set(numbers)), self.errors)
 
     def record(self, pool: Pool, step: Step) -> None:
         shapes = step.model.shapes
@@ -85,7 +86,6 @@ class Search:
             self._scores = None
             if not self.problem.family.is_least_squares:
                 self._take_up(self.problem.at(shapes))
-                self.correlation = RandomIntercept(self.problem.sample, self.problem.roots)
                 pool = self.pool(list(shapes))
         self.steps.append(step)
         self._leave(pool.residual(shapes))
@@ -107,7 +107,7 @@ class Search:
         return self._score(project_out(self.fixed, flipped)[:, None])[0]
 
     def white_residual(self) -> Array:
-        return self.correlation.power(self.residual[:, None], -0.5)[:, 0]
+        return self.errors.whiten(self.residual[:, None])[:, 0]
 
     @property
     def variance(self) -> float:

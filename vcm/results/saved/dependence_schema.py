@@ -65,16 +65,13 @@ def _read_series(entry: Entry, rows: int) -> Series:
     return series
 
 
-def write_variances(variances: Variances | None) -> Document | None:
-    if variances is None:
-        return None
+def write_variances(variances: Variances) -> Document:
     return {"factors": list(variances.factors), "autocorrelation": variances.autocorrelation}
 
 
-def read_variances(entry: Entry, dependence: Dependence) -> Variances | None:
-    entry.require((entry.value is not None) == dependence.is_modelled, "go with dependent rows")
-    if entry.value is None:
-        return None
+def read_variances(entry: Entry, dependence: Dependence) -> Variances:
+    if not dependence.is_modelled:  # for which format 2 has null
+        return Variances()
     sizes = [len(term.covariates) for term in dependence.random_terms]
     factors = zip(entry["factors"].items(len(sizes)), sizes, strict=True)
     # Off a grid, a negative number would be raised to a fractional power.

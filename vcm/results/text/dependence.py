@@ -52,7 +52,7 @@ def dependence_in_words(design: Design) -> list[str]:
 
 def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
     facts, series = [], design.regression.dependence.autoregressive
-    if series is not None and fit.variances is not None and design.rows.time is not None:
+    if series is not None and design.rows.time is not None:
         step = _distance(series.step, design.rows.time[1])
         link = f"correlation {fit.variances.autocorrelation:.3f} at a distance of {step}"
         facts.append(("Errors", f"AR(1) {_order(design)}; {link}"))
@@ -85,9 +85,8 @@ def _duration(days: float) -> str:
 
 def singular_notes(design: Design, fit: Fit) -> list[str]:
     notes, regression = [], design.regression
-    factors = fit.variances.factors if fit.variances else ()
     for term, grouping, factor in zip(
-        regression.dependence.random_terms, design.groupings, factors, strict=True
+        regression.dependence.random_terms, design.groupings, fit.variances.factors, strict=True
     ):
         if relative_spreads(term, factor, regression.inputs.covariates).min() < _SINGULAR:
             notes.append(

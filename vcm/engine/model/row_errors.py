@@ -1,0 +1,50 @@
+"""How the errors of the rows covary. With V their covariance, whitening is by T with T'T = V^-1."""
+
+from collections.abc import Callable
+
+from vcm.engine.model.dependence import Variances
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
+
+# Gives a matrix's values on some rows.
+RowReader = Callable[[Chunk], Array]
+
+
+class Errors:
+    """Independent errors, for which T is the identity. Each other kind overrides what differs.
+
+    All are of rows that have been multiplied by the roots of their weights. If T `mixes_rows`, no
+    sum can be taken over some of the rows alone.
+    """
+
+    mixes_rows = False
+    variances = Variances()
+
+    @property
+    def log_determinant(self) -> float:
+        """Of V."""
+        return 0.0
+
+    def whiten(self, values: Array) -> Array:
+        """T times a vector or a matrix."""
+        return values
+
+    def transposed(self, values: Array) -> Array:
+        """T' times a vector or a matrix."""
+        return values
+
+    def whitened(self, read: RowReader) -> RowReader:
+        """A reader of T times the matrix."""
+        return read
+
+    def effects(self, residual: Array) -> tuple[Array, ...]:
+        """For each random term, the predicted coefficients (levels, covariates)."""
+        return ()
+
+    def thinned(self, regression: Regression, stride: int) -> tuple[Chunk, "Errors"]:
+        """About one in `stride` of the rows, and their errors."""
+        return Chunk(slice(None, None, stride)), self
+
+
+INDEPENDENT = Errors()
