@@ -6,7 +6,7 @@ import numpy as np
 
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.marginal_information import effect_inflation
+from vcm.engine.fitting.mixed_solution import effect_inflation
 from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, reciprocal

@@ -11,7 +11,7 @@ from vcm.engine.fitting.adequacy import check_bases
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.concordance import concordance
+from vcm.engine.families.concordance import concordance
 from vcm.engine.inference.covariance import estimates_of
 from vcm.engine.inference.error_model import ErrorModel
 from vcm.engine.inference.estimates import Estimates
