@@ -14,7 +14,7 @@ import numpy as np
 from vcm.design.family_choice import require_covariance
 from vcm.design.model_frame import model_frame
 from vcm.design.rows.series import SerialOptions
-from vcm.engine.inference.error_model import COV_TYPES
+from vcm.engine.inference.covariances.choice import COV_TYPES
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening.batches import NotFiniteError
 from vcm.engine.screening.thresholds import Cut

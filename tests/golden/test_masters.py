@@ -49,7 +49,7 @@ def test_a_fresh_call_gives_what_it_gave(name, monkeypatch):
     skipped = ("summary", "latex", "html") if name in cases.SCREENINGS else ()
     recorded = {key: value for key, value in MASTERS[name]["fresh"].items() if key not in skipped}
     monkeypatch.setattr("vcm.verbs.fit.free_terms", lambda *_: [])
-    monkeypatch.setattr("vcm.engine.inference.f_tests._MANY_UNITS", 0)
+    monkeypatch.setattr("vcm.engine.inference.covariances.sandwich._MANY_UNITS", 0)
     monkeypatch.setattr("vcm.verbs.fit.ignored_dependence", lambda *_: [])
     results, warned = cases.run(name)
     # Rounding differs between processors, and moves the point at which REML stops.

@@ -36,7 +36,7 @@ class FitAttributes(Results):
     @property
     def cov_type(self) -> str:
         """The covariance behind the standard errors, bands and tests."""
-        return self._fit.cov_type
+        return self._fit.covariance.name
 
     @property
     def family(self) -> str:
@@ -95,12 +95,7 @@ class FitAttributes(Results):
     @property
     def concordance(self) -> float | None:
         """Harrell's C of a Cox model: the share of comparable pairs that it ranks rightly."""
-        found = self._fit.reweighting
-        return (
-            None
-            if found is None or self._design.regression.follow_up is None
-            else found.concordance
-        )
+        return None if self._fit.reweighting is None else self._fit.reweighting.concordance
 
     @property
     def rsquared(self) -> float:
@@ -139,8 +134,7 @@ class FitAttributes(Results):
     @property
     def bic(self) -> float:
         """``-2 llf + edf log(nobs)``. As in R, Cox's model counts the events and not the rows."""
-        regression = self._design.regression
-        count = self.nobs if regression.follow_up is None else regression.response.sum()
+        count = self._design.family.observations(self._design.regression)
         return float(-2 * self.llf + self._counted_parameters() * np.log(count))
 
     def _counted_parameters(self) -> float:

@@ -193,6 +193,6 @@ def _quantity(design: Design, curve: EstimatedCurve, is_level: bool, transform: 
     plain = "level" if is_level else "coefficient" if curve.minus is None else "difference"
     if (ratio := design.family.ratio) is None:
         return f"exp({plain})" if transform else plain
-    if is_level and design.regression.follow_up is None:
+    if is_level and not design.regression.absorbed_intercepts:
         ratio = ratio.removesuffix("ratio").strip() or "mean"
     return ratio if transform else f"log {ratio}"

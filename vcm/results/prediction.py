@@ -9,14 +9,11 @@ import pandas as pd
 
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.inputs import read_inputs, require_predictable, subject_codes
-from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.choice import GAUSSIAN
 from vcm.engine.families.family import Family
-from vcm.engine.families.library import LibraryFamily
 from vcm.engine.families.poisson import QuasiPoisson
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
-from vcm.engine.inference.residuals import predictive_bounds
 from vcm.engine.inference.subjects import subject_errors, subject_shifts, unseen_variance
 from vcm.engine.model.regression import Axis, Inputs
 from vcm.engine.numerics.arrays import Array, Indices, Mask
@@ -75,18 +72,13 @@ def require_options(
         raise VCMError(
             'type="terms" has no interval. For the bands of the coefficients, use curves().'
         )
-    if kind == "survival" and design.regression.follow_up is None:
-        raise VCMError('type="survival" is for a model of Surv(time, event).')
     if times is not None and kind != "survival":
         raise VCMError('times= is for type="survival".')
-    if interval != "prediction" or family.is_least_squares:
+    if interval != "prediction":
         return
-    if (
-        isinstance(family, QuasiBinomial)
-        or family.distribution(np.ones(1), np.ones(1), 1.0) is None
-    ):
+    if not family.has_prediction_interval:
         raise VCMError(f'The {family.name} family has no interval="prediction". Use "confidence".')
-    if kind != "response":
+    if kind != "response" and family != GAUSSIAN:
         raise VCMError('interval="prediction" is for type="response".')
 
 
@@ -126,14 +118,10 @@ def predictions(
     multiplier = t_multiplier(df, level)
     if interval == "confidence":
         se, lower, upper = _through_the_link(family, predictor, errors, multiplier)
-    elif family.is_least_squares:
-        with np.errstate(divide="ignore"):
-            se = np.sqrt(errors**2 + dispersion_of(design, fit) / _weights(design, table))
-        lower, upper = value - multiplier * se, value + multiplier * se
     else:
         weights = np.broadcast_to(_weights(design, table), len(value))
-        se, lower, upper = predictive_bounds(
-            family, predictor, errors, weights, dispersion_of(design, fit), level
+        se, lower, upper = family.prediction_interval(
+            predictor, errors, weights, dispersion_of(design, fit), level, multiplier
         )
     return pd.DataFrame({"fit": value, "se": se, "lower": lower, "upper": upper}, index=rows.labels)
 
@@ -142,7 +130,7 @@ def _means(family: Family, predictor: Array) -> Array:
     """NaN, with a warning, where the link gives a mean that the family cannot have."""
     with np.errstate(all="ignore"):
         means = family.mean(predictor)
-    if not isinstance(family, LibraryFamily) or (is_possible := family.is_possible(means)).all():
+    if (is_possible := family.is_possible(means)).all():
         return means
     warn(
         f"The {family.link.name} link gives {counted(int(np.sum(~is_possible)), 'row')} a mean "
@@ -162,11 +150,7 @@ def _through_the_link(
     with np.errstate(all="ignore"):
         lower, upper = np.sort(family.mean(ends), axis=0)
         se = errors * np.abs(family.link.slope(predictor))
-    if isinstance(family, LibraryFamily):
-        lower, upper = np.clip(
-            [lower, upper], 0, 1 if isinstance(family, QuasiBinomial) else np.inf
-        )
-    return se, lower, upper
+    return se, lower.clip(*family.limits), upper.clip(*family.limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,9 +177,7 @@ class NewRows:
                 design.rows.labels,
                 np.ones(regression.sample.size, dtype=bool),
                 regression.inputs,
-                np.zeros(0, dtype=np.intp)
-                if regression.follow_up is None
-                else regression.follow_up.strata,
+                regression.strata,
                 codes,
                 extend,
             )
@@ -229,7 +211,7 @@ def _contributions(design: Design, fit: Fit, rows: NewRows, shifts: list[Array])
     columns += [(one.code, shift) for one, shift in zip(design.groupings, shifts, strict=True)]
     if design.recipe.offsets:
         columns.append(("(offset)", rows.inputs.offset))
-    if design.regression.follow_up is not None:
+    if design.regression.absorbed_intercepts:
         centred = fit.estimates.predictor(rows.inputs, rows.extend) - rows.inputs.offset
         columns.append(("(reference)", centred - parts.sum(axis=1)))
     return pd.DataFrame(

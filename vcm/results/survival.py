@@ -33,7 +33,8 @@ def survival_curves(
 ) -> pd.DataFrame:
     """A row for each row, and a column for each time. Intervals are symmetric in the log hazard."""
     follow_up, kind = design.regression.follow_up, design.recipe.time_kind
-    assert follow_up is not None
+    if follow_up is None:
+        raise VCMError('type="survival" is for a model of Surv(time, event).')
     if times is None:
         events = np.unique(follow_up.stop[follow_up.is_event])
         at = events[np.unique(np.linspace(0, len(events) - 1, _MOST_TIMES).round().astype(int))]

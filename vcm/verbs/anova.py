@@ -10,7 +10,7 @@ from vcm.design.arrays.design import Design
 from vcm.engine.families.choice import parameters_of
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.inference.error_model import ErrorModel
+from vcm.engine.inference.covariances.choice import fitted_covariance
 from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.nesting import compare_likelihoods, compare_nested, nested_fits
 from vcm.engine.model.ladder import Ladder, depths_of
@@ -86,7 +86,7 @@ def _least_squares_tests(
     regressions: list[Regression], last: FitResults
 ) -> tuple[list[LeastSquares], list[Test]]:
     fits, solution = nested_fits(regressions, last._design.family)
-    return fits, compare_nested(fits, ErrorModel.of(solution, last.cov_type, last._fit.maxlags))
+    return fits, compare_nested(fits, fitted_covariance(last._fit.covariance, solution))
 
 
 def _analysis_of_variance(regressions: list[Regression], last: FitResults) -> pd.DataFrame:
@@ -107,9 +107,7 @@ def _analysis_of_variance(regressions: list[Regression], last: FitResults) -> pd
 
 def _analysis_of_deviance(regressions: list[Regression], models: list[FitResults]) -> pd.DataFrame:
     last = models[-1]
-    family, is_robust = last._design.family, last.cov_type != "nonrobust"
-    if is_robust and last._design.regression.follow_up is not None:
-        raise VCMError("anova has no robust test for Cox's model. The tests in tidy() are robust.")
+    family, is_robust = last._design.family, last._fit.covariance.is_robust
     if len(models) == 1 and family.link.name != "identity" and not family.link.has_asymptote:
         regressions = [regressions[1], *regressions[1:]]  # with no term, there is no possible mean
     solutions, tests = compare_likelihoods(regressions, family)
@@ -151,7 +149,7 @@ def _require_comparable(model: FitResults, last: FitResults) -> None:
             "The models differ in their random effects or correlation. anova tests the other "
             "terms; compare these by aic or bic."
         )
-    if model.cov_type not in ("nonrobust", last.cov_type):
+    if model._fit.covariance.is_robust and model.cov_type != last.cov_type:
         raise VCMError(
             f"Fit the models with one cov_type, not {model.cov_type} and {last.cov_type}."
         )

@@ -14,6 +14,7 @@ from vcm.engine.averaging.contribution import column_means
 from vcm.engine.averaging.ensemble import Average, average, can_average
 from vcm.engine.fitting.basis_choice import with_chosen_bases
 from vcm.engine.fitting.reweighting import solve
+from vcm.engine.inference.covariances.model_based import ModelBased
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.screening.column_source import Progress, batch_width
 from vcm.engine.selection import inis
@@ -71,7 +72,7 @@ def average_frame(frame: ModelFrame, seed: int, progress: Progress) -> tuple[Des
         rows=rows,
         notes=(*frame.notes, *better_family(design, solution)),
     )
-    return design, infer(solution, [term.blocks for term in design.terms], "nonrobust"), averaged
+    return design, infer(solution, [term.blocks for term in design.terms], ModelBased()), averaged
 
 
 def _require_supported(frame: ModelFrame) -> None:

@@ -8,6 +8,7 @@ from vcm.design.model_frame import ModelFrame
 from vcm.engine.fitting.basis_choice import with_chosen_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import TooFewRowsError
+from vcm.engine.inference.covariances.choice import covariance_named
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.model.coordinates import Coordinates
 from vcm.errors import warn_once
@@ -54,7 +55,7 @@ def fit_frame(
         design, family=solution.family, regression=solution.regression, notes=tuple(notes)
     )
     terms = [term.blocks for term in design.terms]
-    return design, infer(solution, terms, cov_type, maxlags)
+    return design, infer(solution, terms, covariance_named(cov_type, maxlags))
 
 
 def free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:

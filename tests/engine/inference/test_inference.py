@@ -9,7 +9,7 @@ from scipy import stats
 
 import vcm
 from vcm.engine.inference.calibration import smallest_of_nested
-from vcm.engine.inference.sandwich import unshrink
+from vcm.engine.inference.leverage import unshrink
 from vcm.engine.numerics import chunks
 
 COV_TYPES = ["nonrobust", "HC1", "HC3", "cluster"]

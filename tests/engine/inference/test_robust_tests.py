@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 import vcm
 from vcm.engine.fitting.reweighting import solve
+from vcm.engine.inference.covariances.units import Clustered
 from vcm.engine.inference.hypotheses import curve_hypothesis
 from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.inference.wald import small_sample_wald
@@ -71,7 +72,9 @@ def test_the_small_sample_wald_test_equals_clubsandwich():
     plain, block = plain_fit(fit), fit._design.names.index("x")
     directions = curve_hypothesis(plain, [block], varying=False, by_shape=False).directions
     theirs = pd.read_csv(TESTS / "reference" / "mixed_models.csv").query("model == 'wald'").value
-    assert_allclose(small_sample_wald(plain, directions, 5, by_cluster=True), theirs, rtol=1e-8)
+    assert_allclose(
+        small_sample_wald(plain, directions, 5, Clustered().in_units), theirs, rtol=1e-8
+    )
 
 
 def few_treated(count, size=1):

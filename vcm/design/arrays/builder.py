@@ -17,7 +17,7 @@ from vcm.design.rows.groupings import Grouping
 from vcm.design.rows.series import Timing
 from vcm.design.terms.labels import INTERCEPT, made_unique, reserved_labels, term_label
 from vcm.engine.model.dependence import Dependence, RandomTerm
-from vcm.engine.model.regression import Block, Inputs, Regression
+from vcm.engine.model.regression import Block, Inputs, Regression, absorbed_intercepts
 from vcm.engine.numerics.arrays import require_moderate, slices_of
 from vcm.formula.expressions import Environment
 from vcm.formula.margins import left_out_by_r
@@ -47,10 +47,8 @@ def build_design(
     outcome, rows = outcome_of(frame), frame.rows
     follow_up = follow_up_of(frame, outcome.values)
     axes = axes_of(frame, follow_up)
-    along_time = {
-        at for at, axis in enumerate(axes) if follow_up and axis.exposure == follow_up.exposure
-    }
-    coded = _coded_terms(frame, with_varying_terms, None if follow_up is None else along_time)
+    absorbed = {block.axis for block in absorbed_intercepts(axes, follow_up)}
+    coded = _coded_terms(frame, with_varying_terms, absorbed)
     sizes = [one.width * (1 if one.axis is None else axes[one.axis].basis.size) for one in coded]
     require_fittable(sum(sizes), rows.sample.size * sum(one.width for one in coded))
     slopes = [
@@ -96,17 +94,16 @@ def build_design(
 
 
 def _coded_terms(
-    frame: ModelFrame, with_varying_terms: bool, along_time: set[int] | None
+    frame: ModelFrame, with_varying_terms: bool, absorbed: set[int | None]
 ) -> list[_CodedTerm]:
     """Intercepts, then constant terms, then varying ones.
 
-    `along_time` is None unless there is a baseline hazard. That stands in for the constant
-    intercept, and for those along these axes.
+    `absorbed` holds the axes whose intercepts are left out, with None for the constant one.
     """
     model, table = frame.terms, frame.table
     inside: list[dict[frozenset[Variable], Term]] = [{} for _ in model.axes]
     with_intercept = {model.axis_of(part) for part in model.parts if part.inside.intercept}
-    with_intercept |= along_time or set()
+    with_intercept |= {axis for axis in absorbed if axis is not None}
     for part in model.parts if with_varying_terms else ():
         for term in part.inside.spelled_out(table):
             inside[model.axis_of(part)].setdefault(frozenset(term), term)
@@ -122,9 +119,8 @@ def _coded_terms(
     intercepts = [_CodedTerm(axis) for axis in sorted(with_intercept)]
     if model.constant.intercept and not spanned:
         intercepts = [_CodedTerm(None)]
-    if along_time is not None:
-        intercepts = [one for one in intercepts if one.axis not in (None, *along_time)]
-    has_level = spanned or model.constant.intercept or along_time is not None
+    intercepts = [one for one in intercepts if one.axis not in absorbed]
+    has_level = spanned or model.constant.intercept or bool(absorbed)
     # Each stratum's baseline hazard stands in for the terms in the strata alone.
     in_baseline = [(one,) for one in model.crossed_strata if (one,) not in constant]
     constants = [

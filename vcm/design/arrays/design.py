@@ -65,12 +65,8 @@ class Design:
     @property
     def time_key(self) -> str | None:
         """The variable of the exposure that is the follow-up time, if one is."""
-        follow_up = self.regression.follow_up
-        return (
-            None
-            if follow_up is None or follow_up.exposure is None
-            else self.recipe.exposures[follow_up.exposure]
-        )
+        number = self.regression.time_exposure
+        return None if number is None else self.recipe.exposures[number]
 
     def exposure(self, number: int) -> VariableRecipe:
         return self.recipe.variables[self.recipe.exposures[number]]

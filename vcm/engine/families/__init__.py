@@ -8,4 +8,6 @@ gaussian, binomial, poisson, negative_binomial, gamma, student, cox
                     the families
 likelihood          a likelihood as a function of coefficients, for independent rows
 partial_likelihood  Cox's
+concordance         how well that model ranks the rows
+quantiles           residuals and prediction intervals from a family's distribution
 """

@@ -9,6 +9,7 @@ import scipy
 from vcm.engine.families.family import Response
 from vcm.engine.families.library import LibraryFamily, are_whole
 from vcm.engine.families.links import FOR_PROBABILITIES
+from vcm.engine.families.quantiles import normal_scores
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Mask
 
@@ -20,6 +21,7 @@ class QuasiBinomial(LibraryFamily):
     name: ClassVar[str] = "quasibinomial"
     links = (*FOR_PROBABILITIES, "log", "identity")
     reaches_limit = True
+    limits = (0.0, 1.0)
 
     def _build(self, families: Any) -> Any:
         return families.Binomial()
@@ -77,3 +79,20 @@ class Binomial(QuasiBinomial):
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         """Of the number of successes, `weights` being the trials."""
         return scipy.stats.binom(np.rint(weights), mean)
+
+    def has_fixed_variance(self, regression: Regression) -> bool:
+        return regression.is_binary
+
+    @property
+    def has_prediction_interval(self) -> bool:
+        return False
+
+    def quantile_residuals(
+        self, regression: Regression, means: Array, dispersion: float, draws: Array
+    ) -> Array:
+        trials = regression.trials
+        if trials is None:  # the weights count them, unless each row is a single one
+            weights = regression.sample.prior_weights
+            trials = np.ones(len(means)) if regression.is_binary else weights.clip(min=1)
+        distribution = self.distribution(means, trials, dispersion)
+        return normal_scores(distribution, regression.response * trials, draws)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from vcm.engine.families.partial_likelihood import PartialLikelihood
+from vcm.engine.families.partial_likelihood import TimedColumns
+from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.ranges import Ranges
 
@@ -10,9 +11,8 @@ from vcm.engine.numerics.ranges import Ranges
 _MOST_EVENTS = 1000
 
 
-def concordance(likelihood: PartialLikelihood, coefficients: Array) -> float:
+def harrells_c(regression: Regression, columns: TimedColumns, coefficients: Array) -> float:
     """Equal risks count half, tied events are not compared, and weights multiply."""
-    regression, columns = likelihood.regression, likelihood.columns
     assert regression.follow_up is not None
     sets, weights = regression.follow_up.risk_sets, regression.sample.prior_weights
     last = sets.last.copy()

@@ -1,38 +1,101 @@
-"""Cox's model for times to an event. Its likelihood is in `partial_likelihood`."""
+"""Cox's model for times to an event: the hazard is ``h0(t) exp(eta)``, with h0 left free."""
 
 from dataclasses import dataclass
 from typing import Any
 
-from vcm.engine.families.family import Response
-from vcm.engine.families.poisson import Poisson
+import numpy as np
+import scipy
+
+from vcm.engine.families.concordance import harrells_c
+from vcm.engine.families.library import LibraryFamily
+from vcm.engine.families.likelihood import Likelihood
+from vcm.engine.families.partial_likelihood import PartialLikelihood, TimedColumns
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression
+from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
+from vcm.errors import VCMError
+
+# The information is a matrix of cross-products, in which so small a share is rounding error.
+_NO_INFORMATION = 1e-11
+_EXTREME = 1e-15
 
 
 @dataclass(frozen=True)
-class Cox(Poisson):
-    """Given the baseline hazard, a row's event is a Poisson count. Weights count cases.
+class Cox(LibraryFamily):
+    """Its likelihood is the partial one, and its deviance -2 times the log of that.
 
-    So residuals and working problems are the Poisson's, at the log of each row's expected events.
-    The deviance is -2 log partial likelihood.
+    Given the baseline hazard, a row's event is a Poisson count. So residuals and working weights
+    are the Poisson's, at the log of each row's expected events. Weights count cases.
     """
 
     name = "cox"
     links = ("log",)
-    takes_powers = False
+    dispersion = 1.0
+    reaches_limit = True
+    covariances = ("nonrobust", "HC1", "cluster")
+
+    def _build(self, families: Any) -> Any:
+        return families.Poisson()
 
     @property
     def ratio(self) -> str | None:
         return "hazard ratio"
 
-    def check(self, response: Response) -> list[str]:
-        return []
+    def deviance(self, regression: Regression, predictor: Array) -> float:
+        """The predictor is the log relative risk."""
+        likelihood = self.likelihood(regression, np.zeros((len(predictor), 0)), predictor)
+        return likelihood.at(np.zeros(0), self).deviance
 
     def log_likelihood(self, deviance: float, regression: Regression) -> float:
         return -deviance / 2
 
-    def overdispersion(self, regression: Regression, pearson: float) -> float:
-        return 1.0
+    def has_fixed_variance(self, regression: Regression) -> bool:
+        return True
 
-    def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
-        return None
+    def observations(self, regression: Regression) -> float:
+        return float(regression.response.sum())
+
+    def test_discount(self, rows: int, df_resid: int) -> float:
+        return float(np.sqrt(df_resid / rows))
+
+    def guess(self, regression: Regression) -> Array:
+        return np.zeros(regression.sample.size)
+
+    def level(self, regression: Regression) -> float:
+        return 0.0
+
+    def likelihood(self, regression: Regression, columns: Array, offset: Array) -> Likelihood:
+        return PartialLikelihood(regression, TimedColumns.fixed(columns, offset))
+
+    def likelihood_in(
+        self, regression: Regression, coordinates: Coordinates, basis: Array, columns: Array
+    ) -> Likelihood:
+        """A curve of time has a new value at each event, so the rows' own columns will not do."""
+        return PartialLikelihood.of(regression, coordinates, basis)
+
+    def identifying_rows(self, working: WorkingProblem, coordinates: Coordinates) -> Array:
+        """A root of the information. Only what varies within a risk set can be estimated."""
+        regression = working.regression
+        origin = np.zeros(coordinates.width)
+        information = PartialLikelihood.of(regression, coordinates).at(origin, self).information
+        if len(information) < coordinates.width:
+            raise VCMError(
+                "The offset is too large for a log hazard ratio. Did you mean its logarithm?"
+            )
+        values, directions = np.linalg.eigh(information / (working.weights @ regression.response))
+        roots = np.sqrt(regression.sample.size * np.where(values > _NO_INFORMATION, values, 0.0))
+        return np.column_stack([roots[:, None] * directions.T, origin])
+
+    def concordance(
+        self, regression: Regression, coordinates: Coordinates, coefficients: Array
+    ) -> float:
+        columns = TimedColumns.of(regression, coordinates, regression.inputs)
+        return harrells_c(regression, columns, coefficients)
+
+    def quantile_residuals(
+        self, regression: Regression, means: Array, dispersion: float, draws: Array
+    ) -> Array:
+        """Of the survival, so that early events are the high ones, as in other residuals."""
+        survival = np.exp(-means) * np.where(regression.response > 0, 1.0, draws)
+        return np.asarray(scipy.special.ndtri(survival.clip(_EXTREME, 1 - _EXTREME)))

@@ -3,12 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 
+from vcm.engine.families.likelihood import Expansion, Likelihood, RowLikelihood
 from vcm.engine.families.links import Link
+from vcm.engine.families.quantiles import mixture_bounds, normal_scores
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression
+from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, Mask, require_moderate
 from vcm.errors import VCMError
 
@@ -45,6 +51,10 @@ class Family(ABC):
         The fields that `refitted` estimates.
     reaches_limit : bool
         Whether a response may equal a limit of the mean, so that a coefficient runs to infinity.
+    limits : tuple of float
+        Of the mean.
+    covariances : tuple of str, or None
+        The only ones that it takes, if it does not take all.
     """
 
     link: Link
@@ -55,6 +65,8 @@ class Family(ABC):
     estimated: ClassVar[tuple[str, ...]] = ()
     reaches_limit: ClassVar[bool] = False
     takes_powers: ClassVar[bool] = False
+    limits: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    covariances: ClassVar[tuple[str, ...] | None] = None
 
     @classmethod
     def takes(cls, link: Link) -> bool:
@@ -140,3 +152,110 @@ class Family(ABC):
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         """SciPy's, of the responses of rows with these means; None if the family names none."""
         return None
+
+    def is_possible(self, mean: Array) -> Mask:
+        return np.ones(mean.shape, dtype=bool)
+
+    def has_fixed_variance(self, regression: Regression) -> bool:
+        """Whether no response of this kind could be overdispersed."""
+        return False
+
+    def observations(self, regression: Regression) -> float:
+        """The n of BIC."""
+        return regression.sample.size
+
+    def test_discount(self, rows: int, df_resid: int) -> float:
+        """Of the effects in a Wald or a score test, for the bias that many coefficients bring."""
+        return 1.0
+
+    def guess(self, regression: Regression) -> Array:
+        """Each row's predictor at the `start`, less the offset."""
+        mean = self.start(regression.response, regression.sample.prior_weights)
+        return self.link(mean) - regression.inputs.offset
+
+    def level(self, regression: Regression) -> float:
+        """Roughly, the intercept of a model that has no other term."""
+        weights, offset = regression.sample.prior_weights, regression.inputs.offset
+        mean = np.array([np.average(self.start(regression.response, weights), weights=weights)])
+        if self.link.name == "log":
+            return float(
+                np.log(mean[0] * weights.sum()) - scipy.special.logsumexp(offset, b=weights)
+            )
+        return float(self.link(mean)[0] - np.average(offset, weights=weights))
+
+    def one_event(self, regression: Regression) -> float:
+        """What one event weighs: 1, unless the weights or the responses are all smaller than that.
+
+        Where a dispersion absorbs the scale of the weights, this follows that scale.
+        """
+        response, weights = regression.response, regression.sample.prior_weights
+        largest = min(1.0, float(response.max()))
+        if self.weights_are_counts:
+            return min(1.0, float(weights.mean())) * largest
+        is_share = (response % 1 > 0).any() and np.ptp(weights) > 0
+        if is_share:  # of trials, which the weights count
+            return float(np.min((weights * response)[response > 0]))
+        return float(weights.mean()) * largest
+
+    def require_possible(self, start: Expansion) -> None:
+        if start.deviance == np.inf:
+            raise VCMError(
+                f"No coefficients were found that give every row a possible {self.name} mean under "
+                "the "
+                f"{self.link.name} link. Add an intercept, check the offset, or use another link."
+            )
+
+    def likelihood(self, regression: Regression, columns: Array, offset: Array) -> Likelihood:
+        """Of the coefficients of these columns."""
+        return RowLikelihood(regression, columns, offset)
+
+    def likelihood_in(
+        self, regression: Regression, coordinates: Coordinates, basis: Array, columns: Array
+    ) -> Likelihood:
+        """Likewise, if the columns are the design in these coordinates, times a `basis`."""
+        return self.likelihood(regression, columns, regression.inputs.offset)
+
+    def identifying_rows(self, working: WorkingProblem, coordinates: Coordinates) -> Array:
+        """A few rows of a design and a target, which show what can be estimated."""
+        return working.compressed(coordinates)
+
+    def concordance(
+        self, regression: Regression, coordinates: Coordinates, coefficients: Array
+    ) -> float | None:
+        return None
+
+    def quantile_residuals(
+        self, regression: Regression, means: Array, dispersion: float, draws: Array
+    ) -> Array | None:
+        """As `normal_scores` gives them; None if there is no `distribution`."""
+        distribution = self.distribution(means, regression.sample.prior_weights, dispersion)
+        return (
+            None
+            if distribution is None
+            else normal_scores(distribution, regression.response, draws)
+        )
+
+    @property
+    def has_prediction_interval(self) -> bool:
+        return self.distribution(np.ones(1), np.ones(1), 1.0) is not None
+
+    def prediction_interval(
+        self,
+        predictor: Array,
+        errors: Array,
+        weights: Array,
+        dispersion: float,
+        level: float,
+        multiplier: Array,
+    ) -> Array:
+        """A new response's spread and bounds, given the `errors` of its predictor.
+
+        `multiplier` is the quantile of t for this `level`.
+        """
+        found = np.full((3, len(predictor)), np.nan)
+        is_unknown = np.isinf(errors) | (weights == 0)
+        found[:, is_unknown] = np.array([[np.inf], [self.limits[0]], [np.inf]])
+        rows = np.isfinite(predictor + errors + weights) & ~is_unknown
+        at_means = partial(self.distribution, weights=weights[rows], dispersion=dispersion)
+        found[:, rows] = mixture_bounds(at_means, self.mean, predictor[rows], errors[rows], level)
+        return found

@@ -48,3 +48,20 @@ class Gaussian(Family):
 
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         return scipy.stats.norm(mean, np.sqrt(dispersion / weights))
+
+    def prediction_interval(
+        self,
+        predictor: Array,
+        errors: Array,
+        weights: Array,
+        dispersion: float,
+        level: float,
+        multiplier: Array,
+    ) -> Array:
+        if not self.is_least_squares:
+            return super().prediction_interval(
+                predictor, errors, weights, dispersion, level, multiplier
+            )
+        with np.errstate(divide="ignore"):
+            spread = np.sqrt(errors**2 + dispersion / weights)
+        return np.array([spread, predictor - multiplier * spread, predictor + multiplier * spread])

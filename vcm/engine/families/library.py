@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from vcm.engine.numerics.arrays import Array, Mask
 @dataclass(frozen=True)
 class LibraryFamily(Family):
     """A subclass builds its `counterpart`, whose own link is not used."""
+
+    limits: ClassVar[tuple[float, float]] = (0.0, np.inf)
 
     @abstractmethod
     def _build(self, families: Any) -> Any: ...

@@ -12,8 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vcm.engine.families.family import Family
-from vcm.engine.families.likelihood import Expansion
+from vcm.engine.families.likelihood import Expansion, RowFamily
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.follow_up import RiskSets
 from vcm.engine.model.regression import Inputs, Regression
@@ -222,6 +221,12 @@ class PartialLikelihood:
             else [whole.part(intervals == one) for one in np.unique(intervals)]
         )
 
+    @classmethod
+    def of(
+        cls, regression: Regression, coordinates: Coordinates, basis: Array | None = None
+    ) -> "PartialLikelihood":
+        return cls(regression, TimedColumns.of(regression, coordinates, regression.inputs), basis)
+
     def hazards(self, coefficients: Array, others: TimedColumns | None = None) -> Iterator[Hazards]:
         """For the columns' own coefficients, in stretches that also suit `others`."""
         waiting = list(self._stretches)
@@ -239,7 +244,7 @@ class PartialLikelihood:
             else:
                 waiting += stretch.halves
 
-    def at(self, coefficients: Array, family: Family) -> Expansion:
+    def at(self, coefficients: Array, family: RowFamily) -> Expansion:
         width, expected = len(self.basis), np.zeros(self.regression.sample.size)
         deviance, gradient, information = 0.0, np.zeros(width), np.zeros((width, width))
         with np.errstate(all="ignore"):

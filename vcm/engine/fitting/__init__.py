@@ -7,6 +7,7 @@ likelihood_problem, likelihood_solution
 newton           steps up a likelihood
 separation       coefficients that would run to infinity
 laplace          random effects in any family
+mixed_solution   its estimates, and what doubt about the variances adds to their covariance
 least_squares    the unpenalised fit, reduced to a small matrix
 smoothing        roughness penalties, as a ridge regression
 reml             the choice of its smoothing parameters

@@ -7,7 +7,6 @@ import numpy as np
 import scipy
 
 from vcm.engine.families.partial_likelihood import PartialLikelihood
-from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array
@@ -108,9 +107,9 @@ class _Residuals:
 
     @cached_property
     def _schoenfeld(self) -> tuple[Array, Array]:
-        assert isinstance(self._solution, LikelihoodSolution)
-        likelihood = self._solution.problem.unsteadied
-        assert isinstance(likelihood, PartialLikelihood)
+        likelihood = PartialLikelihood.of(
+            self._solution.regression, self._solution.plain.coordinates
+        )
         times, residuals = likelihood.schoenfeld(self._solution.coefficients)
         every = slice(None, None, -(-len(times) // _MOST_ROWS))
         return times[every], residuals[every]

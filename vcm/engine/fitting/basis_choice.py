@@ -32,20 +32,20 @@ def with_chosen_bases(
     """
     regression, solution = first.regression, grown(first, terms)
     depths = depths_of(solution.regression)
-    if regression.dependence.is_modelled or regression.follow_up is not None or not depths.any():
+    if not regression.has_independent_rows or not depths.any():
         return solution, None
     exposure = regression.axes[regression.blocks[int(depths.argmax())].axis or 0].exposure
     declared = _declared_dependence(regression)
     suspected = declared or _suspected_series(first, exposure)
     if suspected is None:
         return solution, None
-    linear = _as_linear(solution, regression)
+    linear = solution.as_least_squares(regression)
     guide = grown(solve(replace(linear, dependence=suspected), GAUSSIAN, smooth=True), terms)
     allowed = depths_of(guide.regression)
     if declared is None:
         rival = solution
         if linear is not regression:
-            rival = solve(_as_linear(solution, solution.regression), GAUSSIAN, smooth=True)
+            rival = solve(solution.as_least_squares(solution.regression), GAUSSIAN, smooth=True)
         if guide.gain_on(rival) < _BETTER:
             return solution, None
         allowed = allowed.clip(min=_DEPTH_ON_A_SERIES)
@@ -53,19 +53,6 @@ def with_chosen_bases(
         coarser = Ladder(regression).at(np.minimum(depths, allowed).tolist())
         solution = solve(coarser, solution.family, smooth=True)
     return solution, None if declared else exposure
-
-
-def _as_linear(solution: Solution, regression: Regression) -> Regression:
-    """The regression with the solution's working response and weights, for least squares."""
-    if solution.family.is_least_squares:
-        return regression
-    working = solution.plain.working
-    return replace(
-        regression,
-        response=working.target + regression.inputs.offset,
-        sample=replace(regression.sample, prior_weights=working.weights),
-        trials=None,
-    )
 
 
 def _declared_dependence(regression: Regression) -> Dependence | None:

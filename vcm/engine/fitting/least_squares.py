@@ -14,7 +14,6 @@ from vcm.engine.numerics.linalg import (
     complement,
     project_out,
     span,
-    triangular_factor,
     truncated_svd,
 )
 
@@ -73,15 +72,13 @@ class LeastSquares:
 
 
 def least_squares(working: WorkingProblem, coordinates: Coordinates) -> LeastSquares:
-    chunks = working.chunks(coordinates)
-    factor = triangular_factor(np.column_stack([design, target]) for _, design, target in chunks)
-    return reduced(working, coordinates, factor[:, :-1], factor[:, -1])
+    return reduced(working, coordinates, working.compressed(coordinates))
 
 
-def reduced(
-    working: WorkingProblem, coordinates: Coordinates, design: Array, target: Array
-) -> LeastSquares:
-    """From a few rows that have the cross-products of all the weighted ones."""
+def reduced(working: WorkingProblem, coordinates: Coordinates, rows: Array) -> LeastSquares:
+    """From a few rows of the design and the target, as `WorkingProblem.compressed` gives them."""
+    design = rows[:, :-1]
+    target = rows[:, -1]
     regression = working.regression
     left, values, right = truncated_svd(design, regression.floor)
     live = np.ones(coordinates.width, dtype=bool)

@@ -11,9 +11,8 @@ import numpy as np
 
 from vcm import limits
 from vcm.engine.families.family import Family
-from vcm.engine.families.likelihood import Expansion, RowLikelihood, level_of
-from vcm.engine.families.partial_likelihood import PartialLikelihood, TimedColumns
-from vcm.engine.fitting.least_squares import LeastSquares, least_squares, reduced
+from vcm.engine.families.likelihood import Expansion, Likelihood
+from vcm.engine.fitting.least_squares import LeastSquares, reduced
 from vcm.engine.fitting.newton import WithPrior
 from vcm.engine.fitting.solution import require_residual
 from vcm.engine.model.coordinates import Coordinates
@@ -21,10 +20,6 @@ from vcm.engine.model.regression import Regression
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import EXACT_FIT, gram_root, weighted_gram
-from vcm.errors import VCMError
-
-# Cox's information is a matrix of cross-products, in which so small a share is rounding error.
-_NO_INFORMATION = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +40,7 @@ class LikelihoodProblem:
 
     structure: LeastSquares
     columns: Array
-    unsteadied: RowLikelihood | PartialLikelihood
+    unsteadied: Likelihood
     starts: list[Array]
     steadying: Array | None = None
 
@@ -61,35 +56,25 @@ class LikelihoodProblem:
         limits.require_within(
             cells, limits.DENSE_CELLS, f"Cells in the design of a {family.name} model", remedy
         )
-        if regression.follow_up is None:
-            guess = family.link(family.start(regression.response, weights)) - inputs.offset
-            structure = least_squares(WorkingProblem(regression, guess, weights), coordinates)
-        else:
-            partial = PartialLikelihood(
-                regression, TimedColumns.of(regression, coordinates, inputs)
-            )
-            structure = _cox_structure(partial, family, coordinates)
+        working = WorkingProblem(regression, family.guess(regression), weights)
+        structure = reduced(working, coordinates, family.identifying_rows(working, coordinates))
         require_residual(structure)
         columns = np.concatenate(
             [one @ structure.orthonormaliser for one in coordinates.matrices(inputs)]
         )
-        if regression.follow_up is not None:
-            partial.basis = structure.orthonormaliser
-            return cls(structure, columns, partial, [np.zeros(structure.rank)])
-        level = level_of(regression, family) * (structure.working.roots**2 @ columns)
-        return cls(
-            structure,
-            columns,
-            RowLikelihood(regression, columns, inputs.offset),
-            [level, structure.effects],
+        likelihood = family.likelihood_in(
+            regression, coordinates, structure.orthonormaliser, columns
         )
+        level = family.level(regression) * (working.roots**2 @ columns)
+        starts = [level, structure.effects] if structure.effects.any() else [level]
+        return cls(structure, columns, likelihood, starts)
 
     @property
     def regression(self) -> Regression:
         return self.structure.working.regression
 
     @cached_property
-    def likelihood(self) -> RowLikelihood | PartialLikelihood | WithPrior:
+    def likelihood(self) -> Likelihood:
         if self.steadying is None:
             return self.unsteadied
         return WithPrior(
@@ -146,20 +131,3 @@ class LikelihoodProblem:
             effects=root @ point + step,
             rss=max(squares / unit - float(step @ step), rounding),
         )
-
-
-def _cox_structure(
-    likelihood: PartialLikelihood, family: Family, coordinates: Coordinates
-) -> LeastSquares:
-    """Only what varies within a risk set can be estimated."""
-    regression = likelihood.regression
-    rows, weights = regression.sample.size, regression.sample.prior_weights
-    information = likelihood.at(np.zeros(coordinates.width), family).information
-    if len(information) < coordinates.width:
-        raise VCMError(
-            "The offset is too large for a log hazard ratio. Did you mean its logarithm?"
-        )
-    values, directions = np.linalg.eigh(information / (weights @ regression.response))
-    roots = np.sqrt(rows * np.where(values > _NO_INFORMATION, values, 0.0))
-    working = WorkingProblem(regression, np.zeros(rows), weights)
-    return reduced(working, coordinates, roots[:, None] * directions.T, np.zeros(coordinates.width))

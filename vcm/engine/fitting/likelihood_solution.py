@@ -1,16 +1,20 @@
 """The point estimates of a family that is not fitted by plain least squares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
+from vcm.engine.fitting.newton import maximise
 from vcm.engine.fitting.separation import Separation
-from vcm.engine.fitting.solution import Solution
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.fitting.solution import Reweighting, Solution
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array, Mask
+from vcm.engine.numerics.linalg import complement, span
 
 _MOST_LEVERAGE = 0.99
+_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,11 +60,6 @@ class LikelihoodSolution(Solution):
             self.family.log_likelihood(max(self.deviance, 1e-300), self.regression) - integrated / 2
         )
 
-    @cached_property
-    def overdispersion(self) -> float:
-        pearson = self.rss * self.plain.working.mean_weight / self.df_resid
-        return self.family.overdispersion(self.regression, pearson)
-
     def gain_on(self, coarser: Solution) -> float:
         """By Laplace's approximation. Overdispersion discounts it, lest a basis chase that."""
         assert isinstance(coarser, LikelihoodSolution)
@@ -80,7 +79,7 @@ class LikelihoodSolution(Solution):
 
     def left_out_gain_on(self, coarser: Solution) -> float:
         """Zero where rows cannot be left out one by one, or where a mean would be impossible."""
-        if self.regression.follow_up is not None or self.variances is not None:
+        if not self.regression.has_independent_rows:
             return 0.0
         return float(np.nan_to_num(super().left_out_gain_on(coarser) / self.overdispersion))
 
@@ -95,3 +94,65 @@ class LikelihoodSolution(Solution):
         )
         moves = leverage / (1 - leverage) * (working.target - own)
         return self.misfit(self.family.deviance(self.regression, self.row_predictor - moves))
+
+    @property
+    def means(self) -> Array:
+        return self.family.mean(self.row_predictor)
+
+    @property
+    def separated_blocks(self) -> frozenset[int]:
+        return frozenset() if self.separation is None else self.separation.blocks
+
+    def separated_effects(self) -> Array | float:
+        if self.separation is None:
+            return 0.0
+        moves = (
+            self.plain.design @ self.problem.structure.orthonormaliser @ self.separation.directions
+        )
+        directions = np.linalg.qr(moves)[0]
+        return directions @ directions.T
+
+    def reweighting(self) -> Reweighting:
+        coordinates = self.plain.coordinates
+        concordance = self.family.concordance(self.regression, coordinates, self.coefficients)
+        return Reweighting(self.dispersion, self.plain.working.weights, self.means, concordance)
+
+    def restricted_effects(self, used: Mask) -> Array:
+        if self.variances is not None or used.all():
+            return self.plain.effects
+        allowed = span(self.plain.design[:, used], self.regression.floor)
+        return self.plain.design @ self._restricted_fit(allowed)[0]
+
+    def deviance_lost(self, directions: Array) -> float | None:
+        """Only a fit without a penalty or random effects is the likelihood's maximum."""
+        if self.smoother.shrinkage is not None or self.variances is not None:
+            return None
+        deviance = self._restricted_fit(complement(directions))[1]
+        return max(deviance - self.problem.likelihood.at(self.point, self.family).deviance, 0.0)
+
+    def _restricted_fit(self, allowed: Array) -> tuple[Array, float]:
+        """The best coefficients and deviance, with effects along these orthonormal columns."""
+        problem = self.problem
+        subspace = problem.structure.design @ self.plain.orthonormaliser @ allowed
+        to_effects = self.plain.design @ problem.structure.orthonormaliser
+        starts = [
+            subspace @ (to_effects @ one @ allowed) for one in (self.point, problem.starts[0])
+        ]
+        point, found = maximise(problem.likelihood, self.family, starts, _TOLERANCE, subspace)
+        return problem.structure.orthonormaliser @ point, found.deviance
+
+    def null_deviance(self, has_intercept: bool) -> float:
+        regression = self.regression
+        columns = np.ones((regression.sample.size, int(has_intercept)))
+        likelihood = self.family.likelihood(regression, columns, regression.inputs.offset)
+        start = np.full(columns.shape[1], self.family.level(regression))
+        return maximise(likelihood, self.family, [start], _TOLERANCE)[1].deviance
+
+    def as_least_squares(self, regression: Regression) -> Regression:
+        working = self.plain.working
+        return replace(
+            regression,
+            response=working.target + regression.inputs.offset,
+            sample=replace(regression.sample, prior_weights=working.weights),
+            trials=None,
+        )

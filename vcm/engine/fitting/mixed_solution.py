@@ -4,9 +4,11 @@ Outside the normal model, larger variances go with larger coefficients. So the c
 the curvature of Laplace's approximation in both, as in lme4's ``glmer``.
 """
 
+from dataclasses import fields
+
 import numpy as np
 
-from vcm.engine.fitting.laplace import loadings_of, weight_slopes
+from vcm.engine.fitting.laplace import loadings_of, weight_slopes, with_random_effects
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.model.dependence import Variances
 from vcm.engine.model.whitening import MixedErrors, posterior_variances
@@ -26,25 +28,37 @@ _MOST_INFORMATION = 1.5
 _FLAT = 1e-2
 
 
-def effect_inflation(solution: LikelihoodSolution) -> Array:
-    """The covariance of the effects, as a multiple of what it would be with known variances.
+class MixedSolution(LikelihoodSolution):
+    """One with random effects."""
 
-    With H the Hessian of -log likelihood in the effects e and the variances' parameters v, it is
-    ``(H_ee - H_ev H_vv^-1 H_ve)^-1``.
-    """
-    assert solution.variances is not None
-    laplace = _Laplace(solution)
-    vector = solution.variances.vector
-    origin = np.zeros(solution.plain.rank)
-    information = np.eye(len(origin))
-    if solution.smoother.shrinkage is None and laplace.columns.size <= _MOST_CELLS:
-        information = jacobian_of(lambda moved: laplace.gradient(moved, vector), origin, _STEP)
-    crossed = jacobian_of(lambda other: laplace.gradient(origin, other), vector, _STEP)
-    curvatures, directions = np.linalg.eigh(hessian_of(laplace.value, vector, _STEP))
-    is_curved = curvatures > _FLAT
-    lost = crossed @ directions[:, is_curved] / np.sqrt(curvatures[is_curved])
-    values, vectors = np.linalg.eigh((information + information.T) / 2 - lost @ lost.T)
-    return np.asarray(vectors / values.clip(_LEAST_INFORMATION, _MOST_INFORMATION) @ vectors.T)
+    @classmethod
+    def starting_from(cls, start: LikelihoodSolution) -> "MixedSolution":
+        """`start` is the fit without them."""
+        found = with_random_effects(start)
+        return cls(**{one.name: getattr(found, one.name) for one in fields(found)})
+
+    def effect_inflation(self) -> Array | None:
+        """For the likelihoods of counts.
+
+        With H the Hessian of -log likelihood in the effects e and the variances v, it is
+        ``(H_ee - H_ev H_vv^-1 H_ve)^-1``.
+        """
+        if self.variances is None or not self.family.weights_are_counts:
+            return None
+        if self.separation is not None or not self.settled or not self.plain.rank:  # so no maximum
+            return None
+        laplace = _Laplace(self)
+        vector = self.variances.vector
+        origin = np.zeros(self.plain.rank)
+        information = np.eye(len(origin))
+        if self.smoother.shrinkage is None and laplace.columns.size <= _MOST_CELLS:
+            information = jacobian_of(lambda moved: laplace.gradient(moved, vector), origin, _STEP)
+        crossed = jacobian_of(lambda other: laplace.gradient(origin, other), vector, _STEP)
+        curvatures, directions = np.linalg.eigh(hessian_of(laplace.value, vector, _STEP))
+        is_curved = curvatures > _FLAT
+        lost = crossed @ directions[:, is_curved] / np.sqrt(curvatures[is_curved])
+        values, vectors = np.linalg.eigh((information + information.T) / 2 - lost @ lost.T)
+        return np.asarray(vectors / values.clip(_LEAST_INFORMATION, _MOST_INFORMATION) @ vectors.T)
 
 
 class _Laplace:

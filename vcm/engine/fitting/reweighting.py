@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from vcm.engine.families.family import Family
-from vcm.engine.families.likelihood import require_possible
-from vcm.engine.fitting.laplace import with_random_effects
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.fitting.mixed_solution import MixedSolution
 from vcm.engine.fitting.newton import shortened_step
 from vcm.engine.fitting.separation import Watch
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
@@ -54,7 +53,7 @@ def solve(
         held = solution.separation.joined(held)
         solution = _reweighted(held.steadied(problem, family), family, smooth, None)
     solution = replace(solution, separation=held)
-    return with_random_effects(solution) if regression.dependence.random_terms else solution
+    return MixedSolution.starting_from(solution) if regression.dependence.random_terms else solution
 
 
 def working_problem(regression: Regression, family: Family) -> WorkingProblem:
@@ -150,7 +149,7 @@ class _Climb:
         self.coefficients, self.here = min(
             zip(starts, found, strict=True), key=lambda one: one[1].deviance
         )
-        require_possible(self.here, family)
+        family.require_possible(self.here)
 
     @property
     def point(self) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vcm.engine.families.family import Family
-from vcm.engine.families.likelihood import Expansion, one_event
+from vcm.engine.families.likelihood import Expansion
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import span
@@ -49,14 +49,14 @@ class Separation:
             * problem.structure.working.roots**2
         )
         precision = leverage / leverage.sum() * self.directions.shape[1] / PRIOR_SPREAD**2
-        return replace(problem, steadying=precision * one_event(problem.regression, family))
+        return replace(problem, steadying=precision * family.one_event(problem.regression))
 
 
 class Watch:
     """Looks at each step of a fit for directions with a huge standard error."""
 
     def __init__(self, problem: LikelihoodProblem, family: Family) -> None:
-        self._problem, self._unit = problem, one_event(problem.regression, family)
+        self._problem, self._unit = problem, family.one_event(problem.regression)
         self._steps_away = 0
 
     def during(

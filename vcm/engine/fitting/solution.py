@@ -1,6 +1,6 @@
 """The point estimates of one working problem, smoothed or not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,11 @@ from vcm.engine.fitting.least_squares import LeastSquares, least_squares
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.fitting.variances import EstimatedVariances, generalised_fit
 from vcm.engine.model.coordinates import Coordinates
-from vcm.engine.model.regression import Regression
+from vcm.engine.model.dependence import Dependence
+from vcm.engine.model.regression import Block, Regression
+from vcm.engine.model.row_errors import INDEPENDENT
 from vcm.engine.model.working_problem import WorkingProblem
-from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.arrays import Array, Mask, reciprocal
 from vcm.errors import VCMError
 
 _LEAST_SHARE = 1e-8
@@ -21,6 +23,28 @@ _LEAST_SHARE = 1e-8
 
 class TooFewRowsError(VCMError):
     """The model leaves no residual."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reweighting:
+    """What a fit has only if its family is not fitted by plain least squares.
+
+    Attributes
+    ----------
+    dispersion : float
+        The family's, or else Pearson's estimate.
+    weights : ndarray of shape (n,)
+        The working weights.
+    means : ndarray of shape (n,)
+        What each row's response is expected to be: in Cox's model, its number of events.
+    concordance : float or None
+        Of Cox's model.
+    """
+
+    dispersion: float
+    weights: Array
+    means: Array
+    concordance: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +143,50 @@ class Solution:
                 np.sum(((target - orthonormal @ fitted) * reciprocal(kept, _LEAST_SHARE)) ** 2)
             )
         return float(self.plain.working.sample.size * np.log(total))
+
+    @cached_property
+    def overdispersion(self) -> float:
+        pearson = self.rss * self.plain.working.mean_weight / self.df_resid
+        return self.family.overdispersion(self.regression, pearson)
+
+    @property
+    def means(self) -> Array:
+        return self.predictor
+
+    @property
+    def separated_blocks(self) -> frozenset[int]:
+        """Those whose coefficients would have run to infinity."""
+        return frozenset()
+
+    def separated_effects(self) -> Array | float:
+        """The projection on those, whose residuals show none of their variance."""
+        return 0.0
+
+    def effect_inflation(self) -> Array | None:
+        """The covariance of the effects over the error variance, unless that is the identity."""
+        return None
+
+    def reweighting(self) -> Reweighting | None:
+        return None
+
+    def restricted_effects(self, used: Mask) -> Array:
+        """Effects to which a regression on these coefficients' columns gives their own fit."""
+        return self.plain.effects
+
+    def deviance_lost(self, directions: Array) -> float | None:
+        """If the effects along these were zero; None if a Wald test should be used instead."""
+        return None
+
+    def null_deviance(self, has_intercept: bool) -> float:
+        """Of the intercept alone, or of no term. The family keeps its own parameters."""
+        level = (Block(None, None),) if has_intercept else ()
+        null = replace(self.regression, axes=(), blocks=level, dependence=Dependence())
+        working = replace(self.plain.working, regression=null, errors=INDEPENDENT)
+        return solve_working(working, Coordinates.of(null, working.weights), smooth=False).deviance
+
+    def as_least_squares(self, regression: Regression) -> Regression:
+        """One on the same rows, with this fit's working response and weights."""
+        return regression
 
     @property
     def df_resid(self) -> float:

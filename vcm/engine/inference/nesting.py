@@ -10,10 +10,9 @@ from vcm.engine.families.family import Family
 from vcm.engine.fitting.least_squares import LeastSquares, least_squares
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.error_model import ErrorModel
-from vcm.engine.inference.f_tests import Test, f_tail, run_tests
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.f_tests import Test, f_tail
 from vcm.engine.inference.hypotheses import Hypothesis
-from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Regression, with_baseline_terms
 from vcm.engine.model.working_problem import WorkingProblem
@@ -60,21 +59,18 @@ def compare_likelihoods(
     return solutions, tests
 
 
-def compare_nested(fits: Sequence[LeastSquares], errors: ErrorModel) -> list[Test]:
-    """The test of each fit against the one before. As in R, the last gives the error variance."""
+def compare_nested(fits: Sequence[LeastSquares], covariance: Covariance) -> list[Test]:
+    """The test of each fit against the one before."""
     tests = []
     for inner, outer in pairwise(fits):
-        host = fits[-1] if errors.cov_type == "nonrobust" else outer
         _inside(inner, outer)
-        larger, smaller = _inside(outer, host), _inside(inner, host)
-        added = span(project_out(smaller, larger), 0.5)
+        own, host = covariance.for_comparing(outer, fits[-1])
+        added = span(project_out(_inside(inner, host), _inside(outer, host)), 0.5)
         extra = added.shape[1]
-        if errors.serial_bias is not None and extra:
-            errors = replace(errors, serial_bias=SerialBias(host, errors.maxlags))
-        (test,) = run_tests(host, [Hypothesis(added, (extra,) if extra else ())], errors)
+        test = own.working_tests(host, [Hypothesis(added, (extra,))])[0] if extra else Test()
         if extra and np.isnan(test.p_value):
-            units = errors.units(outer.working.sample)
-            what = "clusters" if errors.cov_type == "cluster" else "independent stretches of rows"
+            units = own.units(outer.working.sample)
+            what = "independent stretches of rows" if own.allows_for_series else own.unit_name
             raise VCMError(
                 f"{units:.0f} {what} are too few to test {extra} coefficients at once. Use a "
                 "smaller df, or compare models that differ by fewer terms."

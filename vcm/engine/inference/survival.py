@@ -24,9 +24,7 @@ def cumulative_hazards(
         estimates.coefficients,
     )
     assert follow_up is not None
-    likelihood = PartialLikelihood(
-        regression, TimedColumns.of(regression, coordinates, regression.inputs)
-    )
+    likelihood = PartialLikelihood.of(regression, coordinates)
     new, shape = TimedColumns.of(regression, coordinates, inputs, extend), (len(strata), len(times))
     total, variance = np.zeros(shape), np.zeros(shape)
     slopes = np.zeros((*shape, coordinates.width if with_errors else 0))

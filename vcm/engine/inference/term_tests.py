@@ -1,17 +1,14 @@
 """The two tests of each block and each term: that it is zero, and that it is constant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.cox_sandwich import cox_robust_test, small_sample_factor
-from vcm.engine.inference.error_model import ErrorModel
-from vcm.engine.inference.f_tests import Test, run_tests
-from vcm.engine.inference.hypotheses import Hypothesis, curve_hypothesis
-from vcm.engine.inference.restricted_fits import likelihood_ratio_test
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.f_tests import Test
+from vcm.engine.inference.hypotheses import curve_hypothesis
 from vcm.engine.numerics.arrays import Array, Mask
 
 
@@ -26,7 +23,7 @@ class Tests:
 def tests_of(
     solution: Solution,
     terms: Sequence[Sequence[int]],
-    errors: ErrorModel,
+    covariance: Covariance,
     t_tests: Array,
 ) -> tuple[Tests, Tests, Mask]:
     """Tests of blocks, and of terms. Also which terms have too few units for a robust test.
@@ -41,7 +38,8 @@ def tests_of(
         for varying in (False, True)
         for blocks in groups
     ]
-    tests = _run(solution, hypotheses, errors)
+    found = iter(covariance.tests(solution, [one for one in hypotheses if one.sizes]))
+    tests = [next(found) if one.sizes else Test() for one in hypotheses]
     zero, constant = np.reshape([test.p_value for test in tests], (2, -1))
     for index, block in enumerate(plain.coordinates.blocks):
         if block.axis is None and not np.isnan(t_tests[index]):
@@ -54,15 +52,3 @@ def tests_of(
         Tests(zero[of_terms], constant[of_terms]),
         np.array([tests[at].is_scarce for at in of_terms], dtype=bool),
     )
-
-
-def _run(solution: Solution, hypotheses: Sequence[Hypothesis], errors: ErrorModel) -> list[Test]:
-    if errors.cov_type != "nonrobust" and solution.regression.follow_up is not None:
-        return [cox_robust_test(solution, one, errors) for one in hypotheses]
-    is_maximum = solution.smoother.shrinkage is None and solution.variances is None
-    if errors.cov_type == "nonrobust" and is_maximum and isinstance(solution, LikelihoodSolution):
-        return [likelihood_ratio_test(solution, one) for one in hypotheses]
-    plain = solution.plain
-    if solution.regression.follow_up is not None:
-        plain = replace(plain, effects=plain.effects * small_sample_factor(plain))
-    return run_tests(plain, hypotheses, errors)

@@ -4,11 +4,13 @@ The sandwich is corrected for leverage (CR2), and taken as Wishart with as many 
 as give it the right variance. That makes the statistic Hotelling's (their HTZ).
 """
 
+from collections.abc import Callable
+
 import numpy as np
-import scipy
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.inference.sandwich import unshrink
+from vcm.engine.inference.f_tests import f_tail
+from vcm.engine.inference.leverage import unshrink
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
 
@@ -20,17 +22,9 @@ _LEAST_SHOWN = 0.9
 _SINGULAR = 1e-12
 
 
-def _hotelling_tail(statistic: float, size: int, df: float) -> float:
-    """The p-value of a quadratic form in `size` effects, whose covariance has this `df`."""
-    rest = df - size + 1
-    return (
-        float(scipy.special.fdtrc(size, rest, statistic * rest / (size * df)))
-        if rest > 0.5
-        else 1.0
-    )
-
-
-def small_sample_wald(fit: LeastSquares, directions: Array, size: int, by_cluster: bool) -> float:
+def small_sample_wald(
+    fit: LeastSquares, directions: Array, size: int, in_units: Callable[[Chunk], Chunk]
+) -> float:
     """The p-value of the first `size` directions, in the model without the others; else 1."""
     tested, hat = (
         directions[:, :size],
@@ -39,7 +33,7 @@ def small_sample_wald(fit: LeastSquares, directions: Array, size: int, by_cluste
     sandwich, expected, variance = np.zeros((size, size)), np.zeros((size, size)), 0.0
     weights, overlaps = np.zeros(0), np.zeros((0, fit.rank, size))
     for chunk, orthonormal, target in fit.chunks():
-        units = chunk if by_cluster else Chunk(chunk.rows)
+        units = in_units(chunk)
         within = units.by_cluster(orthonormal)
         adjusted = unshrink(within, hat, within @ tested)
         residuals = units.by_cluster(target - orthonormal @ (hat @ fit.effects))
@@ -61,6 +55,8 @@ def small_sample_wald(fit: LeastSquares, directions: Array, size: int, by_cluste
     pairs = np.einsum("gsht,gths->gh", between, between) + np.einsum("gshs->gh", between) ** 2
     variance += float(pairs.sum() - np.trace(pairs))
     effects = fit.effects @ tested
-    return _hotelling_tail(
-        float(effects @ np.linalg.solve(sandwich, effects)), size, size * (size + 1) / variance
-    )
+    statistic = float(effects @ np.linalg.solve(sandwich, effects))
+    df = size * (size + 1) / variance
+    if df - size + 1 <= 0.5:
+        return 1.0
+    return f_tail(statistic * (df - size + 1) / (size * df), size, df - size + 1)

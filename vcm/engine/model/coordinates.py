@@ -37,7 +37,8 @@ class Coordinates:
         They reuse what they can of others `like` them, for the same rows and weights.
         """
         inputs, axes = regression.inputs, regression.axes
-        taken: dict[int | None, set[object]] = {None: _in_the_baseline(regression)}
+        absorbed = [_functions(block, axes) for block in regression.absorbed_intercepts]
+        taken: dict[int | None, set[object]] = {None: set().union(*absorbed)}
         skips, moments = [], []
         levelled = _levels_already_spanned(regression)
         for index, block in enumerate(regression.blocks):
@@ -151,16 +152,6 @@ def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
     return ["constant", *polynomials, *splines]
 
 
-def _in_the_baseline(regression: Regression) -> set[object]:
-    """The functions that a baseline hazard holds: the constant, and any of follow-up time."""
-    if regression.follow_up is None:
-        return set()
-    along_time = filter(regression.is_along_time, range(len(regression.axes)))
-    return {"constant"}.union(
-        *(_functions(Block(None, axis), regression.axes) for axis in along_time)
-    )
-
-
 def _levels_already_spanned(regression: Regression) -> set[int]:
     """Curves whose covariate is a combination of earlier ones, some of them off its own axis.
 
@@ -168,7 +159,7 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
     """
     blocks, covariates = regression.blocks, regression.inputs.covariates
     roots = [None if b.axis is None else lineage(regression.axes, b.axis)[0] for b in blocks]
-    has_baseline = regression.follow_up is not None
+    has_baseline = bool(regression.absorbed_intercepts)
     if len(set(roots)) + has_baseline < 2:
         return set()
     has_intercept = has_baseline or blocks[0].covariate is None

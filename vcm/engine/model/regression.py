@@ -10,7 +10,7 @@ from vcm.engine.model.dependence import Dependence
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.splines import Splines
-from vcm.engine.numerics.arrays import Array, Mask
+from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
 
@@ -90,11 +90,30 @@ class Regression:
         """Whether every response is 0 or 1."""
         return bool(np.isin(self.response, (0, 1)).all())
 
+    @property
+    def time_exposure(self) -> int | None:
+        """The exposure that is the follow-up time, if one is."""
+        return None if self.follow_up is None else self.follow_up.exposure
+
+    @property
+    def strata(self) -> Indices:
+        """Each row's baseline hazard."""
+        return (
+            np.zeros(self.sample.size, np.intp) if self.follow_up is None else self.follow_up.strata
+        )
+
+    @property
+    def absorbed_intercepts(self) -> tuple[Block, ...]:
+        return absorbed_intercepts(self.axes, self.follow_up)
+
+    @property
+    def has_independent_rows(self) -> bool:
+        """Whether they share no risk set, random effect or autocorrelation."""
+        return self.follow_up is None and not self.dependence.is_modelled
+
     def is_along_time(self, axis: int | None) -> bool:
         """Whether this axis is the follow-up time of a survival model."""
-        if axis is None or self.follow_up is None:
-            return False
-        return self.axes[axis].exposures == (self.follow_up.exposure,)
+        return axis is not None and self.axes[axis].exposures == (self.time_exposure,)
 
     def informative_rows(self, axis: int) -> Mask | slice:
         """Those whose exposures bear on a curve: along follow-up time, only the events."""
@@ -106,10 +125,15 @@ class Regression:
         return RANK_TOLERANCE * float(np.sqrt(self.sample.size))
 
 
+def absorbed_intercepts(axes: Sequence[Axis], follow_up: FollowUp | None) -> tuple[Block, ...]:
+    """Those that cannot be estimated: a baseline hazard absorbs the level, or a curve of time."""
+    if follow_up is None:
+        return ()
+    along_time = [at for at, axis in enumerate(axes) if axis.exposures == (follow_up.exposure,)]
+    return tuple(Block(None, at) for at in along_time) or (Block(None, None),)
+
+
 def with_baseline_terms(regression: Regression) -> Regression:
-    """A survival model as an ordinary one, with intercepts in place of its baseline hazard."""
-    if regression.follow_up is None:
-        return regression
-    along_time = filter(regression.is_along_time, range(len(regression.axes)))
-    levels = [Block(None, axis) for axis in along_time] or [Block(None, None)]
-    return replace(regression, blocks=(*levels, *regression.blocks), follow_up=None)
+    """The regression as an ordinary one, with the intercepts that were absorbed."""
+    blocks = (*regression.absorbed_intercepts, *regression.blocks)
+    return replace(regression, blocks=blocks, follow_up=None)

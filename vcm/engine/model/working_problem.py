@@ -12,6 +12,7 @@ from vcm.engine.model.row_errors import INDEPENDENT, Errors, RowReader
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
+from vcm.engine.numerics.linalg import triangular_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,11 @@ class WorkingProblem:
         roots = self.roots[some.rows]
         inputs = self.regression.inputs.take(some)
         return inputs, self.target[some.rows], lambda values: errors.whiten((values.T * roots).T)
+
+    def compressed(self, coordinates: Coordinates) -> Array:
+        """A few rows of the design and the target, with the cross-products of all of them."""
+        chunks = self.chunks(coordinates)
+        return triangular_factor(np.column_stack([design, target]) for _, design, target in chunks)
 
     def chunks(self, coordinates: Coordinates) -> Iterator[tuple[Chunk, Array, Array]]:
         """The design and the target, whitened, a chunk at a time."""

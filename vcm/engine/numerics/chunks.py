@@ -29,5 +29,9 @@ class Chunk:
         clusters = len(values) // self.cluster_size
         return values.reshape(clusters, self.cluster_size, *values.shape[1:])
 
+    def totals(self, values: Array) -> Array:
+        """Of those values, within each cluster."""
+        return values if self.cluster_size == 1 else self.by_cluster(values).sum(axis=1)
+
 
 ALL_ROWS = Chunk(slice(None))

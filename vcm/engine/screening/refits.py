@@ -6,13 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.families.family import Family
-from vcm.engine.families.likelihood import (
-    Likelihood,
-    RowLikelihood,
-    level_of,
-    one_event,
-    require_possible,
-)
+from vcm.engine.families.likelihood import Likelihood, RowLikelihood
 from vcm.engine.families.partial_likelihood import PartialLikelihood, TimedColumns
 from vcm.engine.fitting.newton import WithPrior, maximise
 from vcm.engine.model.regression import Regression
@@ -58,7 +52,7 @@ class Refits:
         self._centre = np.zeros(self._base.shape[1])
         starts = [self._centre]
         if regression.follow_up is None:
-            self._centre = level_of(regression, family) * self._base.mean(axis=0)
+            self._centre = family.level(regression) * self._base.mean(axis=0)
             starts = [
                 self._centre,
                 (family.link(family.start(regression.response, weights)) - offset)
@@ -95,7 +89,7 @@ class Refits:
             exact = PartialLikelihood(
                 regression, TimedColumns.fixed(columns, regression.inputs.offset)
             )
-        unit = one_event(regression, family) if family.can_separate else 0.0
+        unit = family.one_event(regression) if family.can_separate else 0.0
         precisions = (
             np.repeat([_BASE_PRECISION, _CANDIDATE_PRECISION], [len(self._centre), added]) * unit
         )
@@ -105,7 +99,7 @@ class Refits:
         )
         for _ in range(_MOST_TURNS):
             point, found = maximise(likelihood, family, starts, tolerance)
-            require_possible(found, family)
+            family.require_possible(found)
             before, misfit = (
                 misfit,
                 family.misfit(found.deviance - likelihood.penalty(point), regression),

@@ -5,7 +5,7 @@ import numpy as np
 from vcm.design.arrays.recipe import Recipe
 from vcm.engine.families.choice import family_named, parameters_of
 from vcm.engine.families.family import Family
-from vcm.engine.inference.fit import Reweighting
+from vcm.engine.fitting.solution import Reweighting
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.numerics.arrays import Array
 from vcm.results.saved.archive import Document
@@ -79,5 +79,5 @@ def read_reweighting(entry: Entry, family: Family, rows: int) -> Reweighting | N
         entry["dispersion"].number(0),
         entry["weights"].floats(rows, above=0),
         entry["means"].any_floats(rows),
-        entry["concordance"].any_number(),
+        entry["concordance"].any_number() if family.name == "cox" else None,
     )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from vcm.design.arrays.design import Design
-from vcm.engine.inference.error_model import COV_TYPES
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.choice import COV_TYPES, covariance_named
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.term_tests import Tests
@@ -27,13 +28,13 @@ def write_fit(fit: Fit) -> Document:
     estimates, coordinates = fit.estimates, fit.estimates.coordinates
     return {
         "smooth": fit.smooth,
-        "cov_type": fit.cov_type,
+        "cov_type": fit.covariance.name,
         "converged": fit.converged,
         "has_intercept": fit.has_intercept,
         "deviance": fit.deviance,
         "null_deviance": fit.null_deviance,
         "log_likelihood": fit.log_likelihood,
-        "maxlags": fit.maxlags,
+        "maxlags": fit.covariance.maxlags,
         "variances": write_variances(fit.variances),
         "random_effects": list(fit.random_effects),
         "scarce": fit.scarce,
@@ -71,18 +72,17 @@ def read_fit(entry: Entry, design: Design) -> Fit:
     edf = entry["edf"].floats(blocks)
     entry["edf"].require(edf.sum() < rows, "leave a residual")
     # A log partial likelihood may have either sign.
-    read_deviance = Entry.positive if regression.follow_up is None else Entry.number
+    read_deviance = Entry.number if regression.absorbed_intercepts else Entry.positive
     entry["null_deviance"].require(read_deviance(entry["null_deviance"]), "not be zero")
     return Fit(
         _read_estimates(entry, regression),
         smooth=entry["smooth"].flag(),
-        cov_type=_read_cov_type(entry["cov_type"], regression),
+        covariance=_read_covariance(entry, regression),
         converged=entry["converged"].flag(),
         has_intercept=entry["has_intercept"].flag(),
         deviance=0.0 if entry["deviance"].number() == 0 else read_deviance(entry["deviance"]),
         null_deviance=read_deviance(entry["null_deviance"]),
         log_likelihood=entry["log_likelihood"].any_number(),
-        maxlags=entry.get("maxlags", 0).count(rows),
         variances=read_variances(entry.get("variances"), regression.dependence),
         random_effects=read_random_effects(entry.get("random_effects", ()), regression.dependence),
         scarce=entry.get("scarce", np.zeros(terms, dtype=bool)).mask(terms),
@@ -99,10 +99,12 @@ def read_fit(entry: Entry, design: Design) -> Fit:
     )
 
 
-def _read_cov_type(entry: Entry, regression: Regression) -> str:
-    cov_type = entry.choice(COV_TYPES)
-    entry.require(cov_type != "HAC" or regression.dependence.series is not None, "have its series")
-    return cov_type
+def _read_covariance(entry: Entry, regression: Regression) -> Covariance:
+    maxlags = entry.get("maxlags", 0).count(regression.sample.size)
+    covariance = covariance_named(entry["cov_type"].choice(COV_TYPES), maxlags)
+    has_series = regression.dependence.series is not None
+    entry["cov_type"].require(has_series or not covariance.allows_for_series, "have its series")
+    return covariance
 
 
 def _read_tests(entry: Entry, count: int) -> Tests:

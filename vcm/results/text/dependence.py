@@ -56,8 +56,10 @@ def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
         step = _distance(series.step, design.rows.time[1])
         link = f"correlation {fit.variances.autocorrelation:.3f} at a distance of {step}"
         facts.append(("Errors", f"AR(1) {_order(design)}; {link}"))
-    details = f", {counted(fit.maxlags, 'lag')} {_order(design)}" if fit.cov_type == "HAC" else ""
-    return [*facts, ("Covariance", fit.cov_type + details)]
+    words = fit.covariance.name
+    if fit.covariance.allows_for_series:
+        words += f", {counted(fit.covariance.maxlags or 0, 'lag')} {_order(design)}"
+    return [*facts, ("Covariance", words)]
 
 
 def _order(design: Design) -> str:

@@ -12,7 +12,6 @@ from vcm.engine.model.sample import Sample
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
 from vcm.results.text.dependence import singular_notes
 
-_FEW_CLUSTERS = 20
 _LONGEST_FORMULA = 600
 
 
@@ -181,9 +180,9 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         name for name, skip in zip(design.names, coordinates.skips, strict=True) if skip
     ]:
         carrier = (
-            "another term"
-            if design.regression.follow_up is None
-            else "the baseline hazard or another term"
+            "the baseline hazard or another term"
+            if design.regression.absorbed_intercepts
+            else "another term"
         )
         notes.append(
             f"Centred to mean zero, since {carrier} carries the level: {shortened(centred)}."
@@ -197,11 +196,10 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         notes.append("The search for smoothing parameters did not converge.")
     if design.family.dispersion is None and fit.deviance <= 1e-20 * fit.null_deviance:
         notes.append("The fit is exact, so its standard errors and tests mean nothing.")
-    if fit.cov_type == "cluster" and sample.units < _FEW_CLUSTERS:
-        notes.append(f"With only {sample.units} clusters, bands and tests are rough.")
+    notes += fit.covariance.cautions(sample)
     labels = [term.label for term in design.terms]
     if scarce := list(compress(labels, fit.scarce)):
-        units = "clusters" if fit.cov_type == "cluster" else "rows"
+        units = fit.covariance.unit_name
         notes.append(
             f"Only a few {units} carry {shortened(scarce)}. A robust standard error has little "
             "to go on there, and the robust tests of a curve or a factor cannot give a very "

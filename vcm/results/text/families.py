@@ -50,7 +50,7 @@ def fit_in_words(design: Design, fit: Fit) -> str:
     edf = f"edf {fit.edf.sum():.1f}"
     if design.regression.follow_up is not None:
         ratio = f"likelihood ratio {max(fit.null_deviance - fit.deviance, 0):.2f}"
-        return f"concordance {number(fit.reweighting.concordance, 3)}, {ratio}, {edf}"
+        return f"concordance {number(fit.reweighting.concordance or 0.0, 3)}, {ratio}, {edf}"
     words = (
         f"deviance {number(fit.deviance, 5)}, {1 - fit.deviance / fit.null_deviance:.1%} "
         f"explained, {edf}"

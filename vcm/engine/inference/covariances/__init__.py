@@ -1,0 +1,11 @@
+"""The kinds of ``cov_type``. To add one, write its class and list it in `choice`.
+
+base           `Covariance`: what each must offer
+choice         the covariance that a name stands for, and its form for one fit
+model_based    the model's own, with F and likelihood-ratio tests
+satterthwaite  its degrees of freedom, if variances are estimated
+sandwich       what robust ones share: the sum over units, and the score test
+units          HC1, HC3 and clusters
+hac            Newey and West's
+cox            a robust one for Cox's model
+"""

@@ -1,0 +1,28 @@
+"""The covariance that a user, or a saved model, names; and its form for one fit."""
+
+from vcm.engine.families.partial_likelihood import PartialLikelihood
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.cox import CoxSandwich
+from vcm.engine.inference.covariances.hac import HAC
+from vcm.engine.inference.covariances.model_based import ModelBased
+from vcm.engine.inference.covariances.units import HC1, HC3, Clustered
+from vcm.errors import require_choice
+
+_KINDS: dict[str, type[Covariance]] = {
+    kind.name: kind for kind in (ModelBased, HC1, HC3, Clustered, HAC)
+}
+COV_TYPES = tuple(_KINDS)
+
+
+def covariance_named(cov_type: str, maxlags: int | None = None) -> Covariance:
+    require_choice("cov_type", cov_type, COV_TYPES)
+    return _KINDS[cov_type](maxlags)
+
+
+def fitted_covariance(asked: Covariance, solution: Solution) -> Covariance:
+    regression = solution.regression
+    if asked.is_robust and regression.follow_up is not None:
+        likelihood = PartialLikelihood.of(regression, solution.plain.coordinates)
+        return CoxSandwich(asked=asked, likelihood=likelihood)
+    return asked.fitted_to(solution)

@@ -1,0 +1,75 @@
+"""A robust covariance and tests for Cox's model, from the score residuals of Lin and Wei.
+
+A row's score there is not its residual times its covariates, for it also sits in others' risk sets.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vcm.engine.families.partial_likelihood import PartialLikelihood
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.sandwich import FEW_UNITS
+from vcm.engine.inference.f_tests import Test
+from vcm.engine.inference.hotelling import hotelling
+from vcm.engine.inference.hypotheses import Hypothesis
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import project_out
+from vcm.errors import VCMError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CoxSandwich(Covariance):
+    """With the units of the covariance that was `asked` for."""
+
+    asked: Covariance
+    likelihood: PartialLikelihood
+
+    def _unit_scores(self, solution: Solution, coefficients: Array) -> Array:
+        """Each row's or cluster's part of the effects, at these coefficients."""
+        working = solution.plain.working
+        with np.errstate(all="ignore"):
+            scores = self.likelihood.scores(coefficients)
+        scores = scores @ solution.plain.orthonormaliser / working.mean_weight
+        return (
+            working.sample.totals(scores)
+            if self.asked.allows_for_clusters and scores.size
+            else scores
+        )
+
+    def meat(self, solution: Solution, variance: float) -> Array:
+        """As in ``coxph``. With smoothing, times ``G / (G - 1) * events / (events - edf)``."""
+        scores = self._unit_scores(solution, solution.coefficients)
+        meat = scores.T @ scores
+        if solution.smoother.shrinkage is not None:
+            events = solution.regression.response.sum()
+            units = len(scores)
+            meat *= units / (units - 1) * events / max(events - solution.edf.sum(), events / 4)
+        return meat + variance * solution.separated_effects()
+
+    def df(self, solution: Solution, df: float) -> float:
+        return self.asked.df(solution, df)
+
+    def tests(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[Test]:
+        return [self._test(solution, hypothesis) for hypothesis in hypotheses]
+
+    def _test(self, solution: Solution, hypothesis: Hypothesis) -> Test:
+        """Hotelling's test of the scores, at the nearest coefficients that meet the hypothesis."""
+        fit = solution.plain
+        effects = project_out(hypothesis.directions, fit.design @ solution.coefficients)
+        scores = self._unit_scores(solution, fit.orthonormaliser @ effects)
+        scores = np.nan_to_num(scores @ hypothesis.directions)
+        squares = scores[:, 0] ** 2
+        # Normal scores from k units would give a third of k here.
+        carriers = 3 * squares.sum() ** 2 / max(squares @ squares, 1e-300)
+        discount = solution.family.test_discount(fit.working.sample.size, fit.df_resid)
+        test = hotelling(
+            scores.sum(axis=0) * discount, scores.T @ scores, len(scores), hypothesis.sizes
+        )
+        return replace(test, is_scarce=bool(min(carriers, len(scores)) < FEW_UNITS))
+
+    def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:
+        raise VCMError("anova has no robust test for Cox's model. The tests in tidy() are robust.")

@@ -1,0 +1,101 @@
+"""Newey and West's covariance: ``M = sum_ij (1 - |i - j| / (L + 1)) s_i s_j'``, up to L lags."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.sandwich import Sandwich, ScoreProducts, Spreads
+from vcm.engine.inference.lag_windows import lag_windows
+from vcm.engine.inference.serial_bias import SerialBias
+from vcm.engine.model.dependence import Series
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
+from vcm.errors import VCMError
+
+
+class _LaggedProducts(ScoreProducts):
+    def __init__(self, series: Series, maxlags: int, width: int) -> None:
+        self._series = series
+        self._maxlags = maxlags
+        self._scores = np.zeros((len(series.times), width))
+
+    def add(self, chunk: Chunk, scores: Array) -> None:
+        self._scores[chunk.rows] = scores
+
+    def total(self) -> Array:
+        half = np.zeros((self._scores.shape[1],) * 2)
+        for later, earlier, _, weights in lag_windows(self._series, self._maxlags):
+            half += self._scores[later].T @ (weights @ self._scores[earlier])
+        return half + half.T
+
+
+@dataclass(frozen=True, eq=False)
+class HAC(Sandwich):
+    """Tests are corrected for the sum's `bias`; the meat only if there are smoothed curves."""
+
+    bias: SerialBias | None = None
+
+    name = "HAC"
+    allows_for_series = True
+
+    def fitted_to(self, solution: Solution) -> Covariance:
+        lags = _plug_in_lags(solution) if self.maxlags is None else self.maxlags
+        if lags >= (rows := solution.regression.sample.size):
+            raise VCMError(f"maxlags must be less than the number of rows, {rows:,}.")
+        return self._with_bias(lags, solution.plain)
+
+    def for_comparing(
+        self, larger: LeastSquares, last: LeastSquares
+    ) -> tuple[Covariance, LeastSquares]:
+        return self._with_bias(self.maxlags, larger), larger
+
+    def _with_bias(self, lags: int | None, fit: LeastSquares) -> "HAC":
+        return HAC(lags, SerialBias(fit, lags) if lags and fit.rank else None)
+
+    def units(self, sample: Sample) -> float:
+        return sample.size / ((self.maxlags or 0) + 1)
+
+    def df(self, solution: Solution, df: float) -> float:
+        """With smoothing, the freedom of Bartlett's window."""
+        return min(df, 1.5 * self.units(solution.regression.sample)) if solution.smooth else df
+
+    def products(self, fit: LeastSquares, width: int) -> ScoreProducts:
+        series = fit.working.regression.dependence.series
+        if series is None or not self.maxlags:
+            return super().products(fit, width)
+        return _LaggedProducts(series, self.maxlags, width)
+
+    def corrected_meat(self, solution: Solution, meat: Array) -> Array:
+        if self.bias is None or not solution.smooth or not solution.plain.coordinates.axes:
+            return meat
+        return self.bias.corrected(meat, solution.hat, np.eye(len(meat)))
+
+    def null_and_full(self, fit: LeastSquares, spreads: Spreads) -> tuple[Array, Array]:
+        """With this spread under the null, Hotelling's test is a Wald test."""
+        if self.bias is None:
+            return super().null_and_full(fit, spreads)
+        units = self.units(fit.working.sample)
+        directions = spreads.hypothesis.directions
+        full = self.bias.corrected(spreads.full.total(), np.eye(fit.rank), directions)
+        return full * (1 - 1 / units) + np.outer(spreads.effects, spreads.effects) / units, full
+
+    def wald_test(self, fit: LeastSquares, directions: Array, size: int) -> float:
+        return super().wald_test(fit, directions, size) if self.bias is None else 1.0
+
+
+def _plug_in_lags(solution: Solution) -> int:
+    """Andrews' rule for the residuals' autocorrelation, and at least Newey and West's."""
+    working = solution.plain.working
+    series, rows = working.regression.dependence.series, working.sample.size
+    assert series is not None
+    later, earlier = series.pairs()
+    residual = solution.residual
+    total = max(float(residual @ residual), 1e-300)
+    link = min(abs(float(residual[later] @ residual[earlier])) / total, 0.97)
+    andrews = 1.1447 * (4 * link**2 / (1 - link**2) ** 2 * rows) ** (1 / 3)
+    longest = int(np.bincount(series.codes).max())
+    return min(int(max(min(andrews, rows / 20), 4 * (rows / 100) ** (2 / 9))), longest - 1)

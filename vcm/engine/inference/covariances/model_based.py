@@ -1,0 +1,84 @@
+"""The covariance that the model implies: ``M = variance * I``.
+
+A test is of ``F = |e|^2 / (q variance)`` over q effects, or by the likelihood ratio.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.calibration import smallest_of_nested
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.satterthwaite import Satterthwaite
+from vcm.engine.inference.f_tests import Test, f_tail
+from vcm.engine.inference.hypotheses import Hypothesis
+from vcm.engine.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ModelBased(Covariance):
+    """`inflation` is as `Solution.effect_inflation` gives it."""
+
+    satterthwaite: Satterthwaite | None = None
+    inflation: Array | None = None
+
+    name = "nonrobust"
+
+    def fitted_to(self, solution: Solution) -> Covariance:
+        return ModelBased(0, Satterthwaite.of(solution), solution.effect_inflation())
+
+    def meat(self, solution: Solution, variance: float) -> Array:
+        return variance * (
+            np.eye(solution.plain.rank) if self.inflation is None else self.inflation
+        )
+
+    def block_df(self, solution: Solution, df: float) -> Array:
+        """Those of each block's average, which is what few subjects leave most in doubt."""
+        found = super().block_df(solution, df)
+        coordinates = solution.plain.coordinates
+        for index, columns in enumerate(coordinates.slices if self.satterthwaite else ()):
+            direction = coordinates.to_units[columns.start] @ solution.smoother.influence
+            if self.satterthwaite and direction.any():
+                found[index] = self.satterthwaite.df(direction[:, None] / np.linalg.norm(direction))
+        return found
+
+    def tests(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[Test]:
+        return [self._test(solution, hypothesis) for hypothesis in hypotheses]
+
+    def _test(self, solution: Solution, hypothesis: Hypothesis) -> Test:
+        """As R's ``drop1``, if the fit is a likelihood's maximum."""
+        fit = solution.plain
+        if (lost := solution.deviance_lost(hypothesis.directions)) is None:
+            discount = solution.family.test_discount(fit.working.sample.size, fit.df_resid)
+            return self._f_test(replace(fit, effects=fit.effects * discount), hypothesis)
+        size = hypothesis.sizes[-1]
+        statistic = lost / size / solution.dispersion
+        df = solution.df_resid if solution.family.dispersion is None else np.inf
+        return Test(statistic, f_tail(statistic, size, df))
+
+    def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:
+        return [self._f_test(fit, hypothesis) for hypothesis in hypotheses]
+
+    def _f_test(self, fit: LeastSquares, hypothesis: Hypothesis) -> Test:
+        sizes = np.array(hypothesis.sizes)
+        directions = hypothesis.directions
+        effects = fit.effects @ directions
+        if self.inflation is not None:
+            root = np.linalg.cholesky(directions.T @ self.inflation @ directions)
+            effects = np.linalg.solve(root, effects)
+        variance = fit.working.variance or fit.rss / fit.df_resid
+        statistics = np.cumsum(effects**2)[sizes - 1] / sizes / variance
+        dfs = [fit.df_resid if fit.working.variance is None else np.inf] * len(sizes)
+        if self.satterthwaite is not None:
+            dfs = [self.satterthwaite.df(directions[:, :size]) for size in sizes]
+        smallest = min(map(f_tail, statistics, sizes, dfs))
+        return Test(float(statistics[-1]), smallest_of_nested(smallest, hypothesis.sizes))
+
+    def for_comparing(
+        self, larger: LeastSquares, last: LeastSquares
+    ) -> tuple[Covariance, LeastSquares]:
+        """As in R, the last model gives the error variance."""
+        return self, last

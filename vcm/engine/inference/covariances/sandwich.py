@@ -1,0 +1,143 @@
+"""Robust covariances: ``M = sum_g s_g s_g'``, where s_g is the score of the independent unit g.
+
+A robust test is Hotelling's, that those scores have mean zero. Scores are taken under the null,
+because a Wald test that inverts a sandwich rejects far too often once several coefficients are
+tested. But a score test's statistic cannot exceed the number of units that carry the term, however
+large its effect. So a small-sample Wald test may overrule it.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy
+
+from vcm.engine.fitting.least_squares import LeastSquares
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.f_tests import Test
+from vcm.engine.inference.hotelling import hotelling, quadratic_form
+from vcm.engine.inference.hypotheses import Hypothesis
+from vcm.engine.inference.wald import small_sample_wald
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.chunks import Chunk
+
+# The Wald test is given this share of the level, so that it adds little to the false alarms.
+_WALD_SHARE = 0.2
+# With more units than this behind a term, its score test is not held back.
+_MANY_UNITS = 500
+# A test is held back if it has fewer units than this, or leaves in doubt an effect of so many
+# standard errors.
+FEW_UNITS, _IN_DOUBT, _HUGE_EFFECT = 8, 0.01, 6.0
+
+
+class ScoreProducts:
+    """Sums the outer products of the scores of the units that `in_units` finds in a chunk."""
+
+    def __init__(self, in_units: Callable[[Chunk], Chunk], width: int) -> None:
+        self._in_units = in_units
+        self._sum = np.zeros((width, width))
+
+    def add(self, chunk: Chunk, scores: Array) -> None:
+        scores = self._in_units(chunk).totals(scores)
+        self._sum += scores.T @ scores
+
+    def total(self) -> Array:
+        return self._sum
+
+
+class Sandwich(Covariance):
+    """Each row is a unit, and nothing is corrected, unless a subclass says otherwise."""
+
+    is_robust = True
+
+    def in_units(self, chunk: Chunk) -> Chunk:
+        return Chunk(chunk.rows)
+
+    def products(self, fit: LeastSquares, width: int) -> ScoreProducts:
+        return ScoreProducts(self.in_units, width)
+
+    def corrected_residuals(
+        self, solution: Solution, chunk: Chunk, orthonormal: Array, residuals: Array
+    ) -> Array:
+        return residuals
+
+    def corrected_meat(self, solution: Solution, meat: Array) -> Array:
+        return meat
+
+    def null_inflation(self, leverage: Array, rows: int, df_resid: int) -> Array | float:
+        """Of each row's score under a null model, for the freedom that the model has taken."""
+        return float(np.sqrt(rows / df_resid))
+
+    def meat(self, solution: Solution, variance: float) -> Array:
+        fit = solution.plain
+        fitted_effects = solution.hat @ fit.effects
+        products = self.products(fit, fit.rank)
+        for chunk, orthonormal, target in fit.chunks():
+            residuals = target - orthonormal @ fitted_effects
+            residuals = self.corrected_residuals(solution, chunk, orthonormal, residuals)
+            products.add(chunk, orthonormal * residuals[:, None])
+        meat = self.corrected_meat(solution, products.total())
+        return meat + variance * solution.separated_effects()
+
+    def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:
+        spreads = [Spreads(self, fit, hypothesis) for hypothesis in hypotheses]
+        for chunk, orthonormal, target in fit.chunks():
+            residuals = target - orthonormal @ fit.effects
+            leverage = np.einsum("ij,ij->i", orthonormal, orthonormal)
+            for spread in spreads:
+                spread.add(chunk, orthonormal, residuals, leverage)
+        return [self._test(fit, spread) for spread in spreads]
+
+    def null_and_full(self, fit: LeastSquares, spreads: "Spreads") -> tuple[Array, Array]:
+        return spreads.null.total(), spreads.full.total()
+
+    def wald_test(self, fit: LeastSquares, directions: Array, size: int) -> float:
+        return small_sample_wald(fit, directions, size, self.in_units)
+
+    def _test(self, fit: LeastSquares, spreads: "Spreads") -> Test:
+        units = self.units(fit.working.sample)
+        effects = spreads.effects
+        carriers = min(1 / spreads.squared_shares, units)
+        sizes = [size for size in spreads.hypothesis.sizes if size < units - 1]
+        if not sizes:
+            return Test(is_scarce=carriers < FEW_UNITS)
+        null, full = self.null_and_full(fit, spreads)
+        test = hotelling(effects, null, units, sizes)
+        p_value = test.p_value
+        weight = len(sizes) / _WALD_SHARE
+        for size in sizes if carriers < _MANY_UNITS else ():
+            # Without its corrections the Wald test is more significant still, and costs nothing.
+            ridge = 1e-12 * np.trace(null) * np.eye(size)
+            wald = quadratic_form(effects[:size], full[:size, :size] + ridge)
+            if weight * scipy.special.chdtrc(size, wald) < p_value and p_value > 1e-16:
+                tail = self.wald_test(fit, spreads.hypothesis.directions, size)
+                p_value = min(p_value, weight * tail)
+        is_huge = effects[0] ** 2 > _HUGE_EFFECT**2 * full[0, 0]
+        is_scarce = carriers < FEW_UNITS or (is_huge and p_value > _IN_DOUBT)
+        return Test(test.statistic, p_value, bool(is_scarce))
+
+
+class Spreads:
+    """The scores' products for one hypothesis: under the null, and under the full model."""
+
+    def __init__(self, sandwich: Sandwich, fit: LeastSquares, hypothesis: Hypothesis) -> None:
+        self._sandwich = sandwich
+        self._fit = fit
+        self.hypothesis = hypothesis
+        self.effects = fit.effects @ hypothesis.directions
+        self.null = sandwich.products(fit, len(self.effects))
+        self.full = sandwich.products(fit, len(self.effects))
+        self.squared_shares = 0.0
+
+    def add(self, chunk: Chunk, orthonormal: Array, residuals: Array, leverage: Array) -> None:
+        tested = orthonormal @ self.hypothesis.directions
+        under_null = residuals + tested @ self.effects
+        under_null *= self._sandwich.null_inflation(
+            leverage - np.einsum("ij,ij->i", tested, tested),
+            self._fit.working.sample.size,
+            self._fit.df_resid + len(self.effects),
+        )
+        self.null.add(chunk, tested * under_null[:, None])
+        self.full.add(chunk, tested * residuals[:, None])
+        shares = self._sandwich.in_units(chunk).totals(tested[:, :1] ** 2)
+        self.squared_shares += float(np.sum(shares**2))

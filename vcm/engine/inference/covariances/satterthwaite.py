@@ -1,0 +1,59 @@
+"""Degrees of freedom for estimated variances: ``df = 2 v^2 / Var(v)``, by the delta method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.numerics.arrays import Array, reciprocal
+
+_STEP = 1e-4
+# Degrees of freedom that stand for a known dispersion.
+_UNLIMITED = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class Satterthwaite:
+    """How far the variances of the effects are in doubt, because those of the model are.
+
+    `slopes` (parameters, rank, rank) are of their covariance, which is the identity at the
+    estimate, and `covariance` is that of the parameters.
+    """
+
+    slopes: Array
+    covariance: Array
+    df_resid: float
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Satterthwaite | None":
+        is_known = solution.family.dispersion is not None
+        if solution.variances is None or (is_known and not solution.smooth):  # as glmer
+            return None
+        problem, vector = solution.variances.problem, solution.variances.vector
+        inverse = np.linalg.inv(problem.triangle(vector)[0][:-1, :-1])
+
+        def log_covariance(at: Array) -> Array:
+            """To first order, and up to a constant."""
+            triangle = problem.triangle(at)[0]
+            relative = triangle[:-1, :-1] @ inverse
+            log_variance = 0.0 if is_known else np.log(triangle[-1, -1] ** 2)
+            return np.asarray(log_variance * np.eye(len(relative)) - relative.T @ relative)
+
+        steps = _STEP * np.eye(len(vector))
+        slopes = [
+            (log_covariance(vector + s) - log_covariance(vector - s)) / (2 * _STEP) for s in steps
+        ]
+        curvatures, directions = np.linalg.eigh(problem.hessian(vector))
+        covariance = 2 * directions * reciprocal(np.abs(curvatures), 1e-3) @ directions.T
+        return cls(
+            np.array(slopes), covariance, _UNLIMITED if is_known else solution.plain.df_resid
+        )
+
+    def df(self, directions: Array) -> float:
+        """The denominator's degrees of freedom for testing along these orthonormal columns."""
+        slopes = np.einsum("aq,kaq->kq", directions, self.slopes @ directions)
+        each = 2 / (np.einsum("kq,kl,lq->q", slopes, self.covariance, slopes) + 2 / self.df_resid)
+        if each.min() <= 2:
+            return max(float(each.min()), 1.0)
+        mean = float(np.sum(each / (each - 2)))  # of the sum of the squared t statistics
+        return 2 * mean / (mean - len(each))

@@ -1,0 +1,77 @@
+"""Sandwiches whose units are the rows, or clusters of them."""
+
+import numpy as np
+
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.covariances.sandwich import Sandwich
+from vcm.engine.inference.leverage import FULL_LEVERAGE, unshrink
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.chunks import Chunk
+
+_FEW_CLUSTERS = 20
+
+
+class HC1(Sandwich):
+    """The meat times ``n / (n - edf)``."""
+
+    name = "HC1"
+
+    def corrected_meat(self, solution: Solution, meat: Array) -> Array:
+        rows = solution.regression.sample.size
+        return np.asarray(meat * (rows / (rows - np.trace(solution.hat))))
+
+
+class HC3(Sandwich):
+    """Each residual over ``1 - h``, h being its leverage; under a null, over the root of that."""
+
+    name = "HC3"
+
+    def corrected_residuals(
+        self, solution: Solution, chunk: Chunk, orthonormal: Array, residuals: Array
+    ) -> Array:
+        leverage = np.einsum("ij,ij->i", orthonormal @ solution.hat, orthonormal)
+        return residuals * reciprocal(1 - leverage, FULL_LEVERAGE)
+
+    def null_inflation(self, leverage: Array, rows: int, df_resid: int) -> Array:
+        return np.sqrt(reciprocal(1 - leverage, FULL_LEVERAGE))
+
+
+class Clustered(Sandwich):
+    """Smoothed fits correct each cluster's residuals for its leverage (CR2).
+
+    Others take the factor of statsmodels and Stata (CR1): ``G (n - 1) / ((G - 1) (n - rank))``.
+    """
+
+    name = "cluster"
+    allows_for_clusters = True
+    unit_name = "clusters"
+
+    def in_units(self, chunk: Chunk) -> Chunk:
+        return chunk
+
+    def units(self, sample: Sample) -> float:
+        return sample.units
+
+    def df(self, solution: Solution, df: float) -> float:
+        return solution.regression.sample.units - 1
+
+    def corrected_residuals(
+        self, solution: Solution, chunk: Chunk, orthonormal: Array, residuals: Array
+    ) -> Array:
+        if not solution.smooth:
+            return residuals
+        within = chunk.by_cluster(orthonormal)
+        return unshrink(within, solution.hat, chunk.by_cluster(residuals[:, None])).ravel()
+
+    def corrected_meat(self, solution: Solution, meat: Array) -> Array:
+        if solution.smooth:
+            return meat
+        sample = solution.regression.sample
+        df_resid = sample.size - float(np.trace(solution.hat))
+        return meat * (sample.units / (sample.units - 1) * (sample.size - 1) / df_resid)
+
+    def cautions(self, sample: Sample) -> list[str]:
+        if sample.units >= _FEW_CLUSTERS:
+            return []
+        return [f"With only {sample.units} clusters, bands and tests are rough."]

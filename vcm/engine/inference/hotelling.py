@@ -1,0 +1,43 @@
+"""Hotelling's test that the scores of n units have mean zero.
+
+With t their sum and S the sum of their outer products, ``t' S^-1 t / n`` is beta with parameters
+``q / 2`` and ``(n - q) / 2``, q being the number of scores.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from vcm.engine.inference.calibration import smallest_of_nested
+from vcm.engine.inference.f_tests import Test
+from vcm.engine.numerics.arrays import Array, Indices
+
+# This share of its trace is added to the diagonal of S, which may be singular.
+_RIDGE = 1e-10
+
+
+def quadratic_form(totals: Array, spread: Array) -> Array:
+    """``t' S^-1 t``, for one test or a stack of them."""
+    ridge = _RIDGE * np.einsum("...aa", spread) + 1e-300
+    solved = np.linalg.solve(
+        spread + np.multiply.outer(ridge, np.eye(spread.shape[-1])), totals[..., None]
+    )
+    return np.asarray(np.einsum("...a,...a", totals, solved[..., 0]))
+
+
+def beta_tail(share: Array | float, size: Array | Indices | int, df: Array | float) -> Array:
+    """The chance that so many of `df` dimensions hold this share of a sum of squares, or more."""
+    return np.asarray(scipy.special.betainc((df - size) / 2, size / 2, np.clip(1 - share, 0, 1)))
+
+
+def hotelling(totals: Array, spread: Array, units: float, sizes: Sequence[int]) -> Test:
+    """Of the first so many scores, for each of the `sizes`."""
+    usable = np.array([size for size in sizes if size < units - 1], dtype=int)
+    if len(usable) == 0:
+        return Test()
+    forms = np.array([quadratic_form(totals[:size], spread[:size, :size]) for size in usable])
+    shares = np.minimum(forms / units, 1 - 1e-15)
+    statistic = shares[-1] / (1 - shares[-1]) * (units - usable[-1]) / usable[-1]
+    smallest = float(beta_tail(shares, usable, units).min())
+    return Test(float(statistic), smallest_of_nested(smallest, usable.tolist()))

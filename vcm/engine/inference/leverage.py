@@ -1,0 +1,26 @@
+"""Undo what a fit takes from the residuals: ``Var(r) = (I - H) Var(y)``, H being the hat matrix."""
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array, reciprocal
+
+# A row that the model fits exactly says nothing about its own variance.
+FULL_LEVERAGE = 1e-8
+
+
+def unshrink(orthonormal: Array, hat: Array, residuals: Array) -> Array:
+    """Multiply each cluster's residuals by ``(I - H)^(-1/2)``, H being its block of the hat matrix.
+
+    `orthonormal` has shape (clusters, size, rank), and `residuals` (clusters, size, k).
+    """
+    _, size, rank = orthonormal.shape
+    frame = None
+    if size > rank:  # H has low rank, so work within its range
+        frame, orthonormal = np.linalg.qr(orthonormal)
+    leverages, directions = np.linalg.eigh(orthonormal @ hat @ orthonormal.transpose(0, 2, 1))
+    if frame is not None:
+        directions = frame @ directions
+    excess = np.sqrt(reciprocal(1 - leverages, FULL_LEVERAGE)) - 1
+    return residuals + directions @ (
+        excess[:, :, None] * (directions.transpose(0, 2, 1) @ residuals)
+    )
