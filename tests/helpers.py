@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 import vcm
 from vcm.design.arrays.candidates import Catalogue
 from vcm.design.model_frame import model_frame
+from vcm.design.options import SELECT, Options
 from vcm.report.progress import ProgressBar
 
 TESTS = Path(__file__).parent
@@ -57,9 +58,7 @@ def assert_same_fit(one, other, tolerance=1e-7):
 
 
 def frame_of(formula, data, **options):
-    settings = dict.fromkeys(("weights", "subset", "groups", "features", "feature_names"))
-    settings |= {"missing": "drop", "context": {}, "selecting": True}
-    return model_frame(formula, data, progress=ProgressBar(show=False), **settings | options)
+    return model_frame(formula, data, Options(SELECT, **options), ProgressBar(show=False))
 
 
 def problem_of(formula, data, **options):

@@ -1,36 +1,25 @@
-"""The four verbs. They wire the layers together and compute nothing themselves."""
+"""The signatures of the four verbs. `vcm.verbs` runs them."""
 
 import sys
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from contextlib import closing, suppress
-from dataclasses import replace
-from functools import partial
-from numbers import Integral
+from contextlib import closing
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
-from vcm.design.family_choice import require_covariance
-from vcm.design.model_frame import model_frame
-from vcm.design.rows.series import SerialOptions
-from vcm.engine.inference.covariances.choice import COV_TYPES
-from vcm.engine.numerics.threads import serial_blas
-from vcm.engine.screening.batches import NotFiniteError
+from vcm.design.options import AVERAGE, FIT, SCREEN, SELECT, Options, Verb
 from vcm.engine.screening.thresholds import Cut
-from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
-from vcm.errors import VCMError, require_choice, require_count
 from vcm.keywords import explains_keywords
 from vcm.report.progress import ProgressBar
 from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
 from vcm.results.screen import ScreenResults
 from vcm.results.select import SelectResults
-from vcm.verbs.average import average_frame
-from vcm.verbs.fit import fit_frame
-from vcm.verbs.screen import screen_frame
-from vcm.verbs.select import search
+from vcm.verbs.average import run_average
+from vcm.verbs.fit import run_fit
+from vcm.verbs.screen import run_screen
+from vcm.verbs.select import SearchPlan, run_select
 
 
 @explains_keywords
@@ -112,28 +101,7 @@ def fit(
     >>> bool(fit.tidy().loc["RM2", "p_varying"] < 0.001)
     True
     """
-    require_choice("smooth", smooth, (True, False))
-    _require_cov_type(cov_type, groups, maxlags)
-    with serial_blas():
-        frame = model_frame(
-            formula,
-            data,
-            family=family,
-            link=link,
-            weights=weights,
-            subset=subset,
-            groups=groups,
-            serial=SerialOptions(correlation, time, is_hac=cov_type == "HAC"),
-            cov_type=cov_type,
-            missing=missing,
-            context=_callers_variables() if context is None else context,
-            features=features,
-            feature_names=feature_names,
-            selecting=False,
-            progress=ProgressBar(show=False),
-        )
-        require_covariance(frame.family, cov_type, selecting=False)
-        return FitResults(*fit_frame(frame, smooth, cov_type, maxlags))
+    return run_fit(formula, data, _options(FIT, locals()), smooth)
 
 
 @explains_keywords
@@ -199,43 +167,9 @@ def screen(
     >>> ranking.utility.round(4).to_dict()
     {'RM2': 0.0543, 'ZN': 0.024, 'logLSTAT': 0.0784}
     """
-    require_count("seed", seed, 0)
-    cut = Cut(top, threshold, q)
-    _require_cov_type(cov_type, groups, None)
-    if cov_type == "HAC":
-        raise VCMError('screen has no cov_type="HAC". For a series, pass correlation="ar1".')
-    with serial_blas(), closing(ProgressBar(progress)) as bar:
-        framed = partial(
-            model_frame,
-            formula,
-            data,
-            family=family,
-            link=link,
-            weights=weights,
-            subset=subset,
-            groups=groups,
-            serial=SerialOptions(correlation, time),
-            cov_type=cov_type,
-            missing=missing,
-            context=_callers_variables() if context is None else context,
-            features=features,
-            feature_names=feature_names,
-            selecting=True,
-            progress=bar,
-        )
-        run = partial(
-            screen_frame,
-            condition=condition,
-            cut=cut,
-            seed=int(seed),
-            cov_type=cov_type,
-            progress=bar,
-        )
-        # Looking for gaps beforehand would take as long as a third of the pass itself.
-        if isinstance(condition, Integral):
-            with suppress(NotFiniteError):
-                return run(framed(trusts_features=True))
-        return run(framed())
+    options = _options(SCREEN, locals())
+    with closing(ProgressBar(progress)) as bar:
+        return run_screen(formula, data, options, condition, Cut(top, threshold, q), seed, bar)
 
 
 @explains_keywords
@@ -302,40 +236,10 @@ def select(
     >>> vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, t1=3, t2=1).data).selected
     ['x1', 'x2', 'x3', 'x4']
     """
-    require_choice("method", method, inis.METHODS)
-    require_choice("inference", inference, ("naive", "split"))
-    require_count("seed", seed, 0)
-    _require_cov_type(cov_type, groups, maxlags)
-    control = Control() if control is None else control
-    if not isinstance(control, Control):
-        raise VCMError("control must be a vcm.Control, such as vcm.Control.paper().")
-    generator, split = np.random.default_rng(seed), inference == "split"
-    with serial_blas(), closing(ProgressBar(progress)) as bar:
-        frame = model_frame(
-            formula,
-            data,
-            family=family,
-            link=link,
-            weights=weights,
-            subset=subset,
-            groups=groups,
-            serial=SerialOptions(correlation, time, is_hac=cov_type == "HAC"),
-            cov_type=cov_type,
-            missing=missing,
-            context=_callers_variables() if context is None else context,
-            features=features,
-            feature_names=feature_names,
-            selecting=True,
-            progress=bar,
-        )
-        require_covariance(frame.family, cov_type, selecting=True)
-        searched = fitted = frame
-        if split:
-            half = frame.random_half(generator)
-            searched, fitted = frame.on_rows(half), frame.on_rows(~half)
-        chosen, trace = search(searched, method, control, keep, generator, bar)
-        design, final = fit_frame(fitted.with_terms(chosen), control.smooth, cov_type, maxlags)
-    return SelectResults(design, final, replace(trace, seed=int(seed), split=split))
+    options = _options(SELECT, locals())
+    plan = SearchPlan(method, Control() if control is None else control, keep, inference, seed)
+    with closing(ProgressBar(progress)) as bar:
+        return run_select(formula, data, options, plan, bar)
 
 
 @explains_keywords
@@ -385,36 +289,15 @@ def average(
     >>> model.inclusion[["x4", "x5"]].round().tolist()
     [1.0, 0.0]
     """
-    require_count("seed", seed, 0)
-    with serial_blas(), closing(ProgressBar(progress)) as bar:
-        frame = model_frame(
-            formula,
-            data,
-            family=family,
-            link=link,
-            weights=weights,
-            subset=subset,
-            groups=groups,
-            missing=missing,
-            context=_callers_variables() if context is None else context,
-            features=features,
-            feature_names=feature_names,
-            selecting=True,
-            progress=bar,
-        )
-        return AverageResults(*average_frame(frame, int(seed), bar))
+    options = _options(AVERAGE, locals())
+    with closing(ProgressBar(progress)) as bar:
+        return run_average(formula, data, options, seed, bar)
 
 
-def _callers_variables() -> Mapping[str, Any]:
-    frame = sys._getframe(3)  # past the verb, and its check of keywords
-    return ChainMap(dict(frame.f_locals), frame.f_globals)
-
-
-def _require_cov_type(cov_type: str, groups: Any, maxlags: int | None) -> None:
-    require_choice("cov_type", cov_type, COV_TYPES)
-    if maxlags is not None:
-        require_count("maxlags", maxlags, 0)
-        if cov_type != "HAC":
-            raise VCMError('maxlags= is for cov_type="HAC".')
-    if cov_type == "cluster" and groups is None:
-        raise VCMError('cov_type="cluster" needs groups=, the cluster of each row.')
+def _options(verb: Verb, arguments: Mapping[str, Any]) -> Options:
+    """From those of a verb's arguments that `Options` has."""
+    given = {one.name: arguments[one.name] for one in fields(Options) if one.name in arguments}
+    if given["context"] is None:
+        caller = sys._getframe(3)  # past the verb, and its check of keywords
+        given["context"] = ChainMap(dict(caller.f_locals), caller.f_globals)
+    return Options(verb, **given)

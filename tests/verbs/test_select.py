@@ -6,7 +6,7 @@ from helpers import frame_of
 
 import vcm
 from vcm.report.progress import ProgressBar
-from vcm.verbs.select import search
+from vcm.verbs.select import SearchPlan, search
 
 
 def test_the_other_rows_leave_no_trace(data):
@@ -16,6 +16,7 @@ def test_the_other_rows_leave_no_trace(data):
     data.loc[~kept, ["y", "a", "b", "w"]] *= 50
     frame = frame_of(formula, data, missing="impute").on_rows(kept)
     generator, quiet = np.random.default_rng(0), ProgressBar(show=False)
-    chosen, trace = search(frame, "conditional", vcm.Control(), (), generator, quiet)
+    plan = SearchPlan("conditional", vcm.Control(), (), "naive", 0)
+    chosen, trace = search(frame, plan, generator, quiet)
     assert frame.with_terms(chosen).terms.text == expected.formula
     pd.testing.assert_frame_equal(trace.history(), expected.history)

@@ -2,6 +2,7 @@
 
 A model passes through these stages, each of which imports only from those before it:
 
+options        `Options`: what the call asks for
 terms          `ModelTerms`: the formula resolved against the table's columns
 evaluation     the values of its variables
 rows           which rows enter

@@ -1,6 +1,6 @@
 """A formula, its data and the rows in use: the common start of every verb."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,17 +12,17 @@ from vcm import limits
 from vcm.design.evaluation.evaluator import Evaluator
 from vcm.design.evaluation.variables import Evaluated
 from vcm.design.family_choice import family_for
+from vcm.design.options import Options
 from vcm.design.rows.choice import Rows, choose_rows
 from vcm.design.rows.groupings import level_codes
 from vcm.design.rows.phenotypes import note_zero_codes, read_plink_conventions
-from vcm.design.rows.series import SerialOptions, given_timing
 from vcm.design.rows.subset import subset_rows
 from vcm.design.terms.model_terms import ModelTerms, resolve_formula
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import outermost
 from vcm.engine.numerics.arrays import Mask
 from vcm.engine.screening.column_source import Progress
-from vcm.errors import VCMError, listing, require_choice, warn_once
+from vcm.errors import VCMError, listing, warn_once
 from vcm.formula.parser import parse
 from vcm.formula.terms import Term, Variable
 from vcm.tables.cells import doubtful_labels
@@ -36,11 +36,6 @@ class ModelFrame:
 
     Attributes
     ----------
-    weights, groups : str or None
-        The names of those columns: "" for an array, None if there are none.
-    weighting : {"counts", "robust", "relative"}
-        Whether weights may count cases; are under a robust covariance; or are for a verb that has
-        no covariance, and takes those that cannot be counts as relative.
     time_candidates : list of Variable
         The exposures of the formula as it was given, of which one may order the rows.
     notes : list of str
@@ -51,10 +46,7 @@ class ModelFrame:
     family: Family
     table: Table
     rows: Rows
-    weights: str | None
-    groups: str | None
-    serial: SerialOptions
-    weighting: str
+    options: Options
     time_candidates: list[Variable]
     notes: list[str]
     _evaluated: dict[Variable, Evaluated] = field(default_factory=dict, init=False)
@@ -79,7 +71,7 @@ class ModelFrame:
         if sample.clusters is not None:
             groupings.append(sample.clusters)
         units = outermost(groupings)
-        if units is None and (groupings or self.serial.orders_rows):
+        if units is None and (groupings or self.options.orders_rows):
             raise VCMError(
                 'inference="split" needs two independent halves, which one series or crossed '
                 "random effects do not have."
@@ -126,43 +118,22 @@ class ModelFrame:
 
 
 def model_frame(
-    formula: str,
-    data: Any,
-    *,
-    weights: Any,
-    groups: Any,
-    subset: Any,
-    missing: str,
-    context: Mapping[str, Any],
-    features: Any,
-    feature_names: Any,
-    selecting: bool,
-    progress: Progress,
-    serial: SerialOptions | None = None,
-    family: Any = None,
-    link: Any = None,
-    trusts_features: bool = False,
-    cov_type: str | None = None,
+    formula: str, data: Any, options: Options, progress: Progress, trusts_features: bool = False
 ) -> ModelFrame:
     """Read the data, resolve the formula against them, and choose the rows.
 
     With `trusts_features`, a pass may raise `NotFiniteError`, and the call must then be repeated.
     """
-    require_choice("missing", missing, ("drop", "raise", "impute"))
-    if not isinstance(context, Mapping):
-        raise VCMError("context must be a mapping from names to your functions and values.")
+    context = options.context
     parsed = parse(formula, own=lambda name: callable(context.get(name)))
-    table = Table(data, open_features(features, feature_names))
+    table = Table(data, open_features(options.features, options.feature_names))
     table.require_distinct_features()
-    names = [None if x is None else x if isinstance(x, str) else "" for x in (weights, groups)]
-    serial = serial or SerialOptions()
-    reserved = [name for name in (weights, groups, serial.time) if isinstance(name, str)]
-    terms, notes = resolve_formula(parsed, table, context, reserved)
-    chosen = family_for(terms, family, link, serial)
+    terms, notes = resolve_formula(parsed, table, context, options.reserved_columns)
+    chosen = family_for(terms, options)
     read_plink_conventions(terms, table, notes)
-    inside = subset_rows(subset, table, context, notes)
+    inside = subset_rows(options.subset, table, context, notes)
     note_zero_codes(terms, table, inside, chosen, notes)
-    if not selecting:
+    if not options.verb.searches:
         columns = len(terms.constant) + sum(len(part.inside) for part in terms.parts)
         coefficients = sum(len(part.inside) * part.options.df for part in terms.parts)
         require_fittable(coefficients, int(inside.sum()) * columns)
@@ -171,23 +142,8 @@ def model_frame(
             "There are no candidates to choose among. Put them inside vc(), as in "
             "y ~ vc(. | w); terms outside it always stay."
         )
-    rows = choose_rows(
-        terms,
-        table,
-        inside,
-        weights,
-        groups,
-        given_timing(serial.time, table),
-        missing,
-        selecting,
-        trusts_features,
-        progress,
-        notes,
-    )
-    weighting = {None: "relative", "nonrobust": "counts"}.get(cov_type, "robust")
-    frame = ModelFrame(
-        terms, chosen, table, rows, names[0], names[1], serial, weighting, terms.exposures, notes
-    )
+    rows = choose_rows(terms, table, inside, options, trusts_features, progress, notes)
+    frame = ModelFrame(terms, chosen, table, rows, options, terms.exposures, notes)
     return _without_empty_counts(frame) if "successes" in terms.outcomes else frame
 
 

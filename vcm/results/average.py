@@ -30,7 +30,7 @@ from vcm.results.prediction import EXTRAPOLATIONS, NewRows
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
 from vcm.results.text.description import basis_in_words, formula_in_words, rows_in_words
-from vcm.results.text.families import family_facts
+from vcm.results.text.families import words_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -262,15 +262,12 @@ class AverageResults(Results):
         """
         design, averaged, likely = self._design, self._averaged, self._count_likely()
         explained = 1 - self._fit.deviance / max(averaged.null_deviance, 1e-300)
-        noise = (
-            f", residual sd {number(np.sqrt(averaged.noise))}"
-            if design.family.is_least_squares
-            else ""
-        )
+        words = words_for(design.family)
+        noise = words.noise(averaged.noise)
         facts = [
             ("Formula", formula_in_words(self.formula)),
             ("Rows", rows_in_words(design.rows, design.regression.sample)),
-            *family_facts(design),
+            *words.facts(design),
             ("Curves", basis_in_words(design)),
             (
                 "Likely",

@@ -14,7 +14,6 @@ from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot
 from vcm.report.page import Section, pictures
 from vcm.report.summary import Summary
-from vcm.report.text_table import number
 from vcm.results import prediction
 from vcm.results.attributes import FitAttributes
 from vcm.results.curves import curve_frame, curves_named, difference_of, draw, range_frame
@@ -24,7 +23,7 @@ from vcm.results.saved.schema import SavedModel
 from vcm.results.survival import survival_curves
 from vcm.results.text import description
 from vcm.results.text.dependence import component_tables, error_facts
-from vcm.results.text.families import family_facts, fit_in_words, ratio_table
+from vcm.results.text.families import FamilyWords, ratio_table, words_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -256,16 +255,16 @@ class FitResults(FitAttributes):
         design, fit = self._design, self._fit
         bases = description.basis_in_words(design)
         penalised = [fit.smooth and axis.is_penalised for axis in design.regression.axes]
-        method = "by least squares" if fit.reweighting is None else "by maximum likelihood"
+        method = self._words.method
         if any(penalised):
             method = "smoothed by REML" + ("" if all(penalised) else " unless fx=True")
         facts = [
             ("Formula", description.formula_in_words(self.formula)),
             ("Rows", description.rows_in_words(design.rows, design.regression.sample)),
-            *family_facts(design),
+            *self._words.facts(design),
             *([("Curves", f"{bases}, {method}")] if bases else []),
             *error_facts(design, fit),
-            ("Fit", self._fit_in_words()),
+            ("Fit", self._words.quality(design, self)),
         ]
         if not np.isnan(self.llf):
             facts.append(
@@ -279,13 +278,9 @@ class FitResults(FitAttributes):
         )
         return Summary("Varying-coefficient model", facts, tables, notes)
 
-    def _fit_in_words(self) -> str:
-        if self._fit.reweighting is not None:
-            return fit_in_words(self._design, self._fit)
-        return (
-            f"R-squared {self.rsquared:.3f} (adjusted {self.rsquared_adj:.3f}), residual sd "
-            f"{number(np.sqrt(self.scale))}, edf {self.edf:.1f}"
-        )
+    @property
+    def _words(self) -> FamilyWords:
+        return words_for(self._design.family)
 
     @explains_keywords
     def plot(
@@ -368,7 +363,9 @@ class FitResults(FitAttributes):
         >>> len(fit.plot_diagnostics().axes)
         4
         """
-        return draw_residuals(self._design, self._fit, axes)
+        return draw_residuals(
+            self._design, self._fit, *self._words.residuals(self._design, self._fit), axes
+        )
 
     def _sections(self) -> list[Section]:
         transform = "exp" if self._design.family.ratio else None
@@ -384,8 +381,7 @@ class FitResults(FitAttributes):
         diagnostics = Section(
             "Diagnostics",
             "Lines join binned means. A trend suggests a missing term; a changing spread calls "
-            f"for {'' if self._fit.reweighting is None else 'another family, or '}a robust "
-            "covariance.",
+            f"for {self._words.remedy_for_spread}.",
             pictures(lambda axes: self.plot_diagnostics(axes=axes), diagnostic_plot.PANELS),
         )
         return [curves, diagnostics] if curves.pictures else [diagnostics]

@@ -29,16 +29,13 @@ def quantiles_of(design: Design, fit: Fit) -> Array | None:
     )
 
 
-def draw_residuals(design: Design, fit: Fit, axes: Any) -> "Figure":
+def scaled_residuals(design: Design, fit: Fit) -> Array:
+    residuals = deviance_residuals(design.family, design.regression, means_of(fit))
+    return np.asarray(residuals / np.sqrt(dispersion_of(design, fit)))
+
+
+def draw_residuals(design: Design, fit: Fit, residuals: Array, kind: str, axes: Any) -> "Figure":
     regression, family = design.regression, design.family
-    residuals, kind = (
-        (None, "") if family.is_least_squares else (quantiles_of(design, fit), "quantile")
-    )
-    if residuals is None:
-        kind = "standardised" if family.is_least_squares else "deviance"
-        residuals = deviance_residuals(family, regression, means_of(fit)) / np.sqrt(
-            dispersion_of(design, fit)
-        )
     along, along_name = pd.RangeIndex(regression.sample.size), "row"
     # A residual is tied to the row's own follow-up time, whatever the model.
     numbers = [at for at, key in enumerate(design.recipe.exposures) if key != design.time_key]

@@ -46,7 +46,7 @@ class ScreenResults(Results):
     _rule: str
     _seed: int
     _notes: tuple[str, ...]
-    _is_least_squares: bool
+    _loss: str
     _places: pd.DataFrame | None
 
     @property
@@ -150,9 +150,8 @@ class ScreenResults(Results):
             rows,
             "rlrrrrr",
         )
-        loss = "squared residual" if self._is_least_squares else "deviance, by the score test,"
         note = (
-            f"utility: the drop in the mean {loss} from adding that term's curve alone. "
+            f"utility: the drop in the mean {self._loss} from adding that term's curve alone. "
             "A term may pass only because it is correlated with one that matters; vcm.select "
             "tells them apart. q: the false discovery rate at which p(zero) would just pass."
         )

@@ -2,31 +2,46 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from vcm.design.arrays.builder import build_design
 from vcm.design.arrays.candidates import Catalogue
 from vcm.design.arrays.design import Design
-from vcm.design.model_frame import ModelFrame
+from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.design.new_data.wide_columns import WideColumns
+from vcm.design.options import Options
 from vcm.engine.averaging.contribution import column_means
 from vcm.engine.averaging.ensemble import Average, average, can_average
 from vcm.engine.fitting.basis_choice import with_chosen_bases
 from vcm.engine.fitting.reweighting import solve
-from vcm.engine.inference.covariances.model_based import ModelBased
 from vcm.engine.inference.fit import Fit, infer
+from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening.column_source import Progress, batch_width
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.strategy import Strategy
-from vcm.errors import VCMError
+from vcm.errors import VCMError, require_count
+from vcm.results.average import AverageResults
 from vcm.results.averaged import Averaged, AveragedColumns
-from vcm.results.text.family_notes import better_family, troubles
+from vcm.results.text.families import words_for
+from vcm.results.text.family_notes import troubles
 from vcm.verbs.fit import free_terms
 
 
-def average_frame(frame: ModelFrame, seed: int, progress: Progress) -> tuple[Design, Fit, Averaged]:
+def run_average(
+    formula: str, data: Any, options: Options, seed: int, progress: Progress
+) -> AverageResults:
+    require_count("seed", seed, 0)
+    with serial_blas():
+        frame = model_frame(formula, data, options, progress)
+        return AverageResults(*_average_frame(frame, int(seed), progress))
+
+
+def _average_frame(
+    frame: ModelFrame, seed: int, progress: Progress
+) -> tuple[Design, Fit, Averaged]:
     _require_supported(frame)
     catalogue = Catalogue(frame)
     problem, strategy = catalogue.problem, replace(Strategy.of(Control()), restarts=False)
@@ -63,16 +78,20 @@ def average_frame(frame: ModelFrame, seed: int, progress: Progress) -> tuple[Des
         replace(design.regression, inputs=replace(inputs, offset=offset)), frame.family, smooth=True
     )
     solution = with_chosen_bases(solution, free_terms(frame, design))[0]
-    for trouble in troubles(design, solution, "robust"):
+    for trouble in troubles(design, solution):
         frame.note(trouble)
     rows = replace(design.rows, filled_calls=catalogue.filled_calls)
     design = replace(
         design,
         regression=solution.regression,
         rows=rows,
-        notes=(*frame.notes, *better_family(design, solution)),
+        notes=(*frame.notes, *words_for(frame.family).better_family(design, solution.family)),
     )
-    return design, infer(solution, [term.blocks for term in design.terms], ModelBased()), averaged
+    return (
+        design,
+        infer(solution, [term.blocks for term in design.terms], frame.options.covariance),
+        averaged,
+    )
 
 
 def _require_supported(frame: ModelFrame) -> None:

@@ -7,22 +7,23 @@ from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.fitting.cross_products import LARGEST_FACTOR
 from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms
 from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.model.dependence import is_nested
 from vcm.errors import VCMError
 
 
-def require_suitable(design: Design, cov_type: str) -> None:
+def require_suitable(design: Design, covariance: Covariance) -> None:
     """A robust covariance must not cut through the rows that share a random effect."""
     clusters = design.regression.sample.clusters
     for term, grouping in zip(
         design.regression.dependence.random_terms, design.groupings, strict=True
     ):
-        if cov_type not in ("nonrobust", "cluster"):
+        if covariance.is_robust and not covariance.allows_for_clusters:
             raise VCMError(
-                f'cov_type="{cov_type}" does not apply with random effects. '
+                f'cov_type="{covariance.name}" does not apply with random effects. '
                 'Use cov_type="cluster" and groups=.'
             )
-        if cov_type == "cluster" and clusters is not None and not is_nested(term.codes, clusters):
+        if covariance.is_robust and clusters is not None and not is_nested(term.codes, clusters):
             raise VCMError(
                 f"Each level of {grouping.label} must lie within one of the groups, for their "
                 "errors to be robust."

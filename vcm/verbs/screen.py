@@ -1,36 +1,56 @@
 """Screen the candidates that a model frame describes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from vcm.design.arrays.candidates import Catalogue
-from vcm.design.family_choice import require_covariance
-from vcm.design.model_frame import ModelFrame
+from vcm.design.model_frame import ModelFrame, model_frame
+from vcm.design.options import Options
+from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening import nis
+from vcm.engine.screening.batches import NotFiniteError
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.thresholds import Cut
 from vcm.errors import require_count
 from vcm.results.screen import ScreenResults
 from vcm.results.text.dependence import dependence_in_words
 from vcm.results.text.description import formula_in_words, rows_in_words
-from vcm.results.text.families import family_facts
+from vcm.results.text.families import words_for
 from vcm.verbs.checks import require_suitable
 
 
-def screen_frame(
-    frame: ModelFrame,
+def run_screen(
+    formula: str,
+    data: Any,
+    options: Options,
     condition: int | Sequence[str],
     cut: Cut,
     seed: int,
-    cov_type: str,
     progress: Progress,
 ) -> ScreenResults:
-    require_covariance(frame.family, cov_type, selecting=True)
+    require_count("seed", seed, 0)
+    with serial_blas():
+        # Looking for gaps beforehand would take as long as a third of the pass itself.
+        if isinstance(condition, Integral):
+            with suppress(NotFiniteError):
+                frame = model_frame(formula, data, options, progress, trusts_features=True)
+                return _screen_frame(frame, condition, cut, int(seed), progress)
+        frame = model_frame(formula, data, options, progress)
+        return _screen_frame(frame, condition, cut, int(seed), progress)
+
+
+def _screen_frame(
+    frame: ModelFrame, condition: int | Sequence[str], cut: Cut, seed: int, progress: Progress
+) -> ScreenResults:
+    covariance = frame.options.covariance
+    words = words_for(frame.family)
     catalogue = Catalogue(frame)
-    require_suitable(catalogue.base, cov_type)
+    require_suitable(catalogue.base, covariance)
     given: int | list[int]
     if isinstance(condition, Integral):
         require_count("condition", condition, 0)
@@ -38,7 +58,7 @@ def screen_frame(
     else:
         given = catalogue.numbers(condition, "condition")
     screening = nis.screen(
-        catalogue.problem, given, cut, cov_type, np.random.default_rng(seed), progress
+        catalogue.problem, given, cut, covariance, np.random.default_rng(seed), progress
     )
     base, notes = catalogue.base, list(frame.notes)
     facts = [
@@ -49,19 +69,18 @@ def screen_frame(
                 replace(base.rows, filled_calls=catalogue.filled_calls), frame.rows.sample
             ),
         ),
-        *family_facts(base, is_fitted=False),
+        *words.facts(base, is_fitted=False),
     ]
     if linked := dependence_in_words(base):
         facts.append(("Allowing for", "; ".join(linked)))
-    if cov_type != "nonrobust":
-        facts.append(("Covariance", cov_type))
-    if frame.groups is not None and cov_type != "cluster" and not linked:
+    if covariance.is_robust:
+        facts.append(("Covariance", covariance.name))
+    if frame.options.ignores_groups and not linked:
         notes.append(
             'The p-values treat rows as independent. Pass cov_type="cluster" to make them allow '
             "for groups."
         )
-    is_linear = frame.family.is_least_squares
-    rule = _rule(cut, "permutation" if is_linear else "random signs", seed)
+    rule = _rule(cut, words.shuffling, seed)
     return ScreenResults(
         screening,
         catalogue.labels,
@@ -69,7 +88,7 @@ def screen_frame(
         rule,
         seed,
         tuple(notes),
-        is_linear,
+        words.loss,
         catalogue.places(),
     )
 

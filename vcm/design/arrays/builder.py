@@ -253,8 +253,8 @@ def _row_report(frame: ModelFrame, recipe: Recipe, timing: Timing | None) -> Row
     rows, calls = frame.rows, map(frame.table.column, recipe.filling.call_shares)
     return RowReport(
         frame.index,
-        frame.weights,
-        frame.groups,
+        _column_name(frame.options.weights),
+        _column_name(frame.options.groups),
         missing=rows.missing,
         weightless=rows.weightless,
         outside=rows.outside,
@@ -262,3 +262,7 @@ def _row_report(frame: ModelFrame, recipe: Recipe, timing: Timing | None) -> Row
         time=None if timing is None else (timing.label, timing.kind),
         filled_calls=sum(int(column.iloc[rows.positions].isna().sum()) for column in calls),
     )
+
+
+def _column_name(option: object) -> str | None:
+    return option if option is None or isinstance(option, str) else ""

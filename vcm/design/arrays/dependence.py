@@ -80,7 +80,7 @@ def series_of(
     frame: ModelFrame, terms: Sequence[RandomTerm]
 ) -> tuple[Series, Timing] | tuple[None, None]:
     """A series lies within `groups=`, and within the subjects of the finest random effect."""
-    if not frame.serial.orders_rows:
+    if not frame.options.orders_rows:
         return None, None
     rows, clusters = frame.rows, frame.rows.sample.clusters
     codes = np.zeros(rows.sample.size, dtype=np.intp) if clusters is None else clusters
@@ -94,7 +94,7 @@ def series_of(
     exposures = [_timing(frame, exposure) for exposure in frame.time_candidates]
     # A row that was left out is a gap in its series.
     places = Timing("row", "number", rows.positions.astype(float))
-    return ordered(given, exposures, places, codes, frame.serial.correlation is not None)
+    return ordered(given, exposures, places, codes, frame.options.correlation is not None)
 
 
 def _timing(frame: ModelFrame, exposure: Variable) -> Timing:

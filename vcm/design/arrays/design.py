@@ -24,9 +24,9 @@ class TermBlocks:
 class RowReport:
     """The labels of the fitted rows, and what a summary says about them.
 
-    `weights` and `groups` are as in `ModelFrame`. `missing`, `weightless` and `outside` (the
-    subset) count the rows left out, and `filled_calls` the missing genotypes in the rest. `time`
-    is the name and the kind of what orders them, if anything does.
+    `weights` and `groups` name those columns: "" for an array, None if there are none. `missing`,
+    `weightless` and `outside` (the subset) count the rows left out, and `filled_calls` the missing
+    genotypes in the rest. `time` is the name and the kind of what orders them, if anything does.
     """
 
     labels: pd.Index

@@ -25,16 +25,16 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
     `is_counted` says that ``cbind`` gave the trials.
     """
     weights = frame.rows.sample.prior_weights
-    if frame.weights is None or not frame.family.weights_are_counts:
+    if frame.options.weights is None or not frame.family.weights_are_counts:
         return weights
     # Shares and rates are whole numbers of events over their weights.
     is_rate = not is_counted and not are_whole(response).all()
-    if frame.weighting == "robust":
+    if frame.options.covariance.is_robust:
         unit = _common_unit(weights * response) if is_rate else None
         return weights / (unit or _design_effect_unit(weights))
     if is_rate or (are_whole(weights) & (weights > 0.5)).all():
         return weights
-    if frame.weighting == "relative":
+    if not frame.options.verb.cov_types:  # so the user cannot declare them
         if not np.isclose(weights.mean(), 1, rtol=1e-3):
             frame.note(
                 "The weights are not whole numbers, so they cannot count cases. They are taken as "

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.evaluation.evaluator import Evaluator
+from vcm.design.options import Options
 from vcm.design.rows.gaps import Gaps, require_enough
 from vcm.design.rows.groupings import level_codes
-from vcm.design.rows.series import Timing
+from vcm.design.rows.series import Timing, given_timing
 from vcm.design.terms.bulk import partition
 from vcm.design.terms.model_terms import ModelTerms
 from vcm.engine.model.sample import Sample
@@ -53,22 +54,21 @@ def choose_rows(
     terms: ModelTerms,
     table: Table,
     inside: Mask,
-    weights: Any,
-    groups: Any,
-    timing: Timing | None,
-    missing: str,
-    selecting: bool,
+    options: Options,
     trusts_features: bool,
     progress: Progress,
     notes: list[str],
 ) -> Rows:
+    timing = given_timing(options.time, table)
+    imputes = options.missing == "impute"
     if table.size == 0:
         raise VCMError("The data have 0 rows.")
-    weight = _weights(table, weights, inside)
-    gaps = Gaps(table, inside & (weight != 0), missing, trusts_features)
+    weight = _weights(table, options.weights, inside)
+    gaps = Gaps(table, inside & (weight != 0), options.missing, trusts_features)
     gaps.add("weights", np.isnan(weight))
-    clusters = None if groups is None else cluster_codes(_given(table, "groups", groups))
-    if clusters is not None:
+    clusters = None
+    if options.groups is not None:
+        clusters = cluster_codes(_given(table, "groups", options.groups))
         gaps.add("groups", clusters < 0)
     gaps.add("IID (not in the .fam file)", table.without_genotypes)
     if timing is not None:
@@ -79,7 +79,7 @@ def choose_rows(
     for effect, codes in zip(terms.random, subjects, strict=True):
         gaps.add(":".join(effect.grouping), codes < 0)
     within = max(subjects, key=np.max, default=None) if clusters is None else clusters
-    evaluator = partial(Evaluator, terms, table, clusters=within, impute=missing == "impute")
+    evaluator = partial(Evaluator, terms, table, clusters=within, impute=imputes)
     everything = evaluator(np.arange(table.size))
     fixed = terms.fixed_variables(table)
     _strike_inputs(gaps, fixed, terms, table, everything)
@@ -103,7 +103,7 @@ def choose_rows(
             if variable in fixed and absent.any():
                 complete &= ~absent
                 fixed_counts[variable.label] = gaps.counts.pop(variable.label)
-    require_enough(gaps, int(complete.sum()), fixed_counts, selecting)
+    require_enough(gaps, int(complete.sum()), fixed_counts, options.verb.searches)
     positions = np.flatnonzero(gaps.kept)
     sample = Sample(
         weight[positions], None if clusters is None else pd.factorize(clusters[positions])[0]
@@ -118,7 +118,7 @@ def choose_rows(
         dropped,
         weightless,
         outside,
-        missing == "impute",
+        imputes,
         eligible,
         within,
         timing,

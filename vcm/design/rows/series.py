@@ -9,7 +9,7 @@ import numpy as np
 from vcm.design.evaluation.variables import not_finite
 from vcm.engine.model.dependence import Series
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.errors import VCMError, listing, require_choice
+from vcm.errors import VCMError, listing
 from vcm.formula.functions.values import numbers
 from vcm.tables.columns import clean, kind_of
 from vcm.tables.table import Table
@@ -21,27 +21,6 @@ _DAYS_A_MONTH = 365.2425 / 12
 _MONTH_SLACK = 0.14
 _DAY_SLACK = 0.045
 _TWELFTH_SLACK = 0.09
-
-
-@dataclass(frozen=True, eq=False)
-class SerialOptions:
-    """The user's ``correlation=`` and ``time=``, and whether the covariance is HAC."""
-
-    correlation: str | None = None
-    time: Any = None
-    is_hac: bool = False
-
-    def __post_init__(self) -> None:
-        require_choice("correlation", self.correlation, (None, "ar1"))
-        if self.time is not None and not self.orders_rows:
-            raise VCMError(
-                'time= orders the rows for correlation="ar1" or cov_type="HAC". '
-                "Pass one of those too."
-            )
-
-    @property
-    def orders_rows(self) -> bool:
-        return self.correlation is not None or self.is_hac
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.column_source import Progress
@@ -29,7 +30,7 @@ def screen(
     problem: Problem,
     condition: int | Sequence[int],
     cut: Cut,
-    cov_type: str,
+    covariance: Covariance,
     generator: np.random.Generator,
     progress: Progress,
 ) -> Screening:
@@ -46,7 +47,7 @@ def screen(
     residual = project_out(held, problem.residual)
     if residual @ residual <= problem.smallest_rss:
         residual = np.zeros_like(residual)
-    residuals, tester = residual[:, None], Tester(problem, held, residual, cov_type)
+    residuals, tester = residual[:, None], Tester(problem, held, residual, covariance)
     if top is None and threshold is None:
         # The paper's unconditional threshold permutes the response itself.
         is_papers = problem.family.is_least_squares and not len(condition)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
 from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.problem import Problem
@@ -66,8 +67,10 @@ class Significance:
 class Tester:
     """Tests candidates against a weighed `residual`, from which `held` has been projected out."""
 
-    def __init__(self, problem: Problem, held: Array, residual: Array, cov_type: str) -> None:
-        self._held, self._residual, self._cov_type = held, residual, cov_type
+    def __init__(
+        self, problem: Problem, held: Array, residual: Array, covariance: Covariance
+    ) -> None:
+        self._held, self._residual, self._cov_type = held, residual, covariance.name
         self._weigh, self._roots, self._sample = problem.weigh, problem.roots, problem.sample
         self._rows, self._rss, self._df = (
             len(residual),
@@ -79,7 +82,7 @@ class Tester:
         self._dispersion = 1.0 if self._is_linear else problem.overdispersion(self._rss, self._df)
         self._has_dispersion = problem.family.dispersion is None
         # A row that follow-up has split is one unit; groups= alone do not make a test robust.
-        self._by_cluster = cov_type == "cluster" or problem.sample.size > problem.rows
+        self._by_cluster = covariance.allows_for_clusters or problem.sample.size > problem.rows
 
     def significance(self, statistics: Array) -> Significance:
         if self._cov_type != "nonrobust":

@@ -1,42 +1,20 @@
 """Notes on dependence that a model ignores, each with its remedy."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vcm.design.arrays.design import Design
 from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.residual_checks import cluster_correlation, serial_correlation
 from vcm.engine.numerics.arrays import Array
 from vcm.formula.lexer import quote
+from vcm.results.text.families import SerialRemedies, words_for
 
 _OVERCONFIDENT = "so standard errors and tests are too confident"
 
 
-@dataclass(frozen=True)
-class _Remedies:
-    """For correlated neighbours: in one series, within subjects, or where it could be either."""
-
-    series: str
-    subjects: str
-    either: str
-
-
-_FOR_LEAST_SQUARES = _Remedies(
-    'For a time series, pass correlation="ar1" or cov_type="HAC".',
-    'Pass correlation="ar1", with time= if the exposure does not order the rows.',
-    "For repeated measures, add (1 | id) to the formula. For a time series, pass "
-    'correlation="ar1" and time=.',
-)
-_FOR_OTHER_FAMILIES = _Remedies(
-    'For a time series, pass cov_type="HAC".',
-    'Pass groups= and cov_type="cluster".',
-    'For repeated measures, add (1 | id) to the formula. For a time series, pass cov_type="HAC".',
-)
-
-
 def ignored_dependence(
-    design: Design, solution: Solution, cov_type: str, absorbed: int | None
+    design: Design, solution: Solution, covariance: Covariance, absorbed: int | None
 ) -> list[str]:
     """A note if the model leaves out some dependence.
 
@@ -44,11 +22,11 @@ def ignored_dependence(
     """
     regression = design.regression
     is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
-    if is_exact or regression.dependence.series is not None or regression.follow_up is not None:
+    remedies = words_for(solution.family).serial_remedies
+    if is_exact or regression.dependence.series is not None or remedies is None:
         return []
-    remedies = _FOR_LEAST_SQUARES if solution.family.is_least_squares else _FOR_OTHER_FAMILIES
-    note = _within_groups(design, solution.residual, cov_type)
-    if note is None and cov_type != "cluster":
+    note = _within_groups(design, solution.residual, covariance)
+    if note is None and not covariance.allows_for_clusters:
         note = _between_neighbours(design, solution.residual, remedies)
     if note is None and absorbed is not None:
         note = (
@@ -59,20 +37,22 @@ def ignored_dependence(
     return [] if note is None else [note]
 
 
-def _within_groups(design: Design, residual: Array, cov_type: str) -> str | None:
+def _within_groups(design: Design, residual: Array, covariance: Covariance) -> str | None:
     clusters = design.regression.sample.clusters
     if clusters is None or design.groupings:
         return None
     if (link := cluster_correlation(residual, clusters)) is None:
         return None
-    loss = "so the curves could be more precise" if cov_type == "cluster" else _OVERCONFIDENT
+    loss = (
+        "so the curves could be more precise" if covariance.allows_for_clusters else _OVERCONFIDENT
+    )
     return (
         f"Residuals are correlated within groups ({link:.2f}), {loss}. "
         f"Add (1 | {quote(design.rows.groups or 'id')}) to the formula."
     )
 
 
-def _between_neighbours(design: Design, residual: Array, remedies: _Remedies) -> str | None:
+def _between_neighbours(design: Design, residual: Array, remedies: SerialRemedies) -> str | None:
     """Neighbours along an exposure, or else in the order of the rows."""
     regression, terms = design.regression, design.regression.dependence.random_terms
     subjects = terms[0].codes if terms else regression.sample.clusters

@@ -1,65 +1,179 @@
-"""What a summary says of the family, and of how well it fits."""
+"""What summaries and notes say of each family. `words_for` chooses among them."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from vcm.design.arrays.design import Design
-from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.choice import parameters_of
+from vcm.engine.families.family import Family
+from vcm.engine.families.links import FOR_PROBABILITIES
+from vcm.engine.families.negative_binomial import LARGEST_THETA
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
+from vcm.engine.numerics.arrays import Array
 from vcm.report.text_table import TextTable, number
+from vcm.results.attributes import FitAttributes
+from vcm.results.residuals import quantiles_of, scaled_residuals
 
 
-def family_facts(design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
-    """None for least squares."""
-    family, regression = design.family, design.regression
-    if family.is_least_squares:
-        return []
-    details = [
-        f"{name} {number(value)}"
-        for name, value in parameters_of(family).items()
-        if is_fitted or name not in family.estimated
-    ]
-    events = f"{int(regression.response.sum()):,}"
-    meaning = "" if design.success is None else f" ({design.success})"
-    if (follow_up := regression.follow_up) is not None:
-        strata = [design.recipe.variables[key].label for key in design.recipe.strata]
-        details = (
-            [f"{follow_up.strata.max() + 1:,} strata of {', '.join(strata)}"] if strata else []
-        )
-        return [
-            ("Family", ", ".join(["Cox, with Efron's ties", *details])),
-            ("Events", events + meaning),
+@dataclass(frozen=True)
+class SerialRemedies:
+    """For correlated neighbours: in one series, within subjects, or where it could be either."""
+
+    series: str
+    subjects: str
+    either: str
+
+
+class FamilyWords:
+    """For a family that is fitted by its likelihood. Subclasses override what differs."""
+
+    method = "by maximum likelihood"
+    loss = "deviance, by the score test,"
+    shuffling = "random signs"
+    remedy_for_spread = "another family, or a robust covariance"
+    cause_of_separation = "some rows have no events"
+    overdispersed_families = '"negbin" or "quasipoisson"'
+    safe_links: tuple[str, ...] = ("log",)
+    serial_remedies: SerialRemedies | None = SerialRemedies(
+        'For a time series, pass cov_type="HAC".',
+        'Pass groups= and cov_type="cluster".',
+        "For repeated measures, add (1 | id) to the formula. For a time series, pass "
+        'cov_type="HAC".',
+    )
+
+    def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
+        family = design.family
+        details = [
+            f"{name} {number(value)}"
+            for name, value in parameters_of(family).items()
+            if is_fitted or name not in family.estimated
         ]
-    facts = [("Family", ", ".join([family.name, f"{family.link.name} link", *details]))]
-    if regression.trials is not None:
-        facts.append(
-            (
-                "Successes",
-                f"{regression.response @ regression.trials:,.0f} in "
-                f"{regression.trials.sum():,.0f} trials",
-            )
+        return [("Family", ", ".join([family.name, f"{family.link.name} link", *details]))]
+
+    def quality(self, design: Design, fit: FitAttributes) -> str:
+        words = (
+            f"deviance {number(fit.deviance, 5)}, {fit.rsquared:.1%} explained, edf {fit.edf:.1f}"
         )
-    elif isinstance(family, QuasiBinomial) and regression.is_binary:
-        facts.append(("Successes", events + meaning))
-    return facts
+        return words if design.family.dispersion else f"{words}, dispersion {number(fit.scale)}"
+
+    def noise(self, variance: float) -> str:
+        """Of an averaged model."""
+        return ""
+
+    def residuals(self, design: Design, fit: Fit) -> tuple[Array, str]:
+        """Those to plot, and their name."""
+        quantiles = quantiles_of(design, fit)
+        return (
+            (scaled_residuals(design, fit), "deviance")
+            if quantiles is None
+            else (quantiles, "quantile")
+        )
+
+    def not_converged(self, family: Family) -> list[str]:
+        advice = "Use fewer terms, or a smaller df"
+        if family.limits[0] == 0 and family.link.name not in self.safe_links:
+            advice = (
+                f"The {family.link.name} link may be pressing a mean against its limit: try "
+                f'link="{self.safe_links[0]}"'
+            )
+        return [f"The fit did not converge, so its estimates are unreliable. {advice}."]
+
+    def better_family(self, design: Design, family: Family) -> list[str]:
+        """A note if the response calls for another family than this fitted one."""
+        if "theta" not in family.estimated or parameters_of(family)["theta"] <= LARGEST_THETA / 100:
+            return []
+        return [
+            'The counts show no overdispersion, so theta has no upper limit: family="poisson" '
+            "fits as well."
+        ]
 
 
-def fit_in_words(design: Design, fit: Fit) -> str:
-    assert fit.reweighting is not None
-    edf = f"edf {fit.edf.sum():.1f}"
-    if design.regression.follow_up is not None:
+class _LeastSquaresWords(FamilyWords):
+    method = "by least squares"
+    loss = "squared residual"
+    shuffling = "permutation"
+    remedy_for_spread = "a robust covariance"
+    serial_remedies = SerialRemedies(
+        'For a time series, pass correlation="ar1" or cov_type="HAC".',
+        'Pass correlation="ar1", with time= if the exposure does not order the rows.',
+        "For repeated measures, add (1 | id) to the formula. For a time series, pass "
+        'correlation="ar1" and time=.',
+    )
+
+    def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
+        return []
+
+    def quality(self, design: Design, fit: FitAttributes) -> str:
+        return (
+            f"R-squared {fit.rsquared:.3f} (adjusted {fit.rsquared_adj:.3f})"
+            f"{self.noise(fit.scale)}, edf {fit.edf:.1f}"
+        )
+
+    def noise(self, variance: float) -> str:
+        return f", residual sd {number(np.sqrt(variance))}"
+
+    def residuals(self, design: Design, fit: Fit) -> tuple[Array, str]:
+        return scaled_residuals(design, fit), "standardised"
+
+    def not_converged(self, family: Family) -> list[str]:
+        """Only its variances can fail to, and the summary has a note for that."""
+        return []
+
+    def better_family(self, design: Design, family: Family) -> list[str]:
+        if not design.regression.is_binary:
+            return []
+        return [
+            f'{design.response} is 0 or 1, and was fitted by least squares. Pass family="binomial" '
+            "for odds ratios, and for fitted values that stay between 0 and 1."
+        ]
+
+
+class _BinomialWords(FamilyWords):
+    cause_of_separation = "the response is predicted without error in some rows"
+    overdispersed_families = '"quasibinomial"'
+    safe_links = FOR_PROBABILITIES
+
+    def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
+        facts = super().facts(design, is_fitted)
+        regression = design.regression
+        if (trials := regression.trials) is not None:
+            successes = f"{regression.response @ trials:,.0f} in {trials.sum():,.0f} trials"
+            return [*facts, ("Successes", successes)]
+        return [*facts, ("Successes", _events(design))] if regression.is_binary else facts
+
+
+class _CoxWords(FamilyWords):
+    cause_of_separation = "some rows have no events, or have them all before the others"
+    serial_remedies = None
+
+    def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
+        words = "Cox, with Efron's ties"
+        if strata := [design.recipe.variables[key].label for key in design.recipe.strata]:
+            words += f", {design.regression.strata.max() + 1:,} strata of {', '.join(strata)}"
+        return [("Family", words), ("Events", _events(design))]
+
+    def quality(self, design: Design, fit: FitAttributes) -> str:
+        assert fit.concordance is not None
         ratio = f"likelihood ratio {max(fit.null_deviance - fit.deviance, 0):.2f}"
-        return f"concordance {number(fit.reweighting.concordance or 0.0, 3)}, {ratio}, {edf}"
-    words = (
-        f"deviance {number(fit.deviance, 5)}, {1 - fit.deviance / fit.null_deviance:.1%} "
-        f"explained, {edf}"
-    )
+        return f"concordance {number(fit.concordance, 3)}, {ratio}, edf {fit.edf:.1f}"
+
+
+_OWN_WORDS = {"binomial": _BinomialWords, "quasibinomial": _BinomialWords, "cox": _CoxWords}
+
+
+def words_for(family: Family) -> FamilyWords:
     return (
-        words
-        if design.family.dispersion
-        else f"{words}, dispersion {number(fit.reweighting.dispersion)}"
+        _LeastSquaresWords()
+        if family.is_least_squares
+        else _OWN_WORDS.get(family.name, FamilyWords)()
     )
+
+
+def _events(design: Design) -> str:
+    meaning = "" if design.success is None else f" ({design.success})"
+    return f"{int(design.regression.response.sum()):,}{meaning}"
 
 
 def ratio_table(design: Design, fit: Fit) -> list[TextTable]:

@@ -1,0 +1,89 @@
+"""The options that the verbs share, checked once against what each verb takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.choice import COV_TYPES, covariance_named
+from vcm.errors import VCMError, require_choice, require_count
+
+
+@dataclass(frozen=True)
+class Verb:
+    """What a verb takes, beyond the names in its signature.
+
+    One that `searches` needs candidates. Without `cov_types` it reports no standard errors.
+    """
+
+    name: str
+    searches: bool
+    cov_types: tuple[str, ...]
+
+
+FIT = Verb("fit", False, COV_TYPES)
+SCREEN = Verb("screen", True, tuple(name for name in COV_TYPES if name != "HAC"))
+SELECT = Verb("select", True, COV_TYPES)
+AVERAGE = Verb("average", True, ())
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """As `vcm.fit` describes them. A new one is a field here, and a name in the signatures."""
+
+    verb: Verb
+    family: Any = None
+    link: Any = None
+    cov_type: str = "nonrobust"
+    maxlags: int | None = None
+    groups: Any = None
+    correlation: str | None = None
+    time: Any = None
+    weights: Any = None
+    subset: Any = None
+    missing: str = "drop"
+    context: Mapping[str, Any] = field(default_factory=dict)
+    features: Any = None
+    feature_names: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        covariance = self.covariance
+        if self.maxlags is not None:
+            require_count("maxlags", self.maxlags, 0)
+            if not covariance.allows_for_series:
+                raise VCMError('maxlags= is for cov_type="HAC".')
+        if covariance.allows_for_clusters and self.groups is None:
+            raise VCMError(f'cov_type="{self.cov_type}" needs groups=, the cluster of each row.')
+        if self.verb.cov_types and self.cov_type not in self.verb.cov_types:
+            raise VCMError(
+                f'{self.verb.name} has no cov_type="{self.cov_type}". For a series, pass '
+                'correlation="ar1".'
+            )
+        require_choice("correlation", self.correlation, (None, "ar1"))
+        if self.time is not None and not self.orders_rows:
+            raise VCMError(
+                'time= orders the rows for correlation="ar1" or cov_type="HAC". '
+                "Pass one of those too."
+            )
+        require_choice("missing", self.missing, ("drop", "raise", "impute"))
+        if not isinstance(self.context, Mapping):
+            raise VCMError("context must be a mapping from names to your functions and values.")
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return covariance_named(self.cov_type, self.maxlags)
+
+    @property
+    def orders_rows(self) -> bool:
+        return self.correlation is not None or self.covariance.allows_for_series
+
+    @property
+    def reserved_columns(self) -> list[str]:
+        """Those that ``.`` leaves out."""
+        return [name for name in (self.weights, self.groups, self.time) if isinstance(name, str)]
+
+    @property
+    def ignores_groups(self) -> bool:
+        """Whether there are groups for which the covariance does not allow."""
+        return self.groups is not None and not self.covariance.allows_for_clusters
