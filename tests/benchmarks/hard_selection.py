@@ -47,8 +47,8 @@ def truth_is_better(model, data, x, true):
     if found(model.selected, true) == (len(true), 0):
         return False
     problem = problem_of(FORMULA, data, features=x)
-    pool = Pool(problem, problem.base, true)
-    value = Criterion(len(data), 2 * np.log(problem.count)).shaped(pool, true).value
+    pool = Pool(problem, problem.linear.base, true)
+    value = Criterion(len(data), 2 * np.log(problem.candidates.count)).shaped(pool, true).value
     return value < model.history.bic.iloc[-1] - 1e-6
 
 

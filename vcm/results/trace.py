@@ -90,8 +90,8 @@ class Trace:
         return cls(
             method,
             control,
-            rows=catalogue.problem.rows,
-            candidates=catalogue.problem.count,
+            rows=catalogue.base.regression.sample.size,
+            candidates=catalogue.problem.candidates.count,
             kept=tuple(labels[number] for number in kept),
             steps=tuple(
                 NamedStep(

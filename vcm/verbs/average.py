@@ -13,7 +13,7 @@ from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.design.new_data.wide_columns import WideColumns
 from vcm.design.options import Options
 from vcm.engine.averaging.contribution import column_means
-from vcm.engine.averaging.ensemble import Average, average, can_average
+from vcm.engine.averaging.ensemble import Average, average
 from vcm.engine.fitting.basis_choice import with_chosen_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.fit import Fit, infer
@@ -22,6 +22,7 @@ from vcm.engine.screening.column_source import Progress, batch_width
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.strategy import Strategy
+from vcm.engine.variational.responses import WorkingResponse, exact_response
 from vcm.errors import VCMError, require_count
 from vcm.results.average import AverageResults
 from vcm.results.averaged import Averaged, AveragedColumns
@@ -42,13 +43,13 @@ def run_average(
 def _average_frame(
     frame: ModelFrame, seed: int, progress: Progress
 ) -> tuple[Design, Fit, Averaged]:
-    _require_supported(frame)
+    response = _supported_response(frame)
     catalogue = Catalogue(frame)
     problem, strategy = catalogue.problem, replace(Strategy.of(Control()), restarts=False)
     selected = inis.select(
         problem, "conditional", strategy, [], np.random.default_rng(seed), progress
     ).model.shapes
-    found = average(problem, selected, progress)
+    found = average(problem, response, selected, progress)
     if not found.settled:
         frame.note(
             f"Averaging had not settled after {found.sweeps} sweeps, so its probabilities are "
@@ -63,7 +64,7 @@ def _average_frame(
     design = build_design(frame, with_varying_terms=False, beside=computed)
     averaged = Averaged(
         tuple(_parts(catalogue, found, progress)),
-        tuple(axis.ordering for axis in problem.first_axes),
+        tuple(axis.ordering for axis in problem.candidates.axes),
         catalogue.labels,
         found.inclusion,
         found.noise,
@@ -94,9 +95,9 @@ def _average_frame(
     )
 
 
-def _require_supported(frame: ModelFrame) -> None:
+def _supported_response(frame: ModelFrame) -> type[WorkingResponse]:
     family = frame.family
-    if not can_average(family):
+    if (response := exact_response(family)) is None:
         raise VCMError(
             "average takes the gaussian and binomial families with their default links, not "
             f"{family.name} "
@@ -104,12 +105,13 @@ def _require_supported(frame: ModelFrame) -> None:
         )
     if frame.terms.random:
         raise VCMError("average takes no random effects. Pass the subjects as groups=.")
+    return response
 
 
 def _parts(catalogue: Catalogue, found: Average, progress: Progress) -> Iterator[AveragedColumns]:
     frame, first = catalogue.frame, catalogue.base.regression.inputs.covariates.shape[1]
     for run, candidates, curves in zip(
-        catalogue.runs, catalogue.problem.sets, found.curves, strict=True
+        catalogue.runs, catalogue.problem.candidates.sets, found.curves, strict=True
     ):
         source = candidates.columns
         if isinstance(run.members, list):
@@ -122,7 +124,7 @@ def _parts(catalogue: Catalogue, found: Average, progress: Progress) -> Iterator
         fillings = None
         if frame.rows.impute or run.members.is_genotypes:
             fillings = curves.shifts
-            if not catalogue.problem.axes[curves.axis].has_intercept and not isinstance(
+            if not catalogue.problem.linear.axes[curves.axis].has_intercept and not isinstance(
                 source, np.ndarray
             ):
                 fillings = source.scan(

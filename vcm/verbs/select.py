@@ -9,13 +9,13 @@ import numpy as np
 from vcm.design.arrays.candidates import Catalogue
 from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.design.options import Options
-from vcm.engine.averaging.ensemble import can_average
 from vcm.engine.families.family import Family
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.strategy import Strategy
+from vcm.engine.variational.responses import exact_response
 from vcm.errors import VCMError, require_choice, require_count
 from vcm.formula.terms import Term
 from vcm.results.select import SelectResults
@@ -80,6 +80,6 @@ def _remaining_signal(family: Family) -> str:
     words = "Much signal remains, spread over terms that are too weak to select one by one."
     return (
         f"{words} vcm.average uses them all, and should predict better."
-        if can_average(family)
+        if exact_response(family)
         else words
     )

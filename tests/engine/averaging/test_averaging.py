@@ -17,6 +17,7 @@ import vcm
 from vcm.cli import main
 from vcm.engine.averaging.ensemble import _curves, _with_the_fixed_prior
 from vcm.engine.variational.mixture import Posterior
+from vcm.engine.variational.responses import LogisticResponse
 from vcm.engine.variational.runs import Chains, Start
 from vcm.report.progress import ProgressBar
 
@@ -72,7 +73,7 @@ def test_log_odds_are_shrunk_to_give_the_mean_probability():
     data, calls = study(150, 200)
     binary = data.assign(y=data.y > data.y.median())
     problem = problem_of(FORMULA, binary, features=calls, family="binomial")
-    chains = Chains(problem, [Start(True, learns=False)], is_logistic=True)
+    chains = Chains(problem, [Start(True, learns=False)], LogisticResponse)
     chains.run(ProgressBar(False))
     (memo,) = chains.memos(0)
     shrinking = _curves(chains, 0, np.ones(1)).coefficients[3, 0] / memo.coefficients()[0, 3, 0]

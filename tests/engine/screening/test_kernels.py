@@ -84,7 +84,7 @@ def test_scouting_equals_numpys(form):
 
     def leads():
         problem = problem_of(FORMULA, data, features=FORMS[form](x))
-        found = scout(problem, [10, 11], [12, 13], problem.residual, 5.0, QUIET)
+        found = scout(problem, [10, 11], [12, 13], problem.linear.residual, 5.0, QUIET)
         return np.array([found.hidden, found.joint, found.closeness])
 
     assert_allclose(*both_ways(leads), rtol=1e-6, atol=1e-6)

@@ -76,7 +76,9 @@ def test_screening_within_the_folds_does_not_flatter_noise():
 
 def test_folds_share_out_the_events(data):
     problem = problem_of("I(a > 1.3) ~ vc(b | w)", data, family="binomial")
-    folds = cross_validation._folds(problem.regression, problem.family, 5, np.random.default_rng(0))
+    folds = cross_validation._folds(
+        problem.rows.given, problem.refits.family, 5, np.random.default_rng(0)
+    )
     assert np.ptp(np.bincount(folds, data.a > 1.3)) <= 1
 
 

@@ -12,7 +12,7 @@ from vcm.engine.selection.pool import Pool
 
 def null_p_values(data, noise, **options):
     problem = problem_of("y ~ vc(. | w)", data, features=noise, **options)
-    pools = (Pool(problem, problem.base, [n]) for n in range(noise.shape[1]))
+    pools = (Pool(problem, problem.linear.base, [n]) for n in range(noise.shape[1]))
     return np.array([reverse_p_value(pool, {}, n, 1) for n, pool in enumerate(pools)])
 
 
@@ -62,7 +62,7 @@ def test_a_factor_is_tested_on_all_its_columns():
     for _ in range(200):
         data = {"w": generator.uniform(size=100), "y": generator.standard_normal(100)}
         problem = problem_of("y ~ vc(g | w)", data | {"g": generator.choice(list("pqrs"), 100)})
-        pool = Pool(problem, problem.base, [0])
+        pool = Pool(problem, problem.linear.base, [0])
         p_values.append(reverse_p_value(pool, {}, 0, 1))
     assert 0.44 < np.mean(p_values) < 0.56
 

@@ -15,9 +15,9 @@ from vcm.engine.selection.stepwise import Finisher
 
 def descent(data, start):
     problem = problem_of("y ~ vc(a + b + c | w)", data)
-    pool = Pool(problem, problem.base, range(3))
+    pool = Pool(problem, problem.linear.base, range(3))
     criterion = Criterion(len(data), search_price=2 * np.log(1000))
-    finisher = Finisher(None, SizeCap(problem, problem.base.shape[1], None))
+    finisher = Finisher(None, SizeCap(problem, problem.linear.base.shape[1], None))
     moves = list(finisher.descend(pool, criterion, start))
     return [move.action for move in moves], dict(moves[-1].model.shapes) if moves else start
 
@@ -52,6 +52,6 @@ def test_a_term_that_failed_the_check_is_not_added_again(data, monkeypatch):
     answers = itertools.cycle([0.0, 1.0])
     monkeypatch.setattr("vcm.engine.selection.stepwise._p_value", lambda *_: next(answers))
     problem = problem_of("y ~ vc(a | w)", data)
-    pool = Pool(problem, problem.base, [0])
+    pool = Pool(problem, problem.linear.base, [0])
     moves = Finisher(0.5, SizeCap(problem, 7, None)).descend(pool, Criterion(200, 9), {})
     assert 2 <= len(list(islice(moves, 50))) < 50

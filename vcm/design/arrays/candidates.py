@@ -74,7 +74,7 @@ class Catalogue:
         may_grow = (
             set(range(len(regression.axes))) - frame.terms.fixed_axes if may_refine else set()
         )
-        self.problem = Problem(regression, frame.family, sets, may_grow)
+        self.problem = Problem.of(regression, frame.family, sets, may_grow)
 
     @property
     def filled_calls(self) -> int:

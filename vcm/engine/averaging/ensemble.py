@@ -12,10 +12,11 @@ import numpy as np
 import scipy
 
 from vcm.engine.averaging.sharing import Sharing, shared_evidence
-from vcm.engine.families.family import Family
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress
-from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.problem import Problem
+from vcm.engine.variational.responses import WorkingResponse
 from vcm.engine.variational.runs import Chains, Start
 
 _SPARSE, _SELECTED, _DENSE, _FIXED = range(4)
@@ -52,22 +53,20 @@ class Average:
     settled: bool
 
 
-def can_average(family: Family) -> bool:
-    return family.is_least_squares or (family.name, family.link.name) == ("binomial", "logit")
-
-
-def average(problem: Problem, selected: Shapes, progress: Progress) -> Average:
+def average(
+    problem: Problem, response: type[WorkingResponse], selected: Shapes, progress: Progress
+) -> Average:
     starts = [
         Start(False, is_eager=True),
         Start(False, model=selected),
         Start(True),
         Start(True, learns=False),
     ]
-    chains = Chains(problem, starts, is_logistic=not problem.family.is_least_squares)
+    chains = Chains(problem, starts, response)
     settled = chains.run(progress)
     learned = np.append(scipy.special.softmax(chains.bound[:_FIXED] / _TEMPER), 0.0)
     shares = _with_the_fixed_prior(chains, learned)
-    curves = [_curves(chains, index, shares) for index in range(len(problem.sets))]
+    curves = [_curves(chains, index, shares) for index in range(len(problem.candidates.sets))]
     inclusion = (learned @ chains.inclusion()).clip(0, 1)
     for move in shared_evidence(chains, int(learned.argmax()), inclusion, progress):
         _make(move, problem, curves, inclusion)
@@ -96,8 +95,8 @@ def _curves(chains: Chains, index: int, shares: Array) -> Curves:
     if not isinstance(columns := candidates.columns, np.ndarray):
         shifts = np.concatenate([memo.scaling.shifts for memo in memos])
         return Curves(candidates.axis, shifts, np.vstack(means), np.vstack(variances))
-    axis = chains.problem.first_axes[candidates.axis]
-    multipliers = chains.problem.standardised(columns, axis).multipliers[:, None]
+    axis = chains.problem.candidates.axes[candidates.axis]
+    multipliers = chains.problem.candidates.standardised(columns, axis).multipliers[:, None]
     mean, variance = (one[0].reshape(axis.basis.size, -1).T for one in (means, variances))
     return Curves(
         candidates.axis,
@@ -109,7 +108,7 @@ def _curves(chains: Chains, index: int, shares: Array) -> Curves:
 
 def _make(move: Sharing, problem: Problem, curves: list[Curves], inclusion: Array) -> None:
     """Give each stand-in its share of a term's probability, and of its curve."""
-    places = [(curves[index], at) for index, at in map(problem.locate, move.numbers)]
+    places = [(curves[index], at) for index, at in map(problem.candidates.locate, move.numbers)]
     own, at = places[0]
     probability, curve, variances = (
         inclusion[move.numbers[0]],

@@ -36,7 +36,7 @@ def shared_evidence(
     problem = chains.problem
 
     def axis_of(number: int) -> int | None:
-        candidates = problem.sets[problem.locate(number)[0]]
+        candidates = problem.candidates.sets[problem.candidates.locate(number)[0]]
         return None if isinstance(candidates.columns, np.ndarray) else candidates.axis
 
     likely = [
@@ -52,7 +52,7 @@ def shared_evidence(
 
 
 def _compete(chains: Chains, chain: int, numbers: list[int]) -> Sharing:
-    candidates, beliefs = chains.problem.read(numbers), chains.beliefs()
+    candidates, beliefs = chains.problem.candidates.read(numbers), chains.beliefs()
     multipliers = np.concatenate([one.multipliers for one in candidates])
     columns, functions = (
         np.hstack([one.columns for one in candidates]),

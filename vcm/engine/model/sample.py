@@ -38,6 +38,10 @@ class Sample:
             raise VCMError(f'inference="split" cannot halve {self.units} rows or clusters.')
         return (generator.permutation(self.units) < self.units // 2)[self.codes]
 
+    def with_random_signs(self, values: Array, generator: np.random.Generator) -> Array:
+        """One sign for each unit."""
+        return values * generator.choice([-1.0, 1.0], self.units)[self.codes]
+
     def totals(self, values: Array) -> Array:
         """Sums of (n, k) values within each unit."""
         return np.column_stack([np.bincount(self.codes, column) for column in values.T])

@@ -1,12 +1,17 @@
 """Passes over all the candidates, of which there may be millions.
 
 problem        `Problem`: a base model and its candidates
-candidate      the candidates, in sets and one by one
-refits         a few of them, fitted by the exact likelihood
+search_rows    its rows
+candidates     `Candidates`: all of them, by number
+candidate      a set of them, and one with its curve
+linearisation  its working problem at one model's fit
+refits         how that follows the model, in each kind of family
+exact_fits     a few candidates, fitted by the exact likelihood
 nis            `screen`: one pass, and the terms that pass it
 correlations   every candidate against a few
 scouting       hidden, paired and sharp terms
 significance   each candidate's p-values
+likelihood_ratios  the check of a large score statistic
 thresholds     ranks, and thresholds by permutation
 screener       `Screener`: repeated passes
 column_source  `ColumnSource`: how a pass reaches the columns

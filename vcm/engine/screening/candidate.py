@@ -22,7 +22,9 @@ class CandidateSet:
     def count(self) -> int:
         return 1 if isinstance(self.columns, np.ndarray) else self.columns.width
 
-    def on_rows(self, rows: Indices) -> "CandidateSet":
+    def on_rows(self, rows: Indices | slice) -> "CandidateSet":
+        if isinstance(rows, slice):
+            return self
         columns = self.columns
         return replace(
             self,

@@ -55,9 +55,12 @@ def scan_all(
 
     A term of several columns takes the results of the one whose first result is the largest.
     """
-    progress.expect(problem.count)
-    works, parts = {axis: work_for(axis) for axis in {one.axis for one in problem.sets}}, []
-    for candidates in problem.sets:
+    progress.expect(problem.candidates.count)
+    works, parts = (
+        {axis: work_for(axis) for axis in {one.axis for one in problem.candidates.sets}},
+        [],
+    )
+    for candidates in problem.candidates.sets:
         work, source = works[candidates.axis], candidates.columns
         if isinstance(source, np.ndarray):
             found = work(source, None)[0]
@@ -87,8 +90,8 @@ def close_to(
     """For each of these candidates, up to `most` others that are closer to it than to the rest."""
     if not numbers:
         return {}
-    columns = [one.columns for one in problem.read(numbers)]
-    work = _Nearest(np.hstack(columns), problem.roots**2, problem.compiles)
+    columns = [one.columns for one in problem.candidates.read(numbers)]
+    work = _Nearest(np.hstack(columns), problem.working.roots**2, problem.candidates.compiles)
     owners = np.repeat(numbers, [one.shape[1] for one in columns])
     sizes, nearest = scan_all(problem, lambda _: work, len(owners), progress)
     return neighbours_of(numbers, sizes, owners[nearest.astype(np.intp)], most)

@@ -11,8 +11,8 @@ from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.screener import Screener
-from vcm.engine.screening.significance import STATISTICS, Significance, Tester
-from vcm.engine.screening.thresholds import Cut, decoupled, null_threshold, ranked
+from vcm.engine.screening.significance import STATISTICS, Significance, tester_for
+from vcm.engine.screening.thresholds import Cut, null_threshold, ranked
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,26 +37,28 @@ def screen(
     """One pass, after conditioning on the given candidates or on that many of the best."""
     screener, top, threshold = Screener(problem, progress), cut.top, cut.threshold
     if isinstance(condition, int):
-        marginal = screener.scores(problem.residual[:, None])[0] if condition else np.zeros(0)
+        marginal = (
+            screener.scores(problem.linear.residual[:, None])[0] if condition else np.zeros(0)
+        )
         condition = ranked(marginal, (), condition).tolist()
     require_room(problem, condition, "Condition on fewer terms")
-    if len(condition) and not problem.family.is_least_squares:
-        problem = problem.holding(condition)
+    problem = problem.holding(condition)
+    if problem.linear is not screener.problem.linear:
         screener = Screener(problem, progress)
     held = problem.base_with(condition)
-    residual = project_out(held, problem.residual)
-    if residual @ residual <= problem.smallest_rss:
+    residual = project_out(held, problem.linear.residual)
+    if residual @ residual <= problem.linear.smallest_rss:
         residual = np.zeros_like(residual)
-    residuals, tester = residual[:, None], Tester(problem, held, residual, covariance)
+    residuals, tester = residual[:, None], tester_for(problem, held, residual, covariance)
     if top is None and threshold is None:
-        # The paper's unconditional threshold permutes the response itself.
-        is_papers = problem.family.is_least_squares and not len(condition)
-        shuffled = problem.response_without_constants() if is_papers else residual
-        residuals = np.column_stack([residual, decoupled(problem, shuffled, generator)])
+        shuffled = (
+            residual if condition else problem.refits.marginal_response(problem.linear, residual)
+        )
+        residuals = np.column_stack([residual, problem.refits.decoupled(shuffled, generator)])
     statistics, scores = np.split(
         screener.scores(residuals, last=True, tester=tester), [STATISTICS]
     )
-    utility, *null_scores = scores * problem.utility_unit
+    utility, *null_scores = scores * problem.refits.utility_unit(problem.linear)
     if null_scores:
         threshold = null_threshold(null_scores[0], condition, cut.q)
     utility[list(condition)] = statistics[:, list(condition)] = 0.0

@@ -1,115 +1,174 @@
-"""Quick fits, by the exact likelihood, of a base model with a few candidates."""
+"""How a search's working problem follows its model, and what its sums of squares mean.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+`refits_for` chooses among three kinds: least squares, a likelihood with random effects, and a
+likelihood that can be refitted exactly.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from vcm.engine.families.family import Family
-from vcm.engine.families.likelihood import Likelihood, RowLikelihood
-from vcm.engine.families.partial_likelihood import PartialLikelihood, TimedColumns
-from vcm.engine.fitting.newton import WithPrior, maximise
-from vcm.engine.model.regression import Regression
-from vcm.engine.model.working_problem import WorkingProblem
-from vcm.engine.numerics.arrays import Array, slices_of
+from vcm.engine.fitting.reweighting import working_problem
+from vcm.engine.fitting.variances import VarianceProblem
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.model.regression import Block, Regression
+from vcm.engine.model.row_errors import INDEPENDENT, Errors
+from vcm.engine.model.whitening import MixedErrors
+from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import span
+from vcm.engine.screening.candidates import Candidates, Shapes
+from vcm.engine.screening.exact_fits import ExactFits, LikelihoodFit
+from vcm.engine.screening.linearisation import Linearisation
+from vcm.engine.screening.search_rows import SearchRows
 
-# Priors on standardised coefficients. They are too weak to matter, but stop a separated model.
-_BASE_PRECISION, _CANDIDATE_PRECISION = 1e-6, 0.04
-_TOLERANCE, _BASE_TOLERANCE = 1e-3, 1e-12
-_MOST_TURNS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class LikelihoodFit:
-    """`misfit` is as in `Family.misfit`. The base's `coefficients` are under the key None."""
-
-    family: Family
-    misfit: float
-    coefficients: dict[int | None, Array]
-    predictor: Array
-    own_part: Array
-
-    def working(self, regression: Regression) -> WorkingProblem:
-        score, information = self.family.score_and_information(
-            regression.response, self.predictor, regression.sample.prior_weights
-        )
-        return WorkingProblem(
-            regression,
-            self.own_part + score / information,
-            information,
-            dispersion=self.family.dispersion,
-        )
+_MOST_REMEMBERED_ROWS = 10_000_000
 
 
 class Refits:
-    """For a regression whose terms have this (n, k) `design`."""
+    """For a likelihood with random effects. The other kinds override what differs.
 
-    def __init__(self, regression: Regression, family: Family, design: Array) -> None:
-        self._regression, rows = regression, regression.sample.size
-        self._base = span(design, regression.floor) * np.sqrt(rows)
-        weights, offset = regression.sample.prior_weights, regression.inputs.offset
-        self._centre = np.zeros(self._base.shape[1])
-        starts = [self._centre]
-        if regression.follow_up is None:
-            self._centre = family.level(regression) * self._base.mean(axis=0)
-            starts = [
-                self._centre,
-                (family.link(family.start(regression.response, weights)) - offset)
-                @ self._base
-                / rows,
-            ]
-        family = family.refitted(
-            regression.response, offset + self._base @ starts[-1], weights, len(self._centre), False
-        )
-        self.base = self._fit({}, family, starts, _BASE_TOLERANCE)
+    The three methods that take a model's `shapes` give its linearisation, or else the same one.
+    """
 
-    def __call__(self, designs: Mapping[int, Array], near: LikelihoodFit) -> LikelihoodFit:
-        """With these candidates' columns, starting from a `near` fit or from that of the base."""
-        starts = []
-        for fit in (near, self.base):
-            known = [
-                fit.coefficients.get(n, np.zeros(0))[: design.shape[1]]
-                for n, design in designs.items()
-            ]
-            padded = [
-                np.append(one, np.zeros(design.shape[1] - len(one)))
-                for one, design in zip(known, designs.values(), strict=True)
-            ]
-            starts.append(np.concatenate([fit.coefficients[None], *padded]))
-        return self._fit(designs, near.family, starts, _TOLERANCE)
+    def __init__(self, rows: SearchRows, family: Family) -> None:
+        self.rows = rows
+        self.family = family
 
-    def _fit(
-        self, designs: Mapping[int, Array], family: Family, starts: list[Array], tolerance: float
-    ) -> LikelihoodFit:
-        regression, columns = self._regression, np.hstack([self._base, *designs.values()])
-        weights, added = regression.sample.prior_weights, columns.shape[1] - len(self._centre)
-        exact: Likelihood = RowLikelihood(regression, columns, regression.inputs.offset)
-        if regression.follow_up is not None:
-            exact = PartialLikelihood(
-                regression, TimedColumns.fixed(columns, regression.inputs.offset)
-            )
-        unit = family.one_event(regression) if family.can_separate else 0.0
-        precisions = (
-            np.repeat([_BASE_PRECISION, _CANDIDATE_PRECISION], [len(self._centre), added]) * unit
-        )
-        likelihood, misfit = (
-            WithPrior(exact, np.diag(precisions), np.append(self._centre, np.zeros(added))),
-            np.inf,
-        )
-        for _ in range(_MOST_TURNS):
-            point, found = maximise(likelihood, family, starts, tolerance)
-            family.require_possible(found)
-            before, misfit = (
-                misfit,
-                family.misfit(found.deviance - likelihood.penalty(point), regression),
-            )
-            if not family.estimated or abs(before - misfit) < 0.02:
-                break
-            starts, family = (
-                [point],
-                family.refitted(regression.response, found.predictor, weights, len(point), True),
-            )
-        places = slices_of([len(self._centre), *(design.shape[1] for design in designs.values())])
-        coefficients = {key: point[at] for key, at in zip([None, *designs], places, strict=True)}
-        return LikelihoodFit(family, misfit, coefficients, found.predictor, columns @ point)
+    def first(self) -> Linearisation:
+        """At the fit of the base alone."""
+        return Linearisation(self.rows.linear, working_problem(self.rows.regression, self.family))
+
+    def reweighted(
+        self, near: Linearisation, candidates: Candidates, shapes: Shapes
+    ) -> Linearisation:
+        """After each step of a search."""
+        regression = _with_columns(self.rows.regression, list(candidates.designs(shapes).values()))
+        return Linearisation(self.rows.linear, working_problem(regression, self.family))
+
+    def with_variances(
+        self, near: Linearisation, candidates: Candidates, shapes: Shapes
+    ) -> Linearisation:
+        """After a whole search, for variances that have not moved with its steps."""
+        return near
+
+    def refitted(
+        self, near: Linearisation, candidates: Candidates, shapes: Shapes
+    ) -> Linearisation:
+        """For the check of one term, if a refit is quick."""
+        return near
+
+    def utility_unit(self, linear: Linearisation) -> float:
+        """Turns a drop in the mean squared whitened residual into one in the mean deviance."""
+        return float(linear.working.weights.sum() / self.rows.given.sample.prior_weights.sum())
+
+    def overdispersion(self, linear: Linearisation, rss: float, df_resid: int) -> float:
+        """What gains in deviance are divided by, at a fit with this whitened sum of squares."""
+        pearson = max(rss, linear.smallest_rss) * linear.working.mean_weight / max(df_resid, 1)
+        return self.family.overdispersion(self.rows.regression, pearson)
+
+    def test_scale(self, linear: Linearisation, rss: float, df_resid: int) -> tuple[float, float]:
+        """What turns a sum of squares into a statistic, and the total that this is a part of."""
+        scale = linear.working.mean_weight / self.overdispersion(linear, rss, df_resid)
+        return scale, df_resid if self.family.dispersion is None else np.inf
+
+    def decoupled(self, residual: Array, generator: np.random.Generator) -> Array:
+        """The residual, cut loose from the candidates."""
+        return self.rows.sample.with_random_signs(residual, generator)
+
+    def marginal_response(self, linear: Linearisation, residual: Array) -> Array:
+        """What is decoupled, for a threshold that conditions on no candidate."""
+        return residual
+
+    def working_errors(self, linear: Linearisation, residual: Array) -> Errors:
+        """What the criterion allows for. Here clusters are left to the robust check."""
+        return INDEPENDENT
+
+
+class ExactRefits(Refits):
+    """For a likelihood without random effects."""
+
+    def first(self) -> Linearisation:
+        regression = self.rows.regression
+        coordinates = Coordinates.of(self.rows.linear, regression.sample.prior_weights)
+        self._solve = ExactFits(regression, self.family, coordinates.matrix(regression.inputs))
+        self._fits: dict[frozenset[tuple[int, int]], LikelihoodFit] = {}
+        return self._at(self._solve.base)
+
+    def _at(self, fit: LikelihoodFit) -> Linearisation:
+        return Linearisation(self.rows.linear, fit.working(self.rows.regression), fit)
+
+    def fit(self, near: Linearisation, candidates: Candidates, shapes: Shapes) -> LikelihoodFit:
+        assert near.fit is not None
+        if (key := frozenset(shapes.items())) not in self._fits:
+            if len(self._fits) * self.rows.sample.size > _MOST_REMEMBERED_ROWS:
+                self._fits.clear()
+            self._fits[key] = self._solve(candidates.designs(shapes), near.fit)
+        return self._fits[key]
+
+    def reweighted(
+        self, near: Linearisation, candidates: Candidates, shapes: Shapes
+    ) -> Linearisation:
+        fit = self.fit(near, candidates, shapes)
+        return near if fit is near.fit else self._at(fit)
+
+    refitted = reweighted
+
+
+class LeastSquaresRefits(Refits):
+    """The weights never move, and the errors are alike from row to row."""
+
+    def reweighted(
+        self, near: Linearisation, candidates: Candidates, shapes: Shapes
+    ) -> Linearisation:
+        return near
+
+    def with_variances(
+        self, near: Linearisation, candidates: Candidates, shapes: Shapes
+    ) -> Linearisation:
+        regression = self.rows.regression
+        if not regression.dependence.is_modelled:
+            return near
+        roots = near.working.roots
+        design = np.hstack([near.base_design(), *candidates.designs(shapes).values()])
+        orthonormal = span(design * roots[:, None], regression.floor)
+        search = VarianceProblem(regression, roots, orthonormal, near.working.target * roots)
+        errors = MixedErrors(regression, roots, search.rough_estimate())
+        return Linearisation(self.rows.linear, replace(near.working, errors=errors))
+
+    def utility_unit(self, linear: Linearisation) -> float:
+        return 1.0
+
+    def test_scale(self, linear: Linearisation, rss: float, df_resid: int) -> tuple[float, float]:
+        return 1.0, rss
+
+    def decoupled(self, residual: Array, generator: np.random.Generator) -> Array:
+        if self.rows.sample.clusters is None:
+            return generator.permutation(residual)
+        return super().decoupled(residual, generator)
+
+    def marginal_response(self, linear: Linearisation, residual: Array) -> Array:
+        """The paper permutes the response itself."""
+        return linear.response_without_constants()
+
+    def working_errors(self, linear: Linearisation, residual: Array) -> Errors:
+        return RandomIntercept.estimate(self.rows.sample, linear.working.roots, residual)
+
+
+def refits_for(rows: SearchRows, family: Family) -> Refits:
+    if family.is_least_squares:
+        return LeastSquaresRefits(rows, family)
+    if rows.regression.dependence.is_modelled:
+        return Refits(rows, family)
+    return ExactRefits(rows, family)
+
+
+def _with_columns(base: Regression, designs: Sequence[Array]) -> Regression:
+    """With a constant coefficient for each of these columns."""
+    covariates = np.hstack([base.inputs.covariates, *designs])
+    added = [Block(at, None) for at in range(base.inputs.covariates.shape[1], covariates.shape[1])]
+    return replace(
+        base, inputs=replace(base.inputs, covariates=covariates), blocks=(*base.blocks, *added)
+    )

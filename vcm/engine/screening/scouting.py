@@ -60,9 +60,11 @@ def scout(
     progress: Progress,
 ) -> Leads:
     """`residual` is weighed, and over its standard deviation. `price` is for one coefficient."""
-    candidates = dict(zip([*chosen, *leaders], problem.read([*chosen, *leaders]), strict=True))
-    weights = problem.roots**2
-    scores = problem.roots * problem.working.errors.transposed(residual)
+    candidates = dict(
+        zip([*chosen, *leaders], problem.candidates.read([*chosen, *leaders]), strict=True)
+    )
+    weights = problem.working.roots**2
+    scores = problem.working.roots * problem.working.errors.transposed(residual)
 
     def stacked(numbers: Sequence[int]) -> tuple[Array, Indices]:
         """The columns, led by one of zeros so that there is always one, and their owners."""
@@ -95,20 +97,20 @@ class _Scout:
     def __init__(
         self, problem: Problem, axis: int, held: Array, leading: Array, scores: Array, price: float
     ) -> None:
-        weights, sampled = problem.roots**2, problem.finest(axis)
+        weights, sampled = problem.working.roots**2, problem.candidates.finest(axis)
         self._shapes, self._price = np.array(sampled.shapes), price
         self._is_coarse = self._shapes <= sampled.coarsest.basis.size
-        self._to_span = orthonormaliser_of(held * problem.roots[:, None], 1e-6)
+        self._to_span = orthonormaliser_of(held * problem.working.roots[:, None], 1e-6)
         spanned = held @ self._to_span
         leading = unit_columns(leading - spanned @ (spanned.T * weights @ leading), weights)
         by_function = sampled.functions.T * scores
         self._leaders = by_function[:_PAIR_FUNCTIONS] @ leading
-        self._to_leaders = orthonormaliser_of(leading * problem.roots[:, None], 1e-3)
+        self._to_leaders = orthonormaliser_of(leading * problem.working.roots[:, None], 1e-3)
         self._places = slices_of([len(by_function), held.shape[1], leading.shape[1]])
         self._products = UnitProducts(
             np.vstack([by_function, held.T * weights, leading.T * weights]),
             weights,
-            problem.compiles,
+            problem.candidates.compiles,
         )
 
     def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:
@@ -162,9 +164,10 @@ def companions(
     """The few leaders that do most to explain a candidate's first column."""
     numbers = [*leaders, *chosen, number]
     columns = unit_columns(
-        np.column_stack([one.columns[:, 0] for one in problem.read(numbers)]), problem.roots**2
+        np.column_stack([one.columns[:, 0] for one in problem.candidates.read(numbers)]),
+        problem.working.roots**2,
     )
-    columns *= problem.roots[:, None]
+    columns *= problem.working.roots[:, None]
     slopes = np.abs(np.linalg.lstsq(columns[:, :-1], columns[:, -1], rcond=1e-6)[0][: len(leaders)])
     return [
         leaders[at] for at in descending(slopes)[:_MOST_COMPANIONS] if slopes[at] > _LEAST_SLOPE

@@ -23,10 +23,12 @@ class Screener:
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem, self._progress = problem, progress
         self._geometries = {
-            axis: Geometry.of(problem.axes[axis], problem.roots, problem.base)
-            for axis in {c.axis for c in problem.sets if not isinstance(c.columns, np.ndarray)}
+            axis: Geometry.of(problem.linear.axes[axis], problem.working.roots, problem.linear.base)
+            for axis in {
+                c.axis for c in problem.candidates.sets if not isinstance(c.columns, np.ndarray)
+            }
         }
-        self._kept: list[Any] = [None] * len(problem.sets)
+        self._kept: list[Any] = [None] * len(problem.candidates.sets)
 
     def scores(
         self, residuals: Array, price: float = 0.0, last: bool = False, tester: Tester | None = None
@@ -38,11 +40,11 @@ class Screener:
         `tester` adds its statistics as the first rows.
         """
         problem, rows = self.problem, self.problem.sample.size
-        residuals = project_out(problem.base, residuals) / np.sqrt(rows)
-        self._progress.expect(problem.count)
+        residuals = project_out(problem.linear.base, residuals) / np.sqrt(rows)
+        self._progress.expect(problem.candidates.count)
         parts = []
-        for index, candidates in enumerate(problem.sets):
-            axis, source = problem.axes[candidates.axis], candidates.columns
+        for index, candidates in enumerate(problem.candidates.sets):
+            axis, source = problem.linear.axes[candidates.axis], candidates.columns
             if isinstance(source, np.ndarray):
                 parts.append(self._score_matrix(index, source, axis, residuals, price, tester))
                 self._progress.advance(1)
@@ -56,7 +58,7 @@ class Screener:
                 keep,
                 problem.working.errors,
                 tester,
-                problem.compiles,
+                problem.candidates.compiles,
             )
             scores, self._kept[index] = source.scan(
                 scorer, geometry.step, self._kept[index], self._progress
@@ -74,10 +76,10 @@ class Screener:
         tester: Tester | None,
     ) -> Array:
         problem = self.problem
-        plain = problem.standardised(matrix, axis).design()
-        design = problem.weigh(plain)
+        plain = problem.candidates.standardised(matrix, axis).design()
+        design = problem.working.weigh(plain)
         if self._kept[index] is None:
-            outside = project_out(problem.base, design)
+            outside = project_out(problem.linear.base, design)
             self._kept[index] = nested_orthonormaliser(outside[None], problem.floor)[0]
         effects = residuals.T @ design @ self._kept[index]
         scores = priced_gains(effects[:, :, None], _prices(axis, matrix.shape[1], price))

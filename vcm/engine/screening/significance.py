@@ -7,15 +7,16 @@ along the same direction. A robust test is Hotelling's, on the scores of the row
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
 
 from vcm.engine.inference.covariances.base import Covariance
-from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
+from vcm.engine.inference.covariances.sandwich import Sandwich
+from vcm.engine.inference.hotelling import beta_tail, quadratic_form
+from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.linalg import project_out
+from vcm.engine.screening.likelihood_ratios import LikelihoodRatios
 from vcm.engine.screening.problem import Problem
 
 # The rows of a batch's results that come before its utilities.
@@ -24,8 +25,9 @@ STATISTICS = 4
 # A score statistic is checked below this p-value; or below the second, if few rows carry it.
 _CHECKED, _CHECKED_IF_FEW = 0.002, 0.1
 _CELLS = 300_000
-# The search along a direction, on a log scale.
-_STEPS, _LONGEST_MOVE = 5, 4.0
+
+# Gives some terms' orthonormal columns, (terms, width, n), before they are whitened.
+Designs = Callable[[Indices], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,91 +58,96 @@ class Significance:
             if self.total == np.inf:
                 tails = scipy.special.chdtrc(rank, statistic)
             else:
-                tails = scipy.special.betainc(
-                    (df - rank) / 2, rank / 2, (1 - statistic / total).clip(0, 1)
-                )
+                tails = beta_tail(statistic / total, rank, df)
         return np.where(
             (rank > 0) & (rank < df) & (statistic > 0), np.nan_to_num(tails, nan=1.0), 1.0
         )
 
 
 class Tester:
-    """Tests candidates against a weighed `residual`, from which `held` has been projected out."""
+    """Tests candidates against a whitened `residual`, from which `held` has been projected out."""
 
-    def __init__(
-        self, problem: Problem, held: Array, residual: Array, covariance: Covariance
-    ) -> None:
-        self._held, self._residual, self._cov_type = held, residual, covariance.name
-        self._weigh, self._roots, self._sample = problem.weigh, problem.roots, problem.sample
-        self._rows, self._rss, self._df = (
-            len(residual),
-            float(residual @ residual),
-            len(residual) - held.shape[1],
-        )
-        self._regression, self._fit = problem.regression, problem.fit
-        self._is_linear, self._unit = problem.family.is_least_squares, problem.working.mean_weight
-        self._dispersion = 1.0 if self._is_linear else problem.overdispersion(self._rss, self._df)
-        self._has_dispersion = problem.family.dispersion is None
-        # A row that follow-up has split is one unit; groups= alone do not make a test robust.
-        self._by_cluster = covariance.allows_for_clusters or problem.sample.size > problem.rows
+    def __init__(self, problem: Problem, held: Array, residual: Array) -> None:
+        linear = problem.linear
+        rss = float(residual @ residual)
+        self._held = held
+        self._residual = residual
+        self._weigh = linear.working.weigh
+        self._rows = len(residual)
+        self._df = self._rows - held.shape[1]
+        self._scale, self._total = problem.refits.test_scale(linear, rss, self._df)
+        self._ratios = None
+        if linear.fit is not None:
+            dispersion = problem.refits.overdispersion(linear, rss, self._df)
+            regression = problem.rows.regression
+            self._ratios = LikelihoodRatios(
+                regression, linear.fit, linear.working.roots, dispersion
+            )
 
     def significance(self, statistics: Array) -> Significance:
-        if self._cov_type != "nonrobust":
-            units = self._sample.units if self._by_cluster else self._rows
-            return Significance(statistics, units, units, is_robust=True)
-        if self._is_linear:
-            return Significance(statistics, self._rss, self._df, is_robust=False)
-        return Significance(
-            statistics, self._df if self._has_dispersion else np.inf, self._df, is_robust=False
-        )
+        return Significance(statistics, self._total, self._df, is_robust=False)
 
     def statistics(
-        self,
-        effects: Array,
-        ranks: Mask,
-        is_uneven: Mask,
-        designs: Callable[[Indices], Array],
-        constants: int = 1,
+        self, effects: Array, ranks: Mask, is_uneven: Mask, designs: Designs, constants: int = 1
     ) -> Array:
-        """From k terms' (width, k) `effects` on the mean square, of which `ranks` marks those that
-        exist.
-
-        `designs` gives some terms' orthonormal columns, (terms, width, n), before they are weighed.
-        """
-        scale = self._rows * (1.0 if self._is_linear else self._unit / self._dispersion)
-        found, level, rest = (
-            np.empty((STATISTICS, effects.shape[1])),
-            effects[:constants],
-            effects[constants:],
-        )
+        """From k terms' (width, k) `effects` on the mean square. `ranks` marks those that exist."""
+        scale = self._rows * self._scale
+        level = effects[:constants]
+        rest = effects[constants:]
+        found = np.empty((STATISTICS, effects.shape[1]))
         found[_VARYING] = np.einsum("ak,ak->k", rest, rest) * scale
         found[_WHOLE] = found[_VARYING] + np.einsum("ak,ak->k", level, level) * scale
         found[_RANK], found[_CONSTANTS] = len(effects), constants
         if not ranks.all():
             found[_RANK], found[_CONSTANTS] = ranks.sum(axis=0), ranks[:constants].sum(axis=0)
-        step = max(_CELLS // (self._rows * len(effects)), 1)
-        for row in (_WHOLE, _VARYING) if self._fit is not None else ():
-            cuts = scipy.special.chdtri(
-                np.arange(len(effects) + 1), [[_CHECKED], [_CHECKED_IF_FEW]]
-            )
-            rank = (found[_RANK] - (found[_CONSTANTS] if row == _VARYING else 0)).astype(int)
+        if self._ratios is None:
+            return found
+        step = self._step(effects)
+        cuts = scipy.special.chdtri(np.arange(len(effects) + 1), [[_CHECKED], [_CHECKED_IF_FEW]])
+        for row, fitted, known in ((_WHOLE, 0, 0), (_VARYING, constants, found[_CONSTANTS])):
+            rank = (found[_RANK] - known).astype(int)
             large = np.flatnonzero(found[row] > cuts[is_uneven.astype(int), rank])
             for some in (large[start : start + step] for start in range(0, len(large), step)):
-                ratios = self._likelihood_ratios(
-                    self._outside(designs(some)), constants if row == _VARYING else 0
-                )
+                ratios = self._ratios(self._outside(designs(some)), fitted)
                 found[row, some] = np.minimum(found[row, some], ratios)
-        if self._cov_type != "nonrobust":
-            for some in np.array_split(np.arange(effects.shape[1]), -(-effects.shape[1] // step)):
-                robust = self._robust(self._outside(designs(some)), constants)
-                # Where no events are, a discrete response's residuals are small and all alike.
-                is_discrete = self._fit is not None and self._fit.family.reaches_limit
-                found[:2, some] = np.minimum(robust, found[:2, some]) if is_discrete else robust
         return found
+
+    def _step(self, effects: Array) -> int:
+        """How many terms' designs to hold at once."""
+        return max(_CELLS // (self._rows * len(effects)), 1)
 
     def _outside(self, designs: Array) -> Array:
         flat = self._weigh(designs.reshape(-1, self._rows).T)
         return np.ascontiguousarray(project_out(self._held, flat).T).reshape(designs.shape)
+
+
+class _RobustTester(Tester):
+    def __init__(self, problem: Problem, held: Array, residual: Array, sandwich: Sandwich) -> None:
+        super().__init__(problem, held, residual)
+        leverage = np.einsum("ij,ij->i", held, held)
+        self._inflation = sandwich.null_inflation(leverage, self._rows, self._df)
+        # Where no events are, a discrete response's residuals are small and all alike.
+        self._is_discrete = self._ratios is not None and problem.refits.family.reaches_limit
+        self._units = self._rows
+        self._membership = None
+        # A row that follow-up has split is one unit; groups= alone do not make a test robust.
+        if sandwich.allows_for_clusters or self._rows > problem.rows.given.sample.size:
+            self._units = problem.sample.units
+            places = np.arange(self._rows), problem.sample.codes
+            self._membership = scipy.sparse.csr_matrix((np.ones(self._rows), places))
+
+    def significance(self, statistics: Array) -> Significance:
+        return Significance(statistics, self._units, self._units, is_robust=True)
+
+    def statistics(
+        self, effects: Array, ranks: Mask, is_uneven: Mask, designs: Designs, constants: int = 1
+    ) -> Array:
+        found = super().statistics(effects, ranks, is_uneven, designs, constants)
+        count = effects.shape[1]
+        for some in np.array_split(np.arange(count), -(-count // self._step(effects))):
+            robust = self._robust(self._outside(designs(some)), constants)
+            found[:2, some] = np.minimum(robust, found[:2, some]) if self._is_discrete else robust
+        return found
 
     def _robust(self, designs: Array, constants: int) -> Array:
         level, rest = designs[:, :constants], designs[:, constants:]
@@ -151,79 +158,20 @@ class Tester:
             [self._hotelling(designs, self._residual[None]), self._hotelling(rest, without_level)]
         )
 
-    @cached_property
-    def _inflation(self) -> Array | float:
-        """Of each row's score, for the freedom that the fit has taken from it."""
-        if self._cov_type == "HC3":
-            return np.sqrt(reciprocal(1 - np.einsum("ij,ij->i", self._held, self._held), 1e-8))
-        return float(np.sqrt(self._rows / self._df))
-
-    @cached_property
-    def _membership(self) -> Any:
-        """A sparse (rows, units) matrix that sums within clusters."""
-        places = np.arange(self._rows), self._sample.codes
-        return scipy.sparse.csr_matrix((np.ones(self._rows), places))
-
     def _hotelling(self, designs: Array, residuals: Array) -> Array:
         scores = designs * residuals[:, None]
-        totals, scores = scores.sum(axis=2), scores * self._inflation
-        if self._by_cluster:
+        totals = scores.sum(axis=2)
+        scores *= self._inflation
+        if self._membership is not None:
             summed = scores.reshape(-1, self._rows) @ self._membership
             scores = np.asarray(summed).reshape(*totals.shape, -1)
-        spread = scores @ scores.transpose(0, 2, 1)
-        spread += (1e-10 * np.einsum("kaa->k", spread) + 1e-300)[:, None, None] * np.eye(
-            spread.shape[1]
-        )
-        return np.asarray(
-            np.einsum("ka,ka->k", totals, np.linalg.solve(spread, totals[:, :, None])[:, :, 0])
-        )
+        return quadratic_form(totals, scores @ scores.transpose(0, 2, 1))
 
-    def _likelihood_ratios(self, designs: Array, fitted: int) -> Array:
-        """Along the score of each design's other columns, once so many of the first are fitted."""
-        assert self._fit is not None
-        designs, start = designs / self._roots, self._fit.predictor[None]
-        if fitted:
-            start = self._climb(designs[:, :fitted], start)[1]
-        return self._climb(designs[:, fitted:], start)[0] / self._dispersion
 
-    def _climb(self, designs: Array, start: Array) -> tuple[Array, Array]:
-        """The most deviance that steps along each design's score gain, and where they lead."""
-        assert self._fit is not None
-        family, response, weights = (
-            self._fit.family,
-            self._regression.response,
-            self._regression.sample.prior_weights,
-        )
-        score, information = family.score_and_information(response, start, weights)
-        direction = np.einsum(
-            "ka,kan->kn",
-            np.einsum("kan,kn->ka", designs, np.broadcast_to(score, designs.shape[::2])),
-            designs,
-        )
-        longest = (
-            _LONGEST_MOVE * reciprocal(np.abs(direction).max(axis=1))
-            if family.link.has_asymptote
-            else np.inf
-        )
-        at = best_place = start + 0 * direction
-        with np.errstate(all="ignore"):
-            first = family.deviances(response, family.mean(start), weights).sum(axis=1)
-            best = np.zeros(len(designs))
-            for _ in range(_STEPS):
-                slope = np.sum(score * direction, axis=1)
-                length = slope * reciprocal(np.sum(information * direction**2, axis=1))
-                at = at + np.clip(length, -longest, longest)[:, None] * direction
-                gain = first - family.deviances(response, family.mean(at), weights).sum(axis=1)
-                # A step that gains about what it promised has all but reached the top.
-                is_done = np.abs(gain - best - length * slope) < 0.1 * gain + 0.1 * self._dispersion
-                best_place, best = (
-                    np.where((gain > best)[:, None], at, best_place),
-                    np.fmax(best, gain),
-                )
-                if is_done.all():
-                    break
-                score, information = family.score_and_information(response, at, weights)
-        return best, best_place
+def tester_for(problem: Problem, held: Array, residual: Array, covariance: Covariance) -> Tester:
+    if isinstance(covariance, Sandwich):
+        return _RobustTester(problem, held, residual, covariance)
+    return Tester(problem, held, residual)
 
 
 def false_discovery_rates(p_values: Array) -> Array:

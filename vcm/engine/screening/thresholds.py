@@ -1,4 +1,4 @@
-"""Which candidates pass: ranks, and thresholds from residuals that have lost their signal."""
+"""Which candidates pass: the best few, or those above the q-th largest utility of noise."""
 
 import math
 from collections.abc import Sequence
@@ -8,24 +8,7 @@ from numbers import Real
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices, descending
-from vcm.engine.screening.problem import Problem
 from vcm.errors import VCMError, require_count
-
-
-def decoupled(problem: Problem, residual: Array, generator: np.random.Generator) -> Array:
-    """The residual cut loose from the candidates: permuted, or with signs flipped by row or
-    cluster.
-
-    Only the errors of least squares are alike enough from row to row to be permuted.
-    """
-    if problem.sample.clusters is None and problem.family.is_least_squares:
-        return generator.permutation(residual)
-    return with_random_signs(problem, residual, generator)
-
-
-def with_random_signs(problem: Problem, residual: Array, generator: np.random.Generator) -> Array:
-    """One sign for each row, or for each cluster."""
-    return residual * generator.choice([-1.0, 1.0], problem.sample.units)[problem.sample.codes]
 
 
 def ranked(scores: Array, excluded: Sequence[int], most: int) -> Indices:

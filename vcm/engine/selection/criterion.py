@@ -1,11 +1,16 @@
 """The information criteria that choose among models."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
+from vcm.engine.model.row_errors import Errors
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.candidates import Shapes
+from vcm.engine.screening.problem import Problem
+from vcm.engine.screening.refits import ExactRefits, LeastSquaresRefits, Refits
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.previews import additions, simplifications
 
@@ -34,6 +39,20 @@ class Criterion:
     log_determinant: float = 0.0
     slack: float = 0.0
 
+    # How many steps may be taken in one pool, before its weights are out of date.
+    steps_a_pool: ClassVar[int | None] = None
+
+    @classmethod
+    def of(
+        cls, problem: Problem, rss: float, df: int, errors: Errors, search_price: float
+    ) -> "Criterion":
+        """Given the present model's sum of squares, and all its degrees of freedom."""
+        return cls(problem.sample.size, search_price, errors.log_determinant)
+
+    def variance(self, residual: Array) -> float:
+        """Of a row of the whitened residual."""
+        return float(np.mean(residual**2))
+
     def lack_of_fit(self, rss: Array | float) -> Array | float:
         return self.rows * np.log(rss / self.rows) + self.log_determinant
 
@@ -50,6 +69,13 @@ class Criterion:
             shapes, refit.df, float(self.value(refit.deviance, refit.df, len(shapes)))
         )
 
+    def shrunken(self, pool: Pool, active: Sequence[int], residual: Array) -> ScoredModel:
+        """A model scored by the solver's own residual, each term being charged its whole basis."""
+        problem = pool.problem
+        rss = max(problem.sample.size * np.sum(residual**2), problem.linear.smallest_rss)
+        df = sum(pool.candidates[number].width for number in active)
+        return ScoredModel(pool.splines(active), df, float(self.value(rss, df, len(active))))
+
     def shaped(self, pool: Pool, numbers: list[int]) -> ScoredModel:
         """These candidates, each at the shape it needs while the others keep their splines."""
         shapes = {}
@@ -61,33 +87,29 @@ class Criterion:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LikelihoodCriterion(Criterion):
+class _LikelihoodCriterion(Criterion):
     """The lack of fit is the deviance, discounted for any overdispersion of the present model.
 
     A pool's sums of squares give it to second order around that model: `anchor` plus `unit` times
-    the sum. A refit gives it exactly, unless there are random effects.
+    the sum.
     """
 
     dispersion: float
-    anchor: float
     unit: float
+    anchor: float = 0.0
 
     @classmethod
-    def of(
-        cls, problem: Problem, rss: float, df: int, search_price: float
-    ) -> "LikelihoodCriterion":
-        """Given the present model's sum of squares, and all its degrees of freedom."""
-        regression, unit = problem.regression, problem.working.mean_weight
+    def of(cls, problem: Problem, rss: float, df: int, errors: Errors, search_price: float) -> Self:
+        refits = problem.refits
         return cls(
-            problem.rows
-            if regression.follow_up is None
-            else max(int(regression.response.sum()), 3),
+            max(int(refits.family.observations(problem.rows.given)), 3),
             search_price,
-            slack=0.0 if problem.fit is None else _SLACK,
-            dispersion=problem.overdispersion(rss, problem.sample.size - df),
-            anchor=0.0 if problem.fit is None else problem.fit.misfit - rss * unit,
-            unit=unit,
+            dispersion=refits.overdispersion(problem.linear, rss, problem.sample.size - df),
+            unit=problem.working.mean_weight,
         )
+
+    def variance(self, residual: Array) -> float:
+        return self.dispersion / self.unit
 
     def _discounted(self, misfit: Array | float) -> Array | float:
         return misfit / self.dispersion + self.rows * np.log(self.dispersion)
@@ -95,12 +117,35 @@ class LikelihoodCriterion(Criterion):
     def lack_of_fit(self, rss: Array | float) -> Array | float:
         return self._discounted(self.anchor + self.unit * rss)
 
+
+class _ExactCriterion(_LikelihoodCriterion):
+    """A refit gives the deviance exactly."""
+
+    steps_a_pool = 1
+
+    @classmethod
+    def of(cls, problem: Problem, rss: float, df: int, errors: Errors, search_price: float) -> Self:
+        assert problem.linear.fit is not None
+        near = super().of(problem, rss, df, errors, search_price)
+        return replace(near, slack=_SLACK, anchor=problem.linear.fit.misfit - rss * near.unit)
+
     def refitted(self, pool: Pool, shapes: Shapes) -> ScoredModel:
-        model = super().refitted(pool, shapes)
-        if pool.problem.fit is None:
-            return model
-        lack_of_fit = self._discounted(pool.problem.exact_fit(shapes).misfit)
-        return replace(model, value=float(lack_of_fit + self.price(model.df, len(shapes))))
+        problem = pool.problem
+        assert isinstance(problem.refits, ExactRefits)
+        fit = problem.refits.fit(problem.linear, problem.candidates, {**problem.held, **shapes})
+        df = pool.refit(shapes).df
+        value = self._discounted(fit.misfit) + self.price(df, len(shapes))
+        return ScoredModel(shapes, df, float(value))
+
+    def shrunken(self, pool: Pool, active: Sequence[int], residual: Array) -> ScoredModel:
+        return self.refitted(pool, pool.splines(active))
+
+
+CRITERIA: dict[type[Refits], type[Criterion]] = {
+    LeastSquaresRefits: Criterion,
+    Refits: _LikelihoodCriterion,
+    ExactRefits: _ExactCriterion,
+}
 
 
 def extensions(

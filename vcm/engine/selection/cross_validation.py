@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vcm.engine.families.family import Family
-from vcm.engine.families.partial_likelihood import PartialLikelihood, TimedColumns
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.screening.problem import Problem
+from vcm.engine.screening.search_rows import SearchRows
 from vcm.engine.screening.thresholds import ranked
 from vcm.engine.selection.criterion import ScoredModel
 from vcm.engine.selection.path import Path, lambda_grid, penalised_groups, solver_for
@@ -40,7 +40,8 @@ def cross_validated(
     problem: Problem, searched: Finder, takes_all: bool, generator: np.random.Generator
 ) -> tuple[Search, Path, CrossValidation]:
     """`searched` runs a search on a problem. With `takes_all`, paths are over every candidate."""
-    base, family, sets = problem.given
+    base = problem.rows.given
+    family = problem.refits.family
     if base.dependence.is_modelled or base.dependence.series is not None:
         raise VCMError(
             'criterion="cv" takes no random effects or series. Pass the subjects as groups=.'
@@ -52,8 +53,9 @@ def cross_validated(
         sample = replace(
             base.sample, prior_weights=weights * np.where(folds == fold, _WEIGHTLESS, 1.0)
         )
-        own = Problem(replace(base, sample=sample), family, sets).holding(search.keep)
-        held_out = folds == fold if own.origins is None else folds[own.origins] == fold
+        rows = SearchRows.of(replace(base, sample=sample))
+        own = Problem.on(rows, family, problem.candidates.sets).holding(search.keep)
+        held_out = folds[rows.origins] == fold
         losses.append(_ShrunkenPath(searched(own), whole.lambdas, takes_all).losses(held_out))
     totals = np.array([one[: min(map(len, losses))] for one in losses])
     sizes = np.bincount(folds, weights)[:, None]
@@ -82,7 +84,7 @@ class _ShrunkenPath:
         following = ranked(
             search.screen(),
             search.keep + search.chosen,
-            problem.count if takes_all else _NEXT_IN_LINE,
+            problem.candidates.count if takes_all else _NEXT_IN_LINE,
         )
         numbers = search.chosen + following.tolist()
         # Folds hold whole clusters, so these fits need not allow for them.
@@ -91,7 +93,7 @@ class _ShrunkenPath:
         self.numbers: list[int] = []
         self.lambdas, self.converged = np.zeros(1) if lambdas is None else lambdas, True
         self._points = [(np.zeros(0), np.zeros(len(pool.target)))] * len(self.lambdas)
-        if not groups or pool.target @ pool.target <= problem.smallest_rss:
+        if not groups or pool.target @ pool.target <= problem.linear.smallest_rss:
             return
         scale = np.sqrt(problem.sample.size)
         self.numbers, solver = solver_for(
@@ -114,22 +116,16 @@ class _ShrunkenPath:
     def losses(self, held_out: Mask) -> list[float]:
         """The held-out rows' deviance at each point. For Cox's, they are their own risk sets."""
         problem, pool, found = self._search.problem, self._pool, []
-        regression, family = (
-            problem.regression,
-            problem.family if problem.fit is None else problem.fit.family,
-        )
+        regression = problem.rows.regression
+        family = (problem.linear.fit or problem.refits).family
         weights = regression.sample.prior_weights * np.where(held_out, 1 / _WEIGHTLESS, _WEIGHTLESS)
         regression = replace(regression, sample=replace(regression.sample, prior_weights=weights))
         for norms, fitted in self._points:
             residual = pool.shrunken_residual(pool.splines(self._active(norms)), fitted)
-            predictor = problem.working.target - residual / problem.roots + regression.inputs.offset
-            if regression.follow_up is None:
-                deviance = family.deviance(regression, predictor)
-            else:
-                likelihood = PartialLikelihood(
-                    regression, TimedColumns.fixed(np.zeros((len(weights), 0)), predictor)
-                )
-                deviance = likelihood.at(np.zeros(0), family).deviance
+            predictor = (
+                problem.working.target - residual / problem.working.roots + regression.inputs.offset
+            )
+            deviance = family.deviance(regression, predictor)
             found.append(float(np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)))
         return found
 

@@ -13,7 +13,7 @@ import scipy
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_orthonormaliser, span
-from vcm.engine.screening.problem import Shapes
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.selection.pool import Pool
 
 _CLIP = 2.5
@@ -34,7 +34,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     if covariates.shape[1] == 0:
         return 1.0
     # The weights join the residuals, so that the test holds even if they are not precisions.
-    roots, ones = pool.problem.roots[:, None], np.ones(sample.size)
+    roots, ones = pool.problem.working.roots[:, None], np.ones(sample.size)
     covariates = span(covariates / roots, 0.0)
     spread = _local_spread(axis.coarsest.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread

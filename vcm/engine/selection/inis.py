@@ -1,4 +1,13 @@
-"""Iterative nonparametric independence screening: screen, run group SCAD, and repeat."""
+"""Iterative nonparametric independence screening (Fan, Ma and Dai, 2014, Section 4).
+
+0. Condition on M_0, the K candidates of the largest marginal utility.
+1. Regress on M_l. A_(l+1) is M_l and the candidates whose utility for the residual beats that of
+   a permutation; or in the greedy version, the best p0 of them.
+2. Group SCAD among A_(l+1) gives M_(l+1).
+3. Repeat until a set recurs, or is too large.
+
+By default a local search follows, which is ours.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -52,24 +61,129 @@ def select(
 ) -> Selection:
     """Choose among the candidates. Those in `keep` are always fitted, and never penalised."""
     require_room(problem, keep, "Keep fewer terms")
-    seen: list[set[int]] = [] if keep else [set()]
     problem = problem.holding(keep)
     if strategy.control.criterion == "cv":
         return _by_cross_validation(problem, method, strategy, generator, progress)
+    seen: list[set[int]] = [] if keep else [set()]
     for _ in range(_MOST_VARIANCE_UPDATES):
-        rounds = _Rounds(problem, strategy, generator, progress)
-        finish = Finish(rounds)
-        selection = rounds.run(method, finish)
-        # Other families update their variances with their weights, in every round.
-        is_final = (
-            not problem.regression.dependence.is_modelled or not problem.family.is_least_squares
-        )
-        if is_final or set(selection.model.shapes) in seen:
+        search = Search(problem, strategy, generator, progress)
+        local = Finish(search)
+        selection = _run(search, method, local)
+        if set(search.chosen) in seen:
             break
+        seen.append(set(search.chosen))
         # Until the terms that matter are in the model, they pass for noise or for subjects.
-        seen.append(set(selection.model.shapes))
-        problem = problem.at(selection.model.shapes)
-    return replace(selection, stand_ins=finish.stand_ins())
+        updated = problem.moved(problem.refits.with_variances, search.shapes)
+        if updated is problem:
+            break
+        problem = updated
+    return replace(selection, stand_ins=local.stand_ins())
+
+
+def _inis(search: Search, method: str) -> Path:
+    """The paper's steps 0 to 3. It gives the last path, and leaves its model in the `search`."""
+    if method == "conditional" and search.control.K:
+        _condition_on_the_best(search)  # step 0: M_0
+    earlier = [set(search.chosen)]
+    for _ in range(_MOST_ROUNDS):
+        screened = (
+            _screen_greedily(search) if method == "greedy" else _screen(search)
+        )  # step 1: A_l
+        path = _group_scad(search, "screen", screened)  # step 2: M_l
+        if set(search.chosen) in earlier or _is_full(search):  # step 3
+            return path
+        earlier.append(set(search.chosen))
+    search.cautions.append(f"Selection had not settled after {_MOST_ROUNDS} rounds.")
+    return path
+
+
+@dataclass(frozen=True)
+class _Screened:
+    """The candidates that join the pool, of so many that `passed` the `threshold`."""
+
+    admitted: list[int]
+    passed: int | None = None
+    threshold: float = np.nan
+
+
+def _condition_on_the_best(search: Search) -> None:
+    """M_0 holds the K candidates of the largest marginal utility."""
+    best = ranked(search.screen(), search.keep, search.control.K)
+    numbers = search.cap.admissible(search.chosen, best, leave_room=True)
+    pool = search.pool(numbers)
+    model = search.criterion.refitted(pool, pool.splines(numbers))
+    search.record(pool, Step("condition", model, len(best), tuple(numbers)))
+
+
+def _screen(search: Search) -> _Screened:
+    """``{j: u_j >= tau}``, tau being the q-th largest utility for the permuted residual."""
+    excluded = search.keep + search.chosen
+    utilities, permuted = search.screen_with_null()
+    threshold = null_threshold(permuted, excluded, search.control.q)
+    passed = int(np.sum(np.delete(utilities, excluded) >= threshold))
+    best = ranked(utilities, excluded, min(passed, _MOST_ADMITTED))
+    return _Screened(search.cap.admissible(search.chosen, best), passed, threshold)
+
+
+def _screen_greedily(search: Search) -> _Screened:
+    """The p0 candidates of the largest utility."""
+    best = ranked(search.screen(), search.keep + search.chosen, search.control.p0)
+    return _Screened(search.cap.admissible(search.chosen, best), len(best))
+
+
+def _group_scad(search: Search, action: str, screened: _Screened) -> Path:
+    """Among the chosen terms and the admitted ones, with lambda by the criterion."""
+    pool = search.pool(search.chosen + screened.admitted)
+    path = penalised_path(pool, search.strategy, search.criterion, search.cap)
+    if not path.converged:
+        search.cautions.append(_NOT_CONVERGED)
+    model = path.models[path.best]
+    search.record(
+        pool, Step(action, model, screened.passed, tuple(screened.admitted), screened.threshold)
+    )
+    return path
+
+
+def _is_full(search: Search) -> bool:
+    """Whether candidates remain, but none would fit."""
+    taken = len(search.chosen) + len(search.keep)
+    return search.cap.is_reached(search.chosen) and taken < search.problem.candidates.count
+
+
+def _run(search: Search, method: str, local: Finish) -> Selection:
+    """INIS, and then the local search. Stand-ins are left for the last run."""
+    if method == "scad":
+        path = _group_scad(search, "scad", _Screened(_everything(search)))
+    else:
+        path = _inis(search, method)
+    finishes = search.strategy.finishes
+    at_end = path.best == len(path.models) - 1
+    is_capped = local.run() if finishes else path.capped or _is_full(search)
+    if is_capped:
+        search.cautions.append(
+            f"Selection stopped at its size cap, with {len(search.chosen)} terms; more may "
+            "matter. Raise max_terms in vcm.Control, or use a smaller df."
+        )
+    elif not finishes and at_end and 0 < len(search.chosen) < len(path.numbers):
+        search.cautions.append(
+            "BIC is lowest at the smallest lambda tried, so a larger model may be better. "
+            "Lower lambda_ratio in vcm.Control, or extend lambdas."
+        )
+    cautions = list(dict.fromkeys(search.cautions))
+    return Selection(search.steps, path, cautions, {}, local.signal_remains)
+
+
+def _everything(search: Search) -> list[int]:
+    candidates = search.problem.candidates
+    remedy = 'Use method="conditional" or "greedy", which screen the candidates first.'
+    what = 'Coefficients for method="scad"'
+    limits.require_within(candidates.count, limits.SCAD_COEFFICIENTS, what, remedy)
+    numbers = [number for number in range(candidates.count) if number not in search.keep]
+    width = sum(map(candidates.width, numbers))
+    cells = width * search.problem.sample.size
+    limits.require_within(width, limits.SCAD_COEFFICIENTS, what, remedy)
+    limits.require_within(cells, limits.DENSE_CELLS, "Cells in the design", remedy)
+    return numbers
 
 
 def _by_cross_validation(
@@ -80,9 +194,9 @@ def _by_cross_validation(
     progress: Progress,
 ) -> Selection:
     def searched(own: Problem) -> Search:
-        rounds = _Rounds(own, strategy, generator, progress)
-        rounds.run(method, Finish(rounds))
-        return rounds
+        search = Search(own, strategy, generator, progress)
+        _run(search, method, Finish(search))
+        return search
 
     search, path, errors = cross_validated(problem, searched, method == "scad", generator)
     model, cautions = path.models[path.best], []
@@ -96,85 +210,3 @@ def _by_cross_validation(
         cautions.append(_NOT_CONVERGED)
     search.record(search.pool(list(model.shapes)), Step("cv", model, None, tuple(path.numbers)))
     return Selection(search.steps[-1:], path, cautions, Finish(search).stand_ins(), False, errors)
-
-
-class _Rounds(Search):
-    """One run of INIS."""
-
-    def run(self, method: str, finish: Finish) -> Selection:
-        """It leaves the stand-ins empty, since only the last run needs them."""
-        if method == "scad":
-            path = self._round("scad", self._everything())
-        else:
-            if method == "conditional" and self.control.K:
-                self._condition()
-            path = self._iterate(method)
-        finishes = self.strategy.finishes
-        at_end = path.best == len(path.models) - 1
-        capped = finish.run() if finishes else path.capped or self._is_full()
-        if capped:
-            self.cautions.append(
-                f"Selection stopped at its size cap, with {len(self.chosen)} terms; more may "
-                "matter. Raise max_terms in vcm.Control, or use a smaller df."
-            )
-        elif not finishes and at_end and 0 < len(self.chosen) < len(path.numbers):
-            self.cautions.append(
-                "BIC is lowest at the smallest lambda tried, so a larger model may be better. "
-                "Lower lambda_ratio in vcm.Control, or extend lambdas."
-            )
-        cautions = list(dict.fromkeys(self.cautions))
-        return Selection(self.steps, path, cautions, {}, finish.signal_remains)
-
-    def _everything(self) -> list[int]:
-        remedy = 'Use method="conditional" or "greedy", which screen the candidates first.'
-        what = 'Coefficients for method="scad"'
-        limits.require_within(self.problem.count, limits.SCAD_COEFFICIENTS, what, remedy)
-        numbers = [number for number in range(self.problem.count) if number not in self.keep]
-        width, rows = sum(map(self.problem.width, numbers)), self.problem.sample.size
-        limits.require_within(width, limits.SCAD_COEFFICIENTS, what, remedy)
-        limits.require_within(width * rows, limits.DENSE_CELLS, "Cells in the design", remedy)
-        return numbers
-
-    def _condition(self) -> None:
-        best = ranked(self.screen(), self.keep, self.control.K)
-        numbers = self.cap.admissible(self.chosen, best, leave_room=True)
-        pool = self.pool(numbers)
-        model = self.criterion.refitted(pool, pool.splines(numbers))
-        self.record(pool, Step("condition", model, len(best), tuple(numbers)))
-
-    def _iterate(self, method: str) -> Path:
-        # The starting set is not SCAD's choice, yet the paper counts it among the earlier sets.
-        seen = [set(self.chosen)]
-        for _ in range(_MOST_ROUNDS):
-            excluded, threshold = self.keep + self.chosen, np.nan
-            if method == "greedy":
-                best = ranked(self.screen(), excluded, self.control.p0)
-                passed = len(best)
-            else:
-                scores, null_scores = self.screen_with_null()
-                threshold = null_threshold(null_scores, excluded, self.control.q)
-                passed = int(np.sum(np.delete(scores, excluded) >= threshold))
-                best = ranked(scores, excluded, min(passed, _MOST_ADMITTED))
-            path = self._round("screen", self.cap.admissible(self.chosen, best), passed, threshold)
-            if set(self.chosen) in seen or self._is_full():
-                return path
-            seen.append(set(self.chosen))
-        self.cautions.append(f"Selection had not settled after {_MOST_ROUNDS} rounds.")
-        return path
-
-    def _round(
-        self, action: str, admitted: list[int], passed: int | None = None, threshold: float = np.nan
-    ) -> Path:
-        pool = self.pool(self.chosen + admitted)
-        path = penalised_path(pool, self.strategy, self.criterion, self.cap)
-        if not path.converged:
-            self.cautions.append(_NOT_CONVERGED)
-        self.record(pool, Step(action, path.models[path.best], passed, tuple(admitted), threshold))
-        return path
-
-    def _is_full(self) -> bool:
-        """Whether candidates remain, but none would fit."""
-        return (
-            self.cap.is_reached(self.chosen)
-            and len(self.chosen) + len(self.keep) < self.problem.count
-        )

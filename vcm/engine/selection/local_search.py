@@ -6,8 +6,8 @@ from itertools import chain, islice
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.correlations import close_to, neighbours_of
-from vcm.engine.screening.problem import Shapes
 from vcm.engine.screening.scouting import Leads, companions, scout
 from vcm.engine.screening.thresholds import ranked
 from vcm.engine.selection.remaining import inclusion_by_averaging, outnumber, scores_are_crowded
@@ -73,7 +73,7 @@ class Finish:
     def _scouted(self, search: Search) -> tuple[list[int], list[list[int]]]:
         """Candidates that may pay, and groups that may together. Sharp ones get finer bases."""
         problem, taken, criterion = search.problem, search.keep + search.chosen, search.criterion
-        if search.residual @ search.residual <= problem.smallest_rss:
+        if search.residual @ search.residual <= problem.linear.smallest_rss:
             self._leads = None
             return [], []
         leaders, price = (
@@ -101,7 +101,7 @@ class Finish:
             )
         refined = best(sharp, 1, search.keep)
         for number in refined:
-            problem.allow_finer(number, 2 * int(leads.sharp_shapes[number]))
+            problem.candidates.allow_finer(number, 2 * int(leads.sharp_shapes[number]))
         groups = [[number, int(leads.partners[number])] for number in best(leads.paired, 2, taken)]
         for number in best(leads.joint, 3, taken):
             if len(others := companions(problem, number, leaders, taken)) > 1:
@@ -114,7 +114,7 @@ class Finish:
         if self._leads is None:
             return False
         taken, price = search.keep + search.chosen, float(np.log(search.criterion.rows))
-        unit = search.variance * problem.utility_unit / problem.sample.size
+        unit = search.variance * problem.refits.utility_unit(problem.linear) / problem.sample.size
         gains = np.delete(search.screen(), taken) / unit
         if not scores_are_crowded(problem, gains, price):
             return False
@@ -161,11 +161,12 @@ def _descend(
     """Where refits are exact, each step moves the weights and so needs a new pool."""
     numbers = search.chosen + numbers
     while True:
-        pool, is_exact = search.pool(numbers), search.problem.fit is not None
-        descent = finisher.descend(pool, search.criterion, search.shapes, groups)
-        moves = list(islice(descent, 1 if is_exact else None))
+        pool = search.pool(numbers)
+        criterion = search.criterion
+        descent = finisher.descend(pool, criterion, search.shapes, groups)
+        moves = list(islice(descent, criterion.steps_a_pool))
         search.steps += [Step(move.action, move.model) for move in moves[:-1]]
         if moves:
             search.record(pool, Step(moves[-1].action, moves[-1].model))
-        if not (moves and is_exact):
+        if len(moves) != criterion.steps_a_pool:
             return

@@ -1,6 +1,5 @@
 """The penalised path over a pool of candidates, with the criterion at each lambda."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +70,7 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
     rows, control = pool.problem.sample.size, strategy.control
     groups, multipliers = penalised_groups(pool, control.penalty_norm)
     empty = criterion.refitted(pool, {})
-    if not groups or pool.target @ pool.target <= pool.problem.smallest_rss:
+    if not groups or pool.target @ pool.target <= pool.problem.linear.smallest_rss:
         return Path([], np.zeros(1), np.zeros((1, 0)), [empty], True, False)
     numbers, solver = solver_for(groups, multipliers, pool.target / np.sqrt(rows), strategy.penalty)
     grid = lambda_grid(solver.entry_lambdas(), control)
@@ -85,12 +84,8 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
         if not cap.allows(active):
             break
         converged &= settled
-        if not strategy.refits and pool.problem.fit is not None:
-            scored[active] = criterion.refitted(pool, pool.splines(active))
-        elif not strategy.refits:
-            scored[active] = _shrunken(
-                pool, criterion, active, solver.target - solver.design @ theta
-            )
+        if not strategy.refits:
+            scored[active] = criterion.shrunken(pool, active, solver.target - solver.design @ theta)
         elif active not in scored:
             record = min(model.value for model in scored.values())
             scored[active] = criterion.shaped(pool, list(active))
@@ -120,15 +115,6 @@ def solver_for(
     numbers = [list(groups)[index] for index in descending(np.array(entries))]
     weights = np.array([multipliers[number] for number in numbers])
     return numbers, GroupSolver([groups[number] for number in numbers], target, weights, penalty)
-
-
-def _shrunken(
-    pool: Pool, criterion: Criterion, active: Sequence[int], residual: Array
-) -> ScoredModel:
-    """A model scored by the solver's own residual, each term being charged for its whole basis."""
-    deviance = max(pool.problem.sample.size * np.sum(residual**2), pool.problem.smallest_rss)
-    df = sum(pool.candidates[number].width for number in active)
-    return ScoredModel(pool.splines(active), df, float(criterion.value(deviance, df, len(active))))
 
 
 def lambda_grid(entries: Array, control: Control) -> Array:

@@ -9,7 +9,8 @@ from vcm.engine.model.row_errors import INDEPENDENT, Errors
 from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.linalg import project_out, span, triangular_factor, truncated_svd
-from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.candidates import Shapes
+from vcm.engine.screening.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Pool:
         self, problem: Problem, fixed: Array, numbers: Sequence[int], errors: Errors = INDEPENDENT
     ) -> None:
         self.problem, self.errors, self._fixed = problem, errors, fixed
-        self.candidates = dict(zip(numbers, problem.read(numbers), strict=True))
+        self.candidates = dict(zip(numbers, problem.candidates.read(numbers), strict=True))
         held, *own = slices_of(
             [fixed.shape[1], *(candidate.width for candidate in self.candidates.values())]
         )
@@ -62,16 +63,18 @@ class Pool:
 
         def columns(chunk: Chunk) -> Array:
             own = (design(chunk) for design in designs)
-            return np.column_stack([self._fixed[chunk.rows], *own, problem.residual[chunk.rows]])
+            return np.column_stack(
+                [self._fixed[chunk.rows], *own, problem.linear.residual[chunk.rows]]
+            )
 
         width = self.fixed_rank + sum(one.width for one in candidates)
         return map(self.errors.whitened(columns), problem.sample.chunks(width))
 
     def at(self, shapes: Shapes, number: int) -> "Pool":
         """A pool of this model and one more candidate, under the model's own working weights."""
-        if self.problem.fit is None or self.problem.exact_fit(shapes) is self.problem.fit:
+        problem = self.problem.moved(self.problem.refits.refitted, shapes)
+        if problem is self.problem:
             return self
-        problem = self.problem.at(shapes)
         return Pool(problem, problem.base_with(list(problem.held)), [*shapes, number])
 
     @property
@@ -93,22 +96,24 @@ class Pool:
     def refit(self, shapes: Shapes) -> Refit:
         spanned = span(self.design(shapes), self.problem.floor)
         residual = project_out(spanned, self.target)
-        return Refit(spanned, residual, max(float(residual @ residual), self.problem.smallest_rss))
+        return Refit(
+            spanned, residual, max(float(residual @ residual), self.problem.linear.smallest_rss)
+        )
 
     def residual(self, shapes: Shapes) -> Array:
         """The response less its fit by a model, over the sample's own rows."""
-        return self._residuals(shapes, slice(-1, None), self.problem.residual[:, None])[:, 0]
+        return self._residuals(shapes, slice(-1, None), self.problem.linear.residual[:, None])[:, 0]
 
     def shrunken_residual(self, shapes: Shapes, fitted: Array) -> Array:
         """Likewise for any fit by that model's columns, given in the compressed rows."""
         return self._residuals(
-            shapes, slice(-1, None), self.problem.residual[:, None], fitted[:, None]
+            shapes, slice(-1, None), self.problem.linear.residual[:, None], fitted[:, None]
         )[:, 0]
 
     def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
         """A candidate's (n, k) columns less their fit by a model."""
         columns, start = self.candidates[number].columns, self._columns[number].start
-        weighted = self.problem.weigh(columns)
+        weighted = self.problem.working.weigh(columns)
         return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
 
     def _residuals(
@@ -127,5 +132,7 @@ class Pool:
             padded[: rows.stop - rows.start] = coefficients[rows]
             rest -= self._factor[:held, self._columns[number]] @ padded
             for column in range(values.shape[1]):
-                values[:, column] -= self.problem.weigh(candidate.evaluate(padded[:, column]))
+                values[:, column] -= self.problem.working.weigh(
+                    candidate.evaluate(padded[:, column])
+                )
         return values - self._fixed @ np.linalg.solve(self._factor[:held, :held], rest)

@@ -38,7 +38,9 @@ def simplifications(pool: Pool, numbers: list[int]) -> Iterator[Array]:
     ridge = 1e-6 * np.sqrt(rows) * np.eye(design.shape[1])  # copes with aliased columns
     inverse_root = lapack.dtrtri(upper_factor(np.vstack([design, ridge])))[0]
     coefficients = inverse_root @ (pool.target @ design @ inverse_root)
-    deviance = max(np.sum((pool.target - design @ coefficients) ** 2), pool.problem.smallest_rss)
+    deviance = max(
+        np.sum((pool.target - design @ coefficients) ** 2), pool.problem.linear.smallest_rss
+    )
     for place in slices_of(pool.candidates[number].width for number in numbers):
         # Effects of the term's functions, each given the earlier ones and all other terms.
         root = upper_factor(inverse_root[place][::-1].T).T

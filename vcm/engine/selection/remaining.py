@@ -7,8 +7,9 @@ import numpy as np
 import scipy
 
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress
-from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.thresholds import ranked
 from vcm.engine.variational.runs import Chains, Start
 
@@ -26,7 +27,10 @@ def scores_are_crowded(problem: Problem, gains: Array, price: float) -> bool:
 
     `gains` are chi-squared, less `price` for each coefficient of the best shape.
     """
-    shapes, grid = np.array(problem.axes[problem.sets[0].axis].shapes), np.linspace(-price, 40, 400)
+    shapes, grid = (
+        np.array(problem.linear.axes[problem.candidates.sets[0].axis].shapes),
+        np.linspace(-price, 40, 400),
+    )
     chances = scipy.special.chdtrc(shapes, grid[:, None] + price * shapes).sum(axis=1)
     expected = np.array([count for count in _EXPECTED if count < len(gains) / 10])
     points = np.interp(-expected / len(gains), -chances, grid)
@@ -63,6 +67,6 @@ def inclusion_by_averaging(
         problem, [Start(False, model=shapes), Start(False, is_eager=True)], numbers=numbers
     )
     chains.run(progress)
-    inclusion = np.zeros(problem.count)
+    inclusion = np.zeros(problem.candidates.count)
     inclusion[numbers] = chains.inclusion()[chains.bound.argmax()]
     return inclusion

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.model.correlation import RandomIntercept
-from vcm.engine.model.row_errors import INDEPENDENT
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import project_out
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress
-from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.screener import Screener
-from vcm.engine.screening.thresholds import decoupled, with_random_signs
-from vcm.engine.selection.criterion import Criterion, LikelihoodCriterion, ScoredModel
+from vcm.engine.selection.criterion import CRITERIA, Criterion, ScoredModel
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.size_cap import SizeCap
 from vcm.engine.selection.strategy import Strategy
@@ -44,8 +42,8 @@ class Search:
         self.generator, self.progress = generator, progress
         self._take_up(problem)
         self.cap = SizeCap(problem, self.fixed.shape[1], self.control.max_terms)
-        self.searched = max(problem.count - len(self.keep), 1)
-        self._leave(project_out(self.fixed, problem.residual))
+        self.searched = max(problem.candidates.count - len(self.keep), 1)
+        self._leave(project_out(self.fixed, problem.linear.residual))
         self.steps: list[Step] = []
         self.cautions: list[str] = []
         self._scores: Array | None = None
@@ -63,19 +61,15 @@ class Search:
         self._screener: Screener | None = None
 
     def _leave(self, residual: Array) -> None:
-        """Other families leave clusters to the robust check."""
-        problem, self.residual = self.problem, residual
-        self.errors = INDEPENDENT
-        if problem.family.is_least_squares:
-            self.errors = RandomIntercept.estimate(problem.sample, problem.roots, residual)
+        self.residual = residual
+        self.errors = self.problem.refits.working_errors(self.problem.linear, residual)
 
     @property
     def criterion(self) -> Criterion:
         price = 2 * np.log(self.searched) if self.strategy.charges_search else 0.0
-        if self.problem.family.is_least_squares:
-            return Criterion(self.problem.sample.size, price, self.errors.log_determinant)
         df = self.fixed.shape[1] + (self.steps[-1].model.df if self.steps else 0)
-        return LikelihoodCriterion.of(self.problem, float(self.residual @ self.residual), df, price)
+        rss = float(self.residual @ self.residual)
+        return CRITERIA[type(self.problem.refits)].of(self.problem, rss, df, self.errors, price)
 
     def pool(self, numbers: list[int]) -> Pool:
         return Pool(self.problem, self.fixed, sorted(set(numbers)), self.errors)
@@ -84,8 +78,9 @@ class Search:
         shapes = step.model.shapes
         if not self.steps or shapes != self.steps[-1].model.shapes:
             self._scores = None
-            if not self.problem.family.is_least_squares:
-                self._take_up(self.problem.at(shapes))
+            moved = self.problem.moved(self.problem.refits.reweighted, shapes)
+            if moved is not self.problem:
+                self._take_up(moved)
                 pool = self.pool(list(shapes))
         self.steps.append(step)
         self._leave(pool.residual(shapes))
@@ -97,13 +92,15 @@ class Search:
 
     def screen_with_null(self) -> tuple[Array, Array]:
         residual = self.white_residual()
-        null = decoupled(self.problem, residual, self.generator)
+        null = self.problem.refits.decoupled(residual, self.generator)
         self._scores, null_scores = self._score(np.column_stack([residual, null]))
         return self._scores, null_scores
 
     def screen_flipped(self) -> Array:
         """Scores of noise that keeps each row's size of residual. It leaves `generator` alone."""
-        flipped = with_random_signs(self.problem, self.white_residual(), np.random.default_rng(0))
+        flipped = self.problem.sample.with_random_signs(
+            self.white_residual(), np.random.default_rng(0)
+        )
         return self._score(project_out(self.fixed, flipped)[:, None])[0]
 
     def white_residual(self) -> Array:
@@ -112,15 +109,13 @@ class Search:
     @property
     def variance(self) -> float:
         """Of a row of `white_residual`."""
-        if isinstance(criterion := self.criterion, LikelihoodCriterion):
-            return criterion.dispersion / criterion.unit
-        return float(np.mean(self.white_residual() ** 2))
+        return self.criterion.variance(self.white_residual())
 
     def _score(self, residuals: Array) -> Array:
         price = self.variance * np.log(self.criterion.rows) / self.problem.sample.size
         self._screener = self._screener or Screener(self.problem, self.progress)
         scores = self._screener.scores(residuals, price if self.strategy.refits else 0.0)
-        return scores * self.problem.utility_unit
+        return scores * self.problem.refits.utility_unit(self.problem.linear)
 
     def branch(self) -> "Search":
         """A copy that can be advanced, and then dropped or adopted."""

@@ -28,7 +28,7 @@ class SizeCap:
 
     def is_reached(self, chosen: Sequence[int]) -> bool:
         """Whether not even the narrowest candidate could be added."""
-        needed = self._width(chosen) + self.problem.narrowest
+        needed = self._width(chosen) + self.problem.candidates.narrowest
         return len(chosen) == self.max_terms or needed > self.coefficients
 
     def admissible(
@@ -38,7 +38,7 @@ class SizeCap:
         room = min(self.problem.sample.size // 2, self.coefficients) - self._width(chosen)
         admitted: list[int] = []
         for number in best.tolist():
-            width = self.problem.width(number)
+            width = self.problem.candidates.width(number)
             needed = 2 * width if leave_room else width
             if needed <= room or (not admitted and self.allows([number])):
                 admitted.append(number)
@@ -46,4 +46,4 @@ class SizeCap:
         return admitted
 
     def _width(self, numbers: Sequence[int]) -> int:
-        return sum(map(self.problem.width, numbers))
+        return sum(map(self.problem.candidates.width, numbers))

@@ -1,6 +1,6 @@
 """The candidates that could replace a chosen term at almost no cost."""
 
-from vcm.engine.screening.problem import Shapes
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.selection.criterion import Criterion, extensions, without
 from vcm.engine.selection.pool import Pool
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.numerics.arrays import descending
-from vcm.engine.screening.problem import Shapes
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.selection.criterion import Criterion, ScoredModel, extensions, without
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool

@@ -8,16 +8,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import scipy
 
-from vcm.engine.families.binomial import Binomial
-from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.compiling import repays_compiling
 from vcm.engine.numerics.linalg import orthonormaliser_of, solve_singular
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress, batch_width
-from vcm.engine.screening.problem import Problem, Shapes
+from vcm.engine.screening.problem import Problem
 from vcm.engine.variational.mixture import PROFILES, SMALLEST, sizes_for
+from vcm.engine.variational.responses import WorkingResponse
 from vcm.engine.variational.scaling import Precision
 from vcm.engine.variational.sweep import Beliefs, Memo, Running, Sweeper, sweep_term
 
@@ -60,7 +59,7 @@ class Start:
 
 
 class Chains:
-    """On a problem's working rows; or with `is_logistic`, on its binary response itself.
+    """For this kind of `response`.
 
     `sets` may hold only some of the problem's candidates, whose `numbers` are then given. The
     others count as having no effect.
@@ -70,18 +69,21 @@ class Chains:
         self,
         problem: Problem,
         starts: Sequence[Start],
-        is_logistic: bool = False,
+        response: type[WorkingResponse] = WorkingResponse,
         numbers: Sequence[int] | None = None,
     ) -> None:
-        self.problem, self._is_logistic = problem, is_logistic
-        self.sets = problem.sets if numbers is None else problem.among(numbers)
+        self.problem = problem
+        self._response = response(problem)
+        self.sets = (
+            problem.candidates.sets if numbers is None else problem.candidates.among(numbers)
+        )
         self.count, self._learns = (
             sum(one.count for one in self.sets),
             np.array([one.learns for one in starts]),
         )
-        self._base = problem.base_design()
+        self._base = problem.linear.base_design()
         self._base = self._base @ orthonormaliser_of(
-            self._base * problem.roots[:, None], problem.floor
+            self._base * problem.working.roots[:, None], problem.floor
         )
         self._first = [_least_squares_start(problem, self._base, start.model) for start in starts]
         if numbers is not None:
@@ -91,19 +93,17 @@ class Chains:
             ]
         predictors = np.array([fit for fit, _ in self._first])
         self.running = Running(np.zeros_like(predictors), predictors, np.zeros((0, 0)))
-        self.doubt, self.shares, self._unit = (
-            np.zeros(len(starts)),
-            np.ones(len(starts)),
-            problem.working.mean_weight,
-        )
+        self.doubt = np.zeros(len(starts))
+        self.shares = np.ones(len(starts))
         self.precision = Precision(
-            problem.roots**2, problem.sample.clusters, np.zeros(problem.sample.units)
+            problem.working.roots**2, problem.sample.clusters, np.zeros(problem.sample.units)
         )
-        # Counts may be overdispersed, but the working residuals of these are too wild to tell.
-        is_binary = isinstance(problem.family, Binomial) and problem.regression.is_binary
-        self._is_known = is_logistic or is_binary or problem.regression.follow_up is not None
-        variance = 1 / self._unit if self._is_known else float(np.mean(problem.residual**2))
-        self.sizes = sizes_for(problem.sample.size, max(variance, problem.smallest_rss, 1e-200))
+        variance = float(np.mean(problem.linear.residual**2))
+        if self._response.is_known:
+            variance = 1 / problem.working.mean_weight
+        self.sizes = sizes_for(
+            problem.sample.size, max(variance, problem.linear.smallest_rss, 1e-200)
+        )
         self.weights = np.array([self._first_weights(start) for start in starts])
         self.noise, self.bound = np.full(len(starts), variance), np.full(len(starts), -np.inf)
         self._kept: list[Any] = [None] * len(self.sets)
@@ -111,7 +111,9 @@ class Chains:
         if repays_compiling(self.count * _TYPICAL_SWEEPS * _UPDATE_SECONDS):
             from vcm.engine.variational.kernel import Layout
 
-            self._layouts = {one.axis: Layout(problem.first_axes[one.axis]) for one in self.sets}
+            self._layouts = {
+                one.axis: Layout(problem.candidates.axes[one.axis]) for one in self.sets
+            }
         self.sweeps, self._eagerness = (
             0,
             np.array([_EAGERNESS if one.is_eager else 1.0 for one in starts]),
@@ -120,10 +122,14 @@ class Chains:
     def _first_weights(self, start: Start) -> Array:
         rows, sizes = self.problem.sample.size, self.sizes[1:] / self.sizes[1] * SMALLEST
         if start.is_dense:  # each size explains as much as the next, and half the variance in all
-            weights = (rows / 2 / len(sizes) / sizes / self.problem.count).clip(max=1 / len(sizes))
+            weights = (rows / 2 / len(sizes) / sizes / self.problem.candidates.count).clip(
+                max=1 / len(sizes)
+            )
         else:
             weights = np.where(sizes > 2, 1.0, 1e-3)
-            weights *= min(max(len(start.model), 1) / self.problem.count, 0.3) / weights.sum()
+            weights *= (
+                min(max(len(start.model), 1) / self.problem.candidates.count, 0.3) / weights.sum()
+            )
         of_zero = max(1 - weights.sum(), 0.05)
         return np.append(of_zero, weights) / (of_zero + weights.sum())
 
@@ -141,7 +147,7 @@ class Chains:
     def sweep(self, progress: Progress) -> None:
         """Update the base, every candidate, and then the prior and the noise."""
         is_renewed = self.sweeps in _RENEWALS and (
-            self.sweeps == 0 or self._is_logistic or self.precision.clusters is not None
+            self.sweeps == 0 or self._response.weights_move or self.precision.clusters is not None
         )
         if is_renewed:
             self._renew()
@@ -163,7 +169,8 @@ class Chains:
         tallies, spreads, divergence = running.tallies[:, :-2], *running.tallies[:, -2:].T
         self.bound = self._update_noise(spreads) - divergence
         tallies = tallies + np.append(
-            _EXTRA_NULLS + self.problem.count - self.count, np.full(len(self.sizes) - 1, 1e-3)
+            _EXTRA_NULLS + self.problem.candidates.count - self.count,
+            np.full(len(self.sizes) - 1, 1e-3),
         )
         self.weights = np.where(
             self._learns[:, None],
@@ -187,7 +194,7 @@ class Chains:
         self, index: int, first: int, beliefs: Beliefs, pattern: Array | None, running: Running
     ) -> Running:
         candidates, rows = self.sets[index], self.problem.sample.size
-        axis, source = self.problem.first_axes[candidates.axis], candidates.columns
+        axis, source = self.problem.candidates.axes[candidates.axis], candidates.columns
         starts = {
             number - first: np.array([own.get(number, 0 * some[number]) for _, own in self._first])
             for _, some in self._first
@@ -195,7 +202,7 @@ class Chains:
             if first <= number < first + candidates.count
         }
         if isinstance(source, np.ndarray):
-            candidate = self.problem.standardised(source, axis)
+            candidate = self.problem.candidates.standardised(source, axis)
             running, self._kept[index] = sweep_term(
                 candidate, beliefs, pattern, starts.get(0), running, self._kept[index]
             )
@@ -223,62 +230,36 @@ class Chains:
 
     @property
     def moderation(self) -> Array:
-        """What shrinks a log odds, so that it gives the probability averaged over its doubt."""
-        return np.asarray((1 + np.pi * self.doubt / 8 * self._is_logistic) ** -0.5)
-
-    def _linearised(self) -> tuple[Array, Array]:
-        """Each chain's working residuals and weights."""
-        working, predictor = self.problem.working, self.running.predictor
-        if not self._is_logistic:
-            return working.target - predictor, np.broadcast_to(
-                self.problem.roots**2, predictor.shape
-            )
-        regression, moderation = self.problem.regression, self.moderation[:, None]
-        chances = scipy.special.expit(moderation * (predictor + regression.inputs.offset)).clip(
-            1e-6, 1 - 1e-6
-        )
-        slopes = moderation * chances * (1 - chances)
-        return (
-            regression.response - chances
-        ) / slopes, slopes * regression.sample.prior_weights / self._unit
+        return self._response.attenuation(self.doubt)
 
     def _renew(self) -> None:
-        residuals, weights = (one[0] for one in self._linearised())
-        sample, roots = self.problem.sample, np.sqrt(weights)
-        # A binary response's working residuals are too wild to show a correlation.
-        ratio = (
-            0.0
-            if self._is_logistic
-            else RandomIntercept.estimate(sample, roots, roots * residuals).ratio
+        residuals, weights = (
+            one[0] for one in self._response.linearised(self.running.predictor, self.doubt)
         )
+        sample = self.problem.sample
+        ratio = self._response.variance_ratio(residuals, weights)
         discounts = ratio / (1 + ratio * np.bincount(sample.codes, weights))
         self.precision = Precision(np.array(weights), sample.clusters, discounts)
 
     def _update_base(self) -> None:
-        for _ in range(2 if self._is_logistic else 1):
-            residuals, weights = self._linearised()
+        for _ in range(self._response.base_steps):
+            residuals, weights = self._response.linearised(self.running.predictor, self.doubt)
             for chain, row_weights in enumerate(weights):
                 own = replace(self.precision, weights=row_weights)
                 weighted = own.times(self._base.T)
                 move = self._base @ solve_singular(
                     weighted @ self._base, weighted @ residuals[chain]
                 )
-                move *= min(1.0, 2 / np.abs(move).max(initial=1e-300)) if self._is_logistic else 1.0
+                move *= min(1.0, self._response.longest_move / np.abs(move).max(initial=1e-300))
                 self.running.predictor[chain] += move
                 self.running.scores[chain] = own.times(residuals[chain] - move)
         self.shares = weights.sum(axis=1) / self.precision.weights.sum()
 
     def _update_noise(self, spreads: Array) -> Array:
         """Given the summed posterior variances. Returns each chain's expected log-likelihood."""
-        self.doubt, regression = spreads / self.precision.weights.sum(), self.problem.regression
-        if self._is_logistic:
-            predictors = self.running.predictor + regression.inputs.offset
-            deviances = np.array(
-                [self.problem.family.deviance(regression, one) for one in predictors]
-            )
-            return np.asarray(-(deviances + spreads * self.shares * self._unit) / 2)
-        squares = np.sum(self.running.scores * self._linearised()[0], axis=1) + spreads
-        if self._is_known:
+        self.doubt = spreads / self.precision.weights.sum()
+        squares = self._response.misfit(self.running, spreads, self.shares)
+        if self._response.is_known:
             return np.asarray(-squares / self.noise / 2)
         rows = self.problem.sample.size - self._base.shape[1]
         self.noise = np.maximum(squares / rows, 1e-12 * self.sizes[1])
@@ -286,7 +267,7 @@ class Chains:
 
     def coefficients_of(self, number: int) -> Array:
         """A single column's, of shape (chains, L)."""
-        index, at = self.problem.locate(number)
+        index, at = self.problem.candidates.locate(number)
         for memo in self.memos(index):
             if at < len(memo.scaling.shifts):
                 return np.asarray(
@@ -314,7 +295,7 @@ def _least_squares_start(
     problem: Problem, base: Array, model: Shapes
 ) -> tuple[Array, dict[int, Array]]:
     """The predictor, and the candidates' coefficients for their columns as given."""
-    candidates = dict(zip(model, problem.read(list(model)), strict=True))
+    candidates = dict(zip(model, problem.candidates.read(list(model)), strict=True))
     designs = [
         base,
         *(
@@ -324,7 +305,9 @@ def _least_squares_start(
     ]
     design = np.hstack(designs)
     found = np.linalg.lstsq(
-        design * problem.roots[:, None], problem.working.target * problem.roots, rcond=1e-8
+        design * problem.working.roots[:, None],
+        problem.working.target * problem.working.roots,
+        rcond=1e-8,
     )[0]
     coefficients = {}
     for (number, one), at in zip(

@@ -6,8 +6,9 @@ import numpy as np
 
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.wide_columns import WideColumns
-from vcm.engine.averaging.ensemble import Curves, can_average
+from vcm.engine.averaging.ensemble import Curves
 from vcm.engine.numerics.arrays import Indices
+from vcm.engine.variational.responses import exact_response
 from vcm.results.averaged import Averaged, AveragedColumns
 from vcm.results.saved.archive import Document
 from vcm.results.saved.entry import Entry
@@ -27,7 +28,7 @@ def write_averaged(averaged: Averaged) -> Document:
 
 
 def read_averaged(entry: Entry, design: Design) -> Averaged:
-    entry.require(can_average(design.family), "go with its family")
+    entry.require(exact_response(design.family), "go with its family")
     sizes = [axis.basis.size for axis in design.regression.axes if axis.refines is None]
     orderings = zip(entry["orderings"].items(len(sizes)), sizes, strict=True)
     parts = tuple(_read_part(part, design, len(sizes)) for part in entry["parts"].items())

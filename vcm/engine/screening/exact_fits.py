@@ -1,0 +1,101 @@
+"""Quick fits, by the exact likelihood, of a base model with a few candidates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.newton import WithPrior, maximise
+from vcm.engine.model.regression import Regression
+from vcm.engine.model.working_problem import WorkingProblem
+from vcm.engine.numerics.arrays import Array, slices_of
+from vcm.engine.numerics.linalg import span
+
+# Priors on standardised coefficients. They are too weak to matter, but stop a separated model.
+_BASE_PRECISION, _CANDIDATE_PRECISION = 1e-6, 0.04
+_TOLERANCE, _BASE_TOLERANCE = 1e-3, 1e-12
+_MOST_TURNS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class LikelihoodFit:
+    """`misfit` is as in `Family.misfit`. The base's `coefficients` are under the key None."""
+
+    family: Family
+    misfit: float
+    coefficients: dict[int | None, Array]
+    predictor: Array
+    own_part: Array
+
+    def working(self, regression: Regression) -> WorkingProblem:
+        score, information = self.family.score_and_information(
+            regression.response, self.predictor, regression.sample.prior_weights
+        )
+        return WorkingProblem(
+            regression,
+            self.own_part + score / information,
+            information,
+            dispersion=self.family.dispersion,
+        )
+
+
+class ExactFits:
+    """For a regression whose terms have this (n, k) `design`."""
+
+    def __init__(self, regression: Regression, family: Family, design: Array) -> None:
+        self._regression, rows = regression, regression.sample.size
+        self._base = span(design, regression.floor) * np.sqrt(rows)
+        weights, offset = regression.sample.prior_weights, regression.inputs.offset
+        self._centre = family.level(regression) * self._base.mean(axis=0)
+        starts = [self._centre, family.guess(regression) @ self._base / rows]
+        family = family.refitted(
+            regression.response, offset + self._base @ starts[-1], weights, len(self._centre), False
+        )
+        self.base = self._fit({}, family, starts, _BASE_TOLERANCE)
+
+    def __call__(self, designs: Mapping[int, Array], near: LikelihoodFit) -> LikelihoodFit:
+        """With these candidates' columns, starting from a `near` fit or from that of the base."""
+        starts = []
+        for fit in (near, self.base):
+            known = [
+                fit.coefficients.get(n, np.zeros(0))[: design.shape[1]]
+                for n, design in designs.items()
+            ]
+            padded = [
+                np.append(one, np.zeros(design.shape[1] - len(one)))
+                for one, design in zip(known, designs.values(), strict=True)
+            ]
+            starts.append(np.concatenate([fit.coefficients[None], *padded]))
+        return self._fit(designs, near.family, starts, _TOLERANCE)
+
+    def _fit(
+        self, designs: Mapping[int, Array], family: Family, starts: list[Array], tolerance: float
+    ) -> LikelihoodFit:
+        regression, columns = self._regression, np.hstack([self._base, *designs.values()])
+        weights, added = regression.sample.prior_weights, columns.shape[1] - len(self._centre)
+        exact = family.likelihood(regression, columns, regression.inputs.offset)
+        unit = family.one_event(regression) if family.can_separate else 0.0
+        precisions = (
+            np.repeat([_BASE_PRECISION, _CANDIDATE_PRECISION], [len(self._centre), added]) * unit
+        )
+        likelihood, misfit = (
+            WithPrior(exact, np.diag(precisions), np.append(self._centre, np.zeros(added))),
+            np.inf,
+        )
+        for _ in range(_MOST_TURNS):
+            point, found = maximise(likelihood, family, starts, tolerance)
+            family.require_possible(found)
+            before, misfit = (
+                misfit,
+                family.misfit(found.deviance - likelihood.penalty(point), regression),
+            )
+            if not family.estimated or abs(before - misfit) < 0.02:
+                break
+            starts, family = (
+                [point],
+                family.refitted(regression.response, found.predictor, weights, len(point), True),
+            )
+        places = slices_of([len(self._centre), *(design.shape[1] for design in designs.values())])
+        coefficients = {key: point[at] for key, at in zip([None, *designs], places, strict=True)}
+        return LikelihoodFit(family, misfit, coefficients, found.predictor, columns @ point)

@@ -1,0 +1,66 @@
+"""The working problem at one model's fit, with the base projected out.
+
+With Q an orthonormal basis of the whitened base, the residual is ``(I - Q Q') z``. A pass over the
+candidates against it is a score test of each.
+"""
+
+import numpy as np
+
+from vcm.engine.model.coordinates import Coordinates
+from vcm.engine.model.regression import Block, Regression
+from vcm.engine.model.working_problem import WorkingProblem
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import EXACT_FIT, project_out, span
+from vcm.engine.screening.candidate import SampledAxis
+from vcm.engine.screening.exact_fits import LikelihoodFit
+
+
+class Linearisation:
+    """Of a `linear` regression.
+
+    Attributes
+    ----------
+    base, residual : ndarray
+        Q, and that residual. Both are whitened.
+    smallest_rss : float
+        A smaller one is rounding error.
+    fit : LikelihoodFit or None
+        That model's fit, if models are refitted by their exact likelihood.
+    """
+
+    def __init__(
+        self, linear: Regression, working: WorkingProblem, fit: LikelihoodFit | None = None
+    ) -> None:
+        self.working = working
+        self.fit = fit
+        self._linear = linear
+        self._coordinates = Coordinates.of(linear, working.weights)
+        self.axes = [
+            SampledAxis(
+                axis.splines,
+                axis.splines.folded(axis.points(linear.inputs)),
+                self._coordinates.orderings[index],
+                has_intercept=Block(None, index) in linear.blocks,
+            )
+            for index, axis in enumerate(linear.axes)
+        ]
+        self.base = span(working.weigh(self.base_design()), linear.floor)
+        # Twice, because a response far from zero leaves rounding error inside the base.
+        self.residual = project_out(
+            self.base, project_out(self.base, working.weigh(working.target))
+        )
+        spread = float(np.var(working.roots * working.target if fit else working.target))
+        level = float(np.mean(working.target**2))
+        self.smallest_rss = working.sample.size * max(EXACT_FIT**2 * spread, 1e-29 * level)
+
+    def base_design(self) -> Array:
+        """Not whitened."""
+        return self._coordinates.matrix(self._linear.inputs)
+
+    def response_without_constants(self) -> Array:
+        """The response less its level and its constant terms, with the intercept curves left in."""
+        coordinates = self._coordinates
+        blocks = zip(coordinates.blocks, coordinates.slices, coordinates.skips, strict=True)
+        constant = [at.start for block, at, skip in blocks if block.axis is None or skip == 0]
+        fixed = span(self.working.weigh(self.base_design())[:, constant], self._linear.floor)
+        return project_out(fixed, self.working.weigh(self.working.target))

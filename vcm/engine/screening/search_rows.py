@@ -1,0 +1,56 @@
+"""The rows of a base model, as a search sees them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from vcm.engine.model.dependence import is_nested
+from vcm.engine.model.episodes import in_episodes
+from vcm.engine.model.regression import Regression, with_baseline_terms
+from vcm.engine.model.sample import Sample
+from vcm.engine.numerics.arrays import Indices
+
+_ENOUGH_UNITS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class SearchRows:
+    """The `given` regression, and the one that stands in for it.
+
+    Attributes
+    ----------
+    regression : Regression
+        With follow-up split into episodes, or with a model of its series.
+    linear : Regression
+        The same, with intercepts in place of any baseline hazard.
+    origins : ndarray or slice
+        The given row that each of theirs comes from.
+    """
+
+    given: Regression
+    regression: Regression
+    linear: Regression
+    origins: Indices | slice
+
+    @classmethod
+    def of(cls, given: Regression) -> "SearchRows":
+        if given.time_exposure is not None:
+            episodes, origins = in_episodes(given)
+            return cls(given, episodes, replace(episodes, follow_up=None), origins)
+        # HAC mends only the final errors, so the search needs a model of the series.
+        regression = replace(given, dependence=given.dependence.with_autoregression())
+        return cls(given, regression, with_baseline_terms(regression), slice(None))
+
+    @cached_property
+    def sample(self) -> Sample:
+        """Whitened rows still count by subject if there are enough, lest the model be wrong."""
+        sample, dependence = self.regression.sample, self.regression.dependence
+        if not dependence.is_modelled:
+            return sample
+        units = dependence.independent_units if sample.clusters is None else sample.clusters
+        groupings = [term.codes for term in dependence.random_terms]
+        is_usable = (
+            units is not None
+            and units.max() + 1 >= _ENOUGH_UNITS
+            and all(is_nested(one, units) for one in groupings)
+        )
+        return Sample(sample.prior_weights, units if is_usable else None)

@@ -1,0 +1,94 @@
+"""What the variational updates take the response to be: its working problem, or a logistic one."""
+
+import numpy as np
+import scipy
+
+from vcm.engine.families.family import Family
+from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.problem import Problem
+from vcm.engine.variational.sweep import Running
+
+# On the scale of the log odds.
+_LONGEST_MOVE = 2.0
+
+
+class WorkingResponse:
+    """The problem's working response, with normal errors. Any family has one.
+
+    `is_known` says that the noise has the family's own variance. Counts may be overdispersed, but
+    the working residuals of a binary response or of an event are too wild to tell.
+    """
+
+    weights_move = False
+    base_steps = 1
+    longest_move = np.inf
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.is_known = problem.refits.family.has_fixed_variance(problem.rows.regression)
+
+    def attenuation(self, variance: Array) -> Array:
+        """What shrinks a predictor with this posterior variance, so that it gives the mean."""
+        return np.ones_like(variance)
+
+    def linearised(self, predictor: Array, variance: Array) -> tuple[Array, Array]:
+        """Each run's working residuals and weights."""
+        working = self._problem.working
+        return working.target - predictor, np.broadcast_to(working.roots**2, predictor.shape)
+
+    def variance_ratio(self, residuals: Array, weights: Array) -> float:
+        """Of a random intercept for each cluster."""
+        roots = np.sqrt(weights)
+        return RandomIntercept.estimate(self._problem.sample, roots, roots * residuals).ratio
+
+    def misfit(self, running: Running, spreads: Array, information: Array) -> Array:
+        """Each run's expected sum of squares, given its summed posterior variances."""
+        residuals = self._problem.working.target - running.predictor
+        return np.asarray(np.sum(running.scores * residuals, axis=1) + spreads)
+
+
+class LogisticResponse(WorkingResponse):
+    """A binomial response itself: ``E expit(eta) = expit(m / sqrt(1 + pi v / 8))``, nearly."""
+
+    weights_move = True
+    base_steps = 2
+    longest_move = _LONGEST_MOVE
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.is_known = True
+
+    def attenuation(self, variance: Array) -> Array:
+        return np.asarray((1 + np.pi * variance / 8) ** -0.5)
+
+    def linearised(self, predictor: Array, variance: Array) -> tuple[Array, Array]:
+        regression = self._problem.rows.regression
+        attenuation = self.attenuation(variance)[:, None]
+        chances = scipy.special.expit(attenuation * (predictor + regression.inputs.offset))
+        chances = chances.clip(1e-6, 1 - 1e-6)
+        slopes = attenuation * chances * (1 - chances)
+        weights = slopes * regression.sample.prior_weights / self._problem.working.mean_weight
+        return (regression.response - chances) / slopes, weights
+
+    def variance_ratio(self, residuals: Array, weights: Array) -> float:
+        """The working residuals are too wild to show one."""
+        return 0.0
+
+    def misfit(self, running: Running, spreads: Array, information: Array) -> Array:
+        """The expected deviance, in the units of a sum of squares."""
+        problem = self._problem
+        regression = problem.rows.regression
+        predictors = running.predictor + regression.inputs.offset
+        deviances = np.array(
+            [problem.refits.family.deviance(regression, one) for one in predictors]
+        )
+        return np.asarray(deviances / problem.working.mean_weight + spreads * information)
+
+
+_EXACT = {("gaussian", "identity"): WorkingResponse, ("binomial", "logit"): LogisticResponse}
+
+
+def exact_response(family: Family) -> type[WorkingResponse] | None:
+    """The kind that describes this family itself, as `vcm.average` needs; None if there is none."""
+    return _EXACT.get((family.name, family.link.name))
