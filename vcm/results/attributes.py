@@ -9,7 +9,6 @@ import scipy
 
 from vcm.design.arrays.design import Design
 from vcm.engine.families.choice import parameters_of
-from vcm.engine.families.student import Student
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.residuals import deviance_residuals, pearson_residuals
@@ -17,8 +16,8 @@ from vcm.engine.model.ladder import sizes_of
 from vcm.errors import VCMError
 from vcm.keywords import explains_keywords
 from vcm.results.base import Results
-from vcm.results.dependence import component_frame, dispersion_of, effect_frames
-from vcm.results.residuals import means_of, quantiles_of
+from vcm.results.dependence import component_frame, effect_frames
+from vcm.results.residuals import quantiles_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,12 +74,7 @@ class FitAttributes(Results):
         In other families it is the dispersion: 1, or Pearson's estimate. For ``"t"`` it is the
         square of the errors' spread.
         """
-        family = self._design.family
-        return (
-            family.spread**2
-            if isinstance(family, Student)
-            else dispersion_of(self._design, self._fit)
-        )
+        return self._design.family.scale(self._fit.dispersion)
 
     @property
     def deviance(self) -> float:
@@ -95,7 +89,7 @@ class FitAttributes(Results):
     @property
     def concordance(self) -> float | None:
         """Harrell's C of a Cox model: the share of comparable pairs that it ranks rightly."""
-        return None if self._fit.reweighting is None else self._fit.reweighting.concordance
+        return self._fit.concordance
 
     @property
     def rsquared(self) -> float:
@@ -105,8 +99,8 @@ class FitAttributes(Results):
         the share of the deviance explained.
         """
         left = self._fit.deviance
-        if self._design.regression.dependence.is_modelled and self._fit.reweighting is None:
-            left = float(self._design.regression.sample.prior_weights @ self.resid**2)
+        if self._design.regression.dependence.is_modelled:
+            left = float(np.sum(self.resid_deviance.to_numpy() ** 2))
         return 1 - left / self._fit.null_deviance
 
     @property
@@ -158,14 +152,14 @@ class FitAttributes(Results):
     @property
     def resid(self) -> pd.Series:
         """The response less `fittedvalues`; in Cox's model, the martingale residuals."""
-        return self._by_row(self._design.regression.response - means_of(self._fit), "resid")
+        return self._by_row(self._design.regression.response - self._fit.means, "resid")
 
     @property
     def resid_pearson(self) -> pd.Series:
         """`resid` over the root of the family's variance, as in R's ``glm``."""
         design = self._design
         return self._by_row(
-            pearson_residuals(design.family, design.regression, means_of(self._fit)), "resid"
+            pearson_residuals(design.family, design.regression, self._fit.means), "resid"
         )
 
     @property
@@ -173,7 +167,7 @@ class FitAttributes(Results):
         """The signed root of each row's deviance, as in R's ``glm`` and ``coxph``."""
         design = self._design
         return self._by_row(
-            deviance_residuals(design.family, design.regression, means_of(self._fit)), "resid"
+            deviance_residuals(design.family, design.regression, self._fit.means), "resid"
         )
 
     @property

@@ -5,26 +5,7 @@ import pandas as pd
 
 from vcm.design.arrays.design import Design
 from vcm.engine.inference.fit import Fit
-from vcm.engine.numerics.arrays import Array, reciprocal
-
-
-def working_weights(design: Design, fit: Fit) -> Array:
-    return (
-        design.regression.sample.prior_weights
-        if fit.reweighting is None
-        else fit.reweighting.weights
-    )
-
-
-def dispersion_of(design: Design, fit: Fit) -> float:
-    if fit.reweighting is not None:
-        return fit.reweighting.dispersion
-    return float(fit.deviance / (design.regression.sample.size - fit.edf.sum()))
-
-
-def unit_variance(design: Design, fit: Fit) -> float:
-    """The working error variance of a row of the mean weight."""
-    return float(dispersion_of(design, fit) / working_weights(design, fit).mean())
+from vcm.engine.numerics.arrays import reciprocal
 
 
 def effect_frames(design: Design, fit: Fit) -> dict[str, pd.DataFrame]:
@@ -38,7 +19,7 @@ def effect_frames(design: Design, fit: Fit) -> dict[str, pd.DataFrame]:
 
 
 def component_frame(design: Design, fit: Fit) -> pd.DataFrame:
-    rows, unit = [], unit_variance(design, fit)
+    rows, unit = [], fit.unit_variance
     for grouping, factor in zip(design.groupings, fit.variances.factors, strict=True):
         covariance = unit * factor @ factor.T
         inverse_sd = reciprocal(np.sqrt(np.diagonal(covariance)))
@@ -51,7 +32,7 @@ def component_frame(design: Design, fit: Fit) -> pd.DataFrame:
                 {"group": grouping.label, "term": name, "variance": covariance[at, at], **links}
             )
     if design.family.dispersion is None:
-        rows.append({"group": "Residual", "term": "", "variance": dispersion_of(design, fit)})
+        rows.append({"group": "Residual", "term": "", "variance": fit.dispersion})
     frame = pd.DataFrame(rows) if rows else pd.DataFrame({"group": [], "term": [], "variance": []})
     frame.insert(3, "sd", np.sqrt(frame["variance"]))
     return frame if "correlation" in frame else frame.assign(correlation=np.nan)

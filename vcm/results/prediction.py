@@ -14,12 +14,11 @@ from vcm.engine.families.family import Family
 from vcm.engine.families.poisson import QuasiPoisson
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
-from vcm.engine.inference.subjects import subject_errors, subject_shifts, unseen_variance
-from vcm.engine.model.regression import Axis, Inputs
+from vcm.engine.inference.subjects import subject_errors, unseen_variance
+from vcm.engine.model.regression import Axis, Inputs, subject_shifts
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.errors import VCMError, listing, require_choice, warn
 from vcm.report.text_table import counted
-from vcm.results.dependence import dispersion_of, unit_variance, working_weights
 from vcm.tables.columns import clean
 from vcm.tables.dates import from_days
 from vcm.tables.table import Table
@@ -121,7 +120,7 @@ def predictions(
     else:
         weights = np.broadcast_to(_weights(design, table), len(value))
         se, lower, upper = family.prediction_interval(
-            predictor, errors, weights, dispersion_of(design, fit), level, multiplier
+            predictor, errors, weights, fit.dispersion, level, multiplier
         )
     return pd.DataFrame({"fit": value, "se": se, "lower": lower, "upper": upper}, index=rows.labels)
 
@@ -221,7 +220,7 @@ def _contributions(design: Design, fit: Fit, rows: NewRows, shifts: list[Array])
 
 def _with_subjects(design: Design, fit: Fit, rows: NewRows, errors: Array, interval: str) -> Array:
     """The errors of the linear predictor, given those without the random effects."""
-    regression, unit = design.regression, unit_variance(design, fit)
+    regression, unit = design.regression, fit.unit_variance
     terms = regression.dependence.random_terms
     if terms and len(errors):
         require_predictable(len(errors), fit.estimates.coordinates.width)
@@ -229,7 +228,7 @@ def _with_subjects(design: Design, fit: Fit, rows: NewRows, errors: Array, inter
             regression,
             fit.estimates,
             fit.variances,
-            working_weights(design, fit),
+            fit.working_weights,
             unit,
             rows.inputs,
             rows.codes,

@@ -11,27 +11,19 @@ from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.residuals import deviance_residuals, quantile_residuals
 from vcm.engine.numerics.arrays import Array
 from vcm.report.diagnostic_plot import draw_diagnostics
-from vcm.results.dependence import dispersion_of
 from vcm.tables.dates import from_days
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def means_of(fit: Fit) -> Array:
-    """What each response is expected to be: in Cox's model, the row's number of events."""
-    return fit.fitted if fit.reweighting is None else fit.reweighting.means
-
-
 def quantiles_of(design: Design, fit: Fit) -> Array | None:
-    return quantile_residuals(
-        design.family, design.regression, means_of(fit), dispersion_of(design, fit)
-    )
+    return quantile_residuals(design.family, design.regression, fit.means, fit.dispersion)
 
 
 def scaled_residuals(design: Design, fit: Fit) -> Array:
-    residuals = deviance_residuals(design.family, design.regression, means_of(fit))
-    return np.asarray(residuals / np.sqrt(dispersion_of(design, fit)))
+    residuals = deviance_residuals(design.family, design.regression, fit.means)
+    return np.asarray(residuals / np.sqrt(fit.dispersion))
 
 
 def draw_residuals(design: Design, fit: Fit, residuals: Array, kind: str, axes: Any) -> "Figure":

@@ -140,7 +140,7 @@ def _require_comparable(model: FitResults, last: FitResults) -> None:
         raise VCMError("The models have different responses, offsets or strata.")
     ratios = inner.sample.prior_weights / outer.sample.prior_weights
     if (
-        np.ptp(ratios if last._fit.reweighting is None else np.append(ratios, 1))
+        np.ptp(ratios if last._design.family.is_least_squares else np.append(ratios, 1))
         > 1e-9 * ratios.min()
     ):
         raise VCMError("The models have different weights.")

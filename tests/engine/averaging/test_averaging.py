@@ -17,7 +17,7 @@ import vcm
 from vcm.cli import main
 from vcm.engine.averaging.ensemble import _curves, _with_the_fixed_prior
 from vcm.engine.variational.mixture import Posterior
-from vcm.engine.variational.responses import LogisticResponse
+from vcm.engine.variational.responses import LogisticResponse, exact_response
 from vcm.engine.variational.runs import Chains, Start
 from vcm.report.progress import ProgressBar
 
@@ -48,7 +48,7 @@ def test_the_compiled_sweep_equals_numpys(options, monkeypatch):
     for seconds in (np.inf, 0):
         monkeypatch.setattr("vcm.engine.numerics.compiling._WORTH_LOADING", seconds)
         problem = problem_of("y ~ vc(. | w, degree=4)", data, features=calls, **options)
-        chains = Chains(problem, [Start(False), Start(True)], is_logistic="family" in options)
+        chains = Chains(problem, [Start(False), Start(True)], exact_response(problem.refits.family))
         for _ in range(5):
             chains.sweep(ProgressBar(False))
         results.append(

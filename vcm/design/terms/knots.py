@@ -76,7 +76,7 @@ class BasisOptions:
             if df not in (None, size):
                 raise VCMError(f"{len(knots)} knots of degree {degree} give df={size}, not {df}.")
         require_count(f"With degree={degree}, df", size, degree + 1)
-        limits.require_within(size, limits.BASIS_SIZE, "Splines functions", "Use a smaller df.")
+        limits.require_within(size, limits.BASIS_SIZE, "Basis functions", "Use a smaller df.")
         return cls(
             int(size),
             int(degree),

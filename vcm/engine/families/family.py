@@ -131,6 +131,14 @@ class Family(ABC):
         rate = weights * slope / self.variance(mean)
         return rate * (response - mean), rate * slope
 
+    def working(self, regression: Regression, predictor: Array, own: Array) -> WorkingProblem:
+        """At this predictor, of which the model's `own` part is all but an offset or a baseline."""
+        score, information = self.score_and_information(
+            regression.response, predictor, regression.sample.prior_weights
+        )
+        target = own + score / information
+        return WorkingProblem(regression, target, information, dispersion=self.dispersion)
+
     def log_likelihood(self, deviance: float, regression: Regression) -> float:
         """That of a fit with this deviance; NaN for a quasi-likelihood."""
         return np.nan
@@ -152,6 +160,10 @@ class Family(ABC):
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         """SciPy's, of the responses of rows with these means; None if the family names none."""
         return None
+
+    def scale(self, dispersion: float) -> float:
+        """What statsmodels calls so."""
+        return dispersion
 
     def is_possible(self, mean: Array) -> Mask:
         return np.ones(mean.shape, dtype=bool)

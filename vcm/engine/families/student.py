@@ -51,6 +51,9 @@ class Student(Family):
         """The squared scale, for the variance itself may be infinite."""
         return np.full_like(mean, self.spread**2)
 
+    def scale(self, dispersion: float) -> float:
+        return self.spread**2
+
     def deviances(self, response: Array, mean: Array, weights: Array) -> Array:
         return (self.df + 1) * np.log1p(weights * ((response - mean) / self.spread) ** 2 / self.df)
 

@@ -82,17 +82,13 @@ class LikelihoodProblem:
         )
 
     def working(self, family: Family, predictor: Array, own: Array) -> WorkingProblem:
-        """At this predictor, of which the model's `own` part is all but an offset or a baseline."""
-        regression = self.regression
-        score, information = family.score_and_information(
-            regression.response, predictor, regression.sample.prior_weights
-        )
-        if self.steadying is not None:
-            score = score + self.steadying * (self.columns @ self.starts[0] - own)
-            information = information + self.steadying
-        return WorkingProblem(
-            regression, own + score / information, information, dispersion=family.dispersion
-        )
+        """As `Family.working`, with any prior."""
+        working = family.working(self.regression, predictor, own)
+        if self.steadying is None:
+            return working
+        weights = working.weights + self.steadying
+        total = working.weights * working.target + self.steadying * (self.columns @ self.starts[0])
+        return replace(working, target=total / weights, weights=weights)
 
     def quadratic(self, family: Family, here: Expansion, point: Array) -> LeastSquares:
         """The working problem at a point, whose expansion is `here`."""

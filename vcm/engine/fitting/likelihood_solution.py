@@ -8,7 +8,7 @@ import numpy as np
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.newton import maximise
 from vcm.engine.fitting.separation import Separation
-from vcm.engine.fitting.solution import Reweighting, Solution
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import complement, span
@@ -111,11 +111,6 @@ class LikelihoodSolution(Solution):
         )
         directions = np.linalg.qr(moves)[0]
         return directions @ directions.T
-
-    def reweighting(self) -> Reweighting:
-        coordinates = self.plain.coordinates
-        concordance = self.family.concordance(self.regression, coordinates, self.coefficients)
-        return Reweighting(self.dispersion, self.plain.working.weights, self.means, concordance)
 
     def restricted_effects(self, used: Mask) -> Array:
         if self.variances is not None or used.all():

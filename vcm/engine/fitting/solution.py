@@ -12,7 +12,7 @@ from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.fitting.variances import EstimatedVariances, generalised_fit
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.dependence import Dependence
-from vcm.engine.model.regression import Block, Regression
+from vcm.engine.model.regression import Block, Regression, subject_shifts
 from vcm.engine.model.row_errors import INDEPENDENT
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, Mask, reciprocal
@@ -23,28 +23,6 @@ _LEAST_SHARE = 1e-8
 
 class TooFewRowsError(VCMError):
     """The model leaves no residual."""
-
-
-@dataclass(frozen=True, eq=False)
-class Reweighting:
-    """What a fit has only if its family is not fitted by plain least squares.
-
-    Attributes
-    ----------
-    dispersion : float
-        The family's, or else Pearson's estimate.
-    weights : ndarray of shape (n,)
-        The working weights.
-    means : ndarray of shape (n,)
-        What each row's response is expected to be: in Cox's model, its number of events.
-    concordance : float or None
-        Of Cox's model.
-    """
-
-    dispersion: float
-    weights: Array
-    means: Array
-    concordance: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,9 +127,18 @@ class Solution:
         pearson = self.rss * self.plain.working.mean_weight / self.df_resid
         return self.family.overdispersion(self.regression, pearson)
 
+    @cached_property
+    def fitted(self) -> Array:
+        """What a prediction gives for the fitted rows, with their random effects."""
+        terms = self.regression.dependence.random_terms
+        codes = [term.codes for term in terms]
+        shifts = subject_shifts(terms, self.random_effects, self.regression.inputs, codes)
+        return self.family.mean(self.predictor + sum(shifts))
+
     @property
     def means(self) -> Array:
-        return self.predictor
+        """What each row's response is expected to be."""
+        return self.fitted
 
     @property
     def separated_blocks(self) -> frozenset[int]:
@@ -164,9 +151,6 @@ class Solution:
 
     def effect_inflation(self) -> Array | None:
         """The covariance of the effects over the error variance, unless that is the identity."""
-        return None
-
-    def reweighting(self) -> Reweighting | None:
         return None
 
     def restricted_effects(self, used: Mask) -> Array:

@@ -8,12 +8,11 @@ import scipy
 
 from vcm.engine.fitting.adequacy import check_bases
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.fitting.solution import Reweighting, Solution
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariance import estimates_of
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.covariances.choice import fitted_covariance
 from vcm.engine.inference.estimates import Estimates
-from vcm.engine.inference.subjects import subject_shifts
 from vcm.engine.inference.term_tests import Tests, tests_of
 from vcm.engine.model.dependence import Variances
 from vcm.engine.numerics.arrays import Array, Mask
@@ -43,8 +42,10 @@ class Fit:
         For each random term, the predicted coefficients (levels, covariates).
     scarce : ndarray of bool
         For each term, whether its robust tests rest on too few rows or clusters.
-    reweighting : Reweighting or None
-        None for least squares.
+    dispersion : float
+        The family's, or else Pearson's estimate.
+    working_weights, means : ndarray of shape (n,)
+        In Cox's model, a mean is the row's expected number of events.
     """
 
     estimates: Estimates
@@ -67,7 +68,15 @@ class Fit:
     variances: Variances
     random_effects: tuple[Array, ...]
     scarce: Mask
-    reweighting: Reweighting | None
+    dispersion: float
+    working_weights: Array
+    means: Array
+    concordance: float | None
+
+    @property
+    def unit_variance(self) -> float:
+        """The working error variance of a row of the mean weight."""
+        return float(self.dispersion / self.working_weights.mean())
 
 
 def infer(solution: Solution, terms: Sequence[Sequence[int]], asked: Covariance) -> Fit:
@@ -85,17 +94,12 @@ def infer(solution: Solution, terms: Sequence[Sequence[int]], asked: Covariance)
     t_tests = 2 * scipy.special.stdtr(estimates.block_df, -t_values)
     block_tests, term_tests, scarce = tests_of(solution, terms, covariance, t_tests)
     has_intercept = not regression.absorbed_intercepts and _spans_constant(plain)
-    random_terms = regression.dependence.random_terms
-    effects = solution.random_effects
-    shifts = subject_shifts(
-        random_terms, effects, regression.inputs, [term.codes for term in random_terms]
-    )
     return Fit(
         estimates,
         smooth=solution.smooth,
         covariance=replace(asked, maxlags=covariance.maxlags or 0),
         converged=solution.smoother.converged and solution.settled,
-        fitted=solution.family.mean(solution.predictor + sum(shifts)),
+        fitted=solution.fitted,
         edf=solution.edf,
         average=average,
         average_se=average_se,
@@ -109,9 +113,14 @@ def infer(solution: Solution, terms: Sequence[Sequence[int]], asked: Covariance)
         null_deviance=solution.null_deviance(has_intercept),
         log_likelihood=solution.log_likelihood,
         variances=plain.working.errors.variances,
-        random_effects=effects,
+        random_effects=solution.random_effects,
         scarce=scarce,
-        reweighting=solution.reweighting(),
+        dispersion=solution.dispersion,
+        working_weights=plain.working.weights,
+        means=solution.means,
+        concordance=solution.family.concordance(
+            regression, plain.coordinates, solution.coefficients
+        ),
     )
 
 

@@ -11,18 +11,6 @@ from vcm.engine.model.whitening import MixedErrors, posterior_variances
 from vcm.engine.numerics.arrays import Array, Indices
 
 
-def subject_shifts(
-    terms: Sequence[RandomTerm], effects: Sequence[Array], inputs: Inputs, codes: Sequence[Indices]
-) -> list[Array]:
-    """What each random term adds to each row's prediction."""
-    return [
-        np.where(
-            own >= 0, np.einsum("ij,ij->i", term.values(inputs.covariates), predicted[own]), 0.0
-        )
-        for term, predicted, own in zip(terms, effects, codes, strict=True)
-    ]
-
-
 def unseen_variance(
     terms: Sequence[RandomTerm], variances: Variances, inputs: Inputs, codes: Sequence[Indices]
 ) -> Array:

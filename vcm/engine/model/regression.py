@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vcm.engine.model.basis import Basis
-from vcm.engine.model.dependence import Dependence
+from vcm.engine.model.dependence import Dependence, RandomTerm
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.splines import Splines
@@ -137,3 +137,15 @@ def with_baseline_terms(regression: Regression) -> Regression:
     """The regression as an ordinary one, with the intercepts that were absorbed."""
     blocks = (*regression.absorbed_intercepts, *regression.blocks)
     return replace(regression, blocks=blocks, follow_up=None)
+
+
+def subject_shifts(
+    terms: Sequence[RandomTerm], effects: Sequence[Array], inputs: Inputs, codes: Sequence[Indices]
+) -> list[Array]:
+    """What each random term adds to each row's prediction."""
+    return [
+        np.where(
+            own >= 0, np.einsum("ij,ij->i", term.values(inputs.covariates), predicted[own]), 0.0
+        )
+        for term, predicted, own in zip(terms, effects, codes, strict=True)
+    ]

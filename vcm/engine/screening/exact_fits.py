@@ -8,7 +8,6 @@ import numpy as np
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.newton import WithPrior, maximise
 from vcm.engine.model.regression import Regression
-from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.linalg import span
 
@@ -27,17 +26,6 @@ class LikelihoodFit:
     coefficients: dict[int | None, Array]
     predictor: Array
     own_part: Array
-
-    def working(self, regression: Regression) -> WorkingProblem:
-        score, information = self.family.score_and_information(
-            regression.response, self.predictor, regression.sample.prior_weights
-        )
-        return WorkingProblem(
-            regression,
-            self.own_part + score / information,
-            information,
-            dispersion=self.family.dispersion,
-        )
 
 
 class ExactFits:

@@ -98,7 +98,8 @@ class ExactRefits(Refits):
         return self._at(self._solve.base)
 
     def _at(self, fit: LikelihoodFit) -> Linearisation:
-        return Linearisation(self.rows.linear, fit.working(self.rows.regression), fit)
+        working = fit.family.working(self.rows.regression, fit.predictor, fit.own_part)
+        return Linearisation(self.rows.linear, working, fit)
 
     def fit(self, near: Linearisation, candidates: Candidates, shapes: Shapes) -> LikelihoodFit:
         assert near.fit is not None

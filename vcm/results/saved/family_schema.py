@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from vcm.design.arrays.design import Design
 from vcm.design.arrays.recipe import Recipe
-from vcm.engine.families.choice import family_named, parameters_of
+from vcm.engine.families.choice import GAUSSIAN, family_named, parameters_of
 from vcm.engine.families.family import Family
-from vcm.engine.fitting.solution import Reweighting
+from vcm.engine.inference.fit import Fit
 from vcm.engine.model.follow_up import FollowUp
 from vcm.engine.numerics.arrays import Array
 from vcm.results.saved.archive import Document
@@ -60,24 +61,28 @@ def read_follow_up(
     )
 
 
-def write_reweighting(found: Reweighting | None) -> Document | None:
-    if found is None:
-        return None
+def write_reweighting(fit: Fit) -> Document:
+    """Under least squares the means are the fitted values, and are not written twice."""
     return {
-        "dispersion": found.dispersion,
-        "weights": found.weights,
-        "means": found.means,
-        "concordance": found.concordance,
+        "dispersion": fit.dispersion,
+        "weights": fit.working_weights,
+        "means": None if np.array_equal(fit.means, fit.fitted) else fit.means,
+        "concordance": fit.concordance,
     }
 
 
-def read_reweighting(entry: Entry, family: Family, rows: int) -> Reweighting | None:
-    entry.require((entry.value is None) == family.is_least_squares, "go with the family")
+def read_reweighting(fit: Entry, design: Design) -> tuple[float, Array, Array, float | None]:
+    """The dispersion, working weights, means and concordance. Format 2 has none for least squares."""
+    sample = design.regression.sample
+    entry = fit.get("reweighting")
+    fitted = fit["fitted"].any_floats(sample.size)
     if entry.value is None:
-        return None
-    return Reweighting(
+        entry.require(design.family == GAUSSIAN, "go with the family")
+        df_resid = sample.size - fit["edf"].floats(None).sum()
+        return float(fit["deviance"].number() / df_resid), sample.prior_weights, fitted, None
+    return (
         entry["dispersion"].number(0),
-        entry["weights"].floats(rows, above=0),
-        entry["means"].any_floats(rows),
-        entry["concordance"].any_number() if family.name == "cox" else None,
+        entry["weights"].floats(sample.size, above=0),
+        fitted if entry["means"].value is None else entry["means"].any_floats(sample.size),
+        entry["concordance"].any_number() if design.family.name == "cox" else None,
     )

@@ -38,7 +38,7 @@ def write_fit(fit: Fit) -> Document:
         "variances": write_variances(fit.variances),
         "random_effects": list(fit.random_effects),
         "scarce": fit.scarce,
-        "reweighting": write_reweighting(fit.reweighting),
+        "reweighting": write_reweighting(fit),
         "fitted": fit.fitted,
         "edf": fit.edf,
         "average": fit.average,
@@ -74,6 +74,7 @@ def read_fit(entry: Entry, design: Design) -> Fit:
     # A log partial likelihood may have either sign.
     read_deviance = Entry.number if regression.absorbed_intercepts else Entry.positive
     entry["null_deviance"].require(read_deviance(entry["null_deviance"]), "not be zero")
+    dispersion, weights, means, concordance = read_reweighting(entry, design)
     return Fit(
         _read_estimates(entry, regression),
         smooth=entry["smooth"].flag(),
@@ -86,7 +87,10 @@ def read_fit(entry: Entry, design: Design) -> Fit:
         variances=read_variances(entry.get("variances"), regression.dependence),
         random_effects=read_random_effects(entry.get("random_effects", ()), regression.dependence),
         scarce=entry.get("scarce", np.zeros(terms, dtype=bool)).mask(terms),
-        reweighting=read_reweighting(entry.get("reweighting"), design.family, rows),
+        dispersion=dispersion,
+        working_weights=weights,
+        means=means,
+        concordance=concordance,
         fitted=entry["fitted"].any_floats(rows),
         edf=edf,
         average=entry["average"].floats(blocks),
