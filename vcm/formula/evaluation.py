@@ -51,7 +51,7 @@ def unsafe_reason(expression: Expression) -> str | None:
     if expression.rules == 1:
         refused = attributes_refused(expression)
     else:
-        refused = [name for name in expression.habits.attributes if name not in SAFE_ATTRIBUTES]
+        refused = [name for name in expression.behaviour.attributes if name not in SAFE_ATTRIBUTES]
     return refusal(expression.code, f".{refused[0]}") if refused else None
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from vcm.engine.numerics.arrays import Indices, Mask
 from vcm.errors import VCMError
 from vcm.formula.lexer import quote
-from vcm.formula.names import RULES, Habits
+from vcm.formula.names import RULES, Behaviour
 
 # A column's name, and whether it is read as labels.
 Input = tuple[str, bool]
@@ -43,10 +43,10 @@ class Expression:
     rules: int = RULES
 
     @cached_property
-    def habits(self) -> Habits:
+    def behaviour(self) -> Behaviour:
         if self.rules == 1 or (len(self.columns) == 1 and self.code == quote(self.columns[0])):
-            return Habits()
-        return Habits.of(self.code, self.columns, self.constants, self.borrowed)
+            return Behaviour()
+        return Behaviour.of(self.code, self.columns, self.constants, self.borrowed)
 
     @property
     def inputs(self) -> list[Input]:

@@ -159,7 +159,7 @@ def column_in(name: Name, called: bool, columns: Container[str]) -> str | None:
 
 
 @dataclass(frozen=True)
-class Habits:
+class Behaviour:
     """What an expression does beyond computing each row's value from that row's inputs.
 
     Attributes
@@ -194,7 +194,7 @@ class Habits:
         columns: Container[str],
         constants: Mapping[str, Any],
         borrowed: Collection[str],
-    ) -> "Habits":
+    ) -> "Behaviour":
         tree = parse_expression(code)
         words: set[str] = set()
         attributes: list[str] = []

@@ -25,11 +25,16 @@ def component_frame(design: Design, fit: Fit) -> pd.DataFrame:
         inverse_sd = reciprocal(np.sqrt(np.diagonal(covariance)))
         correlations = covariance * np.outer(inverse_sd, inverse_sd)
         for at, name in enumerate(grouping.names):
-            links = {
+            with_earlier = {
                 f"correlation_{k + 1}".removesuffix("_1"): correlations[at, k] for k in range(at)
             }
             rows.append(
-                {"group": grouping.label, "term": name, "variance": covariance[at, at], **links}
+                {
+                    "group": grouping.label,
+                    "term": name,
+                    "variance": covariance[at, at],
+                    **with_earlier,
+                }
             )
     if design.family.dispersion is None:
         rows.append({"group": "Residual", "term": "", "variance": fit.dispersion})

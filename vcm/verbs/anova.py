@@ -115,7 +115,7 @@ def _analysis_of_deviance(regressions: list[Regression], models: list[FitResults
         tests = _least_squares_tests(regressions, last)[1]
     table = pd.DataFrame(
         {
-            "df_resid": [one.plain.df_resid for one in solutions],
+            "df_resid": [one.unpenalised.df_resid for one in solutions],
             "deviance": [one.deviance for one in solutions],
         }
     )

@@ -48,10 +48,10 @@ def require_variation_within(design: Design) -> None:
 def require_identified(design: Design, solution: Solution) -> None:
     """Refuse a random effect whose variance would be an arbitrary number."""
     regression = design.regression
-    factors = solution.plain.working.errors.variances.factors
+    factors = solution.unpenalised.working.errors.variances.factors
     terms = regression.dependence.random_terms
     for term, grouping, factor in zip(terms, design.groupings, factors, strict=True):
-        if repeats_fixed_terms(term, solution.plain):
+        if repeats_fixed_terms(term, solution.unpenalised):
             raise VCMError(
                 f"The other terms already give each level of {grouping.label} its own effect, so "
                 f"{grouping.code} has no variance to estimate. Keep one or the other."

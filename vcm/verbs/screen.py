@@ -71,11 +71,11 @@ def _screen_frame(
         ),
         *words.facts(base, is_fitted=False),
     ]
-    if linked := dependence_in_words(base):
-        facts.append(("Allowing for", "; ".join(linked)))
+    if dependence := dependence_in_words(base):
+        facts.append(("Allowing for", "; ".join(dependence)))
     if covariance.is_robust:
         facts.append(("Covariance", covariance.name))
-    if frame.options.ignores_groups and not linked:
+    if frame.options.ignores_groups and not dependence:
         notes.append(
             'The p-values treat rows as independent. Pass cov_type="cluster" to make them allow '
             "for groups."

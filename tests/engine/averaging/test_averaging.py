@@ -18,7 +18,7 @@ from vcm.cli import main
 from vcm.engine.averaging.ensemble import _curves, _with_the_fixed_prior
 from vcm.engine.variational.mixture import Posterior
 from vcm.engine.variational.responses import LogisticResponse, exact_response
-from vcm.engine.variational.runs import Chains, Start
+from vcm.engine.variational.runs import Start, VariationalRuns
 from vcm.report.progress import ProgressBar
 
 FORMULA = "y ~ vc(. | w)"
@@ -36,8 +36,10 @@ def test_a_posterior_is_bayes_rule():
     variances, prior = np.array([[0, 0], [4.0, 0], [1.0, 3.0]]), np.array([0.7, 0.2, 0.1])
     posterior = Posterior.of(effects, noise, variances, np.log(prior))
     joint = prior * stats.norm.pdf(effects, 0, np.sqrt(variances + noise)).prod(axis=1)
-    assert_allclose(posterior.shares, joint / joint.sum())
-    assert_allclose(posterior.mean, posterior.shares @ (variances / (variances + noise)) * effects)
+    assert_allclose(posterior.responsibilities, joint / joint.sum())
+    assert_allclose(
+        posterior.mean, posterior.responsibilities @ (variances / (variances + noise)) * effects
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"groups": np.arange(300) // 5}, {"family": "binomial"}])
@@ -48,23 +50,25 @@ def test_the_compiled_sweep_equals_numpys(options, monkeypatch):
     for seconds in (np.inf, 0):
         monkeypatch.setattr("vcm.engine.numerics.compiling._WORTH_LOADING", seconds)
         problem = problem_of("y ~ vc(. | w, degree=4)", data, features=calls, **options)
-        chains = Chains(problem, [Start(False), Start(True)], exact_response(problem.refits.family))
-        for _ in range(5):
-            chains.sweep(ProgressBar(False))
-        results.append(
-            np.hstack([chains.inclusion(), chains.running.predictor, chains.bound[:, None]])
+        runs = VariationalRuns(
+            problem, [Start(False), Start(True)], exact_response(problem.refits.family)
         )
+        for _ in range(5):
+            runs.sweep(ProgressBar(False))
+        results.append(np.hstack([runs.inclusion(), runs.running.predictor, runs.bound[:, None]]))
     assert_allclose(*results, rtol=1e-6, atol=1e-8)
 
 
 def test_a_curves_variance_includes_that_between_the_runs():
     data, calls = study()
-    chains = Chains(problem_of(FORMULA, data, features=calls), [Start(False), Start(True, False)])
-    chains.run(ProgressBar(False))
-    (memo,) = chains.memos(0)
-    means, weights = memo.coefficients(), np.array([0.3, 0.7])[:, None, None]
-    second_moments = np.sum(weights * (memo.coefficient_variances() + means**2), axis=0)
-    curves = _curves(chains, 0, weights.ravel())
+    runs = VariationalRuns(
+        problem_of(FORMULA, data, features=calls), [Start(False), Start(True, False)]
+    )
+    runs.converge(ProgressBar(False))
+    (posterior,) = runs.posteriors(0)
+    means, weights = posterior.coefficients(), np.array([0.3, 0.7])[:, None, None]
+    second_moments = np.sum(weights * (posterior.coefficient_variances() + means**2), axis=0)
+    curves = _curves(runs, 0, weights.ravel())
     assert_allclose(curves.coefficients, np.sum(weights * means, axis=0))
     assert_allclose(curves.variances, second_moments - curves.coefficients**2)
 
@@ -73,21 +77,21 @@ def test_log_odds_are_shrunk_to_give_the_mean_probability():
     data, calls = study(150, 200)
     binary = data.assign(y=data.y > data.y.median())
     problem = problem_of(FORMULA, binary, features=calls, family="binomial")
-    chains = Chains(problem, [Start(True, learns=False)], LogisticResponse)
-    chains.run(ProgressBar(False))
-    (memo,) = chains.memos(0)
-    shrinking = _curves(chains, 0, np.ones(1)).coefficients[3, 0] / memo.coefficients()[0, 3, 0]
-    mean_probability = stats.norm(1, np.sqrt(chains.doubt[0])).expect(special.expit)
+    runs = VariationalRuns(problem, [Start(True, learns=False)], LogisticResponse)
+    runs.converge(ProgressBar(False))
+    (posterior,) = runs.posteriors(0)
+    shrinking = _curves(runs, 0, np.ones(1)).coefficients[3, 0] / posterior.coefficients()[0, 3, 0]
+    mean_probability = stats.norm(1, np.sqrt(runs.posterior_variance[0])).expect(special.expit)
     assert_allclose(shrinking, special.logit(mean_probability), rtol=0.03)
     assert shrinking < 0.9
 
 
 def test_each_sweep_raises_the_bound():
     data, calls = study()
-    chains, bounds = Chains(problem_of(FORMULA, data, features=calls), [Start(True)]), []
+    runs, bounds = VariationalRuns(problem_of(FORMULA, data, features=calls), [Start(True)]), []
     for _ in range(10):
-        chains.sweep(ProgressBar(False))
-        bounds.append(chains.bound[0])
+        runs.sweep(ProgressBar(False))
+        bounds.append(runs.bound[0])
     assert np.diff(bounds).min() > -0.05 < 1 < bounds[-1] - bounds[0]
 
 
@@ -117,8 +121,8 @@ def test_its_starts_find_what_a_plain_one_misses(kind, count):
 
 @pytest.mark.parametrize(("lead", "noise", "share"), [(-9, 1, 0.2), (12, 1, 1), (12, 2, 0)])
 def test_the_fixed_dense_prior_takes_over_if_a_dense_start_leads(lead, noise, share):
-    chains = SimpleNamespace(bound=np.array([0, -1, lead, -30]), noise=np.array([1, 1, 1, noise]))
-    assert_allclose(_with_the_fixed_prior(chains, np.eye(4)[0])[-1], share, atol=0.01)
+    runs = SimpleNamespace(bound=np.array([0, -1, lead, -30]), noise=np.array([1, 1, 1, noise]))
+    assert_allclose(_with_the_fixed_prior(runs, np.eye(4)[0])[-1], share, atol=0.01)
 
 
 def test_copies_share_a_probability_and_a_curve():

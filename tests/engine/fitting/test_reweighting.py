@@ -33,7 +33,7 @@ def test_smoothing_maximises_laplaces_restricted_likelihood_at_the_fitted_weight
     solution = solve(design.regression, design.family, smooth=True)
     found, columns = (
         solution.smoother.shrinkage,
-        solution.plain.coordinates.matrix(design.regression.inputs),
+        solution.unpenalised.coordinates.matrix(design.regression.inputs),
     )
     mean, turn = np.exp(solution.predictor), found.coordinates[:, -len(found.ridge) :]
     information, y = columns.T * mean @ columns, counts.y.to_numpy()

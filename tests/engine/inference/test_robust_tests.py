@@ -25,7 +25,7 @@ def series(rows, seed):
 
 
 def plain_fit(fit):
-    return solve(fit._design.regression, fit._design.family, smooth=False).plain
+    return solve(fit._design.regression, fit._design.family, smooth=False).unpenalised
 
 
 @pytest.mark.parametrize("lags", [0, 1, 7])

@@ -10,15 +10,15 @@ from helpers import problem_of, sample
 from vcm.engine.selection.criterion import Criterion
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.size_cap import SizeCap
-from vcm.engine.selection.stepwise import Finisher
+from vcm.engine.selection.stepwise import Stepwise
 
 
 def descent(data, start):
     problem = problem_of("y ~ vc(a + b + c | w)", data)
     pool = Pool(problem, problem.linear.base, range(3))
-    criterion = Criterion(len(data), search_price=2 * np.log(1000))
-    finisher = Finisher(None, SizeCap(problem, problem.linear.base.shape[1], None))
-    moves = list(finisher.descend(pool, criterion, start))
+    criterion = Criterion(len(data), search_penalty=2 * np.log(1000))
+    stepwise = Stepwise(None, SizeCap(problem, problem.linear.base.shape[1], None))
+    moves = list(stepwise.descend(pool, criterion, start))
     return [move.action for move in moves], dict(moves[-1].model.shapes) if moves else start
 
 
@@ -53,5 +53,5 @@ def test_a_term_that_failed_the_check_is_not_added_again(data, monkeypatch):
     monkeypatch.setattr("vcm.engine.selection.stepwise._p_value", lambda *_: next(answers))
     problem = problem_of("y ~ vc(a | w)", data)
     pool = Pool(problem, problem.linear.base, [0])
-    moves = Finisher(0.5, SizeCap(problem, 7, None)).descend(pool, Criterion(200, 9), {})
+    moves = Stepwise(0.5, SizeCap(problem, 7, None)).descend(pool, Criterion(200, 9), {})
     assert 2 <= len(list(islice(moves, 50))) < 50

@@ -51,8 +51,8 @@ def outcome_of(frame: ModelFrame) -> Outcome:
     response = Response(
         values, weights if trials is None else trials, f"The response {label}", frame.row_names
     )
-    for doubt in frame.family.check(response):
-        frame.note(doubt)
+    for posterior_variance in frame.family.check(response):
+        frame.note(posterior_variance)
     return Outcome(values, weights, trials, success)
 
 

@@ -14,7 +14,7 @@ def input_columns(expression: Expression, table: Table, on_clock: bool) -> dict[
 
 def clock_doubts(expression: Expression, table: Table, on_clock: bool) -> list[str]:
     """Words for each time whose clock is wanted, but is taken to be UTC's."""
-    if not (on_clock or expression.habits.calls_own):
+    if not (on_clock or expression.behaviour.calls_own):
         return []
     doubts = []
     for name, as_labels in expression.inputs:

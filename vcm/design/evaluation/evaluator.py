@@ -61,7 +61,7 @@ class Evaluator:
         imputed = self._table.is_genotype(name) or (
             self._impute and name not in self._never_imputed
         )
-        if not imputed or as_labels or expression.habits.sees_gaps:
+        if not imputed or as_labels or expression.behaviour.sees_gaps:
             return False
         return self._table.column(name).dtype.kind in "fb"
 
@@ -108,7 +108,7 @@ class Evaluator:
             width=1 if values.ndim == 1 else values.shape[1],
             clock_zone=zone,
         )
-        if expression.habits.is_foreign and variable not in self._terms.outcomes.values():
+        if expression.behaviour.is_foreign and variable not in self._terms.outcomes.values():
             require_row_by_row(recipe, scope, self.filling)
         encoded = recipe.encode(computed, lambda some: table.row_names(rows[some]))
         # A clock repeats an hour each autumn, so it cannot put the rows in order.
@@ -121,9 +121,9 @@ class Evaluator:
         return Evaluated(recipe, encoded, computed.contrasts, instants), warnings
 
     def _reads_clock(self, variable: Variable) -> bool:
-        habits = self._terms.expression(variable).habits
-        return habits.reads_clock or (
-            variable in self._terms.cyclic_exposures and not habits.is_foreign
+        behaviour = self._terms.expression(variable).behaviour
+        return behaviour.reads_clock or (
+            variable in self._terms.cyclic_exposures and not behaviour.is_foreign
         )
 
     def _computed(self, variable: Variable, states: list[dict[Any, Any]]) -> tuple[Computed, Scope]:
@@ -142,21 +142,21 @@ class Evaluator:
             if self.fills(expression, read):
                 self.filling.learn(read[0], column, table.is_genotype(read[0]))
         scope = Scope(own, self._terms.environment)
-        if expression.habits.looks_back:  # to rows that the model may not use
+        if expression.behaviour.looks_back:  # to rows that the model may not use
             fitted = np.isin(np.arange(table.size), positions)
             scope = Scope(whole, self._terms.environment, fitted, self._clusters)
         run = partial(
             compute, variable.label, expression, _is_plain(variable, expression), states=states
         )
         computed = self.filling.computed(expression, scope, run)
-        return computed.take(positions) if expression.habits.looks_back else computed, scope
+        return computed.take(positions) if expression.behaviour.looks_back else computed, scope
 
     def _require_finite_inputs(self, variable: Variable, rows: Indices) -> None:
         """A comparison or a bound would hide an infinity."""
         expression = self._terms.expression(variable)
         for name, as_labels in (
             ()
-            if _is_plain(variable, expression) or expression.habits.sees_gaps
+            if _is_plain(variable, expression) or expression.behaviour.sees_gaps
             else expression.inputs
         ):
             column = self._table.column(name, as_labels)

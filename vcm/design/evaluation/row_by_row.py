@@ -24,7 +24,7 @@ def require_row_by_row(recipe: VariableRecipe, scope: Scope, filling: Filling) -
 
     count = len(next(iter(scope.columns.values())))
     together = values(np.arange(count))
-    for rows in _probes(together, scope, recipe.expression.habits.looks_back):
+    for rows in _probes(together, scope, recipe.expression.behaviour.looks_back):
         try:
             same = _agree(values(rows), together[rows], together)
         except VCMError:

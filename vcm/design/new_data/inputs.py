@@ -97,7 +97,9 @@ def read_inputs(
     complete = ~table.without_genotypes if recipe.features else np.ones(table.size, dtype=bool)
     columns = {key: _conformed(variable, table) for key, variable in variables.items()}
     for key, variable in variables.items():
-        for read, column in () if variable.expression.habits.bridges_gaps else columns[key].items():
+        for read, column in (
+            () if variable.expression.behaviour.bridges_gaps else columns[key].items()
+        ):
             if not recipe.filling.fills(variable.expression, read):
                 complete &= column.notna().to_numpy()
     rows = np.flatnonzero(complete)
@@ -163,7 +165,7 @@ def _computed(
     rows: Indices,
 ) -> Computed:
     expression, filling, groups = variable.expression, design.recipe.filling, design.rows.groups
-    if not expression.habits.looks_back:
+    if not expression.behaviour.looks_back:
         own = {read: column.iloc[rows] for read, column in columns.items()}
         return filling.computed(expression, Scope(own, design.environment), variable.compute)
     within = (

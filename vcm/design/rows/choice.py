@@ -132,17 +132,17 @@ def _strike_inputs(
     expressions = [terms.expression(variable) for variable in dict.fromkeys(variables)]
     table.prefetch(name for expression in expressions for name in expression.columns)
     for expression in expressions:
-        for read in () if expression.habits.bridges_gaps else expression.inputs:
+        for read in () if expression.behaviour.bridges_gaps else expression.inputs:
             if gaps.refuses or not evaluator.fills(expression, read):
                 gaps.add(read[0], table.column(*read).isna().to_numpy())
 
 
 def _may_have_gaps(expression: Expression, table: Table) -> bool:
     """Whether it may, even in the rows that `_strike_inputs` leaves."""
-    habits = expression.habits
-    if habits.makes_gaps:
+    behaviour = expression.behaviour
+    if behaviour.makes_gaps:
         return True
-    reads = [r for r in expression.inputs if habits.bridges_gaps or table.is_genotype(r[0])]
+    reads = [r for r in expression.inputs if behaviour.bridges_gaps or table.is_genotype(r[0])]
     return any(table.column(*read).hasnans for read in reads)
 
 

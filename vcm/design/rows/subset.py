@@ -28,7 +28,7 @@ def subset_rows(subset: Any, table: Table, context: Mapping[str, Any], notes: li
     else:
         environment = Environment(trusted=True)
         expression = bind(subset, table, context, environment.objects)
-        on_clock = expression.habits.reads_clock
+        on_clock = expression.behaviour.reads_clock
         scope = Scope(input_columns(expression, table, on_clock), environment)
         outcome = evaluate(expression, scope, [])
         condition = outcome.value

@@ -1,7 +1,7 @@
 """Average over all the candidates, from several starts.
 
-Three chains estimate their prior: from a sparse start, from a selected model, and from a dense
-start. They are mixed by their bounds on the likelihood. Among correlated columns such a chain
+Three runs estimate their prior: from a sparse start, from a selected model, and from a dense
+start. They are mixed by their bounds on the likelihood. Among correlated columns such a run
 gives each signal to too few of them, so a fourth keeps the dense prior throughout. It takes over
 the prediction if the dense start does clearly better than the other two.
 """
@@ -17,12 +17,12 @@ from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem
 from vcm.engine.variational.responses import WorkingResponse
-from vcm.engine.variational.runs import Chains, Start
+from vcm.engine.variational.runs import Start, VariationalRuns
 
 _SPARSE, _SELECTED, _DENSE, _FIXED = range(4)
 # Bounds are discounted by this before mixing, for they are loose by different amounts.
 _TEMPER = 2.0
-# The fourth chain's least share, and the lead in the bound from which it has most of the rest.
+# The fourth run's least share, and the lead in the bound from which it has most of the rest.
 _LEAST_SHARE, _CLEAR_LEAD = 0.2, 3.0
 # It has no share if it leaves much more noise than the others, in this ratio.
 _MORE_NOISE = 0.15
@@ -62,41 +62,45 @@ def average(
         Start(True),
         Start(True, learns=False),
     ]
-    chains = Chains(problem, starts, response)
-    settled = chains.run(progress)
-    learned = np.append(scipy.special.softmax(chains.bound[:_FIXED] / _TEMPER), 0.0)
-    shares = _with_the_fixed_prior(chains, learned)
-    curves = [_curves(chains, index, shares) for index in range(len(problem.candidates.sets))]
-    inclusion = (learned @ chains.inclusion()).clip(0, 1)
-    for move in shared_evidence(chains, int(learned.argmax()), inclusion, progress):
+    runs = VariationalRuns(problem, starts, response)
+    settled = runs.converge(progress)
+    learned = np.append(scipy.special.softmax(runs.bound[:_FIXED] / _TEMPER), 0.0)
+    mixture_weights = _with_the_fixed_prior(runs, learned)
+    curves = [
+        _curves(runs, index, mixture_weights) for index in range(len(problem.candidates.sets))
+    ]
+    inclusion = (learned @ runs.inclusion()).clip(0, 1)
+    for move in shared_evidence(runs, int(learned.argmax()), inclusion, progress):
         _make(move, problem, curves, inclusion)
-    noise = float(shares @ chains.noise) * problem.working.mean_weight
-    return Average(curves, inclusion.clip(0, 1), noise, chains.sweeps, settled)
+    noise = float(mixture_weights @ runs.noise) * problem.working.mean_weight
+    return Average(curves, inclusion.clip(0, 1), noise, runs.sweeps, settled)
 
 
-def _with_the_fixed_prior(chains: Chains, learned: Array) -> Array:
-    lead = chains.bound[_DENSE] - chains.bound[:_DENSE].max()
-    excess = max(chains.noise[_FIXED] / (learned @ chains.noise) - 1, 0)
+def _with_the_fixed_prior(runs: VariationalRuns, learned: Array) -> Array:
+    lead = runs.bound[_DENSE] - runs.bound[:_DENSE].max()
+    excess = max(runs.noise[_FIXED] / (learned @ runs.noise) - 1, 0)
     trust = np.exp(-((excess / _MORE_NOISE) ** 2))
     share = _LEAST_SHARE * trust
     share += (1 - share) * scipy.special.expit(lead - _CLEAR_LEAD) * trust
     return np.append((1 - share) * learned[:_FIXED], share)
 
 
-def _curves(chains: Chains, index: int, shares: Array) -> Curves:
-    candidates, memos = chains.sets[index], chains.memos(index)
-    moderation, means, variances = chains.moderation[:, None, None], [], []
-    for memo in memos:
-        each = memo.coefficients() * moderation
-        means.append(np.tensordot(shares, each, 1))
+def _curves(runs: VariationalRuns, index: int, mixture_weights: Array) -> Curves:
+    candidates, posteriors = runs.sets[index], runs.posteriors(index)
+    attenuation, means, variances = runs.attenuation[:, None, None], [], []
+    for posterior in posteriors:
+        each = posterior.coefficients() * attenuation
+        means.append(np.tensordot(mixture_weights, each, 1))
         variances.append(
-            np.tensordot(shares, memo.coefficient_variances() + (each - means[-1]) ** 2, 1)
+            np.tensordot(
+                mixture_weights, posterior.coefficient_variances() + (each - means[-1]) ** 2, 1
+            )
         )
     if not isinstance(columns := candidates.columns, np.ndarray):
-        shifts = np.concatenate([memo.scaling.shifts for memo in memos])
+        shifts = np.concatenate([posterior.scaling.shifts for posterior in posteriors])
         return Curves(candidates.axis, shifts, np.vstack(means), np.vstack(variances))
-    axis = chains.problem.candidates.axes[candidates.axis]
-    multipliers = chains.problem.candidates.standardised(columns, axis).multipliers[:, None]
+    axis = runs.problem.candidates.axes[candidates.axis]
+    multipliers = runs.problem.candidates.standardised(columns, axis).multipliers[:, None]
     mean, variance = (one[0].reshape(axis.basis.size, -1).T for one in (means, variances))
     return Curves(
         candidates.axis,
@@ -117,7 +121,7 @@ def _make(move: Sharing, problem: Problem, curves: list[Curves], inclusion: Arra
     )
     inclusion[move.numbers[0]] = own.coefficients[at] = own.variances[at] = 0.0
     for number, (theirs, place), share, slope in zip(
-        move.numbers, places, move.shares, move.slopes, strict=True
+        move.numbers, places, move.probabilities, move.slopes, strict=True
     ):
         inclusion[number] += share * probability
         theirs.coefficients[place] += share * slope * curve

@@ -14,7 +14,7 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.correlations import close_to
 from vcm.engine.screening.thresholds import ranked
 from vcm.engine.variational.mixture import Posterior, prior_variances
-from vcm.engine.variational.runs import Chains
+from vcm.engine.variational.runs import VariationalRuns
 from vcm.engine.variational.scaling import scaled
 
 _LIKELY, _MOST_TERMS, _MOST_CORRELATES = 0.3, 200, 200
@@ -22,18 +22,18 @@ _LIKELY, _MOST_TERMS, _MOST_CORRELATES = 0.3, 200, 200
 
 @dataclass(frozen=True, eq=False)
 class Sharing:
-    """A term and then its stand-ins, their `shares`, and the slope of the term's column on each."""
+    """A term and then its stand-ins, their `probabilities`, and its column's slope on each."""
 
     numbers: list[int]
-    shares: Array
+    probabilities: Array
     slopes: Array
 
 
 def shared_evidence(
-    chains: Chains, chain: int, inclusion: Array, progress: Progress
+    runs: VariationalRuns, run: int, inclusion: Array, progress: Progress
 ) -> list[Sharing]:
-    """For single columns along one axis, by the beliefs of one chain."""
-    problem = chains.problem
+    """For single columns along one axis, by the hyperparameters of one run."""
+    problem = runs.problem
 
     def axis_of(number: int) -> int | None:
         candidates = problem.candidates.sets[problem.candidates.locate(number)[0]]
@@ -48,36 +48,43 @@ def shared_evidence(
         [number, *(other for other in close if axis_of(other) == axis_of(number))]
         for number, close in close_to(problem, likely, _MOST_CORRELATES, progress).items()
     )
-    return [_compete(chains, chain, numbers) for numbers in groups if len(numbers) > 1]
+    return [_compete(runs, run, numbers) for numbers in groups if len(numbers) > 1]
 
 
-def _compete(chains: Chains, chain: int, numbers: list[int]) -> Sharing:
-    candidates, beliefs = chains.problem.candidates.read(numbers), chains.beliefs()
+def _compete(runs: VariationalRuns, run: int, numbers: list[int]) -> Sharing:
+    candidates, hyperparameters = runs.problem.candidates.read(numbers), runs.hyperparameters()
     multipliers = np.concatenate([one.multipliers for one in candidates])
     columns, functions = (
         np.hstack([one.columns for one in candidates]),
         candidates[0].axis.functions,
     )
-    share, noise, scores = beliefs.shares[chain], beliefs.noise[chain], chains.running.scores[chain]
+    information, noise, scores = (
+        hyperparameters.information[run],
+        hyperparameters.noise[run],
+        runs.running.scores[run],
+    )
     scaling = scaled(
         columns,
         np.zeros(len(numbers)),
         np.ones(len(numbers)),
         functions,
-        beliefs.precision,
+        hyperparameters.precision,
         scores,
     )
     # What the correlates already hold is part of the same signal.
     curves = (
-        np.array([chains.coefficients_of(number)[chain] for number in numbers])
-        / multipliers[:, None]
+        np.array([runs.coefficients_of(number)[run] for number in numbers]) / multipliers[:, None]
     )
-    scores = scores + share * beliefs.precision.times(np.sum(columns @ curves * functions, axis=1))
-    effects = np.einsum("kab,bk->ka", scaling.roots, functions.T * scores @ columns) / share
-    log_weights = np.where(beliefs.counts[chain] > 0, beliefs.log_weights[chain], -1e300)
-    variances = prior_variances(beliefs.sizes, functions.shape[1])
+    scores = scores + information * hyperparameters.precision.times(
+        np.sum(columns @ curves * functions, axis=1)
+    )
+    effects = np.einsum("kab,bk->ka", scaling.roots, functions.T * scores @ columns) / information
+    log_weights = np.where(
+        hyperparameters.counts[run] > 0, hyperparameters.log_weights[run], -1e300
+    )
+    variances = prior_variances(hyperparameters.sizes, functions.shape[1])
     evidence = Posterior.of(
-        effects, noise / share * scaling.inflation, variances, log_weights
+        effects, noise / information * scaling.inflation, variances, log_weights
     ).evidence
     slopes = columns[:, 0] @ columns / np.sum(columns**2, axis=0) * multipliers / multipliers[0]
     return Sharing(numbers, scipy.special.softmax(evidence), slopes)

@@ -10,7 +10,7 @@ from vcm.engine.families.family import Family
 from vcm.engine.families.poisson import Poisson
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.roots import summit
+from vcm.engine.numerics.roots import argmax_from
 
 # At the upper end the counts are Poisson, for all that any data can tell.
 SMALLEST_THETA, LARGEST_THETA = 1e-4, 1e6
@@ -73,4 +73,4 @@ class NegativeBinomial(KnownNegativeBinomial):
             return float(theta * total - allowance)
 
         bounds = np.log(SMALLEST_THETA), np.log(LARGEST_THETA)
-        return replace(self, theta=float(np.exp(summit(slope, np.log(self.theta), *bounds))))
+        return replace(self, theta=float(np.exp(argmax_from(slope, np.log(self.theta), *bounds))))

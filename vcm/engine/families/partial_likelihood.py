@@ -86,7 +86,7 @@ class TimedColumns:
 
 
 class Stretch:
-    """The events of a stretch of time, each a mixture of its nodes in these `shares`.
+    """The events of a stretch of time, each a mixture of its nodes by this `interpolation`.
 
     `functions` holds the curves at the nodes. With few distinct `times`, those are the nodes.
     """
@@ -96,11 +96,11 @@ class Stretch:
         nodes, kinds = np.unique(times, return_inverse=True)
         self.is_exact, self._middle = len(nodes) <= _NODES, (nodes[0] + nodes[-1]) / 2
         if self.is_exact:
-            self.shares = np.eye(len(nodes))[kinds]
+            self.interpolation = np.eye(len(nodes))[kinds]
         else:
             radius = nodes[-1] - self._middle
             places = (times - self._middle) / radius
-            self.shares = np.polynomial.chebyshev.chebvander(places, _NODES - 1) @ _TO_SERIES
+            self.interpolation = np.polynomial.chebyshev.chebvander(places, _NODES - 1) @ _TO_SERIES
             nodes = self._middle + radius * np.cos(_ANGLES)
         self.functions = (
             np.ones((1, len(columns.owners))) if columns.curves is None else columns.curves(nodes)
@@ -147,23 +147,27 @@ class Hazards:
         self.risks = np.exp(log_risks - self.shift)
         with_ones = np.column_stack([self._weights, self._values * self._weights[:, None]])
         sums = np.zeros((len(sets.events), with_ones.shape[1]))
-        for risk, share in zip(self.risks.T, stretch.shares.T, strict=True):
-            sums += share[:, None] * sets.over_rows(with_ones * risk[:, None])
+        for risk, node_weights in zip(self.risks.T, stretch.interpolation.T, strict=True):
+            sums += node_weights[:, None] * sets.over_rows(with_ones * risk[:, None])
         own = self._weights[sets.events]
         self.counts = sets.tied_means(own[:, None])[:, 0]
         self.steps, self.means = self.counts / sums[:, 0], sums[:, 1:] / sums[:, :1]
-        at_events = np.einsum("ij,ij->i", log_risks[sets.events] - self.shift, stretch.shares)
+        at_events = np.einsum(
+            "ij,ij->i", log_risks[sets.events] - self.shift, stretch.interpolation
+        )
         self.log_likelihood = float(own @ at_events - self.counts @ np.log(sums[:, 0]))
 
     @cached_property
     def expected(self) -> Array:
         """Each row's expected events, node by node."""
-        return self.risks * self.stretch.sets.over_events(self.steps[:, None] * self.stretch.shares)
+        return self.risks * self.stretch.sets.over_events(
+            self.steps[:, None] * self.stretch.interpolation
+        )
 
     @cached_property
     def at_events(self) -> Array:
         """The curves, of shape (events, width)."""
-        return self.stretch.shares @ self.stretch.functions
+        return self.stretch.interpolation @ self.stretch.functions
 
     @cached_property
     def schoenfeld(self) -> Array:
@@ -189,7 +193,9 @@ class Hazards:
         stretch, sets = self.stretch, self.stretch.sets
         total = np.zeros((len(sets.rows), len(self._owners)))
         for node, functions in enumerate(stretch.functions):
-            means = sets.over_events(self.means * (self.steps * stretch.shares[:, node])[:, None])
+            means = sets.over_events(
+                self.means * (self.steps * stretch.interpolation[:, node])[:, None]
+            )
             lost = self._values * self.expected[:, [node]] - means * self.risks[:, [node]]
             total -= lost[:, self._owners] * functions
         total *= self._weights[:, None]

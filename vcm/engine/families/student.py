@@ -9,7 +9,7 @@ import scipy
 from vcm.engine.families.family import Family, Response
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.roots import summit
+from vcm.engine.numerics.roots import argmax_from
 from vcm.errors import VCMError
 
 FEWEST_DF, MOST_DF = 1.0, 1000.0
@@ -94,7 +94,7 @@ class Student(Family):
             return float((df + 1) * np.sum(ratios / (1 + ratios)) - rows + allowed)
 
         start, middle = np.log(self.df * self.spread**2), np.log(typical)
-        best = summit(slope, start, middle - 3, middle + 12)
+        best = argmax_from(slope, start, middle - 3, middle + 12)
         slope(best)
         return replace(self, df=found[best], spread=float(np.sqrt(np.exp(best) / found[best])))
 
@@ -108,4 +108,4 @@ def _best_df(mean_log: float, fitted_share: float, start: float, fewest: float) 
         gain = scipy.special.digamma((df + 1) / 2) - scipy.special.digamma(df / 2)
         return float(gain - mean_log - fitted_share * (1 / df + 1 / (df + 1) - 1 / (df + 3)))
 
-    return float(np.exp(summit(slope, np.log(start), np.log(fewest), np.log(MOST_DF))))
+    return float(np.exp(argmax_from(slope, np.log(start), np.log(fewest), np.log(MOST_DF))))

@@ -31,7 +31,7 @@ def check_bases(solution: Solution, pieces: int = 3) -> Adequacy:
 
     This is a heteroskedasticity-robust score test, on some of the rows of a large sample.
     """
-    fit = solution.plain
+    fit = solution.unpenalised
     coordinates, residuals = fit.coordinates, _Residuals(solution)
     statistics, freedoms = np.zeros(len(coordinates.blocks)), np.ones(len(coordinates.blocks))
     for index, block in enumerate(coordinates.blocks):
@@ -54,9 +54,9 @@ class _Residuals:
     """Those of the unpenalised fit; or of the fit itself, if the former is one wild step away."""
 
     def __init__(self, solution: Solution) -> None:
-        fit = solution.plain
+        fit = solution.unpenalised
         self._solution, self._is_linear = solution, solution.family.is_least_squares
-        self._inputs, target, self._weigh = fit.working.thinned(_MOST_ROWS)
+        self._inputs, target, self._whiten = fit.working.thinned(_MOST_ROWS)
         coefficients = (
             fit.orthonormaliser @ fit.effects if self._is_linear else solution.coefficients
         )
@@ -64,7 +64,7 @@ class _Residuals:
             replace(self._inputs, offset=0 * target), coefficients
         )
         self.vanish = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(target)
-        self._values, self.count = self._weigh(residuals)[:, None], len(target)
+        self._values, self.count = self._whiten(residuals)[:, None], len(target)
         self._splines: dict[tuple[Axis, int], Array] = {}
 
     def test(self, index: int, axis: Axis, pieces: int) -> tuple[float, float]:
@@ -80,7 +80,7 @@ class _Residuals:
 
     def _statistic(self, index: int, axis: Axis, pieces: int) -> tuple[float, int]:
         coordinates, block = (
-            self._solution.plain.coordinates,
+            self._solution.unpenalised.coordinates,
             self._solution.regression.blocks[index],
         )
         basis = axis.basis.subdivided(pieces)
@@ -96,7 +96,7 @@ class _Residuals:
                     self._inputs.covariates[:, block.covariate, None] - coordinates.shifts[index]
                 )
                 columns = columns * shifted * coordinates.multipliers[index]
-            columns, residuals = self._weigh(columns), self._values
+            columns, residuals = self._whiten(columns), self._values
         squares = residuals**2
         if not self._is_linear:  # where there are no events, residuals are small and all alike
             squares = (squares + squares.mean()) / 2
@@ -108,7 +108,7 @@ class _Residuals:
     @cached_property
     def _schoenfeld(self) -> tuple[Array, Array]:
         likelihood = PartialLikelihood.of(
-            self._solution.regression, self._solution.plain.coordinates
+            self._solution.regression, self._solution.unpenalised.coordinates
         )
         times, residuals = likelihood.schoenfeld(self._solution.coefficients)
         every = slice(None, None, -(-len(times) // _MOST_ROWS))

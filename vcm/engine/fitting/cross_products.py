@@ -82,12 +82,12 @@ class CrossProducts:
         )
 
     def __call__(self, vector: Array) -> tuple[Array, float]:
-        plain, determinant, *random = self._sums(self._autocorrelation(vector))
+        products, determinant, *random = self._sums(self._autocorrelation(vector))
         if not self._terms:
-            return plain, determinant
+            return products, determinant
         eliminate = self._eliminate_blocks if self._is_one_grouping else self._eliminate_sparse
         explained, own_determinant = eliminate(self._factors(vector), *random)
-        return plain - explained, determinant + own_determinant
+        return products - explained, determinant + own_determinant
 
     def _sums(self, autocorrelation: float) -> tuple[Any, ...]:
         """``C'C``, ``log det R``, ``Z'Z`` and ``Z'C``, once the autocorrelation is undone."""

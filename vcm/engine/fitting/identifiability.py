@@ -20,7 +20,7 @@ def repeats_fixed_terms(term: RandomTerm, fit: LeastSquares) -> bool:
         return False
     # If the design spans one haphazard choice of effects, it spans them all.
     effects = np.sin(np.arange(1.0, term.levels + 1) ** 2)[term.codes, None]
-    probes = fit.working.weigh(term.values(fit.working.regression.inputs.covariates) * effects)
+    probes = fit.working.whiten(term.values(fit.working.regression.inputs.covariates) * effects)
     explained = sum(orthonormal.T @ probes[chunk.rows] for chunk, orthonormal, _ in fit.chunks())
     shares = np.sum(np.square(explained), axis=0) / np.sum(probes**2, axis=0)
     return bool((shares > 1 - 1e-9).any())

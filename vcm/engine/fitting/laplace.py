@@ -33,12 +33,14 @@ _REMEMBERED = 4
 class _KnownDispersion(VarianceProblem):
     """For a working target that includes this `shift`. It is REML if `restricted`, or else ML."""
 
-    def __init__(self, plain: LeastSquares, shift: Array, restricted: bool) -> None:
-        working = plain.working
+    def __init__(self, unpenalised: LeastSquares, shift: Array, restricted: bool) -> None:
+        working = unpenalised.working
         regression, roots = working.regression, working.roots
-        super().__init__(regression, roots, plain.orthonormal(), working.weigh(working.target))
+        super().__init__(
+            regression, roots, unpenalised.orthonormal(), working.whiten(working.target)
+        )
         self._variance, self._restricted = working.variance or 1.0, restricted
-        self._of_shift = CrossProducts(regression, roots, working.weigh(shift)[:, None])
+        self._of_shift = CrossProducts(regression, roots, working.whiten(shift)[:, None])
 
     def _misfit(self, vector: Array, logs: Array, free: int) -> float:
         # The shift counts only through its product with the residual.
@@ -57,7 +59,7 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
         move = solution.row_predictor - predictor
         unit = 1.0
         if not family.link.has_asymptote:  # so the predictor has the response's units
-            error = np.sqrt(solution.dispersion / solution.plain.working.mean_weight)
+            error = np.sqrt(solution.dispersion / solution.unpenalised.working.mean_weight)
             unit = float(np.ptp(predictor) + error)
         longest = np.abs(move).max() / unit
         # Near a variance of zero, the search's own error keeps the steps from shrinking further.
@@ -82,16 +84,16 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     regression, problem = last.regression, last.problem
     working = problem.working(family, predictor, predictor - regression.inputs.offset)
     shift = _shift(last, family, predictor, working)
-    plain = problem.least_squares(replace(working, target=working.target + shift))
+    unpenalised = problem.least_squares(replace(working, target=working.target + shift))
     if family.dispersion is None:
         search = VarianceProblem(
-            regression, working.roots, plain.orthonormal(), working.weigh(working.target)
+            regression, working.roots, unpenalised.orthonormal(), working.whiten(working.target)
         )
     else:
-        search = _KnownDispersion(plain, shift, restricted=last.smooth)
+        search = _KnownDispersion(unpenalised, shift, restricted=last.smooth)
     before = None if last.variances is None else last.variances.vector
-    vector = search.minimise(before, *penalty_of(plain, last.smoother))[0]
-    fit = whitened(plain, search, vector)
+    vector = search.minimise(before, *penalty_of(unpenalised, last.smoother))[0]
+    fit = whitened(unpenalised, search, vector)
     # The fit without random effects is no guide to smoothing.
     near = None if before is None else last.smoother
     smoother = reml_smoothing(fit, near) if last.smooth else no_smoothing(fit)
@@ -102,7 +104,7 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     reached = regression.inputs.offset + fixed + loadings_of(regression, errors) @ standardised
     return replace(
         last,
-        plain=replace(fit, working=replace(fit.working, errors=errors)),
+        unpenalised=replace(fit, working=replace(fit.working, errors=errors)),
         smoother=smoother,
         variances=EstimatedVariances(search, vector),
         family=family,
@@ -122,7 +124,7 @@ def _shift(
     last: LikelihoodSolution, family: Family, predictor: Array, working: WorkingProblem
 ) -> Array:
     """Minus half of each row's posterior variance, times the log slope of its working weight."""
-    regression, earlier = last.regression, last.plain.working
+    regression, earlier = last.regression, last.unpenalised.working
     if last.variances is None or working.variance is None:
         return np.zeros(len(predictor))
     # Variances are relative to the mean weight, which has moved.
@@ -147,7 +149,7 @@ def weight_slopes(regression: Regression, family: Family, predictor: Array) -> A
 
 def _freedom_used(solution: LikelihoodSolution) -> float:
     """The effective number of random effects, and with smoothing of the coefficients too."""
-    working = solution.plain.working
+    working = solution.unpenalised.working
     errors = MixedErrors(solution.regression, working.roots, working.errors.variances)
     variances = posterior_variances(errors, loadings_of(solution.regression, errors))
     return float(variances @ working.roots**2 + (solution.edf.sum() if solution.smooth else 0.0))

@@ -63,7 +63,7 @@ class LeastSquares:
     def orthonormal(self) -> Array:
         """Q, on all the rows at once."""
         design = self.coordinates.matrix(self.working.regression.inputs)
-        return self.working.weigh(design @ self.orthonormaliser)
+        return self.working.whiten(design @ self.orthonormaliser)
 
     def chunks(self) -> Iterator[tuple[Chunk, Array, Array]]:
         """Q and the weighted target, a chunk of rows at a time."""

@@ -34,15 +34,15 @@ class LikelihoodProblem:
         Map a point to each row's predictor, less the offset.
     starts : list of ndarray
         Points from which to climb. The first is that of the intercept alone.
-    steadying : ndarray of shape (n,), or None
+    prior_precisions : ndarray of shape (n,), or None
         For each row, the precision of a prior that holds its predictor near that first start.
     """
 
     structure: LeastSquares
     columns: Array
-    unsteadied: Likelihood
+    data_likelihood: Likelihood
     starts: list[Array]
-    steadying: Array | None = None
+    prior_precisions: Array | None = None
 
     @classmethod
     def of(
@@ -75,19 +75,21 @@ class LikelihoodProblem:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        if self.steadying is None:
-            return self.unsteadied
+        if self.prior_precisions is None:
+            return self.data_likelihood
         return WithPrior(
-            self.unsteadied, weighted_gram(self.columns, self.steadying), self.starts[0]
+            self.data_likelihood, weighted_gram(self.columns, self.prior_precisions), self.starts[0]
         )
 
     def working(self, family: Family, predictor: Array, own: Array) -> WorkingProblem:
         """As `Family.working`, with any prior."""
         working = family.working(self.regression, predictor, own)
-        if self.steadying is None:
+        if self.prior_precisions is None:
             return working
-        weights = working.weights + self.steadying
-        total = working.weights * working.target + self.steadying * (self.columns @ self.starts[0])
+        weights = working.weights + self.prior_precisions
+        total = working.weights * working.target + self.prior_precisions * (
+            self.columns @ self.starts[0]
+        )
         return replace(working, target=total / weights, weights=weights)
 
     def quadratic(self, family: Family, here: Expansion, point: Array) -> LeastSquares:

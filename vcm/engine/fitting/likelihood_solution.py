@@ -19,7 +19,7 @@ _TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LikelihoodSolution(Solution):
-    """`plain` is the working problem at the fit, and `family` has its own parameters estimated.
+    """`unpenalised` is of the working problem at the fit. `family` has its parameters estimated.
 
     Attributes
     ----------
@@ -68,7 +68,7 @@ class LikelihoodSolution(Solution):
     def _laplace(self, dispersion: float) -> float:
         penalty, determinants = self.effects_penalty, self.log_determinant
         if (found := self.smoother.shrinkage) is not None:
-            working = self.plain.working
+            working = self.unpenalised.working
             penalty += working.mean_weight * float(found.ridge @ found.coefficients**2)
             free = working.sample.size - found.problem.freedom
             determinants += found.determinants + free * np.log(working.mean_weight)
@@ -86,8 +86,8 @@ class LikelihoodSolution(Solution):
     @cached_property
     def left_out_error(self) -> float:
         """The misfit of each row's prediction by one step from the fit to all the others."""
-        working, own = self.plain.working, self.problem.columns @ self.point
-        to_effects = self.problem.structure.design @ self.plain.orthonormaliser
+        working, own = self.unpenalised.working, self.problem.columns @ self.point
+        to_effects = self.problem.structure.design @ self.unpenalised.orthonormaliser
         columns, spread = self.problem.columns, to_effects @ self.hat @ to_effects.T
         leverage = (np.einsum("ij,ij->i", columns @ spread, columns) * working.roots**2).clip(
             max=_MOST_LEVERAGE
@@ -107,16 +107,18 @@ class LikelihoodSolution(Solution):
         if self.separation is None:
             return 0.0
         moves = (
-            self.plain.design @ self.problem.structure.orthonormaliser @ self.separation.directions
+            self.unpenalised.design
+            @ self.problem.structure.orthonormaliser
+            @ self.separation.directions
         )
         directions = np.linalg.qr(moves)[0]
         return directions @ directions.T
 
     def restricted_effects(self, used: Mask) -> Array:
         if self.variances is not None or used.all():
-            return self.plain.effects
-        allowed = span(self.plain.design[:, used], self.regression.floor)
-        return self.plain.design @ self._restricted_fit(allowed)[0]
+            return self.unpenalised.effects
+        allowed = span(self.unpenalised.design[:, used], self.regression.floor)
+        return self.unpenalised.design @ self._restricted_fit(allowed)[0]
 
     def deviance_lost(self, directions: Array) -> float | None:
         """Only a fit without a penalty or random effects is the likelihood's maximum."""
@@ -128,8 +130,8 @@ class LikelihoodSolution(Solution):
     def _restricted_fit(self, allowed: Array) -> tuple[Array, float]:
         """The best coefficients and deviance, with effects along these orthonormal columns."""
         problem = self.problem
-        subspace = problem.structure.design @ self.plain.orthonormaliser @ allowed
-        to_effects = self.plain.design @ problem.structure.orthonormaliser
+        subspace = problem.structure.design @ self.unpenalised.orthonormaliser @ allowed
+        to_effects = self.unpenalised.design @ problem.structure.orthonormaliser
         starts = [
             subspace @ (to_effects @ one @ allowed) for one in (self.point, problem.starts[0])
         ]
@@ -144,7 +146,7 @@ class LikelihoodSolution(Solution):
         return maximise(likelihood, self.family, [start], _TOLERANCE)[1].deviance
 
     def as_least_squares(self, regression: Regression) -> Regression:
-        working = self.plain.working
+        working = self.unpenalised.working
         return replace(
             regression,
             response=working.target + regression.inputs.offset,

@@ -45,11 +45,13 @@ class MixedSolution(LikelihoodSolution):
         """
         if self.variances is None or not self.family.weights_are_counts:
             return None
-        if self.separation is not None or not self.settled or not self.plain.rank:  # so no maximum
+        if (
+            self.separation is not None or not self.settled or not self.unpenalised.rank
+        ):  # so no maximum
             return None
         laplace = _Laplace(self)
         vector = self.variances.vector
-        origin = np.zeros(self.plain.rank)
+        origin = np.zeros(self.unpenalised.rank)
         information = np.eye(len(origin))
         if self.smoother.shrinkage is None and laplace.columns.size <= _MOST_CELLS:
             information = jacobian_of(lambda moved: laplace.gradient(moved, vector), origin, _STEP)
@@ -73,10 +75,10 @@ class _Laplace:
         self._regression = solution.regression
         self._family = solution.family
         self._products = solution.variances.problem.products
-        self._unit = np.sqrt(solution.plain.working.mean_weight)
+        self._unit = np.sqrt(solution.unpenalised.working.mean_weight)
         self._fixed = self._regression.inputs.offset + problem.columns @ solution.point
         self._random = solution.row_predictor - self._fixed
-        to_point = problem.structure.design @ solution.plain.orthonormaliser
+        to_point = problem.structure.design @ solution.unpenalised.orthonormaliser
         self.columns = problem.columns @ to_point / self._unit
 
     def value(self, vector: Array) -> float:

@@ -14,7 +14,7 @@ from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.mixed_solution import MixedSolution
 from vcm.engine.fitting.newton import shortened_step
-from vcm.engine.fitting.separation import Watch
+from vcm.engine.fitting.separation import SeparationWatch
 from vcm.engine.fitting.smoothing import Smoother, no_smoothing, reml_smoothing
 from vcm.engine.fitting.solution import Solution, solve_working
 from vcm.engine.model.coordinates import Coordinates
@@ -40,7 +40,7 @@ def solve(
     regression: Regression, family: Family, smooth: bool, near: Solution | None = None
 ) -> Solution:
     """The point estimates. `near` is a solution on bases that are no finer."""
-    like = None if near is None else near.plain.coordinates
+    like = None if near is None else near.unpenalised.coordinates
     coordinates = Coordinates.of(regression, regression.sample.prior_weights, like)
     if family.is_least_squares:
         return solve_working(_least_squares_problem(regression), coordinates, smooth, near)
@@ -51,7 +51,7 @@ def solve(
         if solution.separation is None:
             break
         held = solution.separation.joined(held)
-        solution = _reweighted(held.steadied(problem, family), family, smooth, None)
+        solution = _reweighted(held.with_prior(problem, family), family, smooth, None)
     solution = replace(solution, separation=held)
     return MixedSolution.starting_from(solution) if regression.dependence.random_terms else solution
 
@@ -60,7 +60,7 @@ def working_problem(regression: Regression, family: Family) -> WorkingProblem:
     """The working problem at the unpenalised fit."""
     if family.is_least_squares and not regression.dependence.is_modelled:
         return _least_squares_problem(regression)
-    return solve(regression, family, smooth=False).plain.working
+    return solve(regression, family, smooth=False).unpenalised.working
 
 
 def _least_squares_problem(regression: Regression) -> WorkingProblem:
@@ -71,7 +71,7 @@ def _least_squares_problem(regression: Regression) -> WorkingProblem:
 def _on_finer_bases(near: Solution, coordinates: Coordinates) -> Array:
     """A finer basis leads with the functions of the one that it refines."""
     coefficients = np.zeros(coordinates.width)
-    for old, new in zip(near.plain.coordinates.slices, coordinates.slices, strict=True):
+    for old, new in zip(near.unpenalised.coordinates.slices, coordinates.slices, strict=True):
         coefficients[new][: old.stop - old.start] = near.coefficients[old]
     return coefficients
 
@@ -82,23 +82,27 @@ def _reweighted(
     """It stops early at any separation that it finds."""
     climb = _Climb(problem, family, start)
     smoother, length, separation = None, np.inf, None
-    watch = Watch(problem, family) if family.can_separate else None
+    watch = SeparationWatch(problem, family) if family.can_separate else None
     for count in range(_MOST_STEPS):
-        plain = problem.quadratic(climb.family, climb.here, climb.point)
-        smoother = _smoother(plain, smoother, length, count) if smooth else no_smoothing(plain)
-        step = smoother.influence @ plain.effects - climb.coefficients
-        variance = plain.working.variance or plain.rss / plain.df_resid
+        unpenalised = problem.quadratic(climb.family, climb.here, climb.point)
+        smoother = (
+            _smoother(unpenalised, smoother, length, count) if smooth else no_smoothing(unpenalised)
+        )
+        step = smoother.influence @ unpenalised.effects - climb.coefficients
+        variance = unpenalised.working.variance or unpenalised.rss / unpenalised.df_resid
         was_far, previous = length > _FAR, length
-        length = float(np.sum((plain.design @ step) ** 2)) / variance
+        length = float(np.sum((unpenalised.design @ step) ** 2)) / variance
         is_smoothed = smoother.shrinkage is not None
         is_short = length < (_CLOSE if is_smoothed else _EXACT) or previous <= length < _CLOSE
         settled = (is_short and climb.hardly_moves(step, 1e-3)) or climb.hardly_moves(step, 1e-12)
         settled = settled and not (was_far and is_smoothed)
-        root = problem.structure.design @ smoother.influence / np.sqrt(plain.working.mean_weight)
+        root = (
+            problem.structure.design @ smoother.influence / np.sqrt(unpenalised.working.mean_weight)
+        )
         if watch and (separation := watch.during(climb.family, climb.point, climb.here, root)):
             break
         is_over = settled or count == _MOST_STEPS - 1
-        if is_over or not (climb.take(step, plain, smoother) or (was_far and is_smoothed)):
+        if is_over or not (climb.take(step, unpenalised, smoother) or (was_far and is_smoothed)):
             settled = settled or (length < _CLOSE_ENOUGH and climb.hardly_moves(step, 1e-3))
             if watch:
                 separation = watch.at_the_end(
@@ -106,15 +110,15 @@ def _reweighted(
                 )
             break
     assert smoother is not None
-    end = problem.unsteadied.at(
-        problem.structure.design @ (smoother.influence @ plain.effects), climb.family
+    end = problem.data_likelihood.at(
+        problem.structure.design @ (smoother.influence @ unpenalised.effects), climb.family
     )
     if not settled or end.deviance == np.inf:
         # The last step may lead nowhere, so the estimates are those before it.
-        plain = replace(plain, effects=plain.design @ climb.coefficients)
-        end = problem.unsteadied.at(climb.point, climb.family)
+        unpenalised = replace(unpenalised, effects=unpenalised.design @ climb.coefficients)
+        end = problem.data_likelihood.at(climb.point, climb.family)
     return LikelihoodSolution(
-        plain,
+        unpenalised,
         smoother,
         smooth,
         settled,
@@ -126,12 +130,14 @@ def _reweighted(
     )
 
 
-def _smoother(plain: LeastSquares, last: Smoother | None, length: float, count: int) -> Smoother:
+def _smoother(
+    unpenalised: LeastSquares, last: Smoother | None, length: float, count: int
+) -> Smoother:
     if count >= _MOST_CHOICES:
-        return reml_smoothing(plain, last, tolerance=np.inf)
+        return reml_smoothing(unpenalised, last, tolerance=np.inf)
     if length > _FAR and count < _MOST_CHOICES // 4:
-        return reml_smoothing(plain, tolerance=_ROUGH_REML)
-    return reml_smoothing(plain, last, _CLOSE_REML)
+        return reml_smoothing(unpenalised, tolerance=_ROUGH_REML)
+    return reml_smoothing(unpenalised, last, _CLOSE_REML)
 
 
 class _Climb:
@@ -173,16 +179,16 @@ class _Climb:
             <= share * (np.abs(columns @ self.point).max() + self.family.link.has_asymptote)
         )
 
-    def take(self, step: Array, plain: LeastSquares, smoother: Smoother) -> bool:
+    def take(self, step: Array, unpenalised: LeastSquares, smoother: Smoother) -> bool:
         """Take as much of the step as helps, and say whether any did."""
-        problem, penalty, edf = self._problem, (0.0, 0.0), float(plain.rank)
+        problem, penalty, edf = self._problem, (0.0, 0.0), float(unpenalised.rank)
         if smoother.shrinkage is not None:
-            root = smoother.shrinkage.root * np.sqrt(plain.working.mean_weight)
+            root = smoother.shrinkage.root * np.sqrt(unpenalised.working.mean_weight)
             penalty = (
                 float(root @ self.coefficients @ (root @ step)),
                 float(np.sum((root @ step) ** 2)),
             )
-            edf = float(np.einsum("ij,ji->", smoother.influence, plain.design))
+            edf = float(np.einsum("ij,ji->", smoother.influence, unpenalised.design))
         move, longest = problem.structure.design @ step, 1.0
         if self.family.link.has_asymptote:
             # One extreme covariate may rightly move its own row a long way.

@@ -43,16 +43,16 @@ class Separation:
             span(np.hstack([self.directions, other.directions]), 0.1), self.blocks | other.blocks
         )
 
-    def steadied(self, problem: LikelihoodProblem, family: Family) -> LikelihoodProblem:
+    def with_prior(self, problem: LikelihoodProblem, family: Family) -> LikelihoodProblem:
         leverage = (
             np.sum((problem.columns @ self.directions) ** 2, axis=1)
             * problem.structure.working.roots**2
         )
         precision = leverage / leverage.sum() * self.directions.shape[1] / PRIOR_SPREAD**2
-        return replace(problem, steadying=precision * family.one_event(problem.regression))
+        return replace(problem, prior_precisions=precision * family.one_event(problem.regression))
 
 
-class Watch:
+class SeparationWatch:
     """Looks at each step of a fit for directions with a huge standard error."""
 
     def __init__(self, problem: LikelihoodProblem, family: Family) -> None:

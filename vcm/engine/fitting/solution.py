@@ -32,7 +32,7 @@ class Solution:
     `settled` is False if reweighting stopped before it converged.
     """
 
-    plain: LeastSquares
+    unpenalised: LeastSquares
     smoother: Smoother
     smooth: bool
     settled: bool = True
@@ -41,36 +41,36 @@ class Solution:
 
     @property
     def regression(self) -> Regression:
-        return self.plain.working.regression
+        return self.unpenalised.working.regression
 
     @cached_property
     def coefficients(self) -> Array:
-        return self.smoother.influence @ self.plain.effects
+        return self.smoother.influence @ self.unpenalised.effects
 
     @cached_property
     def predictor(self) -> Array:
         """The linear predictor of the fitted rows, without their random effects."""
-        inputs = self.plain.working.regression.inputs
-        return self.plain.coordinates.predictor(inputs, self.coefficients)
+        inputs = self.unpenalised.working.regression.inputs
+        return self.unpenalised.coordinates.predictor(inputs, self.coefficients)
 
     @cached_property
     def residual(self) -> Array:
-        """Weighed, so that under the model its rows are independent and alike."""
-        working = self.plain.working
-        return working.weigh(working.target - (self.predictor - working.regression.inputs.offset))
+        """Whitened, so that under the model its rows are independent and alike."""
+        working = self.unpenalised.working
+        return working.whiten(working.target - (self.predictor - working.regression.inputs.offset))
 
     @cached_property
     def hat(self) -> Array:
         """Maps the effects to their fitted values; the identity without smoothing."""
-        return self.plain.design @ self.smoother.influence
+        return self.unpenalised.design @ self.smoother.influence
 
     @cached_property
     def edf(self) -> Array:
         """The effective degrees of freedom of each block."""
-        coordinates = self.plain.coordinates
+        coordinates = self.unpenalised.coordinates
         if not self.smooth:
-            return coordinates.widths.astype(float) - self.plain.aliased
-        each = np.einsum("ij,ji->i", self.smoother.influence, self.plain.design)
+            return coordinates.widths.astype(float) - self.unpenalised.aliased
+        each = np.einsum("ij,ji->i", self.smoother.influence, self.unpenalised.design)
         return np.array([each[columns].sum() for columns in coordinates.slices])
 
     @property
@@ -90,12 +90,15 @@ class Solution:
     @property
     def deviance(self) -> float:
         """Of the whitened residuals, and never below rounding error."""
-        return self.rss * self.plain.working.mean_weight
+        return self.rss * self.unpenalised.working.mean_weight
 
     @property
     def dispersion(self) -> float:
         """The family's, or else Pearson's estimate."""
-        return self.family.dispersion or self.rss * self.plain.working.mean_weight / self.df_resid
+        return (
+            self.family.dispersion
+            or self.rss * self.unpenalised.working.mean_weight / self.df_resid
+        )
 
     @property
     def log_likelihood(self) -> float:
@@ -104,27 +107,27 @@ class Solution:
 
     @cached_property
     def random_effects(self) -> tuple[Array, ...]:
-        return self.plain.working.errors.effects(self.regression.response - self.predictor)
+        return self.unpenalised.working.errors.effects(self.regression.response - self.predictor)
 
     @property
     def log_determinant(self) -> float:
         """Of the rows' covariance, relative to that of independent ones."""
-        return self.plain.working.errors.log_determinant
+        return self.unpenalised.working.errors.log_determinant
 
     @cached_property
     def left_out_error(self) -> float:
         """``n log`` of the sum of squared errors in predicting each row from all the others."""
-        fitted, total = self.hat @ self.plain.effects, self.plain.rss * _LEAST_SHARE
-        for _, orthonormal, target in self.plain.chunks():
+        fitted, total = self.hat @ self.unpenalised.effects, self.unpenalised.rss * _LEAST_SHARE
+        for _, orthonormal, target in self.unpenalised.chunks():
             kept = 1 - np.einsum("ij,ij->i", orthonormal @ self.hat, orthonormal)
             total += float(
                 np.sum(((target - orthonormal @ fitted) * reciprocal(kept, _LEAST_SHARE)) ** 2)
             )
-        return float(self.plain.working.sample.size * np.log(total))
+        return float(self.unpenalised.working.sample.size * np.log(total))
 
     @cached_property
     def overdispersion(self) -> float:
-        pearson = self.rss * self.plain.working.mean_weight / self.df_resid
+        pearson = self.rss * self.unpenalised.working.mean_weight / self.df_resid
         return self.family.overdispersion(self.regression, pearson)
 
     @cached_property
@@ -155,7 +158,7 @@ class Solution:
 
     def restricted_effects(self, used: Mask) -> Array:
         """Effects to which a regression on these coefficients' columns gives their own fit."""
-        return self.plain.effects
+        return self.unpenalised.effects
 
     def deviance_lost(self, directions: Array) -> float | None:
         """If the effects along these were zero; None if a Wald test should be used instead."""
@@ -165,7 +168,7 @@ class Solution:
         """Of the intercept alone, or of no term. The family keeps its own parameters."""
         level = (Block(None, None),) if has_intercept else ()
         null = replace(self.regression, axes=(), blocks=level, dependence=Dependence())
-        working = replace(self.plain.working, regression=null, errors=INDEPENDENT)
+        working = replace(self.unpenalised.working, regression=null, errors=INDEPENDENT)
         return solve_working(working, Coordinates.of(null, working.weights), smooth=False).deviance
 
     def as_least_squares(self, regression: Regression) -> Regression:
@@ -174,20 +177,20 @@ class Solution:
 
     @property
     def df_resid(self) -> float:
-        return float(self.plain.working.sample.size - self.edf.sum())
+        return float(self.unpenalised.working.sample.size - self.edf.sum())
 
     @property
     def rss(self) -> float:
         """The working residual sum of squares, for weights of mean one."""
-        effects = self.plain.effects
-        return self.plain.rss + float(np.sum((effects - self.hat @ effects) ** 2))
+        effects = self.unpenalised.effects
+        return self.unpenalised.rss + float(np.sum((effects - self.hat @ effects) ** 2))
 
 
-def require_residual(plain: LeastSquares) -> None:
-    if plain.df_resid < 1:
+def require_residual(unpenalised: LeastSquares) -> None:
+    if unpenalised.df_resid < 1:
         raise TooFewRowsError(
-            f"The model has {plain.coordinates.width:,} coefficients but only "
-            f"{plain.working.sample.size:,} "
+            f"The model has {unpenalised.coordinates.width:,} coefficients but only "
+            f"{unpenalised.working.sample.size:,} "
             "usable rows. Use fewer terms or a smaller df, or let vcm.select choose the terms."
         )
 
@@ -196,14 +199,16 @@ def solve_working(
     working: WorkingProblem, coordinates: Coordinates, smooth: bool, near: Solution | None = None
 ) -> Solution:
     """`near` is a solution with the same dependence, from whose variances the search may start."""
-    plain = least_squares(working, coordinates)
-    require_residual(plain)
+    unpenalised = least_squares(working, coordinates)
+    require_residual(unpenalised)
     dependence = working.regression.dependence
     if dependence.is_modelled:
         start = None
         # An autocorrelation that stood in for detail would keep a finer basis from finding it.
         if near is not None and near.variances is not None and dependence.autoregressive is None:
             start = near.variances.vector
-        plain, smoother, variances = generalised_fit(plain, smooth, start)
-        return Solution(plain, smoother, smooth, variances.converged, variances)
-    return Solution(plain, reml_smoothing(plain) if smooth else no_smoothing(plain), smooth)
+        unpenalised, smoother, variances = generalised_fit(unpenalised, smooth, start)
+        return Solution(unpenalised, smoother, smooth, variances.converged, variances)
+    return Solution(
+        unpenalised, reml_smoothing(unpenalised) if smooth else no_smoothing(unpenalised), smooth
+    )

@@ -114,12 +114,12 @@ class EstimatedVariances:
 
 
 def generalised_fit(
-    plain: LeastSquares, smooth: bool, start: Array | None
+    unpenalised: LeastSquares, smooth: bool, start: Array | None
 ) -> tuple[LeastSquares, Smoother, EstimatedVariances]:
     """The fit under dependence, given the one without. Variances and smoothing take turns."""
-    working = plain.working
+    working = unpenalised.working
     problem = VarianceProblem(
-        working.regression, working.roots, plain.orthonormal(), working.weigh(working.target)
+        working.regression, working.roots, unpenalised.orthonormal(), working.whiten(working.target)
     )
     # Before any smoothing, no trend can pass for autocorrelation.
     vector = (
@@ -129,33 +129,33 @@ def generalised_fit(
     )
     gain = np.inf
     for _ in range(_MOST_ROUNDS):
-        fit = whitened(plain, problem, vector)
+        fit = whitened(unpenalised, problem, vector)
         smoother = reml_smoothing(fit) if smooth else no_smoothing(fit)
         if not smooth or gain < _SETTLED:
             break
-        penalty = penalty_of(plain, smoother)
+        penalty = penalty_of(unpenalised, smoother)
         vector, gain = problem.minimise(vector, *penalty, tolerance=1e-11 if penalty else _EXACT)
     else:
-        fit = whitened(plain, problem, vector)
+        fit = whitened(unpenalised, problem, vector)
         smoother = reml_smoothing(fit)
     errors = MixedErrors(working.regression, working.roots, problem.products.variances(vector))
     fit = replace(fit, working=replace(working, errors=errors))
     return fit, smoother, EstimatedVariances(problem, vector, not smooth or gain < 100 * _SETTLED)
 
 
-def penalty_of(plain: LeastSquares, smoother: Smoother) -> tuple[Array, ...]:
+def penalty_of(unpenalised: LeastSquares, smoother: Smoother) -> tuple[Array, ...]:
     """The smoother's design and ridge, as `VarianceProblem.criterion` takes them."""
     found = smoother.shrinkage
-    return () if found is None else (plain.design @ found.coordinates, found.ridge)
+    return () if found is None else (unpenalised.design @ found.coordinates, found.ridge)
 
 
-def whitened(plain: LeastSquares, problem: VarianceProblem, vector: Array) -> LeastSquares:
+def whitened(unpenalised: LeastSquares, problem: VarianceProblem, vector: Array) -> LeastSquares:
     triangle = problem.triangle(vector)[0]
     root = triangle[:-1, :-1]
     return replace(
-        plain,
-        orthonormaliser=plain.orthonormaliser @ np.linalg.inv(root),
-        design=root @ plain.design,
-        effects=root @ plain.effects + triangle[:-1, -1] * problem.length,
-        rss=plain.rss * float(triangle[-1, -1]) ** 2,
+        unpenalised,
+        orthonormaliser=unpenalised.orthonormaliser @ np.linalg.inv(root),
+        design=root @ unpenalised.design,
+        effects=root @ unpenalised.effects + triangle[:-1, -1] * problem.length,
+        rss=unpenalised.rss * float(triangle[-1, -1]) ** 2,
     )

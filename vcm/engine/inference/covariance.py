@@ -19,11 +19,11 @@ _HIDDEN_DETAIL = 6.0
 
 
 def estimates_of(solution: Solution, adequacy: Adequacy, covariance: Covariance) -> Estimates:
-    plain, smoother = solution.plain, solution.smoother
-    coordinates, sample = plain.coordinates, plain.working.sample
+    unpenalised, smoother = solution.unpenalised, solution.smoother
+    coordinates, sample = unpenalised.coordinates, unpenalised.working.sample
     variance, df = solution.rss / solution.df_resid, solution.df_resid
-    if plain.working.variance is not None:
-        variance, df = plain.working.variance, np.inf
+    if unpenalised.working.variance is not None:
+        variance, df = unpenalised.working.variance, np.inf
     meat = covariance.meat(solution, variance)
     pointwise = simultaneous = smoother.influence @ meat @ smoother.influence.T
     if smoother.shrinkage is not None:
@@ -41,7 +41,7 @@ def estimates_of(solution: Solution, adequacy: Adequacy, covariance: Covariance)
         covariance=pointwise,
         band_covariance=simultaneous,
         undetermined=smoother.undetermined,
-        aliases=plain.aliases,
+        aliases=unpenalised.aliases,
         df=df,
         block_df=covariance.block_df(solution, df),
     )

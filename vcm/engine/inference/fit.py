@@ -81,19 +81,19 @@ class Fit:
 
 def infer(solution: Solution, terms: Sequence[Sequence[int]], asked: Covariance) -> Fit:
     """Add covariances and tests to a solution. `terms` lists the blocks tested together."""
-    plain, regression = solution.plain, solution.regression
+    unpenalised, regression = solution.unpenalised, solution.regression
     if not solution.smoother.converged:
         warn("The search for smoothing parameters did not converge; compare with smooth=False.")
     adequacy = check_bases(solution)
     covariance = fitted_covariance(asked, solution)
     estimates = estimates_of(solution, adequacy, covariance)
-    average, average_se = _averages(estimates, plain)
+    average, average_se = _averages(estimates, unpenalised)
     t_values = np.abs(average) / np.where(
         (average_se > 0) & (average_se < np.inf), average_se, np.nan
     )
     t_tests = 2 * scipy.special.stdtr(estimates.block_df, -t_values)
     block_tests, term_tests, scarce = tests_of(solution, terms, covariance, t_tests)
-    has_intercept = not regression.absorbed_intercepts and _spans_constant(plain)
+    has_intercept = not regression.absorbed_intercepts and _spans_constant(unpenalised)
     return Fit(
         estimates,
         smooth=solution.smooth,
@@ -106,36 +106,36 @@ def infer(solution: Solution, terms: Sequence[Sequence[int]], asked: Covariance)
         constant_fit=_constant_fit(solution),
         block_tests=block_tests,
         term_tests=term_tests,
-        aliased=plain.aliased,
+        aliased=unpenalised.aliased,
         small_basis=adequacy.too_small,
         has_intercept=has_intercept,
         deviance=solution.deviance,
         null_deviance=solution.null_deviance(has_intercept),
         log_likelihood=solution.log_likelihood,
-        variances=plain.working.errors.variances,
+        variances=unpenalised.working.errors.variances,
         random_effects=solution.random_effects,
         scarce=scarce,
         dispersion=solution.dispersion,
-        working_weights=plain.working.weights,
+        working_weights=unpenalised.working.weights,
         means=solution.means,
         concordance=solution.family.concordance(
-            regression, plain.coordinates, solution.coefficients
+            regression, unpenalised.coordinates, solution.coefficients
         ),
     )
 
 
-def _averages(estimates: Estimates, plain: LeastSquares) -> tuple[Array, Array]:
+def _averages(estimates: Estimates, unpenalised: LeastSquares) -> tuple[Array, Array]:
     # The first ordered function is 1 and the others have mean zero.
-    coordinates = plain.coordinates
+    coordinates = unpenalised.coordinates
     firsts = [columns.start for columns in coordinates.slices]
     contrasts = coordinates.to_units[firsts] * (np.array(coordinates.skips) == 0)[:, None]
-    errors = np.where(plain.live[firsts], estimates.standard_errors(contrasts), np.inf)
+    errors = np.where(unpenalised.live[firsts], estimates.standard_errors(contrasts), np.inf)
     return contrasts @ estimates.coefficients, errors
 
 
 def _constant_fit(solution: Solution) -> Array:
-    plain = solution.plain
-    coordinates = plain.coordinates
+    unpenalised = solution.unpenalised
+    coordinates = unpenalised.coordinates
     used = np.zeros(coordinates.width, dtype=bool)
     for block, columns, skip in zip(
         coordinates.blocks, coordinates.slices, coordinates.skips, strict=True
@@ -144,20 +144,20 @@ def _constant_fit(solution: Solution) -> Array:
         used[columns.start] |= skip == 0
     coefficients = np.zeros(coordinates.width)
     effects = solution.restricted_effects(used)
-    coefficients[used] = np.linalg.lstsq(plain.design[:, used], effects, RANK_TOLERANCE)[0]
+    coefficients[used] = np.linalg.lstsq(unpenalised.design[:, used], effects, RANK_TOLERANCE)[0]
     firsts = [columns.start for columns in coordinates.slices]
     is_slope = np.array([block.covariate is not None for block in coordinates.blocks], dtype=bool)
     return np.where(is_slope & used[firsts], coefficients[firsts] * coordinates.multipliers, np.nan)
 
 
-def _spans_constant(plain: LeastSquares) -> bool:
+def _spans_constant(unpenalised: LeastSquares) -> bool:
     """Whether the model has an intercept, perhaps as a full set of dummies."""
-    if any(block.covariate is None for block in plain.coordinates.blocks):
+    if any(block.covariate is None for block in unpenalised.coordinates.blocks):
         return True
     effects, constant = (
-        np.zeros(plain.rank),
-        plain.working.weigh(np.ones(plain.working.sample.size)),
+        np.zeros(unpenalised.rank),
+        unpenalised.working.whiten(np.ones(unpenalised.working.sample.size)),
     )
-    for chunk, orthonormal, _ in plain.chunks():
+    for chunk, orthonormal, _ in unpenalised.chunks():
         effects += constant[chunk.rows] @ orthonormal
     return bool(effects @ effects > constant @ constant * (1 - 1e-10))

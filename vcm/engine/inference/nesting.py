@@ -28,8 +28,8 @@ def nested_fits(
 ) -> tuple[list[LeastSquares], Solution]:
     """Unpenalised fits, all under the variances of the last, and the solution of that one."""
     last = solve(regressions[-1], family, smooth=False)
-    workings = (replace(last.plain.working, regression=one) for one in regressions[:-1])
-    return [*map(_least_squares, workings), last.plain], last
+    workings = (replace(last.unpenalised.working, regression=one) for one in regressions[:-1])
+    return [*map(_least_squares, workings), last.unpenalised], last
 
 
 def _least_squares(working: WorkingProblem) -> LeastSquares:
@@ -48,7 +48,7 @@ def compare_likelihoods(
     last = solutions[-1]
     for (inner, outer), (smaller, larger) in zip(pairwise(spans), pairwise(solutions), strict=True):
         _inside(inner, outer)
-        if (extra := larger.plain.rank - smaller.plain.rank) == 0:
+        if (extra := larger.unpenalised.rank - smaller.unpenalised.rank) == 0:
             tests.append(Test())
         elif last.family.dispersion is not None:
             statistic = max(2 * (larger.log_likelihood - smaller.log_likelihood), 0) / extra

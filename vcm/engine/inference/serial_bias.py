@@ -30,11 +30,11 @@ class SerialBias:
         self._series = Series(series.codes, np.argsort(series.order).astype(float), is_ar1=True)
         self._orthonormal = fit.orthonormal()
         regression = replace(working.regression, dependence=Dependence(series=self._series))
-        target = working.weigh(working.target)
+        target = working.whiten(working.target)
         problem = VarianceProblem(regression, working.roots, self._orthonormal, target)
         estimate = problem.rough_estimate()
-        self._link = float(np.clip(estimate.autocorrelation, -_STRONGEST, _STRONGEST))
-        undo = sparse_factor(undo_autocorrelation(self._series, self._link)[0])
+        self._correlation = float(np.clip(estimate.autocorrelation, -_STRONGEST, _STRONGEST))
+        undo = sparse_factor(undo_autocorrelation(self._series, self._correlation)[0])
         self._correlated = undo.solve(undo.solve(self._orthonormal, "T"))  # R times Q
         self._truth = self._orthonormal.T @ self._correlated
 
@@ -49,9 +49,12 @@ class SerialBias:
         tested, fitted = self._orthonormal @ directions, self._orthonormal @ hat
         other = self._correlated - fitted @ self._truth / 2
         left, right = np.hstack([fitted, other]), np.hstack([other, fitted])
-        links, half = self._link ** np.arange(self._maxlags + 1), np.zeros((tested.shape[1],) * 2)
+        correlations, half = (
+            self._correlation ** np.arange(self._maxlags + 1),
+            np.zeros((tested.shape[1],) * 2),
+        )
         for later, earlier, lags, weights in lag_windows(self._series, self._maxlags):
-            covariances = links[lags] - left[later] @ right[earlier].T
+            covariances = correlations[lags] - left[later] @ right[earlier].T
             half += tested[later].T @ ((weights * covariances) @ tested[earlier])
         return np.asarray(half + half.T)
 

@@ -38,7 +38,7 @@ def cumulative_hazards(
                 np.exp(log_risks.clip(max=300)),
                 np.searchsorted(follow_up.stop[events[own]], times, "right"),
             )
-            steps = hazards.steps[own, None] * stretch.shares[own]
+            steps = hazards.steps[own, None] * stretch.interpolation[own]
             total[rows] += risks @ _running(steps, passed).T
             if not with_errors:
                 continue

@@ -30,18 +30,18 @@ def tests_of(
 
     A constant coefficient takes its p-value from `t_tests`.
     """
-    plain = solution.plain
-    singles = [(index,) for index in range(len(plain.coordinates.blocks))]
+    unpenalised = solution.unpenalised
+    singles = [(index,) for index in range(len(unpenalised.coordinates.blocks))]
     groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
     hypotheses = [
-        curve_hypothesis(plain, blocks, varying, solution.smooth)
+        curve_hypothesis(unpenalised, blocks, varying, solution.smooth)
         for varying in (False, True)
         for blocks in groups
     ]
     found = iter(covariance.tests(solution, [one for one in hypotheses if one.sizes]))
     tests = [next(found) if one.sizes else Test() for one in hypotheses]
     zero, constant = np.reshape([test.p_value for test in tests], (2, -1))
-    for index, block in enumerate(plain.coordinates.blocks):
+    for index, block in enumerate(unpenalised.coordinates.blocks):
         if block.axis is None and not np.isnan(t_tests[index]):
             zero[index] = t_tests[index]
     position = {blocks: index for index, blocks in enumerate(groups)}

@@ -26,12 +26,12 @@ def undo_autocorrelation(series: Series, autocorrelation: float) -> tuple[Any, f
     """A sparse B with ``B R B' = I``, and the log determinant of R."""
     (later, earlier), rows = series.pairs(), len(series.times)
     steps = series.gaps / series.step
-    links = np.zeros(rows)
-    links[later] = autocorrelation ** (np.rint(steps) if series.is_regular else steps)
-    shares = np.maximum(1 - links**2, 1e-14)
-    lagged = scipy.sparse.csr_matrix((links[later], (later, earlier)), shape=(rows, rows))
-    matrix = scipy.sparse.diags(shares**-0.5) @ (scipy.sparse.identity(rows) - lagged)
-    return matrix.tocsr(), float(np.log(shares).sum())
+    correlations = np.zeros(rows)
+    correlations[later] = autocorrelation ** (np.rint(steps) if series.is_regular else steps)
+    innovations = np.maximum(1 - correlations**2, 1e-14)
+    lagged = scipy.sparse.csr_matrix((correlations[later], (later, earlier)), shape=(rows, rows))
+    matrix = scipy.sparse.diags(innovations**-0.5) @ (scipy.sparse.identity(rows) - lagged)
+    return matrix.tocsr(), float(np.log(innovations).sum())
 
 
 def random_columns(values: Sequence[Array], codes: Sequence[Indices], levels: Sequence[int]) -> Any:
@@ -115,15 +115,15 @@ class MixedErrors(Errors):
         values = self._by_series(values)
         if self._loadings is None:
             return values
-        plain, shifted = self._solvers
+        lower, shifted = self._solvers
         return np.asarray(
-            values - self._loadings @ shifted.solve(plain.solve(self._loadings.T @ values), "T")
+            values - self._loadings @ shifted.solve(lower.solve(self._loadings.T @ values), "T")
         )
 
     def transposed(self, values: Array) -> Array:
         if self._loadings is not None:
-            plain, shifted = self._solvers
-            values = values - self._loadings @ plain.solve(
+            lower, shifted = self._solvers
+            values = values - self._loadings @ lower.solve(
                 shifted.solve(self._loadings.T @ values), "T"
             )
         return values if self._series is None else np.asarray(self._series.T @ values)

@@ -43,7 +43,7 @@ class WorkingProblem:
 
     @property
     def variance(self) -> float | None:
-        """Of a weighed row, if it is known."""
+        """Of a whitened row, if it is known."""
         return None if self.dispersion is None else self.dispersion / self.mean_weight
 
     @cached_property
@@ -51,7 +51,7 @@ class WorkingProblem:
         """Square roots of the weights scaled to a mean of one, as the rank tolerances assume."""
         return np.sqrt(self.weights / self.mean_weight)
 
-    def weigh(self, values: Array) -> Array:
+    def whiten(self, values: Array) -> Array:
         """A vector or a matrix on all the rows, made into independent rows of one variance."""
         return self.errors.whiten((values.T * self.roots).T)
 
@@ -64,7 +64,7 @@ class WorkingProblem:
         """The inputs and the target of about so many rows, and what whitens values on them."""
         stride = -(-self.sample.size // most_rows)
         if stride == 1:
-            return self.regression.inputs, self.target, self.weigh
+            return self.regression.inputs, self.target, self.whiten
         some, errors = self.errors.thinned(self.regression, stride)
         roots = self.roots[some.rows]
         inputs = self.regression.inputs.take(some)
@@ -81,6 +81,6 @@ class WorkingProblem:
         if coordinates not in self._whitened:
             read = self.whitened(lambda chunk: coordinates.matrix(inputs.take(chunk)))
             self._whitened[coordinates] = read
-        target = self.weigh(self.target)
+        target = self.whiten(self.target)
         for chunk in self.sample.chunks(coordinates.width):
             yield chunk, self._whitened[coordinates](chunk), target[chunk.rows]

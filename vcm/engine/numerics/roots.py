@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 
-def summit(slope: Callable[[float], float], start: float, low: float, high: float) -> float:
+def argmax_from(slope: Callable[[float], float], start: float, low: float, high: float) -> float:
     """Walk uphill from `start` to where the slope is zero, or to a bound."""
     here, step = min(max(start, low), high), 0.05
     direction = np.sign(slope(here))

@@ -44,10 +44,10 @@ class Linearisation:
             )
             for index, axis in enumerate(linear.axes)
         ]
-        self.base = span(working.weigh(self.base_design()), linear.floor)
+        self.base = span(working.whiten(self.base_design()), linear.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
         self.residual = project_out(
-            self.base, project_out(self.base, working.weigh(working.target))
+            self.base, project_out(self.base, working.whiten(working.target))
         )
         spread = float(np.var(working.roots * working.target if fit else working.target))
         level = float(np.mean(working.target**2))
@@ -62,5 +62,5 @@ class Linearisation:
         coordinates = self._coordinates
         blocks = zip(coordinates.blocks, coordinates.slices, coordinates.skips, strict=True)
         constant = [at.start for block, at, skip in blocks if block.axis is None or skip == 0]
-        fixed = span(self.working.weigh(self.base_design())[:, constant], self._linear.floor)
-        return project_out(fixed, self.working.weigh(self.working.target))
+        fixed = span(self.working.whiten(self.base_design())[:, constant], self._linear.floor)
+        return project_out(fixed, self.working.whiten(self.working.target))

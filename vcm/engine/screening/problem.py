@@ -91,7 +91,7 @@ class Problem:
     def base_with(self, numbers: Sequence[int]) -> Array:
         """Orthonormal columns for the base together with these candidates."""
         base = self.linear.base
-        designs = [self.working.weigh(one.design()) for one in self.candidates.read(numbers)]
+        designs = [self.working.whiten(one.design()) for one in self.candidates.read(numbers)]
         if not designs:
             return base
         added = project_out(base, project_out(base, np.hstack(designs)))

@@ -18,14 +18,14 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.correlations import CLOSE, SAME, UnitProducts, scan_all, unit_columns
 from vcm.engine.screening.problem import Problem
 
-# A pair is priced as two curves of at most this many functions each.
+# A pair is penalised as two curves of at most this many functions each.
 _PAIR_FUNCTIONS = 4
 _MOST_COMPANIONS, _LEAST_SLOPE = 4, 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Leads:
-    """For each candidate, gains in chi-squared units, less the prices of their coefficients.
+    """For each candidate, gains in chi-squared units, less the penalties of their coefficients.
 
     Attributes
     ----------
@@ -56,10 +56,10 @@ def scout(
     chosen: Sequence[int],
     leaders: Sequence[int],
     residual: Array,
-    price: float,
+    penalty: float,
     progress: Progress,
 ) -> Leads:
-    """`residual` is weighed, and over its standard deviation. `price` is for one coefficient."""
+    """`residual` is whitened, and over its standard deviation. `penalty` is for one coefficient."""
     candidates = dict(
         zip([*chosen, *leaders], problem.candidates.read([*chosen, *leaders]), strict=True)
     )
@@ -76,7 +76,7 @@ def scout(
     (held, owners), (leading, partners) = stacked(chosen), stacked(leaders)
     rows = held.shape[1] + leading.shape[1] + 40
     found = scan_all(
-        problem, lambda axis: _Scout(problem, axis, held, leading, scores, price), rows, progress
+        problem, lambda axis: _Scout(problem, axis, held, leading, scores, penalty), rows, progress
     )
     hidden, paired, partner, joint, sharp, shapes, closeness, nearest = found
     return Leads(
@@ -95,10 +95,16 @@ class _Scout:
     """The `Work` along one axis."""
 
     def __init__(
-        self, problem: Problem, axis: int, held: Array, leading: Array, scores: Array, price: float
+        self,
+        problem: Problem,
+        axis: int,
+        held: Array,
+        leading: Array,
+        scores: Array,
+        penalty: float,
     ) -> None:
         weights, sampled = problem.working.roots**2, problem.candidates.finest(axis)
-        self._shapes, self._price = np.array(sampled.shapes), price
+        self._shapes, self._penalty = np.array(sampled.shapes), penalty
         self._is_coarse = self._shapes <= sampled.coarsest.basis.size
         self._to_span = orthonormaliser_of(held * problem.working.roots[:, None], 1e-6)
         spanned = held @ self._to_span
@@ -115,22 +121,22 @@ class _Scout:
 
     def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:
         products = self._products(batch)
-        effects, links, pairings = (products[at] for at in self._places)
-        outside = reciprocal(1 - np.sum((self._to_span.T @ links) ** 2, axis=0), 1 - SAME)
-        gains, prices = (
+        effects, correlations, pairings = (products[at] for at in self._places)
+        outside = reciprocal(1 - np.sum((self._to_span.T @ correlations) ** 2, axis=0), 1 - SAME)
+        gains, penalties = (
             np.cumsum(effects**2, axis=0)[self._shapes - 1],
-            self._price * self._shapes[:, None],
+            self._penalty * self._shapes[:, None],
         )
-        hidden = np.max((gains * outside - prices)[self._is_coarse], axis=0)
-        sharp = np.where(self._is_coarse[:, None], -np.inf, gains - prices)
+        hidden = np.max((gains * outside - penalties)[self._is_coarse], axis=0)
+        sharp = np.where(self._is_coarse[:, None], -np.inf, gains - penalties)
         paired = self._paired(
             effects[:_PAIR_FUNCTIONS] * np.sqrt(outside), pairings * np.sqrt(outside)
         )
         shared = self._to_leaders.T @ pairings
         left = reciprocal(reciprocal(outside) - np.sum(shared**2, axis=0), 1e-4)
         partial = effects[:_PAIR_FUNCTIONS] - self._leaders @ self._to_leaders @ shared
-        joint = np.cumsum(partial**2 * left - self._price, axis=0).max(axis=0)
-        links = np.abs(links)
+        joint = np.cumsum(partial**2 * left - self._penalty, axis=0).max(axis=0)
+        correlations = np.abs(correlations)
         shapes = self._shapes[sharp.argmax(axis=0)]
         return np.array(
             [
@@ -139,19 +145,27 @@ class _Scout:
                 joint,
                 sharp.max(axis=0),
                 shapes,
-                links.max(axis=0),
-                links.argmax(axis=0),
+                correlations.max(axis=0),
+                correlations.argmax(axis=0),
             ]
         ), None
 
-    def _paired(self, effects: Array, links: Array) -> tuple[Array, Array]:
-        leaders, columns = np.nonzero((np.abs(links) > CLOSE) & (np.abs(links) < SAME))
-        link, own, other = links[leaders, columns], effects[:, columns], self._leaders[:, leaders]
-        each = (own**2 + other**2 - 2 * link * own * other) / (1 - link**2) - 2 * self._price
+    def _paired(self, effects: Array, correlations: Array) -> tuple[Array, Array]:
+        leaders, columns = np.nonzero(
+            (np.abs(correlations) > CLOSE) & (np.abs(correlations) < SAME)
+        )
+        correlation, own, other = (
+            correlations[leaders, columns],
+            effects[:, columns],
+            self._leaders[:, leaders],
+        )
+        each = (own**2 + other**2 - 2 * correlation * own * other) / (
+            1 - correlation**2
+        ) - 2 * self._penalty
         gains, best, partners = (
             np.cumsum(each, axis=0).max(axis=0),
-            np.full(links.shape[1], -np.inf),
-            np.zeros(links.shape[1]),
+            np.full(correlations.shape[1], -np.inf),
+            np.zeros(correlations.shape[1]),
         )
         order = np.argsort(gains, kind="stable")  # so that the best for each column is written last
         best[columns[order]], partners[columns[order]] = gains[order], leaders[order]

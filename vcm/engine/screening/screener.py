@@ -11,7 +11,7 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.moments import Geometry
 from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.significance import Tester
-from vcm.engine.screening.utility import Scorer, priced_gains
+from vcm.engine.screening.utility import Scorer, penalised_gains
 
 # Past this many numbers the factors are computed afresh on every pass.
 _MOST_KEPT_CELLS = 500_000_000
@@ -31,12 +31,16 @@ class Screener:
         self._kept: list[Any] = [None] * len(problem.candidates.sets)
 
     def scores(
-        self, residuals: Array, price: float = 0.0, last: bool = False, tester: Tester | None = None
+        self,
+        residuals: Array,
+        penalty: float = 0.0,
+        last: bool = False,
+        tester: Tester | None = None,
     ) -> Array:
         """Scores of shape (r, candidates) for residuals of shape (n, r).
 
-        A score is the marginal utility. With a `price` per coefficient, it is the best over a
-        term's shapes of utility less price. `last` says that no further pass will follow. A
+        A score is the marginal utility. With a `penalty` per coefficient, it is the best over a
+        term's shapes of utility less penalty. `last` says that no further pass will follow. A
         `tester` adds its statistics as the first rows.
         """
         problem, rows = self.problem, self.problem.sample.size
@@ -46,7 +50,7 @@ class Screener:
         for index, candidates in enumerate(problem.candidates.sets):
             axis, source = problem.linear.axes[candidates.axis], candidates.columns
             if isinstance(source, np.ndarray):
-                parts.append(self._score_matrix(index, source, axis, residuals, price, tester))
+                parts.append(self._score_matrix(index, source, axis, residuals, penalty, tester))
                 self._progress.advance(1)
                 continue
             geometry = self._geometries[candidates.axis]
@@ -54,7 +58,7 @@ class Screener:
             scorer = Scorer(
                 geometry,
                 residuals,
-                _prices(axis, 1, price),
+                _penalties(axis, 1, penalty),
                 keep,
                 problem.working.errors,
                 tester,
@@ -72,17 +76,17 @@ class Screener:
         matrix: Array,
         axis: SampledAxis,
         residuals: Array,
-        price: float,
+        penalty: float,
         tester: Tester | None,
     ) -> Array:
         problem = self.problem
-        plain = problem.candidates.standardised(matrix, axis).design()
-        design = problem.working.weigh(plain)
+        unwhitened = problem.candidates.standardised(matrix, axis).design()
+        design = problem.working.whiten(unwhitened)
         if self._kept[index] is None:
             outside = project_out(problem.linear.base, design)
             self._kept[index] = nested_orthonormaliser(outside[None], problem.floor)[0]
         effects = residuals.T @ design @ self._kept[index]
-        scores = priced_gains(effects[:, :, None], _prices(axis, matrix.shape[1], price))
+        scores = penalised_gains(effects[:, :, None], _penalties(axis, matrix.shape[1], penalty))
         if tester is None:
             return scores
         root = self._kept[index]
@@ -90,14 +94,14 @@ class Screener:
             effects[0, :, None],
             root.any(axis=0)[:, None],
             np.ones(1, dtype=bool),
-            lambda _: (plain @ root).T[None],
+            lambda _: (unwhitened @ root).T[None],
             matrix.shape[1],
         )
         return np.vstack([statistics, scores])
 
 
-def _prices(axis: SampledAxis, columns: int, price: float) -> Array:
-    prices = np.full(axis.basis.size * columns, np.inf)
+def _penalties(axis: SampledAxis, columns: int, penalty: float) -> Array:
+    penalties = np.full(axis.basis.size * columns, np.inf)
     sizes = np.array(axis.basis.shapes) * columns
-    prices[sizes - 1] = price * sizes
-    return prices
+    penalties[sizes - 1] = penalty * sizes
+    return penalties

@@ -72,7 +72,7 @@ class Tester:
         rss = float(residual @ residual)
         self._held = held
         self._residual = residual
-        self._weigh = linear.working.weigh
+        self._whiten = linear.working.whiten
         self._rows = len(residual)
         self._df = self._rows - held.shape[1]
         self._scale, self._total = problem.refits.test_scale(linear, rss, self._df)
@@ -117,7 +117,7 @@ class Tester:
         return max(_CELLS // (self._rows * len(effects)), 1)
 
     def _outside(self, designs: Array) -> Array:
-        flat = self._weigh(designs.reshape(-1, self._rows).T)
+        flat = self._whiten(designs.reshape(-1, self._rows).T)
         return np.ascontiguousarray(project_out(self._held, flat).T).reshape(designs.shape)
 
 

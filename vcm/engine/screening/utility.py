@@ -43,9 +43,9 @@ class Scorer:
     ----------
     residuals : ndarray of shape (n, r)
         Orthogonal to the base.
-    prices : ndarray of shape (L,)
+    penalties : ndarray of shape (L,)
         Charged for using the first 1, 2, ... functions. A column's score is its best gain in
-        the explained sum of squares less the price.
+        the explained sum of squares less the penalty.
     keep : bool
         Whether to return the factors for another pass.
     errors : Errors
@@ -60,13 +60,18 @@ class Scorer:
         self,
         geometry: Geometry,
         residuals: Array,
-        prices: Array,
+        penalties: Array,
         keep: bool,
         errors: Errors,
         tester: Tester | None = None,
         compiles: bool = False,
     ) -> None:
-        self.geometry, self.residuals, self.prices, self.keep = geometry, residuals, prices, keep
+        self.geometry, self.residuals, self.penalties, self.keep = (
+            geometry,
+            residuals,
+            penalties,
+            keep,
+        )
         self.errors, self.tester, self.compiles = errors, tester, compiles
 
     @cached_property
@@ -103,7 +108,7 @@ class Scorer:
         else:
             factors = factors or self._whitened_factors(batch)
             effects = self._later_pass(batch, factors)
-        scores = priced_gains(effects, self.prices)
+        scores = penalised_gains(effects, self.penalties)
         if self.tester is not None:
             scores = np.vstack(
                 [self._tested(self.tester, batch, factors, effects[0], lengths), scores]
@@ -184,13 +189,13 @@ def _squared_rows(roots: Array) -> Array:
     return np.asarray(np.einsum("abk,abk->ak", roots, roots))
 
 
-def priced_gains(effects: Array, prices: Array) -> Array:
-    """The best cumulative sum of squares along axis 1, less its price."""
-    if not prices[np.isfinite(prices)].any():
+def penalised_gains(effects: Array, penalties: Array) -> Array:
+    """The best cumulative sum of squares along axis 1, less its penalty."""
+    if not penalties[np.isfinite(penalties)].any():
         return np.asarray(np.einsum("rak,rak->rk", effects, effects))
     total, best = np.zeros(effects.shape[::2]), np.full(effects.shape[::2], -np.inf)
-    ends = np.flatnonzero(np.isfinite(prices)) + 1
+    ends = np.flatnonzero(np.isfinite(penalties)) + 1
     for start, end in pairwise([0, *ends]):
         total += np.einsum("rak,rak->rk", effects[:, start:end], effects[:, start:end])
-        np.maximum(best, total - prices[end - 1], out=best)
+        np.maximum(best, total - penalties[end - 1], out=best)
     return best

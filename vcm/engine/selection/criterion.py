@@ -35,7 +35,7 @@ class Criterion:
     """
 
     rows: int
-    search_price: float
+    search_penalty: float
     log_determinant: float = 0.0
     slack: float = 0.0
 
@@ -44,10 +44,10 @@ class Criterion:
 
     @classmethod
     def of(
-        cls, problem: Problem, rss: float, df: int, errors: Errors, search_price: float
+        cls, problem: Problem, rss: float, df: int, errors: Errors, search_penalty: float
     ) -> "Criterion":
         """Given the present model's sum of squares, and all its degrees of freedom."""
-        return cls(problem.sample.size, search_price, errors.log_determinant)
+        return cls(problem.sample.size, search_penalty, errors.log_determinant)
 
     def variance(self, residual: Array) -> float:
         """Of a row of the whitened residual."""
@@ -56,11 +56,11 @@ class Criterion:
     def lack_of_fit(self, rss: Array | float) -> Array | float:
         return self.rows * np.log(rss / self.rows) + self.log_determinant
 
-    def price(self, df: Array | Indices | int, terms: int) -> Array:
-        return np.asarray(df * np.log(self.rows) + terms * self.search_price)
+    def penalty(self, df: Array | Indices | int, terms: int) -> Array:
+        return np.asarray(df * np.log(self.rows) + terms * self.search_penalty)
 
     def value(self, rss: Array | float, df: Array | Indices | int, terms: int) -> Array:
-        return self.lack_of_fit(rss) + self.price(df, terms)
+        return self.lack_of_fit(rss) + self.penalty(df, terms)
 
     def refitted(self, pool: Pool, shapes: Shapes) -> ScoredModel:
         """A model scored by its unpenalised fit."""
@@ -99,11 +99,13 @@ class _LikelihoodCriterion(Criterion):
     anchor: float = 0.0
 
     @classmethod
-    def of(cls, problem: Problem, rss: float, df: int, errors: Errors, search_price: float) -> Self:
+    def of(
+        cls, problem: Problem, rss: float, df: int, errors: Errors, search_penalty: float
+    ) -> Self:
         refits = problem.refits
         return cls(
             max(int(refits.family.observations(problem.rows.given)), 3),
-            search_price,
+            search_penalty,
             dispersion=refits.overdispersion(problem.linear, rss, problem.sample.size - df),
             unit=problem.working.mean_weight,
         )
@@ -124,9 +126,11 @@ class _ExactCriterion(_LikelihoodCriterion):
     steps_a_pool = 1
 
     @classmethod
-    def of(cls, problem: Problem, rss: float, df: int, errors: Errors, search_price: float) -> Self:
+    def of(
+        cls, problem: Problem, rss: float, df: int, errors: Errors, search_penalty: float
+    ) -> Self:
         assert problem.linear.fit is not None
-        near = super().of(problem, rss, df, errors, search_price)
+        near = super().of(problem, rss, df, errors, search_penalty)
         return replace(near, slack=_SLACK, anchor=problem.linear.fit.misfit - rss * near.unit)
 
     def refitted(self, pool: Pool, shapes: Shapes) -> ScoredModel:
@@ -134,7 +138,7 @@ class _ExactCriterion(_LikelihoodCriterion):
         assert isinstance(problem.refits, ExactRefits)
         fit = problem.refits.fit(problem.linear, problem.candidates, {**problem.held, **shapes})
         df = pool.refit(shapes).df
-        value = self._discounted(fit.misfit) + self.price(df, len(shapes))
+        value = self._discounted(fit.misfit) + self.penalty(df, len(shapes))
         return ScoredModel(shapes, df, float(value))
 
     def shrunken(self, pool: Pool, active: Sequence[int], residual: Array) -> ScoredModel:

@@ -20,7 +20,7 @@ from vcm.engine.screening.problem import Problem, require_room
 from vcm.engine.screening.thresholds import null_threshold, ranked
 from vcm.engine.selection.criterion import ScoredModel
 from vcm.engine.selection.cross_validation import CrossValidation, cross_validated
-from vcm.engine.selection.local_search import Finish
+from vcm.engine.selection.local_search import LocalSearch
 from vcm.engine.selection.path import Path, penalised_path
 from vcm.engine.selection.search import Search, Step
 from vcm.engine.selection.strategy import Strategy
@@ -67,7 +67,7 @@ def select(
     seen: list[set[int]] = [] if keep else [set()]
     for _ in range(_MOST_VARIANCE_UPDATES):
         search = Search(problem, strategy, generator, progress)
-        local = Finish(search)
+        local = LocalSearch(search)
         selection = _run(search, method, local)
         if set(search.chosen) in seen:
             break
@@ -150,7 +150,7 @@ def _is_full(search: Search) -> bool:
     return search.cap.is_reached(search.chosen) and taken < search.problem.candidates.count
 
 
-def _run(search: Search, method: str, local: Finish) -> Selection:
+def _run(search: Search, method: str, local: LocalSearch) -> Selection:
     """INIS, and then the local search. Stand-ins are left for the last run."""
     if method == "scad":
         path = _group_scad(search, "scad", _Screened(_everything(search)))
@@ -195,7 +195,7 @@ def _by_cross_validation(
 ) -> Selection:
     def searched(own: Problem) -> Search:
         search = Search(own, strategy, generator, progress)
-        _run(search, method, Finish(search))
+        _run(search, method, LocalSearch(search))
         return search
 
     search, path, errors = cross_validated(problem, searched, method == "scad", generator)
@@ -209,4 +209,6 @@ def _by_cross_validation(
     if not path.converged:
         cautions.append(_NOT_CONVERGED)
     search.record(search.pool(list(model.shapes)), Step("cv", model, None, tuple(path.numbers)))
-    return Selection(search.steps[-1:], path, cautions, Finish(search).stand_ins(), False, errors)
+    return Selection(
+        search.steps[-1:], path, cautions, LocalSearch(search).stand_ins(), False, errors
+    )

@@ -13,18 +13,18 @@ from vcm.engine.screening.thresholds import ranked
 from vcm.engine.selection.remaining import inclusion_by_averaging, outnumber, scores_are_crowded
 from vcm.engine.selection.search import Search, Step
 from vcm.engine.selection.stand_ins import MOST_TRIED, stand_ins_of
-from vcm.engine.selection.stepwise import Finisher
+from vcm.engine.selection.stepwise import Stepwise
 
 _MOST_PASSES = 500
 _CANDIDATES, _LEADERS, _LEADS = 20, 40, 5
-# A lead is tried if its rough gain comes this near to its price.
+# A lead is tried if its rough gain comes this near to its penalty.
 _NEAR = 8.0
 _MOST_RESTARTS = 2
 # So many more terms, as averaging counts them, are much signal.
 _MANY_MORE = 4.0
 
 
-class Finish:
+class LocalSearch:
     """Advances a search until nothing that it tries lowers the criterion."""
 
     def __init__(self, search: Search) -> None:
@@ -55,20 +55,20 @@ class Finish:
 
     def _settle(self, search: Search) -> bool:
         check = search.control.check_level
-        finisher = Finisher(check and check / search.searched, search.cap)
+        stepwise = Stepwise(check and check / search.searched, search.cap)
         for _ in range(_MOST_PASSES):
             before = set(search.chosen)
             best = ranked(search.screen(), search.keep + search.chosen, _CANDIDATES)
-            _descend(search, finisher, best.tolist())
+            _descend(search, stepwise, best.tolist())
             if set(search.chosen) != before:
                 continue
-            shapes, capped = search.shapes, finisher.capped
+            shapes, capped = search.shapes, stepwise.capped
             numbers, groups = self._scouted(search)
             if numbers:
-                _descend(search, finisher, numbers, groups)
+                _descend(search, stepwise, numbers, groups)
             if search.shapes == shapes:
-                return capped or finisher.capped
-        return finisher.capped
+                return capped or stepwise.capped
+        return stepwise.capped
 
     def _scouted(self, search: Search) -> tuple[list[int], list[list[int]]]:
         """Candidates that may pay, and groups that may together. Sharp ones get finer bases."""
@@ -76,26 +76,26 @@ class Finish:
         if search.residual @ search.residual <= problem.linear.smallest_rss:
             self._leads = None
             return [], []
-        leaders, price = (
+        leaders, penalty = (
             ranked(search.screen(), taken, _LEADERS).tolist(),
             float(np.log(criterion.rows)),
         )
         residual = search.white_residual() / np.sqrt(search.variance)
-        self._leads = leads = scout(problem, taken, leaders, residual, price, search.progress)
+        self._leads = leads = scout(problem, taken, leaders, residual, penalty, search.progress)
 
         def best(gains: Array, terms: int, excluded: list[int]) -> list[int]:
             return [
                 n
                 for n in ranked(gains, excluded, _LEADS).tolist()
-                if gains[n] > terms * criterion.search_price - _NEAR
+                if gains[n] > terms * criterion.search_penalty - _NEAR
             ]
 
         # A long curve's chi-squared understates its gain in the criterion, and a chosen term has
         # already paid for its place and its shape.
-        sharp = leads.sharp + price * leads.sharp_shapes * 0.25
+        sharp = leads.sharp + penalty * leads.sharp_shapes * 0.25
         for number, shape in search.shapes.items():
             sharp[number] += (
-                criterion.search_price + price * shape
+                criterion.search_penalty + penalty * shape
                 if leads.sharp_shapes[number] > shape
                 else -np.inf
             )
@@ -113,13 +113,13 @@ class Finish:
         search, problem = self._search, self._search.problem
         if self._leads is None:
             return False
-        taken, price = search.keep + search.chosen, float(np.log(search.criterion.rows))
+        taken, penalty = search.keep + search.chosen, float(np.log(search.criterion.rows))
         unit = search.variance * problem.refits.utility_unit(problem.linear) / problem.sample.size
         gains = np.delete(search.screen(), taken) / unit
-        if not scores_are_crowded(problem, gains, price):
+        if not scores_are_crowded(problem, gains, penalty):
             return False
         noise = np.delete(search.screen_flipped(), taken) / unit
-        return outnumber(gains, noise, is_noise_crowded=scores_are_crowded(problem, noise, price))
+        return outnumber(gains, noise, is_noise_crowded=scores_are_crowded(problem, noise, penalty))
 
     def _restarted(self, inclusion: Array) -> Search | None:
         """The search from the model that averaging favours, if that is another."""
@@ -156,14 +156,14 @@ class Finish:
 
 
 def _descend(
-    search: Search, finisher: Finisher, numbers: list[int], groups: Sequence[Sequence[int]] = ()
+    search: Search, stepwise: Stepwise, numbers: list[int], groups: Sequence[Sequence[int]] = ()
 ) -> None:
     """Where refits are exact, each step moves the weights and so needs a new pool."""
     numbers = search.chosen + numbers
     while True:
         pool = search.pool(numbers)
         criterion = search.criterion
-        descent = finisher.descend(pool, criterion, search.shapes, groups)
+        descent = stepwise.descend(pool, criterion, search.shapes, groups)
         moves = list(islice(descent, criterion.steps_a_pool))
         search.steps += [Step(move.action, move.model) for move in moves[:-1]]
         if moves:

@@ -113,7 +113,7 @@ class Pool:
     def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
         """A candidate's (n, k) columns less their fit by a model."""
         columns, start = self.candidates[number].columns, self._columns[number].start
-        weighted = self.problem.working.weigh(columns)
+        weighted = self.problem.working.whiten(columns)
         return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
 
     def _residuals(
@@ -132,7 +132,7 @@ class Pool:
             padded[: rows.stop - rows.start] = coefficients[rows]
             rest -= self._factor[:held, self._columns[number]] @ padded
             for column in range(values.shape[1]):
-                values[:, column] -= self.problem.working.weigh(
+                values[:, column] -= self.problem.working.whiten(
                     candidate.evaluate(padded[:, column])
                 )
         return values - self._fixed @ np.linalg.solve(self._factor[:held, :held], rest)

@@ -1,6 +1,6 @@
 """Notice signal that is spread over many candidates, and let averaging propose a model for it.
 
-While most of it is missing the residual is large, so that no single term pays its price.
+While most of it is missing the residual is large, so that no single term pays its penalty.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.thresholds import ranked
-from vcm.engine.variational.runs import Chains, Start
+from vcm.engine.variational.runs import Start, VariationalRuns
 
 # Scores are counted beyond the points that noise would pass so many times.
 _EXPECTED = (1.0, 3.0, 10.0, 30.0)
@@ -22,16 +22,16 @@ _FEWEST_MIXED, _NOISE_RANK = 240, 10
 _MOST_AVERAGED, _MOST_CELLS = 2000, 30_000_000
 
 
-def scores_are_crowded(problem: Problem, gains: Array, price: float) -> bool:
+def scores_are_crowded(problem: Problem, gains: Array, penalty: float) -> bool:
     """Whether more candidates score well than noise would allow.
 
-    `gains` are chi-squared, less `price` for each coefficient of the best shape.
+    `gains` are chi-squared, less `penalty` for each coefficient of the best shape.
     """
     shapes, grid = (
         np.array(problem.linear.axes[problem.candidates.sets[0].axis].shapes),
-        np.linspace(-price, 40, 400),
+        np.linspace(-penalty, 40, 400),
     )
-    chances = scipy.special.chdtrc(shapes, grid[:, None] + price * shapes).sum(axis=1)
+    chances = scipy.special.chdtrc(shapes, grid[:, None] + penalty * shapes).sum(axis=1)
     expected = np.array([count for count in _EXPECTED if count < len(gains) / 10])
     points = np.interp(-expected / len(gains), -chances, grid)
     counts = np.array([np.sum(gains > point) for point in points])
@@ -63,10 +63,10 @@ def inclusion_by_averaging(
     shapes = {**problem.held, **shapes}
     most = min(_MOST_AVERAGED, _MOST_CELLS // problem.sample.size)
     numbers = sorted([*shapes, *ranked(scores, list(shapes), most).tolist()])
-    chains = Chains(
+    runs = VariationalRuns(
         problem, [Start(False, model=shapes), Start(False, is_eager=True)], numbers=numbers
     )
-    chains.run(progress)
+    runs.converge(progress)
     inclusion = np.zeros(problem.candidates.count)
-    inclusion[numbers] = chains.inclusion()[chains.bound.argmax()]
+    inclusion[numbers] = runs.inclusion()[runs.bound.argmax()]
     return inclusion

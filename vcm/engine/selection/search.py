@@ -66,10 +66,10 @@ class Search:
 
     @property
     def criterion(self) -> Criterion:
-        price = 2 * np.log(self.searched) if self.strategy.charges_search else 0.0
+        penalty = 2 * np.log(self.searched) if self.strategy.charges_search else 0.0
         df = self.fixed.shape[1] + (self.steps[-1].model.df if self.steps else 0)
         rss = float(self.residual @ self.residual)
-        return CRITERIA[type(self.problem.refits)].of(self.problem, rss, df, self.errors, price)
+        return CRITERIA[type(self.problem.refits)].of(self.problem, rss, df, self.errors, penalty)
 
     def pool(self, numbers: list[int]) -> Pool:
         return Pool(self.problem, self.fixed, sorted(set(numbers)), self.errors)
@@ -112,9 +112,9 @@ class Search:
         return self.criterion.variance(self.white_residual())
 
     def _score(self, residuals: Array) -> Array:
-        price = self.variance * np.log(self.criterion.rows) / self.problem.sample.size
+        penalty = self.variance * np.log(self.criterion.rows) / self.problem.sample.size
         self._screener = self._screener or Screener(self.problem, self.progress)
-        scores = self._screener.scores(residuals, price if self.strategy.refits else 0.0)
+        scores = self._screener.scores(residuals, penalty if self.strategy.refits else 0.0)
         return scores * self.problem.refits.utility_unit(self.problem.linear)
 
     def branch(self) -> "Search":

@@ -23,7 +23,7 @@ class Move:
     model: ScoredModel
 
 
-class Finisher:
+class Stepwise:
     """A descent that remembers where it has been, so that it cannot cycle.
 
     Parameters

@@ -18,7 +18,7 @@ class Strategy:
         Whether the criterion charges each term ``2 log p`` for having been searched for.
     refits : bool
         Whether a set is scored by its unpenalised refit at the shapes that it needs, with
-        screening by the same prices; or else by its shrunken fit, with whole splines.
+        screening by the same penalties; or else by its shrunken fit, with whole splines.
     finishes : bool
         Whether single steps follow the last round.
     restarts : bool

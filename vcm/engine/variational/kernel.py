@@ -14,7 +14,7 @@ from vcm.engine.numerics.threads import thread_map
 from vcm.engine.screening.batches import MISSING_CALL, Batch, Calls, is_sparse
 from vcm.engine.screening.candidate import SampledAxis
 from vcm.engine.screening.moments import leading_factors
-from vcm.engine.variational.sweep import SMALLEST_MOVE, Beliefs, Memo, Running
+from vcm.engine.variational.sweep import SMALLEST_MOVE, BatchPosterior, Hyperparameters, Running
 
 _LOCAL = 4
 _NEGLIGIBLE_LOG = -30.0
@@ -38,9 +38,14 @@ class Layout:
         self._functions = np.ascontiguousarray(axis.functions)
 
     def sweep(
-        self, batch: Batch, memo: Memo, beliefs: Beliefs, variances: Array, running: Running
+        self,
+        batch: Batch,
+        posterior: BatchPosterior,
+        hyperparameters: Hyperparameters,
+        variances: Array,
+        running: Running,
     ) -> None:
-        order, precision, scaling = self._order, beliefs.precision, memo.scaling
+        order, precision, scaling = self._order, hyperparameters.precision, posterior.scaling
         is_linked = precision.clusters is not None and precision.discounts.any()
         clusters = (
             precision.clusters[order] if precision.clusters is not None and is_linked else order[:0]
@@ -58,42 +63,45 @@ class Layout:
             columns = as_compiled_type(values).T, fillings
         columns += scaling.shifts, scaling.multipliers
 
-        def run(chain: int) -> None:
-            weights, noise = precision.weights * beliefs.shares[chain], beliefs.noise[chain]
+        def sweep_one(run: int) -> None:
+            weights, noise = (
+                precision.weights * hyperparameters.information[run],
+                hyperparameters.noise[run],
+            )
             prior = (
                 variances,
-                beliefs.log_weights[chain],
-                beliefs.counts[chain],
+                hyperparameters.log_weights[run],
+                hyperparameters.counts[run],
                 noise,
-                beliefs.shares[chain],
+                hyperparameters.information[run],
             )
             kept = (
                 scaling.roots,
                 scaling.inflation,
-                memo.means[chain],
-                memo.variances[chain],
-                memo.inclusion[chain],
+                posterior.means[run],
+                posterior.variances[run],
+                posterior.inclusion[run],
             )
-            state = prior, kept, running.tallies[chain], _room(*variances.shape)
+            state = prior, kept, running.tallies[run], _room(*variances.shape)
             if is_sparse(batch):
                 _sparse_sweep(
                     columns,
                     self._functions,
                     weights,
-                    running.scores[chain],
-                    running.predictor[chain],
+                    running.scores[run],
+                    running.predictor[run],
                     state,
                 )
                 return
-            scores, predictor = running.scores[chain, order], running.predictor[chain, order]
+            scores, predictor = running.scores[run, order], running.predictor[run, order]
             layout, linked = (
                 (order, self._bounds, self._local, self._loads),
-                (weights[order], clusters, precision.discounts / beliefs.shares[chain]),
+                (weights[order], clusters, precision.discounts / hyperparameters.information[run]),
             )
             _dense_sweep(columns, layout, linked, scores, predictor, state)
-            running.scores[chain, order], running.predictor[chain, order] = scores, predictor
+            running.scores[run, order], running.predictor[run, order] = scores, predictor
 
-        list(thread_map(run, range(len(beliefs.noise))))
+        list(thread_map(sweep_one, range(len(hyperparameters.noise))))
 
 
 def _room(components: int, size: int) -> tuple[Array, ...]:
@@ -173,27 +181,29 @@ def _sparse_sweep(
 def _update(at: int, products: Array, state: Any) -> bool:
     """From a column's products with the scores. If it moves, they become its curve's change."""
     (
-        (variances, log_weights, counts, noise, share),
+        (variances, log_weights, counts, noise, information),
         (roots, inflation, means, spreads, inclusion),
         tallies,
         room,
     ) = state
-    effects, noises, mean, kept, bases, shares = room
+    effects, noises, mean, kept, bases, responsibilities = room
     components, size = variances.shape
     if roots[at, 0, 0] == 0:
         return False
     _product(roots[at], products, effects)
     is_new = False
     for function in range(size):
-        effects[function] = means[at, function] + effects[function] / share
-        own = noise / share * inflation[at, function]
+        effects[function] = means[at, function] + effects[function] / information
+        own = noise / information * inflation[at, function]
         is_new, noises[function] = is_new or own != noises[function], own
     if is_new:
         _shrinkage(variances, log_weights, noises, kept, bases)
-    tallies[components + 1] += _posterior(effects, noises, kept, bases, shares, mean, spreads[at])
-    inclusion[at], length = _dot(shares, counts), 0.0
+    tallies[components + 1] += _posterior(
+        effects, noises, kept, bases, responsibilities, mean, spreads[at]
+    )
+    inclusion[at], length = _dot(responsibilities, counts), 0.0
     for component in range(components):
-        tallies[component] += shares[component]
+        tallies[component] += responsibilities[component]
     for function in range(size):
         tallies[components] += spreads[at, function]
         effects[function] = mean[function] - means[at, function]
@@ -295,29 +305,29 @@ def _posterior(
     noises: Array,
     kept: Array,
     bases: Array,
-    shares: Array,
+    responsibilities: Array,
     mean: Array,
     spread: Array,
 ) -> float:
     """Fills the last three, and returns the divergence from the prior."""
     for component in range(len(bases)):
-        shares[component] = bases[component]
+        responsibilities[component] = bases[component]
     for function in range(len(effects)):
         half_square = effects[function] ** 2 / noises[function] / 2
         for component in range(len(bases)):
-            shares[component] += kept[function, component] * half_square
-    peak, total = shares.max(), 0.0
+            responsibilities[component] += kept[function, component] * half_square
+    peak, total = responsibilities.max(), 0.0
     for component in range(len(bases)):
-        below = shares[component] - peak
-        shares[component] = np.exp(below) if below > _NEGLIGIBLE_LOG else 0.0
-        total += shares[component]
-    shares *= 1 / total
+        below = responsibilities[component] - peak
+        responsibilities[component] = np.exp(below) if below > _NEGLIGIBLE_LOG else 0.0
+        total += responsibilities[component]
+    responsibilities *= 1 / total
     divergence = -peak - np.log(total)
     for function in range(len(effects)):
         first = second = 0.0
         for component in range(len(bases)):
-            first += shares[component] * kept[function, component]
-            second += shares[component] * kept[function, component] ** 2
+            first += responsibilities[component] * kept[function, component]
+            second += responsibilities[component] * kept[function, component] ** 2
         effect, noise = effects[function], noises[function]
         mean[function], square = first * effect, second * effect**2 + first * noise
         spread[function] = square - mean[function] ** 2

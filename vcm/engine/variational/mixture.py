@@ -34,9 +34,9 @@ def prior_variances(sizes: Array, functions: int, columns: int = 1) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The `shares` of the components, the effects' moments, and the log Bayes factor."""
+    """The `responsibilities` of the components, the effects' moments, and the log Bayes factor."""
 
-    shares: Array
+    responsibilities: Array
     mean: Array
     square: Array
     evidence: Array
@@ -51,9 +51,11 @@ class Posterior:
             + np.sum(kept * effects**2 / noise + np.log1p(-kept.clip(max=1 - 1e-16)), axis=-1) / 2
         )
         peak = logs.max(axis=-1, keepdims=True)
-        shares = np.exp(logs - peak)
-        total = shares.sum(axis=-1, keepdims=True)
-        shares /= total
-        mean = np.sum(shares[..., None] * kept * effects, axis=-2)
-        square = np.sum(shares[..., None] * ((kept * effects) ** 2 + kept * noise), axis=-2)
-        return cls(shares, mean, square, (peak + np.log(total))[..., 0])
+        responsibilities = np.exp(logs - peak)
+        total = responsibilities.sum(axis=-1, keepdims=True)
+        responsibilities /= total
+        mean = np.sum(responsibilities[..., None] * kept * effects, axis=-2)
+        square = np.sum(
+            responsibilities[..., None] * ((kept * effects) ** 2 + kept * noise), axis=-2
+        )
+        return cls(responsibilities, mean, square, (peak + np.log(total))[..., 0])

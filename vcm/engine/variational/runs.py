@@ -18,7 +18,13 @@ from vcm.engine.screening.problem import Problem
 from vcm.engine.variational.mixture import PROFILES, SMALLEST, sizes_for
 from vcm.engine.variational.responses import WorkingResponse
 from vcm.engine.variational.scaling import Precision
-from vcm.engine.variational.sweep import Beliefs, Memo, Running, Sweeper, sweep_term
+from vcm.engine.variational.sweep import (
+    BatchPosterior,
+    Hyperparameters,
+    Running,
+    Sweeper,
+    sweep_term,
+)
 
 # The sweeps before which the weights and the correlation within clusters are renewed.
 _RENEWALS = (0, 3, 10, 30)
@@ -26,7 +32,7 @@ _EAGERNESS, _EAGER_SWEEPS = 0.7, 20
 _MOST_REMEMBERED_CELLS = 50_000_000
 # NumPy's time for one candidate's update, in seconds.
 _UPDATE_SECONDS, _TYPICAL_SWEEPS = 1e-4, 30
-# Sweeps end once no chain's bound on the log-likelihood gains this much.
+# Sweeps end once no run's bound on the log-likelihood gains this much.
 _SETTLED, _MOST_SWEEPS = 0.02, 200
 # A component counts as an effect if it explains this many noise variances.
 _LEAST_EFFECT = 4.0
@@ -37,7 +43,7 @@ _EXTRA_NULLS = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where a chain begins.
+    """Where a run begins.
 
     Attributes
     ----------
@@ -47,7 +53,7 @@ class Start:
         Whether the sizes of its prior are then estimated. The profiles always are.
     is_eager : bool
         Whether it understates the noise at first. While many terms are missing the noise is large,
-        and a chain that believed it would never let them in.
+        and a run that believed it would never let them in.
     model : mapping
         The shapes of candidates that begin at their least-squares curves.
     """
@@ -58,7 +64,7 @@ class Start:
     model: Shapes = field(default_factory=dict)
 
 
-class Chains:
+class VariationalRuns:
     """For this kind of `response`.
 
     `sets` may hold only some of the problem's candidates, whose `numbers` are then given. The
@@ -93,8 +99,8 @@ class Chains:
             ]
         predictors = np.array([fit for fit, _ in self._first])
         self.running = Running(np.zeros_like(predictors), predictors, np.zeros((0, 0)))
-        self.doubt = np.zeros(len(starts))
-        self.shares = np.ones(len(starts))
+        self.posterior_variance = np.zeros(len(starts))
+        self.information = np.ones(len(starts))
         self.precision = Precision(
             problem.working.roots**2, problem.sample.clusters, np.zeros(problem.sample.units)
         )
@@ -133,8 +139,8 @@ class Chains:
         of_zero = max(1 - weights.sum(), 0.05)
         return np.append(of_zero, weights) / (of_zero + weights.sum())
 
-    def run(self, progress: Progress) -> bool:
-        """Sweep until the chains settle, and say whether they did."""
+    def converge(self, progress: Progress) -> bool:
+        """Sweep until the runs settle, and say whether they did."""
         quiet = 0
         while (quiet < 2 or self.sweeps <= _EAGER_SWEEPS) and self.sweeps < _MOST_SWEEPS:
             before = self.bound
@@ -154,15 +160,15 @@ class Chains:
         self._update_base()
         if self.sweeps == 0:
             self._update_noise(np.zeros(len(self.noise)))
-        beliefs, pattern = (
-            self.beliefs(),
+        hyperparameters, pattern = (
+            self.hyperparameters(),
             self.running.scores[0].copy() if is_renewed else None,
         )
         running = replace(self.running, tallies=np.zeros((len(self.noise), len(self.sizes) + 2)))
         progress.expect(self.count)
         first = 0
         for index, candidates in enumerate(self.sets):
-            running = self._sweep_set(index, first, beliefs, pattern, running)
+            running = self._sweep_set(index, first, hyperparameters, pattern, running)
             first += candidates.count
             progress.advance(candidates.count)
         self.running, self.sweeps = running, self.sweeps + 1
@@ -178,20 +184,25 @@ class Chains:
             _with_profiles(self.weights, tallies),
         )
 
-    def beliefs(self) -> Beliefs:
+    def hyperparameters(self) -> Hyperparameters:
         counts = 1.0 * (self.sizes >= _LEAST_EFFECT * self.noise[:, None])
         noise = self.noise * (self._eagerness if self.sweeps < _EAGER_SWEEPS else 1.0)
-        return Beliefs(
+        return Hyperparameters(
             self.sizes,
             np.log(self.weights),
             counts,
             noise,
-            self.shares,
+            self.information,
             self.precision,
         )
 
     def _sweep_set(
-        self, index: int, first: int, beliefs: Beliefs, pattern: Array | None, running: Running
+        self,
+        index: int,
+        first: int,
+        hyperparameters: Hyperparameters,
+        pattern: Array | None,
+        running: Running,
     ) -> Running:
         candidates, rows = self.sets[index], self.problem.sample.size
         axis, source = self.problem.candidates.axes[candidates.axis], candidates.columns
@@ -204,37 +215,38 @@ class Chains:
         if isinstance(source, np.ndarray):
             candidate = self.problem.candidates.standardised(source, axis)
             running, self._kept[index] = sweep_term(
-                candidate, beliefs, pattern, starts.get(0), running, self._kept[index]
+                candidate, hyperparameters, pattern, starts.get(0), running, self._kept[index]
             )
             return running
         remembers = self.count * rows <= _MOST_REMEMBERED_CELLS and source.is_local
         sweeper = Sweeper(
-            axis, beliefs, pattern, starts, remembers, self._layouts.get(candidates.axis)
+            axis, hyperparameters, pattern, starts, remembers, self._layouts.get(candidates.axis)
         )
         running, self._kept[index] = source.in_turn(
             sweeper, batch_width(rows), running, self._kept[index]
         )
         return running
 
-    def memos(self, index: int) -> list[Memo]:
+    def posteriors(self, index: int) -> list[BatchPosterior]:
         """Those of a set's batches, in order."""
 
-        def flattened(kept: Any) -> list[Memo]:
+        def flattened(kept: Any) -> list[BatchPosterior]:
             return (
                 [kept]
-                if isinstance(kept, Memo)
-                else [memo for one in kept for memo in flattened(one)]
+                if isinstance(kept, BatchPosterior)
+                else [posterior for one in kept for posterior in flattened(one)]
             )
 
         return flattened(self._kept[index])
 
     @property
-    def moderation(self) -> Array:
-        return self._response.attenuation(self.doubt)
+    def attenuation(self) -> Array:
+        return self._response.attenuation(self.posterior_variance)
 
     def _renew(self) -> None:
         residuals, weights = (
-            one[0] for one in self._response.linearised(self.running.predictor, self.doubt)
+            one[0]
+            for one in self._response.linearised(self.running.predictor, self.posterior_variance)
         )
         sample = self.problem.sample
         ratio = self._response.variance_ratio(residuals, weights)
@@ -243,22 +255,22 @@ class Chains:
 
     def _update_base(self) -> None:
         for _ in range(self._response.base_steps):
-            residuals, weights = self._response.linearised(self.running.predictor, self.doubt)
-            for chain, row_weights in enumerate(weights):
+            residuals, weights = self._response.linearised(
+                self.running.predictor, self.posterior_variance
+            )
+            for run, row_weights in enumerate(weights):
                 own = replace(self.precision, weights=row_weights)
                 weighted = own.times(self._base.T)
-                move = self._base @ solve_singular(
-                    weighted @ self._base, weighted @ residuals[chain]
-                )
+                move = self._base @ solve_singular(weighted @ self._base, weighted @ residuals[run])
                 move *= min(1.0, self._response.longest_move / np.abs(move).max(initial=1e-300))
-                self.running.predictor[chain] += move
-                self.running.scores[chain] = own.times(residuals[chain] - move)
-        self.shares = weights.sum(axis=1) / self.precision.weights.sum()
+                self.running.predictor[run] += move
+                self.running.scores[run] = own.times(residuals[run] - move)
+        self.information = weights.sum(axis=1) / self.precision.weights.sum()
 
     def _update_noise(self, spreads: Array) -> Array:
-        """Given the summed posterior variances. Returns each chain's expected log-likelihood."""
-        self.doubt = spreads / self.precision.weights.sum()
-        squares = self._response.misfit(self.running, spreads, self.shares)
+        """Given the summed posterior variances. Returns each run's expected log-likelihood."""
+        self.posterior_variance = spreads / self.precision.weights.sum()
+        squares = self._response.misfit(self.running, spreads, self.information)
         if self._response.is_known:
             return np.asarray(-squares / self.noise / 2)
         rows = self.problem.sample.size - self._base.shape[1]
@@ -266,20 +278,26 @@ class Chains:
         return np.asarray(-rows / 2 * np.log(self.noise))
 
     def coefficients_of(self, number: int) -> Array:
-        """A single column's, of shape (chains, L)."""
+        """A single column's, of shape (runs, L)."""
         index, at = self.problem.candidates.locate(number)
-        for memo in self.memos(index):
-            if at < len(memo.scaling.shifts):
+        for posterior in self.posteriors(index):
+            if at < len(posterior.scaling.shifts):
                 return np.asarray(
-                    memo.means[:, at] @ memo.scaling.roots[at] * memo.scaling.multipliers[at]
+                    posterior.means[:, at]
+                    @ posterior.scaling.roots[at]
+                    * posterior.scaling.multipliers[at]
                 )
-            at -= len(memo.scaling.shifts)
+            at -= len(posterior.scaling.shifts)
         raise IndexError(number)
 
     def inclusion(self) -> Array:
-        """Of shape (chains, candidates)."""
+        """Of shape (runs, candidates)."""
         return np.hstack(
-            [memo.inclusion for index in range(len(self.sets)) for memo in self.memos(index)]
+            [
+                posterior.inclusion
+                for index in range(len(self.sets))
+                for posterior in self.posteriors(index)
+            ]
         )
 
 

@@ -11,7 +11,7 @@ from vcm.engine.screening.batches import Batch, dense, is_sparse
 
 # Each varying function counts as having at least this share of the column's sum of squares. Without
 # that, a curve could be huge wherever a rare variant has no carriers.
-_STEADYING = 0.4
+_RIDGE_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def standardisations(batch: Batch, centred: bool) -> tuple[Array, Array]:
 def orthonormalisers(gram: Array, constants: int = 1) -> Array:
     """For Gram matrices stacked along the last axis, the first few columns being constant terms."""
     level = np.einsum("aak->k", gram[:constants, :constants]) / constants
-    floors = np.where(np.arange(len(gram)) < constants, 1e-8, _STEADYING)[:, None] * level
+    floors = np.where(np.arange(len(gram)) < constants, 1e-8, _RIDGE_SHARE)[:, None] * level
     return inverse_cholesky(gram, floors + (level <= 0)) * (level > 0)
 
 
@@ -90,7 +90,7 @@ def scaled(
     precision: Precision,
     pattern: Array,
 ) -> Scaling:
-    """`pattern` is a chain's scores, which show how far the rows of a cluster agree."""
+    """`pattern` is a run's scores, which show how far the rows of a cluster agree."""
     size = functions.shape[1]
     pairs = (functions.T[:, None] * functions.T).reshape(size * size, -1)
     weighted = pairs * precision.weights

@@ -1,4 +1,4 @@
-"""Update each candidate's posterior in turn, against the running residuals of every chain."""
+"""Update each candidate's posterior in turn, against the running residuals of every run."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -24,14 +24,14 @@ SMALLEST_MOVE = 1e-3
 
 @dataclass(eq=False)
 class Running:
-    """What a sweep carries from one candidate to the next. Each array has a row for each chain.
+    """What a sweep carries from one candidate to the next. Each array has a row for each run.
 
     Attributes
     ----------
-    scores : ndarray of shape (chains, n)
+    scores : ndarray of shape (runs, n)
         The residual times the precision.
-    predictor : ndarray of shape (chains, n)
-    tallies : ndarray of shape (chains, components + 2)
+    predictor : ndarray of shape (runs, n)
+    tallies : ndarray of shape (runs, components + 2)
         Sums of the components' shares, of the posterior variances, and of the divergences from
         the prior.
     """
@@ -45,10 +45,10 @@ class Running:
 
 
 @dataclass(frozen=True, eq=False)
-class Beliefs:
-    """Of each chain: its prior and its noise variance.
+class Hyperparameters:
+    """Of each run: its prior and its noise variance.
 
-    `shares` is the information in its rows, relative to that of the `precision`. A component
+    `information` is that in its rows, relative to that of the `precision`. A component
     `counts` as an effect if it is large enough to be told from none.
     """
 
@@ -56,13 +56,13 @@ class Beliefs:
     log_weights: Array
     counts: Array
     noise: Array
-    shares: Array
+    information: Array
     precision: Precision
 
 
 @dataclass(frozen=True, eq=False)
-class Memo:
-    """What is kept about a batch. The effects' `means` and `variances` are (chains, k, L)."""
+class BatchPosterior:
+    """What is kept about a batch. The effects' `means` and `variances` are (runs, k, L)."""
 
     scaling: Scaling
     means: Array
@@ -91,7 +91,7 @@ class Sweeper:
     pattern : ndarray or None
         As `scaled` takes it, if the precision is new.
     starts : mapping
-        For the first sweep: each chain's (chains, L) coefficients of some columns, by number.
+        For the first sweep: each run's (runs, L) coefficients of some columns, by number.
     remembers : bool
         Whether to keep the columns themselves.
     """
@@ -99,42 +99,61 @@ class Sweeper:
     def __init__(
         self,
         axis: SampledAxis,
-        beliefs: Beliefs,
+        hyperparameters: Hyperparameters,
         pattern: Array | None,
         starts: Mapping[int, Array],
         remembers: bool,
         layout: Any,
     ) -> None:
-        self._axis, self._beliefs, self._pattern = axis, beliefs, pattern
+        self._axis, self._hyperparameters, self._pattern = axis, hyperparameters, pattern
         self._starts, self._remembers, self._layout = starts, remembers, layout
-        self._variances = prior_variances(beliefs.sizes, axis.basis.size)
+        self._variances = prior_variances(hyperparameters.sizes, axis.basis.size)
 
     def __call__(
-        self, read: Callable[[], Batch], first: int, running: Running, memo: Memo | None
-    ) -> tuple[Running, Memo]:
-        batch = self._by_column(read()) if memo is None or memo.batch is None else memo.batch
+        self,
+        read: Callable[[], Batch],
+        first: int,
+        running: Running,
+        posterior: BatchPosterior | None,
+    ) -> tuple[Running, BatchPosterior]:
+        batch = (
+            self._by_column(read())
+            if posterior is None or posterior.batch is None
+            else posterior.batch
+        )
         running = running.copy()
-        if memo is None:
-            memo = self._begun(batch, first)
+        if posterior is None:
+            posterior = self._begun(batch, first)
         elif self._pattern is not None:
-            memo = self._rescaled(
-                batch, memo.scaling.shifts, memo.scaling.multipliers, memo.coefficients()
+            posterior = self._rescaled(
+                batch,
+                posterior.scaling.shifts,
+                posterior.scaling.multipliers,
+                posterior.coefficients(),
             )
-        memo = replace(
-            memo,
-            means=memo.means.copy(),
-            variances=memo.variances.copy(),
-            inclusion=memo.inclusion.copy(),
+        posterior = replace(
+            posterior,
+            means=posterior.means.copy(),
+            variances=posterior.variances.copy(),
+            inclusion=posterior.inclusion.copy(),
         )
         if self._layout is not None:
-            self._layout.sweep(batch, memo, self._beliefs, self._variances, running)
-            return running, memo
-        scaling, functions = memo.scaling, self._axis.functions
+            self._layout.sweep(batch, posterior, self._hyperparameters, self._variances, running)
+            return running, posterior
+        scaling, functions = posterior.scaling, self._axis.functions
         for at in range(batch.shape[1]):
             values = (batch[:, at] - scaling.shifts[at]) * scaling.multipliers[at]
             design = values[:, None] * (functions @ scaling.roots[at].T)
-            update(design, scaling.inflation[at], self._variances, self._beliefs, running, memo, at)
-        return running, memo
+            update(
+                design,
+                scaling.inflation[at],
+                self._variances,
+                self._hyperparameters,
+                running,
+                posterior,
+                at,
+            )
+        return running, posterior
 
     def _by_column(self, batch: Batch) -> Batch:
         """In a form whose columns the updates can read quickly."""
@@ -143,14 +162,14 @@ class Sweeper:
         if (
             self._layout is not None
             and is_sparse(batch)
-            and self._beliefs.precision.clusters is None
+            and self._hyperparameters.precision.clusters is None
         ):
             return batch.astype(np.float64)
         return np.asfortranarray(dense(batch))
 
-    def _begun(self, batch: Batch, first: int) -> Memo:
+    def _begun(self, batch: Batch, first: int) -> BatchPosterior:
         count = batch.shape[1]
-        coefficients = np.zeros((len(self._beliefs.noise), count, self._axis.basis.size))
+        coefficients = np.zeros((len(self._hyperparameters.noise), count, self._axis.basis.size))
         for number, start in self._starts.items():
             if first <= number < first + count:
                 coefficients[:, number - first] = start
@@ -162,64 +181,75 @@ class Sweeper:
 
     def _rescaled(
         self, batch: Batch, shifts: Array, multipliers: Array, coefficients: Array
-    ) -> Memo:
+    ) -> BatchPosterior:
         assert self._pattern is not None
         scaling = scaled(
-            batch, shifts, multipliers, self._axis.functions, self._beliefs.precision, self._pattern
+            batch,
+            shifts,
+            multipliers,
+            self._axis.functions,
+            self._hyperparameters.precision,
+            self._pattern,
         )
-        return memo_of(scaling, coefficients, batch if self._remembers else None)
+        return batch_posterior(scaling, coefficients, batch if self._remembers else None)
 
 
-def memo_of(scaling: Scaling, coefficients: Array, batch: Batch | None) -> Memo:
-    """The inverse of `Memo.coefficients`."""
+def batch_posterior(scaling: Scaling, coefficients: Array, batch: Batch | None) -> BatchPosterior:
+    """The inverse of `BatchPosterior.coefficients`."""
     means, live = np.zeros_like(coefficients), scaling.roots[:, 0, 0] * scaling.multipliers > 0
     standard = (coefficients[:, live] / scaling.multipliers[live, None]).transpose(1, 2, 0)
     if standard.any():
         means[:, live] = np.linalg.solve(
             scaling.roots[live].transpose(0, 2, 1), standard
         ).transpose(2, 0, 1)
-    return Memo(scaling, means, np.zeros_like(means), np.zeros(means.shape[:2]), batch)
+    return BatchPosterior(scaling, means, np.zeros_like(means), np.zeros(means.shape[:2]), batch)
 
 
 def update(
     design: Array,
     inflation: Array,
     variances: Array,
-    beliefs: Beliefs,
+    hyperparameters: Hyperparameters,
     running: Running,
-    memo: Memo,
+    posterior: BatchPosterior,
     at: int,
 ) -> None:
-    """One candidate in every chain, in place. `design` holds its orthonormal columns."""
+    """One candidate in every run, in place. `design` holds its orthonormal columns."""
     if not design.any():
         return
-    effects = memo.means[:, at] + running.scores @ design / beliefs.shares[:, None]
-    noise = np.outer(beliefs.noise / beliefs.shares, inflation)
-    found = Posterior.of(effects, noise, variances, beliefs.log_weights)
-    memo.variances[:, at] = found.square - found.mean**2
-    memo.inclusion[:, at] = np.sum(found.shares * beliefs.counts, axis=1)
+    effects = (
+        posterior.means[:, at] + running.scores @ design / hyperparameters.information[:, None]
+    )
+    noise = np.outer(hyperparameters.noise / hyperparameters.information, inflation)
+    found = Posterior.of(effects, noise, variances, hyperparameters.log_weights)
+    posterior.variances[:, at] = found.square - found.mean**2
+    posterior.inclusion[:, at] = np.sum(found.responsibilities * hyperparameters.counts, axis=1)
     divergence = np.sum((effects * found.mean - found.square / 2) / noise, axis=1) - found.evidence
     running.tallies += np.column_stack(
-        [found.shares, memo.variances[:, at].sum(axis=1), divergence]
+        [found.responsibilities, posterior.variances[:, at].sum(axis=1), divergence]
     )
-    moves = found.mean - memo.means[:, at]
+    moves = found.mean - posterior.means[:, at]
     moves[np.sum(moves**2 / noise, axis=1) < SMALLEST_MOVE**2] = 0
-    memo.means[:, at] += moves
+    posterior.means[:, at] += moves
     change = moves @ design.T
     running.predictor += change
-    running.scores -= beliefs.shares[:, None] * beliefs.precision.times(change)
+    running.scores -= hyperparameters.information[:, None] * hyperparameters.precision.times(change)
 
 
 def sweep_term(
     candidate: Candidate,
-    beliefs: Beliefs,
+    hyperparameters: Hyperparameters,
     pattern: Array | None,
     start: Array | None,
     running: Running,
-    memo: Memo | None,
-) -> tuple[Running, Memo]:
-    """For a term of several columns, such as a factor. Its memo is as for one wide column."""
-    design, precision, columns = candidate.design(), beliefs.precision, candidate.columns.shape[1]
+    posterior: BatchPosterior | None,
+) -> tuple[Running, BatchPosterior]:
+    """For a term of several columns, such as a factor. Its posterior is as for one wide column."""
+    design, precision, columns = (
+        candidate.design(),
+        hyperparameters.precision,
+        candidate.columns.shape[1],
+    )
     if pattern is not None:
         roots = orthonormalisers((precision.times(design.T) @ design)[:, :, None], columns)[:, :, 0]
         inflation = np.ones(len(roots))
@@ -228,24 +258,26 @@ def sweep_term(
             together = np.sum(precision.totals(effects, pattern) ** 2, axis=0)
             inflation = (together * reciprocal(pattern**2 @ effects**2)).clip(min=1)
         coefficients = (
-            np.zeros((len(beliefs.noise), 1, len(roots))) if memo is None else memo.coefficients()
+            np.zeros((len(hyperparameters.noise), 1, len(roots)))
+            if posterior is None
+            else posterior.coefficients()
         )
-        if memo is None and start is not None:
+        if posterior is None and start is not None:
             coefficients[:, 0] = start * np.tile(
                 reciprocal(candidate.multipliers), len(roots) // columns
             )
-        memo = memo_of(
+        posterior = batch_posterior(
             Scaling(np.zeros(1), np.ones(1), roots[None], inflation[None]), coefficients, None
         )
-    assert memo is not None
-    variances = prior_variances(beliefs.sizes, candidate.axis.basis.size, columns)
+    assert posterior is not None
+    variances = prior_variances(hyperparameters.sizes, candidate.axis.basis.size, columns)
     update(
-        design @ memo.scaling.roots[0].T,
-        memo.scaling.inflation[0],
+        design @ posterior.scaling.roots[0].T,
+        posterior.scaling.inflation[0],
         variances,
-        beliefs,
+        hyperparameters,
         running,
-        memo,
+        posterior,
         0,
     )
-    return running, memo
+    return running, posterior

@@ -72,7 +72,7 @@ def write_reweighting(fit: Fit) -> Document:
 
 
 def read_reweighting(fit: Entry, design: Design) -> tuple[float, Array, Array, float | None]:
-    """The dispersion, working weights, means and concordance. Format 2 has none for least squares."""
+    """The dispersion, weights, means and concordance. Format 2 has none for least squares."""
     sample = design.regression.sample
     entry = fit.get("reweighting")
     fitted = fit["fitted"].any_floats(sample.size)

@@ -41,13 +41,13 @@ def _within_groups(design: Design, residual: Array, covariance: Covariance) -> s
     clusters = design.regression.sample.clusters
     if clusters is None or design.groupings:
         return None
-    if (link := cluster_correlation(residual, clusters)) is None:
+    if (correlation := cluster_correlation(residual, clusters)) is None:
         return None
     loss = (
         "so the curves could be more precise" if covariance.allows_for_clusters else _OVERCONFIDENT
     )
     return (
-        f"Residuals are correlated within groups ({link:.2f}), {loss}. "
+        f"Residuals are correlated within groups ({correlation:.2f}), {loss}. "
         f"Add (1 | {quote(design.rows.groups or 'id')}) to the formula."
     )
 
@@ -61,17 +61,20 @@ def _between_neighbours(design: Design, residual: Array, remedies: SerialRemedie
     steps = np.diff(regression.response)
     is_sorted = bool((steps >= 0).all() or (steps <= 0).all())
     for number, times in enumerate(regression.inputs.exposures.T):
-        link = serial_correlation(residual, codes, times)
-        if link and not (is_sorted and len(np.unique(times)) < len(times)):
+        correlation = serial_correlation(residual, codes, times)
+        if correlation and not (is_sorted and len(np.unique(times)) < len(times)):
             within, remedy = (
                 ("", remedies.series) if subjects is None else (" within groups", remedies.subjects)
             )
             return (
                 f"Residuals are correlated along {design.exposure(number).label}{within} "
-                f"({link:.2f} between neighbours), {_OVERCONFIDENT}. {remedy}"
+                f"({correlation:.2f} between neighbours), {_OVERCONFIDENT}. {remedy}"
             )
-    link = serial_correlation(residual, codes, np.arange(float(len(codes))))
-    if link is None or is_sorted:
+    correlation = serial_correlation(residual, codes, np.arange(float(len(codes))))
+    if correlation is None or is_sorted:
         return None
     remedy = remedies.either if subjects is None else remedies.subjects
-    return f"Residuals of neighbouring rows are correlated ({link:.2f}), {_OVERCONFIDENT}. {remedy}"
+    return (
+        f"Residuals of neighbouring rows are correlated ({correlation:.2f}), {_OVERCONFIDENT}. "
+        f"{remedy}"
+    )

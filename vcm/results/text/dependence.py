@@ -17,7 +17,7 @@ def component_tables(design: Design, fit: Fit) -> list[TextTable]:
         component_frame(design, fit),
         {one.label: len(one.levels) for one in design.groupings},
     )
-    links = frame.filter(like="correlation").apply(
+    correlations = frame.filter(like="correlation").apply(
         lambda row: " ".join(f"{x:.3f}" for x in row.dropna()), axis=1
     )
     rows = [
@@ -27,12 +27,12 @@ def component_tables(design: Design, fit: Fit) -> list[TextTable]:
             one.term,
             number(one.variance),
             number(one.sd),
-            link,
+            correlation,
         ]
-        for one, link in zip(frame.itertuples(), links, strict=True)
+        for one, correlation in zip(frame.itertuples(), correlations, strict=True)
     ]
     width, header = (
-        6 if links.any() else 5,
+        6 if correlations.any() else 5,
         ["group", "levels", "term", "variance", "sd", "correlation"],
     )
     return [
@@ -54,8 +54,8 @@ def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
     facts, series = [], design.regression.dependence.autoregressive
     if series is not None and design.rows.time is not None:
         step = _distance(series.step, design.rows.time[1])
-        link = f"correlation {fit.variances.autocorrelation:.3f} at a distance of {step}"
-        facts.append(("Errors", f"AR(1) {_order(design)}; {link}"))
+        correlation = f"correlation {fit.variances.autocorrelation:.3f} at a distance of {step}"
+        facts.append(("Errors", f"AR(1) {_order(design)}; {correlation}"))
     words = fit.covariance.name
     if fit.covariance.allows_for_series:
         words += f", {counted(fit.covariance.maxlags or 0, 'lag')} {_order(design)}"

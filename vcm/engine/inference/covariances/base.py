@@ -55,11 +55,11 @@ class Covariance(ABC):
         return df
 
     def block_df(self, solution: Solution, df: float) -> Array:
-        return np.full(len(solution.plain.coordinates.blocks), df)
+        return np.full(len(solution.unpenalised.coordinates.blocks), df)
 
     def tests(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[Test]:
         """Each hypothesis has something to test."""
-        return self.working_tests(solution.plain, hypotheses)
+        return self.working_tests(solution.unpenalised, hypotheses)
 
     @abstractmethod
     def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:

@@ -23,6 +23,6 @@ def covariance_named(cov_type: str, maxlags: int | None = None) -> Covariance:
 def fitted_covariance(asked: Covariance, solution: Solution) -> Covariance:
     regression = solution.regression
     if asked.is_robust and regression.follow_up is not None:
-        likelihood = PartialLikelihood.of(regression, solution.plain.coordinates)
+        likelihood = PartialLikelihood.of(regression, solution.unpenalised.coordinates)
         return CoxSandwich(asked=asked, likelihood=likelihood)
     return asked.fitted_to(solution)

@@ -30,10 +30,10 @@ class CoxSandwich(Covariance):
 
     def _unit_scores(self, solution: Solution, coefficients: Array) -> Array:
         """Each row's or cluster's part of the effects, at these coefficients."""
-        working = solution.plain.working
+        working = solution.unpenalised.working
         with np.errstate(all="ignore"):
             scores = self.likelihood.scores(coefficients)
-        scores = scores @ solution.plain.orthonormaliser / working.mean_weight
+        scores = scores @ solution.unpenalised.orthonormaliser / working.mean_weight
         return (
             working.sample.totals(scores)
             if self.asked.allows_for_clusters and scores.size
@@ -58,7 +58,7 @@ class CoxSandwich(Covariance):
 
     def _test(self, solution: Solution, hypothesis: Hypothesis) -> Test:
         """Hotelling's test of the scores, at the nearest coefficients that meet the hypothesis."""
-        fit = solution.plain
+        fit = solution.unpenalised
         effects = project_out(hypothesis.directions, fit.design @ solution.coefficients)
         scores = self._unit_scores(solution, fit.orthonormaliser @ effects)
         scores = np.nan_to_num(scores @ hypothesis.directions)

@@ -46,7 +46,7 @@ class HAC(Sandwich):
         lags = _plug_in_lags(solution) if self.maxlags is None else self.maxlags
         if lags >= (rows := solution.regression.sample.size):
             raise VCMError(f"maxlags must be less than the number of rows, {rows:,}.")
-        return self._with_bias(lags, solution.plain)
+        return self._with_bias(lags, solution.unpenalised)
 
     def for_comparing(
         self, larger: LeastSquares, last: LeastSquares
@@ -70,7 +70,7 @@ class HAC(Sandwich):
         return _LaggedProducts(series, self.maxlags, width)
 
     def corrected_meat(self, solution: Solution, meat: Array) -> Array:
-        if self.bias is None or not solution.smooth or not solution.plain.coordinates.axes:
+        if self.bias is None or not solution.smooth or not solution.unpenalised.coordinates.axes:
             return meat
         return self.bias.corrected(meat, solution.hat, np.eye(len(meat)))
 
@@ -89,13 +89,13 @@ class HAC(Sandwich):
 
 def _plug_in_lags(solution: Solution) -> int:
     """Andrews' rule for the residuals' autocorrelation, and at least Newey and West's."""
-    working = solution.plain.working
+    working = solution.unpenalised.working
     series, rows = working.regression.dependence.series, working.sample.size
     assert series is not None
     later, earlier = series.pairs()
     residual = solution.residual
     total = max(float(residual @ residual), 1e-300)
-    link = min(abs(float(residual[later] @ residual[earlier])) / total, 0.97)
-    andrews = 1.1447 * (4 * link**2 / (1 - link**2) ** 2 * rows) ** (1 / 3)
+    correlation = min(abs(float(residual[later] @ residual[earlier])) / total, 0.97)
+    andrews = 1.1447 * (4 * correlation**2 / (1 - correlation**2) ** 2 * rows) ** (1 / 3)
     longest = int(np.bincount(series.codes).max())
     return min(int(max(min(andrews, rows / 20), 4 * (rows / 100) ** (2 / 9))), longest - 1)

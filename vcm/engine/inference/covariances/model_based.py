@@ -32,13 +32,13 @@ class ModelBased(Covariance):
 
     def meat(self, solution: Solution, variance: float) -> Array:
         return variance * (
-            np.eye(solution.plain.rank) if self.inflation is None else self.inflation
+            np.eye(solution.unpenalised.rank) if self.inflation is None else self.inflation
         )
 
     def block_df(self, solution: Solution, df: float) -> Array:
         """Those of each block's average, which is what few subjects leave most in doubt."""
         found = super().block_df(solution, df)
-        coordinates = solution.plain.coordinates
+        coordinates = solution.unpenalised.coordinates
         for index, columns in enumerate(coordinates.slices if self.satterthwaite else ()):
             direction = coordinates.to_units[columns.start] @ solution.smoother.influence
             if self.satterthwaite and direction.any():
@@ -50,7 +50,7 @@ class ModelBased(Covariance):
 
     def _test(self, solution: Solution, hypothesis: Hypothesis) -> Test:
         """As R's ``drop1``, if the fit is a likelihood's maximum."""
-        fit = solution.plain
+        fit = solution.unpenalised
         if (lost := solution.deviance_lost(hypothesis.directions)) is None:
             discount = solution.family.test_discount(fit.working.sample.size, fit.df_resid)
             return self._f_test(replace(fit, effects=fit.effects * discount), hypothesis)

@@ -69,7 +69,7 @@ class Sandwich(Covariance):
         return float(np.sqrt(rows / df_resid))
 
     def meat(self, solution: Solution, variance: float) -> Array:
-        fit = solution.plain
+        fit = solution.unpenalised
         fitted_effects = solution.hat @ fit.effects
         products = self.products(fit, fit.rank)
         for chunk, orthonormal, target in fit.chunks():

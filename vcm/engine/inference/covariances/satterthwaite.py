@@ -46,7 +46,7 @@ class Satterthwaite:
         curvatures, directions = np.linalg.eigh(problem.hessian(vector))
         covariance = 2 * directions * reciprocal(np.abs(curvatures), 1e-3) @ directions.T
         return cls(
-            np.array(slopes), covariance, _UNLIMITED if is_known else solution.plain.df_resid
+            np.array(slopes), covariance, _UNLIMITED if is_known else solution.unpenalised.df_resid
         )
 
     def df(self, directions: Array) -> float:
