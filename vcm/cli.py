@@ -62,7 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: dict[str, Any]) -> None:
-    verb, source = options.pop("verb"), options.pop("data")
+    verb = options.pop("verb")
+    source = options.pop("data")
     outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
     _require_writable(outputs, [source, options.get("features"), options.get("model")])
     if "*" in options.get("features", ""):
@@ -123,7 +124,8 @@ def _save_plot(draw: Callable[[], Any], path: str) -> None:
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
-    figure, picture = draw(), io.BytesIO()
+    figure = draw()
+    picture = io.BytesIO()
     figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=150)
     pyplot.close(figure)
     write_atomically(path, picture.getvalue())

@@ -46,9 +46,15 @@ class _Estimator(BaseEstimator):
         seed: int = 0,
         context: Mapping[str, Any] | None = None,
     ) -> None:
-        self.formula, self.method, self.link, self.control = formula, method, link, control
-        self.groups, self.missing, self.extrapolate = groups, missing, extrapolate
-        self.seed, self.context = seed, context
+        self.formula = formula
+        self.method = method
+        self.link = link
+        self.control = control
+        self.groups = groups
+        self.missing = missing
+        self.extrapolate = extrapolate
+        self.seed = seed
+        self.context = context
 
     def set_params(self, **params: Any) -> Self:
         """As in scikit-learn. ``control__penalty="mcp"`` changes one setting of the `Control`."""
@@ -253,7 +259,8 @@ class VCMClassifier(ClassifierMixin, _Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to a frame or an array. `sample_weight` is the ``weights=`` of `vcm.fit`."""
-        table, labels = self._table(X, reset=True), self._response(y, None)
+        table = self._table(X, reset=True)
+        labels = self._response(y, None)
         check_classification_targets(labels)
         self.classes_, successes = np.unique(labels, return_inverse=True)
         if len(self.classes_) > 2:

@@ -44,7 +44,8 @@ def _gamma(generator: Generator, signal: Array, _: float) -> Array:
 
 
 def _cox(generator: Generator, signal: Array, _: float) -> Array:
-    event, censoring = generator.exponential(np.exp(-signal)), generator.exponential(3, len(signal))
+    event = generator.exponential(np.exp(-signal))
+    censoring = generator.exponential(3, len(signal))
     return np.column_stack([np.minimum(event, censoring), event <= censoring])
 
 

@@ -112,15 +112,14 @@ def simulate(
     shared, own = generator.uniform(size=(2, n))
     draws = generator.uniform(size=(n, p)) if example == 2 else generator.standard_normal((n, p))
     if example == 1:
-        covariates, exposure = draws, own
+        covariates = draws
+        exposure = own
         tail = slice(max(p - _CORRELATED_TAIL, s), p)
         echo = draws[:, :s] @ (-1.0) ** np.arange(s) / 5
         covariates[:, tail] = echo[:, None] + np.sqrt(1 - s / 25) * draws[:, tail]
     else:
-        covariates, exposure = (
-            (draws + t1 * shared[:, None]) / (1 + t1),
-            (own + t2 * shared) / (1 + t2),
-        )
+        covariates = (draws + t1 * shared[:, None]) / (1 + t1)
+        exposure = (own + t2 * shared) / (1 + t2)
     size, draw = RESPONSES[family]
     curves = {f"x{term + 1}": partial(_curve, example, term, size) for term in range(count)}
     signal = sum(curve(exposure) * covariates[:, at] for at, curve in enumerate(curves.values()))

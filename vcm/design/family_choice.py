@@ -10,7 +10,8 @@ from vcm.errors import VCMError
 
 
 def family_for(terms: ModelTerms, options: Options) -> Family:
-    is_survival, is_counted = "stop" in terms.outcomes, "successes" in terms.outcomes
+    is_survival = "stop" in terms.outcomes
+    is_counted = "successes" in terms.outcomes
     implied = "cox" if is_survival else "binomial" if is_counted else "gaussian"
     chosen = chosen_family(implied if options.family is None else options.family, options.link)
     if is_survival and not isinstance(chosen, Cox):

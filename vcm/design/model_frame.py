@@ -64,7 +64,8 @@ class ModelFrame:
 
     def random_half(self, generator: np.random.Generator) -> Mask:
         """Half of the independent units: rows, clusters, or the subjects of random effects."""
-        sample, positions = self.rows.sample, self.rows.positions
+        sample = self.rows.sample
+        positions = self.rows.positions
         groupings = [
             level_codes(self.table, part.grouping, positions)[0] for part in self.terms.random
         ]
@@ -97,7 +98,8 @@ class ModelFrame:
         return Evaluator(self.terms, self.table, rows.positions, rows.all_clusters, rows.impute)
 
     def _evaluate(self, variable: Variable) -> Evaluated:
-        found, rows = self.evaluator.evaluate(variable), self.rows
+        found = self.evaluator.evaluate(variable)
+        rows = self.rows
         if found is None:
             # cut(x, quantile(x)) loses the smallest x of whichever rows it learns from.
             wider = Evaluator(self.terms, self.table, rows.eligible, rows.all_clusters, rows.impute)

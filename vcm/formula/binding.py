@@ -49,7 +49,8 @@ def bind(
         elif value is not _ABSENT and is_plain(value):
             constants[text] = copy.deepcopy(value)
         elif value is not _ABSENT:
-            borrowed[text], objects[text] = None, value
+            borrowed[text] = None
+            objects[text] = value
         elif text == "stats::lag":
             raise VCMError(
                 "In R, stats::lag does not shift a column. For the earlier row, write lag()."

@@ -59,7 +59,9 @@ class _Walk:
     """One evaluation. Each step gives an `Outcome`, lest a bad number pass for a gap."""
 
     def __init__(self, expression: Expression, scope: Scope, states: list[dict[Any, Any]]) -> None:
-        self._expression, self._scope, self._states = expression, scope, states
+        self._expression = expression
+        self._scope = scope
+        self._states = states
         self._tree = parse_expression(expression.code)
         self._uses = name_uses(
             self._tree, expression.constants, expression.borrowed, expression.rules
@@ -117,7 +119,9 @@ class _Walk:
         """What a name or an attribute starts from, and the attributes that follow."""
         if isinstance(tree, Attribute):
             return self._visit(tree.owner), tree.path
-        expression, use, text = self._expression, self._uses[tree], tree.text
+        expression = self._expression
+        use = self._uses[tree]
+        text = tree.text
         if (column := column_in(tree, use.called, expression.columns)) is not None:
             return Outcome(self._scope.columns[column, use.as_labels]), text[len(column) + 1 :]
         if text in expression.borrowed:
@@ -142,7 +146,8 @@ class _Walk:
         if not isinstance(call.function, Name | Attribute):
             function = partial(self._steps.call, self._visit(call.function).value)
             return self._foreign(function, "", arguments, options)
-        (owner, path), name = self._owner(call.function), function_name(call)
+        (owner, path) = self._owner(call.function)
+        name = function_name(call)
         if path:
 
             def method(receiver: Any, *others: Any, **named: Any) -> Any:

@@ -69,7 +69,8 @@ def tokenise(text: str) -> Nodes:
         match = _TOKEN.match(text, position)
         if match is None:
             raise error_at(text, position, _unreadable(text[position]))
-        kind, token = str(match.lastgroup), match.group()
+        kind = str(match.lastgroup)
+        token = match.group()
         if kind == "open":
             stack.append((position, nodes))
             nodes = []

@@ -59,7 +59,8 @@ def left_out_by_r(
             )
             # Without an intercept, R gives the first factor of the first such term all its levels.
             if not intercept and one in categorical:
-                has_margin, intercept = False, True
+                has_margin = False
+                intercept = True
             choices.append([{one: True}] if has_margin else _spans(one, categorical))
         in_r.update(_margins(choices))
     return [

@@ -102,7 +102,8 @@ def name_uses(
 
 
 def _labels_in_call(call: Call, wanted: bool, constants: Mapping[str, Any]) -> Sequence[Tree]:
-    name, arguments = function_name(call), call.arguments
+    name = function_name(call)
+    arguments = call.arguments
     has_text = any(_is_label(x) for argument in arguments for x in _written(argument, constants))
     if name == "as.Date":  # with a format, the text is the user's to explain
         return arguments[:1] if len(arguments) > 1 and "origin" not in call.keywords else ()

@@ -53,7 +53,9 @@ def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
         if node.is_operator("+", "|", ",", "."):
             message = "There must be one response. To add columns up, write I(a + b)."
             raise error_at(text, node.start, message)
-    constant, specials, crossed = [], [], []
+    constant = []
+    specials = []
+    crossed = []
     for summand in summands(text, right):
         nodes = summand.nodes
         kind = next((k for k in kinds if len(nodes) == k.length and k.matches(nodes)), None)

@@ -16,7 +16,8 @@ class Summand:
 def summands(text: str, nodes: Nodes) -> list[Summand]:
     """Split a sum at its signs."""
     found: list[Summand] = []
-    added, start = True, 0
+    added = True
+    start = 0
     for index, node in enumerate(nodes):
         if node.is_operator("+", "-"):
             if index > start:

@@ -24,7 +24,8 @@ _INFIX = {
     **dict.fromkeys(("^", "**"), 10),
 }
 _PREFIX = {"!": 3, "not": 3, "-": 9, "+": 9, "~": 9}
-_COMPARISON, _POWER = _INFIX["=="], _INFIX["^"]
+_COMPARISON = _INFIX["=="]
+_POWER = _INFIX["^"]
 _IN_R = {
     **{"||": "|", "or": "|", "&&": "&", "and": "&", "not": "!", "~": "!", "in": "%in%"},
     **{"%": "%%", "//": "%/%", "**": "^"},
@@ -115,7 +116,9 @@ class _Reader:
     """Reads one run of nodes by precedence climbing."""
 
     def __init__(self, code: str, nodes: Nodes) -> None:
-        self._code, self._nodes, self._at = code, nodes, 0
+        self._code = code
+        self._nodes = nodes
+        self._at = 0
 
     def whole(self) -> Tree:
         tree = self._expression(0)
@@ -132,11 +135,13 @@ class _Reader:
 
     def _expression(self, floor: int) -> Tree:
         """As far as the operators bind more tightly than `floor`."""
-        tree, compared = self._operand(), False
+        tree = self._operand()
+        compared = False
         while (binding := _INFIX.get(operator := self._next_operator(), 0)) > floor:
             if compared and binding == _COMPARISON:
                 raise VCMError(f"{self._code} chains comparisons. Join them with &.")
-            compared, self._at = binding == _COMPARISON, self._at + 1
+            compared = binding == _COMPARISON
+            self._at = self._at + 1
             right = self._expression(binding - 1 if binding == _POWER else binding)
             tree = Operation(_IN_R.get(operator, operator), (tree, right))
         return tree
@@ -162,7 +167,8 @@ class _Reader:
     def _atom(self) -> Tree:
         if self._at == len(self._nodes):
             raise self._invalid()
-        node, self._at = self._nodes[self._at], self._at + 1
+        node = self._nodes[self._at]
+        self._at = self._at + 1
         if node.kind in ("name", "quoted"):
             return Name(node.text, quoted=node.kind == "quoted")
         if node.kind == "number":

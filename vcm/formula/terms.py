@@ -64,7 +64,8 @@ def expand_sum(text: str, pieces: Sequence[Summand], dot: Callable[[], list[str]
     """Apply the signs from left to right. `dot` lists the columns for a ``.`` inside a product."""
     result = TermSet()
     for piece in pieces:
-        first, alone = piece.nodes[0], len(piece.nodes) == 1
+        first = piece.nodes[0]
+        alone = len(piece.nodes) == 1
         if alone and first.kind == "number" and first.text in ("0", "1"):
             result.intercept = (first.text == "1") == piece.added
         elif alone and first.is_operator("."):
@@ -91,7 +92,8 @@ class _Product:
     """Rewrites one summand with placeholders, for formulaic to multiply out."""
 
     def __init__(self, text: str, dot: Callable[[], list[str]]) -> None:
-        self._text, self._dot = text, dot
+        self._text = text
+        self._dot = dot
         self._numbers: dict[Variable, int] = {}
 
     def terms(self, nodes: Nodes) -> list[Term]:
@@ -114,8 +116,11 @@ class _Product:
     def _rewrite(self, nodes: Nodes) -> tuple[str, int]:
         """The placeholder expression, and an upper bound on its number of terms."""
         words: list[str] = []
-        total, chain = 0, [[1]]  # the sizes of operands joined by ':', in runs joined by '*'
-        index, nested = 0, False
+        # the sizes of operands joined by ':', in runs joined by '*'
+        total = 0
+        chain = [[1]]
+        index = 0
+        nested = False
         while index < len(nodes):
             node = nodes[index]
             if node.is_operator("^", "**"):
@@ -125,7 +130,8 @@ class _Product:
                 index += 2
             elif node.is_operator(*_ALGEBRA):
                 if node.text in "+-":
-                    total, chain = total + _bound(chain), [[1]]
+                    total = total + _bound(chain)
+                    chain = [[1]]
                 elif node.text not in (":", "%in%"):
                     chain.append([1])
                 nested = node.text == "%in%" or (nested and node.text == ":")

@@ -87,7 +87,8 @@ def with_smooths_joined(terms: Sequence[VaryingTerm]) -> list[VaryingTerm]:
             (canonical(term.exposure), *sorted(term.options.items())) if term.is_smooth else number
         )
         if key in joined:
-            (level, *inside), (other_level, *more) = joined[key].summands, term.summands
+            (level, *inside) = joined[key].summands
+            (other_level, *more) = term.summands
             term = replace(term, summands=[level if more else other_level, *inside, *more])
         joined[key] = term
     return list(joined.values())

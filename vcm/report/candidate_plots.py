@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The highest points are all drawn. Of the rest, which only overlap, so many are.
-_HIGHEST, _OTHERS = 5_000, 30_000
+_HIGHEST = 5_000
+_OTHERS = 30_000
 _MOST_NAMED = 6
 _LIGHT_BLUE = "#7fb2dd"
 
@@ -24,11 +25,9 @@ def draw_manhattan(
     """`places` has the ``chromosome`` and ``position`` of each, as text, or else gaps."""
     figure, (axes,) = panels(1, ax)
     heights = -np.log10(p_values.to_numpy().clip(min=1e-300))
-    across, shades, name = (
-        np.arange(1.0, len(heights) + 1),
-        np.zeros(len(heights), dtype=np.intp),
-        "column",
-    )
+    across = np.arange(1.0, len(heights) + 1)
+    shades = np.zeros(len(heights), dtype=np.intp)
+    name = "column"
     if places is not None:
         across, shades, ticks = _along_the_genome(places)
         axes.set_xticks(
@@ -93,12 +92,14 @@ def _scatter(
     order = np.argsort(-np.nan_to_num(heights, nan=-1.0), kind="stable")
     rest = np.sort(order[_HIGHEST:])
     shown = np.append(rest[thinned(len(rest), _OTHERS)], order[:_HIGHEST])
-    colours, size = np.array([BLUE, _LIGHT_BLUE])[shades[shown]], 18 if len(order) < 300 else 7
+    colours = np.array([BLUE, _LIGHT_BLUE])[shades[shown]]
+    size = 18 if len(order) < 300 else 7
     axes.scatter(across[shown], heights[shown], s=size, c=colours, linewidths=0, rasterized=True)
     axes.axhline(bar, color=ORANGE, linestyle="--", linewidth=1.1)
     top = 1.1 * max(float(np.nan_to_num(heights).max()), bar)
     axes.set_ylim(0, top)
-    left, width = across.min(), np.ptp(across) or 1.0
+    left = across.min()
+    width = np.ptp(across) or 1.0
     named: list[int] = []
     for at in order[:200][heights[order[:200]] > bar]:
         is_clear = all(

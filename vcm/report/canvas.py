@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREY = "#0b5fa5", "#d55e00", "#777777"
+BLUE = "#0b5fa5"
+ORANGE = "#d55e00"
+GREY = "#777777"
 _TIME_UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
 # Keeps a $ or an underscore in a user's name from being read as TeX.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

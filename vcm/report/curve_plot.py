@@ -92,7 +92,8 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     shown = [lower[bulk].min(), upper[bulk].max()]
     if not curve.is_level:
         shown += [0.0, np.nan_to_num(curve.constant)]
-    low, high = min(shown), max(shown)
+    low = min(shown)
+    high = max(shown)
     margin = (high - low) / 2 or abs(high) / 2 or 1.0
     low = min(low, max(np.nanmin(lower), low - margin))
     high = max(high, min(np.nanmax(upper), high + margin))

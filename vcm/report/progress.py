@@ -19,7 +19,9 @@ class ProgressBar:
         self._passes = self._total = self._done = 0
 
     def expect(self, columns: int) -> None:
-        self._passes, self._total, self._done = self._passes + 1, columns, 0
+        self._passes = self._passes + 1
+        self._total = columns
+        self._done = 0
         if self._bar is not None:
             self._bar.set_description(f"vcm, pass {self._passes}", refresh=False)
             self._bar.reset(columns)

@@ -56,7 +56,8 @@ def draw_bic(path: pd.DataFrame, penalty: str, ax: Any) -> "Figure":
     """The criterion along the SCAD path, and then at each finishing step."""
     figure, (axes,) = panels(1, ax)
     on_path = path["step"].eq("scad").to_numpy()
-    count, values = int(on_path.sum()), path["bic"].to_numpy()
+    count = int(on_path.sum())
+    values = path["bic"].to_numpy()
     stride = max(count / 8, 1)
     places = np.concatenate(
         [np.arange(count), count - 1 + stride * np.arange(1, len(path) - count + 1)]
@@ -137,7 +138,8 @@ def _name_points(
 ) -> None:
     """Label points, given from the highest down, in a column whose entries never overlap."""
     low, high = axes.get_ylim()
-    gap, heights = 0.06, [(y - low) / (high - low) for _, y in points]
+    gap = 0.06
+    heights = [(y - low) / (high - low) for _, y in points]
     for at in range(len(heights)):
         heights[at] = min(heights[at], heights[at - 1] - gap if at else 0.97)
     for at in range(len(heights)):

@@ -262,7 +262,8 @@ class FitAttributes(Results):
 
     def _parameters(self) -> tuple[list[str], np.ndarray]:
         coordinates = self._fit.estimates.coordinates
-        names, rows = [], [np.zeros((0, coordinates.width))]
+        names = []
+        rows = [np.zeros((0, coordinates.width))]
         for index, (name, block) in enumerate(
             zip(self._design.names, coordinates.blocks, strict=True)
         ):

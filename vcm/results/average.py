@@ -35,7 +35,9 @@ from vcm.results.text.families import words_for
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_SHOWN, _MOST_SHOWN, _MOST_DRAWN = 10, 30, 12
+_FEWEST_SHOWN = 10
+_MOST_SHOWN = 30
+_MOST_DRAWN = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,7 +185,8 @@ class AverageResults(Results):
     def _named(
         self, terms: str | Sequence[str] | None, most: int | None = None
     ) -> list[NamedCurve]:
-        labels, found = self._averaged.labels, []
+        labels = self._averaged.labels
+        found = []
         numbers = self._leading(self._count_likely())[:most]
         if terms is not None:
             names = [terms] if isinstance(terms, str) else list(terms)
@@ -194,7 +197,8 @@ class AverageResults(Results):
                 )
         for term in numbers:
             part, columns = self._columns_of(term)
-            curves, ordering = part.curves, self._averaged.orderings[part.curves.axis]
+            curves = part.curves
+            ordering = self._averaged.orderings[part.curves.axis]
             for at in columns:
                 axis = self._design.regression.axes[curves.axis]
                 curve = lone_curve(axis, ordering, curves.coefficients[at], curves.variances[at])
@@ -260,7 +264,9 @@ class AverageResults(Results):
         >>> "4 of 20 candidates" in str(model.summary())
         True
         """
-        design, averaged, likely = self._design, self._averaged, self._count_likely()
+        design = self._design
+        averaged = self._averaged
+        likely = self._count_likely()
         explained = 1 - self._fit.deviance / max(averaged.null_deviance, 1e-300)
         words = words_for(design.family)
         noise = words.noise(averaged.noise)
@@ -335,7 +341,8 @@ class AverageResults(Results):
         >>> len(vcm.average("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data).plot().axes)
         4
         """
-        axes, named = ax if axes is None else axes, self._named(terms, _MOST_DRAWN)
+        axes = ax if axes is None else axes
+        named = self._named(terms, _MOST_DRAWN)
         if not named:
             return self.plot_inclusion(ax=axes)
         return draw(self._design, None, named, level, False, transform, axes)

@@ -51,7 +51,8 @@ def curves_named(design: Design, fit: Fit, terms: Any, derivative: int) -> list[
 
 def difference_of(design: Design, fit: Fit, first: str, second: str, derivative: int) -> NamedCurve:
     known = {name: [index] for index, name in enumerate(design.names)}
-    (one,), (other,) = _look_up(first, known), _look_up(second, known)
+    (one,) = _look_up(first, known)
+    (other,) = _look_up(second, known)
     axes = [design.regression.blocks[index].axis for index in (one, other)]
     along = {
         (a.exposure, a.splines.cyclic, *a.splines.knots[[0, -1]])
@@ -98,9 +99,11 @@ def curve_frame(
     labels = [design.exposure(number).label for number in range(len(design.recipe.exposures))]
     if isinstance(at, Mapping) and (unknown := [name for name in at if name not in labels]):
         raise VCMError(f"at names {listing(unknown)}, but the exposures are {listing(labels)}.")
-    frames, findings = [], []
+    frames = []
+    findings = []
     for named in curves:
-        axis, exposure = named.curve.axis, named.exposure
+        axis = named.curve.axis
+        exposure = named.exposure
         wanted = at.get(exposure.label) if isinstance(at, Mapping) else at
         if wanted is None:
             grid = np.linspace(axis.splines.knots[0], axis.splines.knots[-1], _CURVE_POINTS)
@@ -109,7 +112,8 @@ def curve_frame(
         findings.append(check_range(design, axis, grid, "constant"))
         estimate, se, half_width = named.curve.band(grid, level, simultaneous)
         columns = [named.name, exposure.label, from_days(grid, exposure.kind)]
-        lower, upper = estimate - half_width, estimate + half_width
+        lower = estimate - half_width
+        upper = estimate + half_width
         if transform:
             with np.errstate(over="ignore"):
                 estimate, lower, upper = np.exp([estimate, lower, upper])
@@ -147,7 +151,8 @@ def draw(
     panels = []
     _require_transform(transform, curves)
     for named in curves:
-        curve, axis = named.curve, named.curve.axis
+        curve = named.curve
+        axis = named.curve.axis
         ends = axis.splines.knots[[0, -1]]
         # A finer basis needs more points to look smooth.
         at = from_days(

@@ -19,7 +19,8 @@ def effect_frames(design: Design, fit: Fit) -> dict[str, pd.DataFrame]:
 
 
 def component_frame(design: Design, fit: Fit) -> pd.DataFrame:
-    rows, unit = [], fit.unit_variance
+    rows = []
+    unit = fit.unit_variance
     for grouping, factor in zip(design.groupings, fit.variances.factors, strict=True):
         covariance = unit * factor @ factor.T
         inverse_sd = reciprocal(np.sqrt(np.diagonal(covariance)))

@@ -237,7 +237,8 @@ class FitResults(FitAttributes):
         [3.0, nan]
         """
         table = open_table(self._design, new, features, feature_names)
-        design, fit = self._design, self._fit
+        design = self._design
+        fit = self._fit
         prediction.require_options(design, type, times, interval, level, extrapolate)
         if type == "survival":
             return survival_curves(design, fit, table, times, interval, level, extrapolate)
@@ -252,7 +253,8 @@ class FitResults(FitAttributes):
         >>> "RM2" in str(vcm.fit("log(MV) ~ vc(RM2 | logDIS)", vcm.datasets.boston()).summary())
         True
         """
-        design, fit = self._design, self._fit
+        design = self._design
+        fit = self._fit
         bases = description.basis_in_words(design)
         penalised = [fit.smooth and axis.is_penalised for axis in design.regression.axes]
         method = self._words.method
@@ -270,12 +272,12 @@ class FitResults(FitAttributes):
             facts.append(
                 ("Likelihood", f"log {self.llf:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
             )
-        tables, notes = (
+        tables = (
             description.term_tables(design, fit)
             + ratio_table(design, fit)
-            + component_tables(design, fit),
-            description.fit_notes(design, fit),
+            + component_tables(design, fit)
         )
+        notes = description.fit_notes(design, fit)
         return Summary("Varying-coefficient model", facts, tables, notes)
 
     @property

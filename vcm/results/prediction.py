@@ -105,10 +105,8 @@ def predictions(
     value = rows.spread(_means(family, predictor))
     if interval is None or errors is None:
         return pd.Series(value, index=rows.labels, name="fit")
-    errors, predictor = (
-        rows.spread(_with_subjects(design, fit, rows, errors, interval)),
-        rows.spread(predictor),
-    )
+    errors = rows.spread(_with_subjects(design, fit, rows, errors, interval))
+    predictor = rows.spread(predictor)
     df = (
         fit.estimates.block_df.min(initial=fit.estimates.df)
         if interval == "confidence"
@@ -169,7 +167,8 @@ class NewRows:
     def of(
         cls, design: Design, table: Table | None, extrapolate: str, for_survival: bool = False
     ) -> "NewRows":
-        regression, extend = design.regression, extrapolate == "linear"
+        regression = design.regression
+        extend = extrapolate == "linear"
         if table is None:
             codes = [term.codes for term in regression.dependence.random_terms]
             return cls(
@@ -220,7 +219,8 @@ def _contributions(design: Design, fit: Fit, rows: NewRows, shifts: list[Array])
 
 def _with_subjects(design: Design, fit: Fit, rows: NewRows, errors: Array, interval: str) -> Array:
     """The errors of the linear predictor, given those without the random effects."""
-    regression, unit = design.regression, fit.unit_variance
+    regression = design.regression
+    unit = fit.unit_variance
     terms = regression.dependence.random_terms
     if terms and len(errors):
         require_predictable(len(errors), fit.estimates.coordinates.width)

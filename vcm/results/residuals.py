@@ -27,8 +27,10 @@ def scaled_residuals(design: Design, fit: Fit) -> Array:
 
 
 def draw_residuals(design: Design, fit: Fit, residuals: Array, kind: str, axes: Any) -> "Figure":
-    regression, family = design.regression, design.family
-    along, along_name = pd.RangeIndex(regression.sample.size), "row"
+    regression = design.regression
+    family = design.family
+    along = pd.RangeIndex(regression.sample.size)
+    along_name = "row"
     # A residual is tied to the row's own follow-up time, whatever the model.
     numbers = [at for at, key in enumerate(design.recipe.exposures) if key != design.time_key]
     if numbers:
@@ -41,7 +43,8 @@ def draw_residuals(design: Design, fit: Fit, residuals: Array, kind: str, axes: 
         )
     inputs = regression.inputs
     if design.time_key is not None:
-        exposures, at = inputs.exposures.copy(), design.recipe.exposures.index(design.time_key)
+        exposures = inputs.exposures.copy()
+        at = design.recipe.exposures.index(design.time_key)
         exposures[:, at] = np.median(exposures[regression.response > 0, at])
         predictor = fit.estimates.predictor(replace(inputs, exposures=exposures))
     else:

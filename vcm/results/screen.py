@@ -24,7 +24,8 @@ from vcm.results.base import Results
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_SHOWN, _MOST_SHOWN = 10, 30
+_FEWEST_SHOWN = 10
+_MOST_SHOWN = 30
 _TITLES = {"p_value": "Any effect", "p_varying": "A varying effect"}
 
 
@@ -110,7 +111,8 @@ class ScreenResults(Results):
         """A term that was conditioned on has none."""
         zero, constant = self._screening.significance.p_values()
         zero[self._screening.conditioned] = constant[self._screening.conditioned] = np.nan
-        rates, tested = zero.copy(), ~np.isnan(zero)
+        rates = zero.copy()
+        tested = ~np.isnan(zero)
         rates[tested] = false_discovery_rates(zero[tested])
         return {"p_value": zero, "p_varying": constant, "q_value": rates}
 
@@ -123,7 +125,8 @@ class ScreenResults(Results):
         >>> "RM2" in str(vcm.screen("MV ~ vc(AGE + RM2 | DIS)", vcm.datasets.boston()).summary())
         True
         """
-        screening, passed = self._screening, len(self._screening.passed)
+        screening = self._screening
+        passed = len(self._screening.passed)
         shown = int(np.clip(passed + 3, _FEWEST_SHOWN, _MOST_SHOWN))
         best = ranked(screening.utility, screening.conditioned.tolist(), shown)
         tests = self._tests.values()

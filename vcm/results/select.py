@@ -148,7 +148,8 @@ class SelectResults(FitResults):
         >>> "4 of 20 candidates" in str(best.summary())
         True
         """
-        trace, fitted = self._trace, super().summary()
+        trace = self._trace
+        fitted = super().summary()
         method = _METHOD_NAMES[trace.method].format(_PENALTY_NAMES[trace.control.penalty])
         chosen = (
             f"{len(self.selected) or 'none'} of {counted(trace.candidates, 'candidate')}, by "

@@ -32,7 +32,8 @@ def survival_curves(
     extrapolate: str,
 ) -> pd.DataFrame:
     """A row for each row, and a column for each time. Intervals are symmetric in the log hazard."""
-    follow_up, kind = design.regression.follow_up, design.recipe.time_kind
+    follow_up = design.regression.follow_up
+    kind = design.recipe.time_kind
     if follow_up is None:
         raise VCMError('type="survival" is for a model of Surv(time, event).')
     if times is None:

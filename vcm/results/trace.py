@@ -70,7 +70,8 @@ class Trace:
         method: str,
         control: Control,
     ) -> "Trace":
-        labels, path = catalogue.labels, selection.path
+        labels = catalogue.labels
+        path = selection.path
         ever = {
             n for model in (*path.models, *(s.model for s in selection.steps)) for n in model.shapes
         }
@@ -117,7 +118,8 @@ class Trace:
         return [step for step in self.steps if step.action not in _ROUNDS]
 
     def history(self) -> pd.DataFrame:
-        rows, before = [], dict.fromkeys(self.kept, "kept")
+        rows = []
+        before = dict.fromkeys(self.kept, "kept")
         for step in self.steps:
             after = dict(zip(step.model.terms, step.model.shapes, strict=True))
             rows.append(

@@ -128,7 +128,8 @@ class ColumnType:
             and found == "text"
             and set(map(str.lower, column.cat.categories)) <= set(_TRUTH)
         ):
-            column, found = column.astype(object).str.lower().map(_TRUTH).astype(float), "number"
+            column = column.astype(object).str.lower().map(_TRUTH).astype(float)
+            found = "number"
         if {found, kind} <= {"number", "numbered", "logical"}:
             numbers = column.astype(float)
             if kind == "logical" and numbers.dropna().isin([0, 1]).all():

@@ -16,7 +16,8 @@ _NUMBERS = re.compile(
 )
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?P<b>(?:{'|'.join(_MONTHS)})[a-z]{{0,6}})\.?"
-_DAY, _YEAR = r"(?P<a>\d\d?)(?:st|nd|rd|th)?", r"(?P<c>\d{4}|\d\d)"
+_DAY = r"(?P<a>\d\d?)(?:st|nd|rd|th)?"
+_YEAR = r"(?P<c>\d{4}|\d\d)"
 _WORDS = [
     re.compile(rf"{_DAY}[-/. ]*{_MONTH}[-/, ]*{_YEAR}{_TIME}", re.IGNORECASE),
     re.compile(rf"{_MONTH}[- ]{_DAY}[-, ]+{_YEAR}{_TIME}", re.IGNORECASE),
@@ -115,10 +116,12 @@ def _as_iso(cell: str, name: str, order: str | None) -> str:
     if _ISO.fullmatch(cell):
         return re.sub(r"^(\d{4})\.(\d\d?)\.", r"\1-\2-", cell)
     if match := _NUMBERS.fullmatch(cell):
-        day, year = str(_day(match, str(order))), match["a" if order == "ymd" else "c"]
+        day = str(_day(match, str(order)))
+        year = match["a" if order == "ymd" else "c"]
     else:
         match = next(filter(None, (pattern.fullmatch(cell) for pattern in _WORDS)))
-        month, year = _MONTHS.index(match["b"][:3].lower()) + 1, match["c"]
+        month = _MONTHS.index(match["b"][:3].lower()) + 1
+        year = match["c"]
         day = f"{_year(year)}-{month:02}-{int(match['a']):02}"
     if len(year) == 2 and int(year) in _UNCLEAR_YEARS:
         raise _ambiguous(name, f"{cell!r} may be in 19{year} or in 20{year}")

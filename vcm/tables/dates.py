@@ -31,7 +31,8 @@ def from_days(days: Array, kind: str) -> Any:
     ticks = np.rint(np.asarray(days) * per_day).astype(np.int64)
     if kind == "duration":
         return pd.TimedeltaIndex(ticks.astype(f"timedelta64[{unit}]"))
-    dates, zone = pd.DatetimeIndex(ticks.astype(f"datetime64[{unit}]")), kind[5:]
+    dates = pd.DatetimeIndex(ticks.astype(f"datetime64[{unit}]"))
+    zone = kind[5:]
     return in_zone(dates, zone) if zone else dates
 
 

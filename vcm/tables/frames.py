@@ -72,7 +72,8 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
         if pd.api.types.is_list_like(values) and hasattr(values, "__len__")
     }
     if len(set(lengths.values())) > 1:
-        short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
+        short = min(lengths, key=lengths.__getitem__)
+        long = max(lengths, key=lengths.__getitem__)
         raise VCMError(
             f"The columns differ in length: {short!r} has {lengths[short]:,} values and {long!r} "
             f"has {lengths[long]:,}."
@@ -94,7 +95,8 @@ def frame_reader(frame: pd.DataFrame) -> Reader:
     frame.iloc[:, :1]  # pandas indexes its blocks on first use, which threads must not race to do
 
     def read(columns: slice | Indices) -> Batch:
-        piece, kinds = frame.iloc[:, columns], set(dtypes[columns].tolist())
+        piece = frame.iloc[:, columns]
+        kinds = set(dtypes[columns].tolist())
         if len(kinds) == 1 and isinstance(kinds.pop(), np.dtype):
             return np.asarray(piece.to_numpy())
         return np.asarray(piece.to_numpy(dtype=np.float64, na_value=np.nan))

@@ -70,7 +70,8 @@ class Table:
         people = None if features.genotypes is None else features.genotypes.people
         rows = None if people is None else match_people(people, self._id_columns())
         if rows is not None:
-            self.features, self.without_genotypes = features.on_rows(rows.clip(min=0)), rows < 0
+            self.features = features.on_rows(rows.clip(min=0))
+            self.without_genotypes = rows < 0
         elif features.shape[0] != self.size:
             turned = " Transpose features." if features.shape[1] == self.size else ""
             by_id = " To match people by id, give data a column IID." if people is not None else ""
@@ -133,7 +134,8 @@ class Table:
         if self.frame.size > _SMALL_FRAME_CELLS:
             return read
         # Indexing a frame costs more than screening a small one, so do it once.
-        block, place = read(as_run(np.flatnonzero(self.is_numeric))), np.cumsum(self.is_numeric) - 1
+        block = read(as_run(np.flatnonzero(self.is_numeric)))
+        place = np.cumsum(self.is_numeric) - 1
         return lambda columns: block[:, as_run(place[columns])]
 
     def feature_position(self, name: str) -> int | None:

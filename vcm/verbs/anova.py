@@ -65,7 +65,8 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
     regressions = _on_common_bases([model._design for model in models])
     labels: list[Any] = ["small", "large"] if len(models) == 2 else list(range(1, len(models) + 1))
     if len(models) == 1:
-        whole, terms = regressions[0], small._design.terms
+        whole = regressions[0]
+        terms = small._design.terms
         ends = [0, *(term.blocks[-1] + 1 for term in terms)]
         regressions = [replace(whole, blocks=whole.blocks[:end]) for end in ends]
         labels = ["(nothing)", *(term.label for term in terms)]
@@ -107,7 +108,8 @@ def _analysis_of_variance(regressions: list[Regression], last: FitResults) -> pd
 
 def _analysis_of_deviance(regressions: list[Regression], models: list[FitResults]) -> pd.DataFrame:
     last = models[-1]
-    family, is_robust = last._design.family, last._fit.covariance.is_robust
+    family = last._design.family
+    is_robust = last._fit.covariance.is_robust
     if len(models) == 1 and family.link.name != "identity" and not family.link.has_asymptote:
         regressions = [regressions[1], *regressions[1:]]  # with no term, there is no possible mean
     solutions, tests = compare_likelihoods(regressions, family)
@@ -127,7 +129,8 @@ def _analysis_of_deviance(regressions: list[Regression], models: list[FitResults
 
 
 def _require_comparable(model: FitResults, last: FitResults) -> None:
-    inner, outer = model._design.regression, last._design.regression
+    inner = model._design.regression
+    outer = last._design.regression
     if not model._design.rows.labels.equals(last._design.rows.labels):
         raise VCMError(
             f"The models were fitted to different rows ({model.nobs:,} and {last.nobs:,}). "
@@ -162,7 +165,8 @@ def _family_in_words(family: Family) -> str:
 
 def _outcomes(design: Design) -> list[Array]:
     """What two models must share."""
-    regression, offset = design.regression, design.regression.inputs.offset
+    regression = design.regression
+    offset = design.regression.inputs.offset
     if design.family.is_least_squares:
         return [regression.response - offset]
     if (follow_up := regression.follow_up) is None:

@@ -45,7 +45,8 @@ def _average_frame(
 ) -> tuple[Design, Fit, Averaged]:
     response = _supported_response(frame)
     catalogue = Catalogue(frame)
-    problem, strategy = catalogue.problem, replace(Strategy.of(Control()), restarts=False)
+    problem = catalogue.problem
+    strategy = replace(Strategy.of(Control()), restarts=False)
     selected = inis.select(
         problem, "conditional", strategy, [], np.random.default_rng(seed), progress
     ).model.shapes
@@ -109,7 +110,8 @@ def _supported_response(frame: ModelFrame) -> type[WorkingResponse]:
 
 
 def _parts(catalogue: Catalogue, found: Average, progress: Progress) -> Iterator[AveragedColumns]:
-    frame, first = catalogue.frame, catalogue.base.regression.inputs.covariates.shape[1]
+    frame = catalogue.frame
+    first = catalogue.base.regression.inputs.covariates.shape[1]
     for run, candidates, curves in zip(
         catalogue.runs, catalogue.problem.candidates.sets, found.curves, strict=True
     ):

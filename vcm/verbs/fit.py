@@ -47,7 +47,8 @@ def fit_frame(frame: ModelFrame, smooth: bool) -> tuple[Design, Fit]:
     except TooFewRowsError:
         if (smaller := _with_smaller_bases(frame)) is None:
             raise
-        design, solution = smaller, solve(smaller.regression, smaller.family, smooth)
+        design = smaller
+        solution = solve(smaller.regression, smaller.family, smooth)
     require_identified(design, solution)
     absorbed = None
     if smooth:

@@ -60,7 +60,8 @@ def _screen_frame(
     screening = nis.screen(
         catalogue.problem, given, cut, covariance, np.random.default_rng(seed), progress
     )
-    base, notes = catalogue.base, list(frame.notes)
+    base = catalogue.base
+    notes = list(frame.notes)
     facts = [
         ("Formula", formula_in_words(base.formula)),
         (

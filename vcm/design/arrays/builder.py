@@ -44,7 +44,8 @@ def build_design(
 
     The columns of the terms `beside` it follow its covariates, and have no coefficients.
     """
-    outcome, rows = outcome_of(frame), frame.rows
+    outcome = outcome_of(frame)
+    rows = frame.rows
     follow_up = follow_up_of(frame, outcome.values)
     axes = axes_of(frame, follow_up)
     absorbed = {block.axis for block in absorbed_intercepts(axes, follow_up)}
@@ -100,7 +101,8 @@ def _coded_terms(
 
     `absorbed` holds the axes whose intercepts are left out, with None for the constant one.
     """
-    model, table = frame.terms, frame.table
+    model = frame.terms
+    table = frame.table
     inside: list[dict[frozenset[Variable], Term]] = [{} for _ in model.axes]
     with_intercept = {model.axis_of(part) for part in model.parts if part.inside.intercept}
     with_intercept |= {axis for axis in absorbed if axis is not None}
@@ -189,7 +191,8 @@ def _random_terms(
     frame: ModelFrame, slopes: list[list[_CodedTerm]], blocks: Sequence[Block], inputs: Inputs
 ) -> list[tuple[RandomTerm, Grouping]]:
     """`blocks` has an entry for each column of the `slopes`, which says its covariate."""
-    covariates, names = [], []
+    covariates = []
+    names = []
     places = slices_of(sum(one.width for one in part) for part in slopes)
     for part, coded, place in zip(frame.terms.random, slopes, places, strict=True):
         own = tuple(block.covariate for block in blocks[place])
@@ -206,7 +209,8 @@ def _names(
     reserved = reserved_labels([one.term for one in coded if one.term])
     labels = [term_label(one.term, reserved) if one.term else INTERCEPT for one in coded]
     exposures = [None if c.axis is None else frame.terms.axes[c.axis][0].label for c in coded]
-    names, block_exposures = [], []
+    names = []
+    block_exposures = []
     for one, label, exposure in zip(coded, labels, exposures, strict=True):
         own = [label] if one.encoding is None else one.encoding.names
         names += [label if label == f"`{name}`" else name for name in own]
@@ -227,14 +231,13 @@ def _recipe(
 ) -> Recipe:
     recipes = {variable.key: frame[variable].recipe for variable in _variables(frame, coded)}
     columns = [name for recipe in recipes.values() for name in recipe.expression.columns]
-    features, placed = frame.table.features, {}
+    features = frame.table.features
+    placed = {}
     for name in columns:
         if features is not None and (at := features.position(name)) is not None:
             placed[name] = FeatureColumn(at, features.shape[1], features.variant(at))
-    strata, outcomes = (
-        {one.key: frame[one].values for one in frame.terms.strata},
-        frame.terms.outcomes,
-    )
+    strata = {one.key: frame[one].values for one in frame.terms.strata}
+    outcomes = frame.terms.outcomes
     return Recipe(
         recipes,
         encodings=tuple(one.encoding for one in coded if one.encoding is not None),
@@ -250,7 +253,8 @@ def _recipe(
 
 
 def _row_report(frame: ModelFrame, recipe: Recipe, timing: Timing | None) -> RowReport:
-    rows, calls = frame.rows, map(frame.table.column, recipe.filling.call_shares)
+    rows = frame.rows
+    calls = map(frame.table.column, recipe.filling.call_shares)
     return RowReport(
         frame.index,
         _column_name(frame.options.weights),

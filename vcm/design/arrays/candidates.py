@@ -85,7 +85,8 @@ class Catalogue:
         self, terms: list[Term], axis: int, intercept: bool
     ) -> Iterable[tuple[list[Term], list[Encoding], CandidateSet]]:
         """Each term is coded as if it stood alone, since any other may be left out."""
-        frame, rows = self.frame, self.frame.rows.sample.size
+        frame = self.frame
+        rows = self.frame.rows.sample.size
         size = self.base.regression.axes[axis].basis.size
         encodings = [encode([term], frame, intercept)[0] for term in terms]
         widths = [encoding.width for encoding in encodings]
@@ -94,7 +95,9 @@ class Catalogue:
         limits.require_within(widest, limits.COEFFICIENTS, "Coefficients in one term", remedy)
         cells = rows * (sum(widths) + widest)
         limits.require_within(cells, limits.DENSE_CELLS, "Cells in the computed terms", remedy)
-        singles, single_encodings, columns = [], [], []
+        singles = []
+        single_encodings = []
+        columns = []
         for term, encoding in zip(terms, encodings, strict=True):
             matrix = encoding.columns({f.key: frame[f].values for f in term}, rows)
             if matrix.shape[1] > 1:
@@ -109,7 +112,8 @@ class Catalogue:
     @cached_property
     def labels(self) -> Sequence[str]:
         """A unique name for each candidate, by number."""
-        model, first = self.frame.terms, self.runs[0].members
+        model = self.frame.terms
+        first = self.runs[0].members
         reserved = reserved_labels([term for part in model.parts for term in part.inside.listed])
         if len(self.runs) == 1 and isinstance(first, Bulk) and first.are_named_apart_from(reserved):
             return first.names

@@ -31,7 +31,8 @@ def random_terms_of(
     for part, own, own_names in zip(frame.terms.random, covariates, names, strict=True):
         codes, levels = level_codes(table, part.grouping, frame.rows.positions)
         kinds = tuple(kind_of(table.column(name, as_labels=True)) for name in part.grouping)
-        term, grouping = RandomTerm(codes, own), Grouping(part.grouping, kinds, levels, own_names)
+        term = RandomTerm(codes, own)
+        grouping = Grouping(part.grouping, kinds, levels, own_names)
         _require_estimable(term, grouping, inputs, frame.family)
         for earlier, other in found:
             is_same = is_nested(codes, earlier.codes) and is_nested(earlier.codes, codes)
@@ -54,7 +55,8 @@ def random_terms_of(
 def _require_estimable(
     term: RandomTerm, grouping: Grouping, inputs: Inputs, family: Family
 ) -> None:
-    rows, values = len(term.codes), term.values(inputs.covariates)
+    rows = len(term.codes)
+    values = term.values(inputs.covariates)
     if term.levels < 2:
         raise VCMError(
             f"{grouping.label} has only 1 level among the usable rows, so {grouping.code} has "
@@ -82,7 +84,8 @@ def series_of(
     """A series lies within `groups=`, and within the subjects of the finest random effect."""
     if not frame.options.orders_rows:
         return None, None
-    rows, clusters = frame.rows, frame.rows.sample.clusters
+    rows = frame.rows
+    clusters = frame.rows.sample.clusters
     codes = np.zeros(rows.sample.size, dtype=np.intp) if clusters is None else clusters
     if terms and (clusters is None or is_nested(terms[0].codes, clusters)):
         codes = terms[0].codes

@@ -118,7 +118,8 @@ def encode(terms: Sequence[Term], frame: ModelFrame, intercept: bool) -> list[En
 
 
 def _coding(variable: Variable, evaluated: Evaluated, reduced: bool, alone: bool) -> Coding:
-    recipe, stem = evaluated.recipe, variable.label if alone else variable.code
+    recipe = evaluated.recipe
+    stem = variable.label if alone else variable.code
     if recipe.is_logical and not reduced:
         return Coding(variable.key, np.eye(2), (f"{stem}[False]", f"{stem}[True]"))
     if recipe.levels is None:

@@ -37,7 +37,8 @@ def follow_up_of(frame: ModelFrame, events: Array) -> FollowUp | None:
             "or drop those rows."
         )
     else:
-        start, stop = np.full(len(stop), -np.inf), _tied(stop)
+        start = np.full(len(stop), -np.inf)
+        stop = _tied(stop)
     _require_known_at_the_start(frame)
     if "start" not in roles:  # in episodes, a term may rightly mark the period that each covers
         _note_copies_among_terms(frame, stop)
@@ -69,7 +70,8 @@ def _require_known_at_the_start(frame: ModelFrame) -> None:
     """A term that reads the outcome would predict it perfectly well, and mean nothing."""
     model = frame.terms
     sums = [model.constant, *(part.inside for part in model.parts)]
-    stop, event = model.outcomes["stop"], model.outcomes.get("event")
+    stop = model.outcomes["stop"]
+    event = model.outcomes.get("event")
     for variable in [
         *(one for own in sums for term in own.listed for one in term),
         *model.offsets,

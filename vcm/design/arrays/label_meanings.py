@@ -27,7 +27,8 @@ _LETTER_PAIRS = ({"y", "n"}, {"t", "f"})
 
 def senses(first: str, second: str, for_survival: bool) -> tuple[int, int]:
     """For each label: 1 if it usually marks what happened, -1 what did not, and 0 if neither."""
-    one, other = _words(first), _words(second)
+    one = _words(first)
+    other = _words(second)
     if _negates(one, other):
         return -1, 1
     if _negates(other, one):

@@ -57,10 +57,12 @@ class Recipe:
 
     def inputs(self, values: Mapping[str, Array | Indices], rows: int) -> Inputs:
         covariates = np.empty((rows, len(self.covariates)), order="F")
-        current, columns = -1, covariates
+        current = -1
+        columns = covariates
         for place, (encoding, column) in enumerate(self.covariates):
             if encoding != current:
-                current, columns = encoding, self.encodings[encoding].columns(values, rows)
+                current = encoding
+                columns = self.encodings[encoding].columns(values, rows)
             covariates[:, place] = columns[:, column]
         exposures = np.hstack([np.zeros((rows, 0)), *(values[key] for key in self.exposures)])
         offset = sum((values[key][:, 0] for key in self.offsets), np.zeros(rows))

@@ -31,7 +31,8 @@ class Outcome:
 
 
 def outcome_of(frame: ModelFrame) -> Outcome:
-    roles, label = frame.terms.outcomes, frame.terms.response.label
+    roles = frame.terms.outcomes
+    label = frame.terms.response.label
     if frame.rows.sample.size == 1:
         raise VCMError("There is only 1 usable row, too few for any model.")
     trials = None
@@ -84,11 +85,9 @@ def _trials(frame: ModelFrame) -> Array:
 
 def _require_variation(frame: ModelFrame, values: Array) -> None:
     offsets = [numbers_of(frame, offset, "offset") for offset in frame.terms.offsets]
-    family, label, rows = (
-        frame.family,
-        frame.terms.response.label,
-        f"all {len(values):,} usable rows",
-    )
+    family = frame.family
+    label = frame.terms.response.label
+    rows = f"all {len(values):,} usable rows"
     if family.reaches_limit and not values.any():
         raise VCMError(
             f"The response {label} is zero in {rows}, so there are no events to explain."

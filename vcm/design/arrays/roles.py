@@ -20,7 +20,8 @@ def axes_of(frame: ModelFrame, follow_up: FollowUp | None) -> tuple[Axis, ...]:
             f"For an effect in each category, write a:C({exposure.code}) outside vc(). Convert "
             "dates with pandas.to_datetime, or write them as 2024-12-31."
         )
-        values, kind = numbers_of(frame, exposure, "exposure", advice), frame[exposure].recipe.kind
+        values = numbers_of(frame, exposure, "exposure", advice)
+        kind = frame[exposure].recipe.kind
         number = frame.terms.exposures.index(exposure)
         is_time = follow_up is not None and follow_up.exposure == number
         if follow_up is not None and is_time:

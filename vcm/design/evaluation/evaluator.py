@@ -46,8 +46,11 @@ class Evaluator:
         clusters: Indices | None,
         impute: bool,
     ) -> None:
-        self._terms, self._table, self._positions = terms, table, positions
-        self._clusters, self._impute = clusters, impute
+        self._terms = terms
+        self._table = table
+        self._positions = positions
+        self._clusters = clusters
+        self._impute = impute
         self.filling = Filling()
 
     @cached_property
@@ -67,7 +70,8 @@ class Evaluator:
 
     def gaps(self, variable: Variable) -> tuple[Mask, Sequence[str]]:
         """The rows of the table in which the value is missing, and any warnings about them."""
-        gaps, computed = np.zeros(self._table.size, dtype=bool), self._computed(variable, [])[0]
+        gaps = np.zeros(self._table.size, dtype=bool)
+        computed = self._computed(variable, [])[0]
         gaps[self._positions] = computed.gaps
         return gaps, computed.warnings if gaps.any() else ()
 
@@ -75,7 +79,8 @@ class Evaluator:
         self, variable: Variable, rows: Indices | None = None
     ) -> tuple[Evaluated, Sequence[str]] | None:
         """The variable on `rows` (by default all its own) and any warnings; None if it has gaps."""
-        expression, table = self._terms.expression(variable), self._table
+        expression = self._terms.expression(variable)
+        table = self._table
         rows = self._positions if rows is None else rows
         self._require_finite_inputs(variable, rows)
         states: list[dict[Any, Any]] = []
@@ -84,7 +89,8 @@ class Evaluator:
             computed = computed.take(np.searchsorted(self._positions, rows))
         if computed.gaps.any():
             return None
-        values, plain = computed.values, _is_plain(variable, expression)
+        values = computed.values
+        plain = _is_plain(variable, expression)
         on_clock = self._reads_clock(variable)
         types = [
             ColumnType.of(column, table.raw(read[0]), table.offsets(*read) if on_clock else None)
@@ -127,11 +133,9 @@ class Evaluator:
         )
 
     def _computed(self, variable: Variable, states: list[dict[Any, Any]]) -> tuple[Computed, Scope]:
-        expression, table, positions = (
-            self._terms.expression(variable),
-            self._table,
-            self._positions,
-        )
+        expression = self._terms.expression(variable)
+        table = self._table
+        positions = self._positions
         whole = input_columns(expression, table, self._reads_clock(variable))
         own = (
             whole

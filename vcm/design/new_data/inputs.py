@@ -164,7 +164,9 @@ def _computed(
     table: Table,
     rows: Indices,
 ) -> Computed:
-    expression, filling, groups = variable.expression, design.recipe.filling, design.rows.groups
+    expression = variable.expression
+    filling = design.recipe.filling
+    groups = design.rows.groups
     if not expression.behaviour.looks_back:
         own = {read: column.iloc[rows] for read, column in columns.items()}
         return filling.computed(expression, Scope(own, design.environment), variable.compute)

@@ -51,7 +51,8 @@ class WideColumns:
         flipped = np.zeros(0, dtype=np.intp)
         if self.positions is None or table.features is None:
             return self._in_frame(table, rows), flipped
-        features, places = table.features, self._places(table.features)
+        features = table.features
+        places = self._places(table.features)
         if self.variants is not None and features.genotypes is not None:
             found = features.genotypes.described(places)
             differ = np.flatnonzero((found != self.variants).any(axis=1))

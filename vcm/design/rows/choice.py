@@ -83,8 +83,10 @@ def choose_rows(
     everything = evaluator(np.arange(table.size))
     fixed = terms.fixed_variables(table)
     _strike_inputs(gaps, fixed, terms, table, everything)
-    complete, fixed_counts = gaps.kept.copy(), gaps.counts
-    gaps.counts, varying = {}, []
+    complete = gaps.kept.copy()
+    fixed_counts = gaps.counts
+    gaps.counts = {}
+    varying = []
     for part in terms.parts if complete.any() else ():
         bulks, computed = partition(part.inside, table)
         variables = [variable for term in computed for variable in term]
@@ -110,7 +112,8 @@ def choose_rows(
     )
     if clusters is not None and sample.units < 2:
         raise VCMError("groups has only 1 cluster among the usable rows; it needs at least 2.")
-    weightless, outside = int(np.sum(inside & (weight == 0))), int(np.sum(~inside))
+    weightless = int(np.sum(inside & (weight == 0)))
+    outside = int(np.sum(~inside))
     dropped = table.size - len(positions) - weightless - outside
     return Rows(
         positions,

@@ -17,8 +17,10 @@ class Gaps:
     def __init__(self, table: Table, kept: Mask, policy: str, trusts_features: bool) -> None:
         """With `trusts_features`, those are not read. A pass then finds any gap in them."""
         self._trusts_features = trusts_features
-        self._table, self._policy = table, policy
-        self.kept, self.refuses = kept, policy == "raise"
+        self._table = table
+        self._policy = policy
+        self.kept = kept
+        self.refuses = policy == "raise"
         self.counts: dict[str, int] = {}
         self._weighted = kept.copy()
 

@@ -63,7 +63,8 @@ def level_codes(table: Table, names: Sequence[str], rows: Indices) -> tuple[Indi
         require_exact_ids(table.raw(name), name)
     columns = [table.column(name, as_labels=True).iloc[rows] for name in names]
     each = np.array([pd.factorize(column, sort=True)[0] for column in columns])
-    known, codes = (each >= 0).all(axis=0), np.full(len(rows), -1, dtype=np.intp)
+    known = (each >= 0).all(axis=0)
+    codes = np.full(len(rows), -1, dtype=np.intp)
     joint = np.ravel_multi_index(tuple(each[:, known]), tuple(each.max(axis=1, initial=0) + 1))
     _, firsts, codes[known] = np.unique(joint, return_index=True, return_inverse=True)
     return codes, _as_index([column[known].iloc[firsts] for column in columns], names)

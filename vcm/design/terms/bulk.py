@@ -58,7 +58,9 @@ class Bulk:
 
 def partition(terms: TermSum, table: Table) -> tuple[list[Bulk], list[Term]]:
     """The plain numeric columns, which are read in blocks, and the terms that need evaluating."""
-    in_frame, in_features, rest = [], [], []
+    in_frame = []
+    in_features = []
+    rest = []
     for term in terms.listed:
         name = term[0].name if len(term) == 1 else None
         if name is not None and name in table.names and table.is_numeric[table.names.get_loc(name)]:
@@ -72,7 +74,8 @@ def partition(terms: TermSum, table: Table) -> tuple[list[Bulk], list[Term]]:
         columns = np.concatenate([np.array(in_frame, dtype=np.intp), from_dot])
         is_logical = table.dtype_kinds[columns] == "b"
         rest += [(Variable.named(table.name(at)),) for at in columns[is_logical]]
-        in_frame, from_dot = [], columns[~is_logical]
+        in_frame = []
+        from_dot = columns[~is_logical]
     bulks = [
         Bulk(table, features, np.concatenate([np.array(listed, dtype=np.intp), dotted]))
         for features, listed, dotted in (

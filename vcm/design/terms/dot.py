@@ -38,6 +38,7 @@ def is_covariate(table: Table, name: str, df: int) -> bool:
     column = table.column(name)
     if column.dtype != "category":
         return kind_of(column) in ("number", "logical")
-    levels, rows = column.nunique(), table.size
+    levels = column.nunique()
+    rows = table.size
     affordable = min(max(10, rows // (2 * max(df, 2))), _MOST_DOT_LEVELS)
     return bool(levels <= affordable and 2 * levels <= rows)

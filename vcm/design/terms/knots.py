@@ -56,7 +56,8 @@ class BasisOptions:
     def of(
         cls, df: Any = None, degree: Any = 3, knots: Any = None, period: Any = None, fx: Any = False
     ) -> "BasisOptions":
-        has_knots, knots = knots is not None, "quantile" if knots is None else knots
+        has_knots = knots is not None
+        knots = "quantile" if knots is None else knots
         period = _period(period)
         require_choice("fx", fx, (True, False))
         df, degree = (
@@ -116,7 +117,8 @@ def _period(period: Any) -> float | str | None:
 
 def _cycle(exposure: Array, kind: str, label: str, period: float | str) -> tuple[float, float]:
     """The ends of the cycle in which curves are reported."""
-    low, high = float(exposure.min()), float(exposure.max())
+    low = float(exposure.min())
+    high = float(exposure.max())
     if period == "range":
         return low, high
     if isinstance(period, str) and kind == "number":
@@ -151,7 +153,8 @@ def place_basis(
 ) -> Splines:
     """The basis that the options ask for, or the largest part of it that the values support."""
     distinct = np.unique(exposure)
-    low, high = distinct[0], distinct[-1]
+    low = distinct[0]
+    high = distinct[-1]
     if high - low <= 1e-14 * max(abs(low), abs(high)):
         raise VCMError(
             f"The exposure {label} is constant, so no coefficient can vary with it. Choose "

@@ -173,14 +173,17 @@ class _Resolver:
     def __init__(
         self, formula: Formula, table: Table, context: Mapping[str, Any], reserved: Collection[str]
     ) -> None:
-        self.formula, self.table, self.context = formula, table, context
+        self.formula = formula
+        self.table = table
+        self.context = context
         self.environment = Environment(trusted=True)
         self.expressions: dict[Variable, Expression] = {}
         self.used = set(reserved)
         self.notes: list[str] = []
 
     def resolve(self) -> ModelTerms:
-        formula, text = self.formula, self.formula.text
+        formula = self.formula
+        text = self.formula.text
         response = Variable.of(text, formula.response)
         outcomes = {
             role: Variable.of(text, nodes) for role, nodes in formula.response_parts.items()
@@ -255,7 +258,8 @@ class _Resolver:
 
     def _expand(self, sums: list[list[Summand]]) -> list[TermSet]:
         """Expand once to learn which columns are named; again if a product holds a dot."""
-        text, stand_in = self.formula.text, Variable.named("\0")
+        text = self.formula.text
+        stand_in = Variable.named("\0")
         found = [expand_sum(text, pieces, lambda: ["\0"]) for pieces in sums]
         added = {variable: None for one in found for term in one.terms for variable in term}
         removed = {variable: None for one in found for term in one.removed for variable in term}
@@ -287,7 +291,8 @@ class _Resolver:
             yield from self.expressions[variable].columns
 
     def _options(self, term: VaryingTerm) -> BasisOptions:
-        values, nothing = {}, Table({}, None)
+        values = {}
+        nothing = Table({}, None)
         for name, code in term.options.items():
             environment = Environment(trusted=True)
             try:

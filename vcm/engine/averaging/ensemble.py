@@ -23,7 +23,8 @@ _SPARSE, _SELECTED, _DENSE, _FIXED = range(4)
 # Bounds are discounted by this before mixing, for they are loose by different amounts.
 _TEMPER = 2.0
 # The fourth run's least share, and the lead in the bound from which it has most of the rest.
-_LEAST_SHARE, _CLEAR_LEAD = 0.2, 3.0
+_LEAST_SHARE = 0.2
+_CLEAR_LEAD = 3.0
 # It has no share if it leaves much more noise than the others, in this ratio.
 _MORE_NOISE = 0.15
 
@@ -86,8 +87,11 @@ def _with_the_fixed_prior(runs: VariationalRuns, learned: Array) -> Array:
 
 
 def _curves(runs: VariationalRuns, index: int, mixture_weights: Array) -> Curves:
-    candidates, posteriors = runs.sets[index], runs.posteriors(index)
-    attenuation, means, variances = runs.attenuation[:, None, None], [], []
+    candidates = runs.sets[index]
+    posteriors = runs.posteriors(index)
+    attenuation = runs.attenuation[:, None, None]
+    means = []
+    variances = []
     for posterior in posteriors:
         each = posterior.coefficients() * attenuation
         means.append(np.tensordot(mixture_weights, each, 1))
@@ -114,11 +118,9 @@ def _make(move: Sharing, problem: Problem, curves: list[Curves], inclusion: Arra
     """Give each stand-in its share of a term's probability, and of its curve."""
     places = [(curves[index], at) for index, at in map(problem.candidates.locate, move.numbers)]
     own, at = places[0]
-    probability, curve, variances = (
-        inclusion[move.numbers[0]],
-        own.coefficients[at].copy(),
-        own.variances[at].copy(),
-    )
+    probability = inclusion[move.numbers[0]]
+    curve = own.coefficients[at].copy()
+    variances = own.variances[at].copy()
     inclusion[move.numbers[0]] = own.coefficients[at] = own.variances[at] = 0.0
     for number, (theirs, place), share, slope in zip(
         move.numbers, places, move.probabilities, move.slopes, strict=True

@@ -17,7 +17,9 @@ from vcm.engine.variational.mixture import Posterior, prior_variances
 from vcm.engine.variational.runs import VariationalRuns
 from vcm.engine.variational.scaling import scaled
 
-_LIKELY, _MOST_TERMS, _MOST_CORRELATES = 0.3, 200, 200
+_LIKELY = 0.3
+_MOST_TERMS = 200
+_MOST_CORRELATES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +54,14 @@ def shared_evidence(
 
 
 def _compete(runs: VariationalRuns, run: int, numbers: list[int]) -> Sharing:
-    candidates, hyperparameters = runs.problem.candidates.read(numbers), runs.hyperparameters()
+    candidates = runs.problem.candidates.read(numbers)
+    hyperparameters = runs.hyperparameters()
     multipliers = np.concatenate([one.multipliers for one in candidates])
-    columns, functions = (
-        np.hstack([one.columns for one in candidates]),
-        candidates[0].axis.functions,
-    )
-    information, noise, scores = (
-        hyperparameters.information[run],
-        hyperparameters.noise[run],
-        runs.running.scores[run],
-    )
+    columns = np.hstack([one.columns for one in candidates])
+    functions = candidates[0].axis.functions
+    information = hyperparameters.information[run]
+    noise = hyperparameters.noise[run]
+    scores = runs.running.scores[run]
     scaling = scaled(
         columns,
         np.zeros(len(numbers)),

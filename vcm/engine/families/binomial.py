@@ -66,9 +66,12 @@ class Binomial(QuasiBinomial):
         ]
 
     def log_likelihood(self, deviance: float, regression: Regression) -> float:
-        shares, weights = regression.response, regression.sample.prior_weights
+        shares = regression.response
+        weights = regression.sample.prior_weights
         trials = weights if regression.trials is None else regression.trials
-        special, successes, failures = scipy.special, trials * shares, trials * (1 - shares)
+        special = scipy.special
+        successes = trials * shares
+        failures = trials * (1 - shares)
         orders = -np.log1p(trials) - special.betaln(successes + 1, failures + 1)
         perfect = orders + special.xlogy(successes, shares) + special.xlogy(failures, 1 - shares)
         return float(weights / trials @ perfect - deviance / 2)

@@ -14,7 +14,8 @@ _MOST_EVENTS = 1000
 def harrells_c(regression: Regression, columns: TimedColumns, coefficients: Array) -> float:
     """Equal risks count half, tied events are not compared, and weights multiply."""
     assert regression.follow_up is not None
-    sets, weights = regression.follow_up.risk_sets, regression.sample.prior_weights
+    sets = regression.follow_up.risk_sets
+    weights = regression.sample.prior_weights
     last = sets.last.copy()
     last[sets.events] -= 1
     if columns.curves is None:
@@ -22,14 +23,16 @@ def harrells_c(regression: Regression, columns: TimedColumns, coefficients: Arra
         ranks = np.unique(
             _rounded(columns.values @ coefficients + columns.offset), return_inverse=True
         )[1]
-        ranges, own = Ranges(sets.first, last, len(sets.starts)), ranks[events]
+        ranges = Ranges(sets.first, last, len(sets.starts))
+        own = ranks[events]
         bounds = np.concatenate([own, own + 1, np.full(len(own), len(ranks))])
         lower, no_higher, everyone = ranges.ranked_below(
             ranks, weights, np.tile(sets.sets, 3), bounds
         ).reshape(3, -1)
     else:
         every = slice(None, None, -(-len(sets.events) // _MOST_EVENTS))
-        events, counts = sets.events[every], []
+        events = sets.events[every]
+        counts = []
         functions = columns.curves(
             regression.inputs.exposures[events, regression.follow_up.exposure]
         )

@@ -127,7 +127,8 @@ class Family(ABC):
         self, response: Array, predictor: Array, weights: Array
     ) -> tuple[Array, Array]:
         """The log-likelihood's slope and expected curvature in each row's predictor."""
-        mean, slope = self.mean(predictor), self.link.slope(predictor)
+        mean = self.mean(predictor)
+        slope = self.link.slope(predictor)
         rate = weights * slope / self.variance(mean)
         return rate * (response - mean), rate * slope
 
@@ -187,7 +188,8 @@ class Family(ABC):
 
     def level(self, regression: Regression) -> float:
         """Roughly, the intercept of a model that has no other term."""
-        weights, offset = regression.sample.prior_weights, regression.inputs.offset
+        weights = regression.sample.prior_weights
+        offset = regression.inputs.offset
         mean = np.array([np.average(self.start(regression.response, weights), weights=weights)])
         if self.link.name == "log":
             return float(
@@ -200,7 +202,8 @@ class Family(ABC):
 
         Where a dispersion absorbs the scale of the weights, this follows that scale.
         """
-        response, weights = regression.response, regression.sample.prior_weights
+        response = regression.response
+        weights = regression.sample.prior_weights
         largest = min(1.0, float(response.max()))
         if self.weights_are_counts:
             return min(1.0, float(weights.mean())) * largest

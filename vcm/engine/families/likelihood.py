@@ -53,7 +53,8 @@ class RowLikelihood:
     offset: Array
 
     def at(self, coefficients: Array, family: RowFamily) -> Expansion:
-        response, weights = self.regression.response, self.regression.sample.prior_weights
+        response = self.regression.response
+        weights = self.regression.sample.prior_weights
         predictor = self.offset + self.columns @ coefficients
         deviance = family.deviance(self.regression, predictor)
         if not deviance < np.inf:

@@ -13,7 +13,8 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.roots import argmax_from
 
 # At the upper end the counts are Poisson, for all that any data can tell.
-SMALLEST_THETA, LARGEST_THETA = 1e-4, 1e6
+SMALLEST_THETA = 1e-4
+LARGEST_THETA = 1e6
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class KnownNegativeBinomial(Poisson):
         return 2 * weights * (scipy.special.xlogy(response, response / mean) - excess).clip(min=0)
 
     def log_likelihood(self, deviance: float, regression: Regression) -> float:
-        counts, theta = regression.response, self.theta
+        counts = regression.response
+        theta = self.theta
         perfect = (
             scipy.special.xlogy(counts, counts / (counts + theta))
             - theta * np.log1p(counts / theta)
@@ -60,7 +62,8 @@ class NegativeBinomial(KnownNegativeBinomial):
     def refitted(
         self, response: Array, predictor: Array, weights: Array, edf: float, restricted: bool
     ) -> Family:
-        mean, digamma = self.mean(predictor), scipy.special.digamma
+        mean = self.mean(predictor)
+        digamma = scipy.special.digamma
         mean = np.where(mean > 0, mean, response.mean())  # a first guess may be impossible
         counts, kinds = np.unique(response, return_inverse=True)
         masses = np.bincount(kinds, weights)

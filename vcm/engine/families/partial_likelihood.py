@@ -60,7 +60,8 @@ class TimedColumns:
             return cls.fixed(design, inputs.offset)
         leaders = np.arange(coordinates.width)
         for index in timed:
-            place, covariate = coordinates.slices[index], coordinates.blocks[index].covariate
+            place = coordinates.slices[index]
+            covariate = coordinates.blocks[index].covariate
             leaders[place] = place.start
             shifted = inputs.covariates[:, covariate] - coordinates.shifts[index]
             design[:, place.start] = shifted * coordinates.multipliers[index]
@@ -92,9 +93,12 @@ class Stretch:
     """
 
     def __init__(self, sets: RiskSets, times: Array, columns: TimedColumns) -> None:
-        self.sets, self.times, self._columns = sets, times, columns
+        self.sets = sets
+        self.times = times
+        self._columns = columns
         nodes, kinds = np.unique(times, return_inverse=True)
-        self.is_exact, self._middle = len(nodes) <= _NODES, (nodes[0] + nodes[-1]) / 2
+        self.is_exact = len(nodes) <= _NODES
+        self._middle = (nodes[0] + nodes[-1]) / 2
         if self.is_exact:
             self.interpolation = np.eye(len(nodes))[kinds]
         else:
@@ -141,8 +145,10 @@ class Hazards:
         self, stretch: Stretch, columns: TimedColumns, log_risks: Array, weights: Array
     ) -> None:
         sets = stretch.sets
-        self.stretch, self._owners = stretch, columns.owners
-        self._values, self._weights = columns.values[sets.rows], weights[sets.rows]
+        self.stretch = stretch
+        self._owners = columns.owners
+        self._values = columns.values[sets.rows]
+        self._weights = weights[sets.rows]
         self.shift = float(log_risks.max())
         self.risks = np.exp(log_risks - self.shift)
         with_ones = np.column_stack([self._weights, self._values * self._weights[:, None]])
@@ -151,7 +157,8 @@ class Hazards:
             sums += node_weights[:, None] * sets.over_rows(with_ones * risk[:, None])
         own = self._weights[sets.events]
         self.counts = sets.tied_means(own[:, None])[:, 0]
-        self.steps, self.means = self.counts / sums[:, 0], sums[:, 1:] / sums[:, :1]
+        self.steps = self.counts / sums[:, 0]
+        self.means = sums[:, 1:] / sums[:, :1]
         at_events = np.einsum(
             "ij,ij->i", log_risks[sets.events] - self.shift, stretch.interpolation
         )
@@ -190,7 +197,8 @@ class Hazards:
 
     def scores(self) -> Array:
         """Each row's part of the gradient, of shape (rows, width)."""
-        stretch, sets = self.stretch, self.stretch.sets
+        stretch = self.stretch
+        sets = self.stretch.sets
         total = np.zeros((len(sets.rows), len(self._owners)))
         for node, functions in enumerate(stretch.functions):
             means = sets.over_events(
@@ -211,16 +219,16 @@ class PartialLikelihood:
     ) -> None:
         follow_up = regression.follow_up
         assert follow_up is not None
-        self.regression, self.columns, sets = regression, columns, follow_up.risk_sets
+        self.regression = regression
+        self.columns = columns
+        sets = follow_up.risk_sets
         self.basis = np.eye(len(columns.owners)) if basis is None else basis
         if columns.knots is None:
             self._stretches = [Stretch(sets, np.zeros(len(sets.events)), columns)]
             return
         times = regression.inputs.exposures[sets.events, follow_up.exposure]
-        whole, intervals = (
-            Stretch(sets, times, columns),
-            np.searchsorted(columns.knots[1:-1], times),
-        )
+        whole = Stretch(sets, times, columns)
+        intervals = np.searchsorted(columns.knots[1:-1], times)
         self._stretches = (
             [whole]
             if whole.is_exact
@@ -251,8 +259,11 @@ class PartialLikelihood:
                 waiting += stretch.halves
 
     def at(self, coefficients: Array, family: RowFamily) -> Expansion:
-        width, expected = len(self.basis), np.zeros(self.regression.sample.size)
-        deviance, gradient, information = 0.0, np.zeros(width), np.zeros((width, width))
+        width = len(self.basis)
+        expected = np.zeros(self.regression.sample.size)
+        deviance = 0.0
+        gradient = np.zeros(width)
+        information = np.zeros((width, width))
         with np.errstate(all="ignore"):
             for hazards in self.hazards(self.basis @ coefficients):
                 deviance -= 2 * hazards.log_likelihood

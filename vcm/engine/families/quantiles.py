@@ -8,14 +8,16 @@ import scipy
 
 from vcm.engine.numerics.arrays import Array
 
-_NODES, _HALVINGS = 15, 60
+_NODES = 15
+_HALVINGS = 60
 
 
 def normal_scores(distribution: Any, response: Array, draws: Array) -> Array:
     """Dunn and Smyth's residuals, ``Phi^-1(F(y))``. A count's range is cut at uniform `draws`."""
     lowest = highest = response
     if hasattr(distribution.dist, "pmf"):
-        lowest, highest = np.rint(response) - 1, np.rint(response)
+        lowest = np.rint(response) - 1
+        highest = np.rint(response)
     below = draws * distribution.cdf(highest) + (1 - draws) * distribution.cdf(lowest)
     above = draws * distribution.sf(highest) + (1 - draws) * distribution.sf(lowest)
     return np.sign(below - above) * -scipy.special.ndtri(np.minimum(below, above).clip(min=1e-300))
@@ -35,14 +37,17 @@ def mixture_bounds(
         means = mean_of(predictor + np.outer(nodes, errors))
         is_possible = np.isfinite(at_means(means).cdf(means))
     means = np.where(is_possible, means, mean_of(predictor))
-    distribution, bounds = at_means(means), []
+    distribution = at_means(means)
+    bounds = []
     for share in ((1 - level) / 2, (1 + level) / 2):
         each = distribution.ppf(share)
-        low, high = np.arcsinh(each.min(axis=0) - 1), np.arcsinh(each.max(axis=0))
+        low = np.arcsinh(each.min(axis=0) - 1)
+        high = np.arcsinh(each.max(axis=0))
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             is_enough = masses @ distribution.cdf(np.sinh(middle)) >= share
-            low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+            low = np.where(is_enough, low, middle)
+            high = np.where(is_enough, middle, high)
         bounds.append(
             np.rint(np.sinh(high)) if hasattr(distribution.dist, "pmf") else np.sinh(high)
         )

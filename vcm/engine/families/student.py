@@ -12,7 +12,8 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.roots import argmax_from
 from vcm.errors import VCMError
 
-FEWEST_DF, MOST_DF = 1.0, 1000.0
+FEWEST_DF = 1.0
+MOST_DF = 1000.0
 _NORMAL_QUARTILE = 0.6745
 _LEAST_WEIGHT = 2e-10
 
@@ -60,7 +61,8 @@ class Student(Family):
     def score_and_information(
         self, response: Array, predictor: Array, weights: Array
     ) -> tuple[Array, Array]:
-        residual, slope = response - self.mean(predictor), self.link.slope(predictor)
+        residual = response - self.mean(predictor)
+        slope = self.link.slope(predictor)
         rate = (self.df + 1) * weights * slope
         score = rate * residual / (self.df * self.spread**2 + weights * residual**2)
         return score, rate * slope / ((self.df + 3) * self.spread**2)
@@ -75,14 +77,16 @@ class Student(Family):
     ) -> Family:
         # Rows that cross-validation holds out would pass for perfectly fitted ones.
         used = weights > _LEAST_WEIGHT * weights.max()
-        squares, rows = (weights * (response - self.mean(predictor)) ** 2)[used], int(used.sum())
+        squares = (weights * (response - self.mean(predictor)) ** 2)[used]
+        rows = int(used.sum())
         typical = max(
             float(np.median(squares)), 1e-24 * float(np.median(weights * response**2)), 1e-200
         )
         if np.isnan(self.spread):
             return replace(self, spread=float(np.sqrt(typical)) / _NORMAL_QUARTILE)
         # The search is over df times the squared scale, for which the best df is one root away.
-        found, allowed = {}, edf if restricted else 0.0
+        found = {}
+        allowed = edf if restricted else 0.0
         # With fewer degrees of freedom, a fit through `edf` of the rows may be the most likely.
         fewest = min(max(FEWEST_DF, 3 * edf / max(rows - edf, 1)), MOST_DF)
 
@@ -93,7 +97,8 @@ class Student(Family):
             )
             return float((df + 1) * np.sum(ratios / (1 + ratios)) - rows + allowed)
 
-        start, middle = np.log(self.df * self.spread**2), np.log(typical)
+        start = np.log(self.df * self.spread**2)
+        middle = np.log(typical)
         best = argmax_from(slope, start, middle - 3, middle + 12)
         slope(best)
         return replace(self, df=found[best], spread=float(np.sqrt(np.exp(best) / found[best])))

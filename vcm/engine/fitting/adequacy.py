@@ -32,8 +32,10 @@ def check_bases(solution: Solution, pieces: int = 3) -> Adequacy:
     This is a heteroskedasticity-robust score test, on some of the rows of a large sample.
     """
     fit = solution.unpenalised
-    coordinates, residuals = fit.coordinates, _Residuals(solution)
-    statistics, freedoms = np.zeros(len(coordinates.blocks)), np.ones(len(coordinates.blocks))
+    coordinates = fit.coordinates
+    residuals = _Residuals(solution)
+    statistics = np.zeros(len(coordinates.blocks))
+    freedoms = np.ones(len(coordinates.blocks))
     for index, block in enumerate(coordinates.blocks):
         if (
             block.axis is not None
@@ -55,7 +57,8 @@ class _Residuals:
 
     def __init__(self, solution: Solution) -> None:
         fit = solution.unpenalised
-        self._solution, self._is_linear = solution, solution.family.is_least_squares
+        self._solution = solution
+        self._is_linear = solution.family.is_least_squares
         self._inputs, target, self._whiten = fit.working.thinned(_MOST_ROWS)
         coefficients = (
             fit.orthonormaliser @ fit.effects if self._is_linear else solution.coefficients
@@ -64,7 +67,8 @@ class _Residuals:
             replace(self._inputs, offset=0 * target), coefficients
         )
         self.vanish = np.linalg.norm(residuals) < 1e-10 * np.linalg.norm(target)
-        self._values, self.count = self._whiten(residuals)[:, None], len(target)
+        self._values = self._whiten(residuals)[:, None]
+        self.count = len(target)
         self._splines: dict[tuple[Axis, int], Array] = {}
 
     def test(self, index: int, axis: Axis, pieces: int) -> tuple[float, float]:
@@ -79,14 +83,13 @@ class _Residuals:
         return statistic - self._statistic(index, axis, 1)[0], size - axis.basis.size
 
     def _statistic(self, index: int, axis: Axis, pieces: int) -> tuple[float, int]:
-        coordinates, block = (
-            self._solution.unpenalised.coordinates,
-            self._solution.regression.blocks[index],
-        )
+        coordinates = self._solution.unpenalised.coordinates
+        block = self._solution.regression.blocks[index]
         basis = axis.basis.subdivided(pieces)
         if self._solution.regression.is_along_time(block.axis):
             times, schoenfeld = self._schoenfeld
-            columns, residuals = basis(times), schoenfeld[:, [coordinates.slices[index].start]]
+            columns = basis(times)
+            residuals = schoenfeld[:, [coordinates.slices[index].start]]
         else:
             if (axis, pieces) not in self._splines:
                 self._splines[axis, pieces] = basis(axis.points(self._inputs))
@@ -96,7 +99,8 @@ class _Residuals:
                     self._inputs.covariates[:, block.covariate, None] - coordinates.shifts[index]
                 )
                 columns = columns * shifted * coordinates.multipliers[index]
-            columns, residuals = self._whiten(columns), self._values
+            columns = self._whiten(columns)
+            residuals = self._values
         squares = residuals**2
         if not self._is_linear:  # where there are no events, residuals are small and all alike
             squares = (squares + squares.mean()) / 2

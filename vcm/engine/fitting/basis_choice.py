@@ -30,7 +30,8 @@ def with_chosen_bases(
     Also gives the exposure, if any, along which an autocorrelation that the model ignores would
     explain the data better than the curves' detail does.
     """
-    regression, solution = first.regression, grown(first, terms)
+    regression = first.regression
+    solution = grown(first, terms)
     depths = depths_of(solution.regression)
     if not regression.has_independent_rows or not depths.any():
         return solution, None
@@ -57,7 +58,8 @@ def with_chosen_bases(
 
 def _declared_dependence(regression: Regression) -> Dependence | None:
     """A simple model of what the user's robust covariance allows for."""
-    sample, series = regression.sample, regression.dependence.series
+    sample = regression.sample
+    series = regression.dependence.series
     if series is not None:
         return regression.dependence.with_autoregression()
     if sample.clusters is not None and sample.units < sample.size:
@@ -68,6 +70,7 @@ def _declared_dependence(regression: Regression) -> Dependence | None:
 def _suspected_series(first: Solution, exposure: int) -> Dependence | None:
     times = first.regression.inputs.exposures[:, exposure]
     series = Series(np.zeros(len(times), dtype=np.intp), times, is_ar1=True)
-    (later, earlier), residual = series.pairs(), first.residual
+    (later, earlier) = series.pairs()
+    residual = first.residual
     is_suspicious = residual[later] @ residual[earlier] > _SUSPICIOUS * residual @ residual
     return Dependence(series=series) if is_suspicious and series.gaps.all() else None

@@ -25,10 +25,8 @@ class CrossProducts:
     """``C' V^-1 C`` for (n, k) `columns` C that already carry the `roots`, and ``log det V``."""
 
     def __init__(self, regression: Regression, roots: Array, columns: Array) -> None:
-        self._terms, self._series = (
-            regression.dependence.random_terms,
-            regression.dependence.autoregressive,
-        )
+        self._terms = regression.dependence.random_terms
+        self._series = regression.dependence.autoregressive
         self._columns = columns
         self._cached: tuple[float, tuple[Any, ...]] = (np.nan, ())
         values = [
@@ -92,11 +90,13 @@ class CrossProducts:
     def _sums(self, autocorrelation: float) -> tuple[Any, ...]:
         """``C'C``, ``log det R``, ``Z'Z`` and ``Z'C``, once the autocorrelation is undone."""
         if self._cached[0] != autocorrelation:
-            columns, determinant = self._columns, 0.0
+            columns = self._columns
+            determinant = 0.0
             effects = self._effects if self._terms else None
             if self._series is not None:
                 undo, determinant = undo_autocorrelation(self._series, autocorrelation)
-                columns, effects = undo @ columns, undo @ effects if self._terms else None
+                columns = undo @ columns
+                effects = undo @ effects if self._terms else None
             random: tuple[Any, ...] = ()
             if effects is not None:
                 gram = (effects.T @ effects).tocsr()
@@ -109,7 +109,8 @@ class CrossProducts:
 
     def _as_blocks(self, gram: Any) -> Array:
         """Each level's own small matrix, with the levels along the last axis."""
-        size, levels = sum(self._sizes), self._terms[0].levels
+        size = sum(self._sizes)
+        levels = self._terms[0].levels
         blocks = np.empty((size, size, levels))
         for first, second in itertools.combinations_with_replacement(range(size), 2):
             diagonal = gram.diagonal((second - first) * levels)[first * levels :][:levels]
@@ -119,7 +120,8 @@ class CrossProducts:
     def _eliminate_blocks(
         self, factors: list[Array], gram: Array, crossed: Array
     ) -> tuple[Array, float]:
-        factor, size = block_diag(*factors), len(gram)
+        factor = block_diag(*factors)
+        size = len(gram)
         precision = (np.kron(factor, factor).T @ gram.reshape(size * size, -1)).reshape(gram.shape)
         precision += np.eye(size)[:, :, None]
         roots = inverse_cholesky(precision)

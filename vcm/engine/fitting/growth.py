@@ -16,10 +16,13 @@ from vcm.engine.model.regression import Regression
 
 # Shares of a basis's freedom that REML uses: above the first, a finer one is tried; above the
 # second, the basis is what holds the curve back.
-_BUSY, _FULL = 0.6, 0.85
+_BUSY = 0.6
+_FULL = 0.85
 # Changes in -2 restricted log-likelihood: the gain that counts as help, the loss that a full
 # basis will bear, and the gain that confirms a pattern in the residuals.
-_HELPS, _HARMLESS, _CONFIRMS = 2.0, -4.0, 6.0
+_HELPS = 2.0
+_HARMLESS = -4.0
+_CONFIRMS = 6.0
 _MOST_COEFFICIENTS = 1000
 # The residuals are searched at these many pieces of each interval, and these many rungs tried.
 _SEARCHES = {3: (1, 2), 9: (2, 3)}
@@ -34,7 +37,8 @@ def grown(
     tried: set[tuple[int, int]] = set()
     helped = True
     while True:
-        growth.depths, before = depths_of(growth.regression), growth.solution
+        growth.depths = depths_of(growth.regression)
+        before = growth.solution
         open_terms = [term for term in terms if (term[0], growth.depths[term[0]]) not in tried]
         tried.update((term[0], growth.depths[term[0]]) for term in open_terms)
         usage = (before.edf - 1) / (sizes_of(growth.regression) - 1).clip(min=1)
@@ -85,7 +89,8 @@ class _Growth:
 
     def attempt(self, blocks: Sequence[int], steps: Sequence[int], needed: float) -> float:
         """Take these blocks down by each of the `steps`; keep a fit that gains what is `needed`."""
-        start, depths = self.solution, depths_of(self.regression)
+        start = self.solution
+        depths = depths_of(self.regression)
         room = min(self.regression.sample.size // 2, _MOST_COEFFICIENTS)
         for step in steps:
             deeper = depths.copy()

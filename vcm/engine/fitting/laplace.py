@@ -35,11 +35,13 @@ class _KnownDispersion(VarianceProblem):
 
     def __init__(self, unpenalised: LeastSquares, shift: Array, restricted: bool) -> None:
         working = unpenalised.working
-        regression, roots = working.regression, working.roots
+        regression = working.regression
+        roots = working.roots
         super().__init__(
             regression, roots, unpenalised.orthonormal(), working.whiten(working.target)
         )
-        self._variance, self._restricted = working.variance or 1.0, restricted
+        self._variance = working.variance or 1.0
+        self._restricted = restricted
         self._of_shift = CrossProducts(regression, roots, working.whiten(shift)[:, None])
 
     def _misfit(self, vector: Array, logs: Array, free: int) -> float:
@@ -50,10 +52,16 @@ class _KnownDispersion(VarianceProblem):
 
 def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
     """`start` is the fit without them."""
-    regression, solution = start.regression, start
-    response, weights = regression.response, regression.sample.prior_weights
-    predictor, family, mixing = start.row_predictor, start.family, Mixing(_REMEMBERED)
-    pace, short_steps, before = 1.0, 0, np.zeros(len(predictor))
+    regression = start.regression
+    solution = start
+    response = regression.response
+    weights = regression.sample.prior_weights
+    predictor = start.row_predictor
+    family = start.family
+    mixing = Mixing(_REMEMBERED)
+    pace = 1.0
+    short_steps = 0
+    before = np.zeros(len(predictor))
     for _ in range(_MOST_STEPS):
         solution = _step(solution, family, predictor)
         move = solution.row_predictor - predictor
@@ -67,8 +75,10 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
         if longest < _TOLERANCE or short_steps > 2 * _REMEMBERED:
             return replace(solution, settled=True)
         if longest > 0.01 and move @ before < -0.8 * before @ before:  # the steps swing to and fro
-            pace, mixing = max(pace / 2, 0.25), Mixing(_REMEMBERED)
-        before, move = move, pace * move
+            pace = max(pace / 2, 0.25)
+            mixing = Mixing(_REMEMBERED)
+        before = move
+        move = pace * move
         if longest < 0.3:
             move = mixing.move(predictor, move)
         move = move * min(1.0, _LONGEST_MOVE * unit / np.abs(move).max())
@@ -81,7 +91,8 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
 
 
 def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> LikelihoodSolution:
-    regression, problem = last.regression, last.problem
+    regression = last.regression
+    problem = last.problem
     working = problem.working(family, predictor, predictor - regression.inputs.offset)
     shift = _shift(last, family, predictor, working)
     unpenalised = problem.least_squares(replace(working, target=working.target + shift))
@@ -124,7 +135,8 @@ def _shift(
     last: LikelihoodSolution, family: Family, predictor: Array, working: WorkingProblem
 ) -> Array:
     """Minus half of each row's posterior variance, times the log slope of its working weight."""
-    regression, earlier = last.regression, last.unpenalised.working
+    regression = last.regression
+    earlier = last.unpenalised.working
     if last.variances is None or working.variance is None:
         return np.zeros(len(predictor))
     # Variances are relative to the mean weight, which has moved.

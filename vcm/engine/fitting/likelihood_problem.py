@@ -48,11 +48,10 @@ class LikelihoodProblem:
     def of(
         cls, regression: Regression, family: Family, coordinates: Coordinates
     ) -> "LikelihoodProblem":
-        inputs, weights = regression.inputs, regression.sample.prior_weights
-        cells, remedy = (
-            regression.sample.size * coordinates.width,
-            "Use fewer terms, or a smaller df.",
-        )
+        inputs = regression.inputs
+        weights = regression.sample.prior_weights
+        cells = regression.sample.size * coordinates.width
+        remedy = "Use fewer terms, or a smaller df."
         limits.require_within(
             cells, limits.DENSE_CELLS, f"Cells in the design of a {family.name} model", remedy
         )
@@ -116,7 +115,8 @@ class LikelihoodProblem:
         point: Array,
         squares: float,
     ) -> LeastSquares:
-        structure, unit = self.structure, working.mean_weight
+        structure = self.structure
+        unit = working.mean_weight
         root = gram_root(information / unit)
         inverse = np.linalg.inv(root)
         step = gradient @ inverse / unit

@@ -66,7 +66,8 @@ class LikelihoodSolution(Solution):
         return coarser._laplace(self.overdispersion) - self._laplace(self.overdispersion)
 
     def _laplace(self, dispersion: float) -> float:
-        penalty, determinants = self.effects_penalty, self.log_determinant
+        penalty = self.effects_penalty
+        determinants = self.log_determinant
         if (found := self.smoother.shrinkage) is not None:
             working = self.unpenalised.working
             penalty += working.mean_weight * float(found.ridge @ found.coefficients**2)
@@ -86,9 +87,11 @@ class LikelihoodSolution(Solution):
     @cached_property
     def left_out_error(self) -> float:
         """The misfit of each row's prediction by one step from the fit to all the others."""
-        working, own = self.unpenalised.working, self.problem.columns @ self.point
+        working = self.unpenalised.working
+        own = self.problem.columns @ self.point
         to_effects = self.problem.structure.design @ self.unpenalised.orthonormaliser
-        columns, spread = self.problem.columns, to_effects @ self.hat @ to_effects.T
+        columns = self.problem.columns
+        spread = to_effects @ self.hat @ to_effects.T
         leverage = (np.einsum("ij,ij->i", columns @ spread, columns) * working.roots**2).clip(
             max=_MOST_LEVERAGE
         )

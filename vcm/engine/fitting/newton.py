@@ -51,7 +51,8 @@ def shortened_step(
 
     With a `penalty` (a, b), the deviance is raised by ``2 a s + b s^2``.
     """
-    (linear, square), share = penalty, longest
+    (linear, square) = penalty
+    share = longest
     slope = float(here.gradient @ step) - linear
     for _ in range(_MOST_HALVINGS):
         there = likelihood.at(coefficients + share * step, family)

@@ -9,7 +9,8 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import upper_factor
 
 # Where the search starts, in logs from the penalty that weighs as much as the data.
-ROUGH_START, SMOOTH_START = -3.0, 3.0
+ROUGH_START = -3.0
+SMOOTH_START = 3.0
 _MOST_STEPS = 200
 _LONGEST_STEP = 3.0
 # The gradient at which a search stops.
@@ -60,8 +61,10 @@ class Ridge:
         """The gradient and Hessian of -2 log likelihood in the log smoothing parameters."""
         parts = self.penalties * np.exp(log_lambdas)
         ridge = parts.sum(axis=1)
-        shares, penalty_gradients = parts / ridge[:, None], parts * coefficients[:, None]
-        inverse, variance = inverse_of(factor), self.variance_at(coefficients, ridge)
+        shares = parts / ridge[:, None]
+        penalty_gradients = parts * coefficients[:, None]
+        inverse = inverse_of(factor)
+        variance = self.variance_at(coefficients, ridge)
         growth = coefficients @ penalty_gradients / variance
         gradient = growth + np.diagonal(inverse) @ parts - shares.sum(axis=0)
         hessian = (
@@ -112,7 +115,8 @@ def maximise_reml(
             step /= 2
         else:
             return position, bool(steepest < 1e-2)  # rounding error hides any further gain
-        position, (coefficients, factor, value) = trial, solution
+        position = trial
+        (coefficients, factor, value) = solution
     return position, bool(steepest < 1e-2)
 
 

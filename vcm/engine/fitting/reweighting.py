@@ -25,11 +25,14 @@ from vcm.engine.numerics.arrays import Array
 _MOST_STEPS = 200
 _MOST_SEPARATIONS = 4
 # The chi-squared length of the last step, without and with smoothing.
-_EXACT, _CLOSE = 1e-16, 1e-7
+_EXACT = 1e-16
+_CLOSE = 1e-7
 # A fit that can go no further has still settled if its step is as short as this.
 _CLOSE_ENOUGH = 1e-4
 # While steps are longer than this, smoothing is chosen afresh and roughly.
-_FAR, _ROUGH_REML, _CLOSE_REML = 3.0, 5e-2, 1e-4
+_FAR = 3.0
+_ROUGH_REML = 5e-2
+_CLOSE_REML = 1e-4
 # Smoothing and weights may chase each other. After so many steps, smoothing stays as it is.
 _MOST_CHOICES = 60
 # On a log scale, no step moves a typical predictor further than this.
@@ -46,7 +49,8 @@ def solve(
         return solve_working(_least_squares_problem(regression), coordinates, smooth, near)
     problem = LikelihoodProblem.of(regression, family, coordinates)
     start = None if near is None else _on_finer_bases(near, coordinates)
-    solution, held = _reweighted(problem, family, smooth, start), None
+    solution = _reweighted(problem, family, smooth, start)
+    held = None
     for _ in range(_MOST_SEPARATIONS):
         if solution.separation is None:
             break
@@ -81,7 +85,9 @@ def _reweighted(
 ) -> LikelihoodSolution:
     """It stops early at any separation that it finds."""
     climb = _Climb(problem, family, start)
-    smoother, length, separation = None, np.inf, None
+    smoother = None
+    length = np.inf
+    separation = None
     watch = SeparationWatch(problem, family) if family.can_separate else None
     for count in range(_MOST_STEPS):
         unpenalised = problem.quadratic(climb.family, climb.here, climb.point)
@@ -90,7 +96,8 @@ def _reweighted(
         )
         step = smoother.influence @ unpenalised.effects - climb.coefficients
         variance = unpenalised.working.variance or unpenalised.rss / unpenalised.df_resid
-        was_far, previous = length > _FAR, length
+        was_far = length > _FAR
+        previous = length
         length = float(np.sum((unpenalised.design @ step) ** 2)) / variance
         is_smoothed = smoother.shrinkage is not None
         is_short = length < (_CLOSE if is_smoothed else _EXACT) or previous <= length < _CLOSE
@@ -144,7 +151,8 @@ class _Climb:
     """The coefficients and the family's parameters so far, and the expansion there."""
 
     def __init__(self, problem: LikelihoodProblem, family: Family, start: Array | None) -> None:
-        self._problem, structure = problem, problem.structure
+        self._problem = problem
+        structure = problem.structure
         starts = (
             [structure.orthonormaliser @ point for point in problem.starts]
             if start is None
@@ -181,7 +189,9 @@ class _Climb:
 
     def take(self, step: Array, unpenalised: LeastSquares, smoother: Smoother) -> bool:
         """Take as much of the step as helps, and say whether any did."""
-        problem, penalty, edf = self._problem, (0.0, 0.0), float(unpenalised.rank)
+        problem = self._problem
+        penalty = (0.0, 0.0)
+        edf = float(unpenalised.rank)
         if smoother.shrinkage is not None:
             root = smoother.shrinkage.root * np.sqrt(unpenalised.working.mean_weight)
             penalty = (
@@ -189,7 +199,8 @@ class _Climb:
                 float(np.sum((root @ step) ** 2)),
             )
             edf = float(np.einsum("ij,ji->", smoother.influence, unpenalised.design))
-        move, longest = problem.structure.design @ step, 1.0
+        move = problem.structure.design @ step
+        longest = 1.0
         if self.family.link.has_asymptote:
             # One extreme covariate may rightly move its own row a long way.
             typical = float(np.abs(problem.columns @ move).clip(max=10 * _LONGEST_MOVE).mean())
@@ -199,10 +210,8 @@ class _Climb:
             problem.likelihood, self.family, self.here, self.point, move, penalty, longest
         )
         self.coefficients = self.coefficients + share * step
-        before, self.family = (
-            self.family,
-            self._refitted(self.family, self.point, edf, smoother.shrinkage is not None),
-        )
+        before = self.family
+        self.family = self._refitted(self.family, self.point, edf, smoother.shrinkage is not None)
         if self.family != before:
             self.here = problem.likelihood.at(self.point, self.family)
         return share > 0

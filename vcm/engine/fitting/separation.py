@@ -18,12 +18,15 @@ from vcm.engine.numerics.linalg import span
 # The prior's standard deviation on the scale of the link.
 PRIOR_SPREAD = 2.5
 # Standard errors of the predictor: one that shows a fit running away, and those that run with it.
-_RUNAWAY, _SWEPT_ALONG = 1e3, 1e2
+_RUNAWAY = 1e3
+_SWEPT_ALONG = 1e2
 # A roughness penalty stops a curve that separates, but far out. It is told from a few rows with
 # extreme covariates, which also have such errors, by how many rows it moves.
-_FAR_OUT, _MANY_ROWS = 10.0, 10.0
+_FAR_OUT = 10.0
+_MANY_ROWS = 10.0
 # A change in the deviance that counts as none, and the steps allowed to a fit that is far out.
-_FLAT, _PATIENCE = 1e-5, 15
+_FLAT = 1e-5
+_PATIENCE = 15
 # A fit that has not settled, and whose predictors differ by this much, is running away.
 _OUT_OF_RANGE = 50.0
 _NAMED_SHARE = 0.3
@@ -56,7 +59,8 @@ class SeparationWatch:
     """Looks at each step of a fit for directions with a huge standard error."""
 
     def __init__(self, problem: LikelihoodProblem, family: Family) -> None:
-        self._problem, self._unit = problem, family.one_event(problem.regression)
+        self._problem = problem
+        self._unit = family.one_event(problem.regression)
         self._steps_away = 0
 
     def during(
@@ -94,12 +98,14 @@ class SeparationWatch:
 
     def _uncertain(self, root: Array, least: float) -> tuple[Array, Array, Array]:
         """Directions, the error of the predictors that each moves, and how many rows those are."""
-        problem, root = self._problem, root * np.sqrt(self._unit)
+        problem = self._problem
+        root = root * np.sqrt(self._unit)
         if np.linalg.norm(root) < least * problem.structure.working.roots.min():
             return root[:, :0], np.zeros(0), np.zeros(0)
         directions, spreads, _ = np.linalg.svd(root, full_matrices=False)
         squares = (problem.columns @ directions) ** 2
-        totals, fourths = squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
+        totals = squares.sum(axis=0)
+        fourths = np.einsum("ij,ij->j", squares, squares)
         return directions, spreads * np.sqrt(fourths / totals), totals**2 / fourths
 
     def _move(self, weak: Array, point: Array) -> Array:
@@ -112,11 +118,10 @@ class SeparationWatch:
 
     def _along(self, weak: Array, point: Array, here: Expansion) -> Separation:
         """It names the blocks that move the predictors most; an intercept only if it leads."""
-        structure, columns = self._problem.structure, self._problem.columns
-        coordinates, coefficients = (
-            structure.coordinates,
-            structure.orthonormaliser @ self._move(weak, point),
-        )
+        structure = self._problem.structure
+        columns = self._problem.columns
+        coordinates = structure.coordinates
+        coefficients = structure.orthonormaliser @ self._move(weak, point)
         ranges = np.array(
             [
                 np.ptp(columns @ (structure.design[:, at] @ coefficients[at]))

@@ -87,9 +87,11 @@ def reml_smoothing(
     fit: LeastSquares, near: Smoother | None = None, tolerance: float = EXACT
 ) -> Smoother:
     """The search goes on from the smoother of a `near` problem, if one is given."""
-    coordinates, identity = fit.coordinates, np.eye(fit.coordinates.width)
+    coordinates = fit.coordinates
+    identity = np.eye(fit.coordinates.width)
     free = fit.live.copy()
-    rotations, weights = [], []
+    rotations = []
+    weights = []
     for index, (block, columns) in enumerate(
         zip(coordinates.blocks, coordinates.slices, strict=True)
     ):
@@ -124,7 +126,8 @@ def reml_smoothing(
     found = [maximise_reml(problem, start, tolerance) for start in starts]
     log_lambdas, converged = min(found, key=lambda one: round(problem.solve(one[0])[2], 4))
     coefficients, factor, criterion = problem.solve(log_lambdas)
-    inverse, of_free = inverse_of(factor), 2 * float(np.log(values).sum())
+    inverse = inverse_of(factor)
+    of_free = 2 * float(np.log(values).sum())
     ridge = problem.penalties @ np.exp(log_lambdas)
     return Smoother(
         influence=solve_free + lift @ inverse @ problem.design.T,

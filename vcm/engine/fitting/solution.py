@@ -117,7 +117,8 @@ class Solution:
     @cached_property
     def left_out_error(self) -> float:
         """``n log`` of the sum of squared errors in predicting each row from all the others."""
-        fitted, total = self.hat @ self.unpenalised.effects, self.unpenalised.rss * _LEAST_SHARE
+        fitted = self.hat @ self.unpenalised.effects
+        total = self.unpenalised.rss * _LEAST_SHARE
         for _, orthonormal, target in self.unpenalised.chunks():
             kept = 1 - np.einsum("ij,ij->i", orthonormal @ self.hat, orthonormal)
             total += float(

@@ -20,7 +20,8 @@ _MOST_ROUNDS = 30
 _SETTLED = 1e-3
 _STEP = 1e-3
 # Tolerances of the search.
-_ROUGH, _EXACT = 1e-9, 1e-14
+_ROUGH = 1e-9
+_EXACT = 1e-14
 
 
 class VarianceProblem:

@@ -19,7 +19,8 @@ def smallest_of_nested(p_value: float, sizes: Sequence[int]) -> float:
         return float(p_value)
     bounds = scipy.special.chdtri(sizes, p_value)
     edges = np.linspace(0, bounds[-2], _GRID_CELLS + 1)
-    cell, total = edges[1], p_value
+    cell = edges[1]
+    total = p_value
     mass = -np.diff(scipy.special.chdtrc(sizes[0], np.minimum(edges, bounds[0])))
     for bound, increment in zip(bounds[1:], np.diff(sizes), strict=True):
         total += mass @ scipy.special.chdtrc(increment, np.maximum(bound - edges[1:] + cell / 2, 0))

@@ -19,11 +19,15 @@ _HIDDEN_DETAIL = 6.0
 
 
 def estimates_of(solution: Solution, adequacy: Adequacy, covariance: Covariance) -> Estimates:
-    unpenalised, smoother = solution.unpenalised, solution.smoother
-    coordinates, sample = unpenalised.coordinates, unpenalised.working.sample
-    variance, df = solution.rss / solution.df_resid, solution.df_resid
+    unpenalised = solution.unpenalised
+    smoother = solution.smoother
+    coordinates = unpenalised.coordinates
+    sample = unpenalised.working.sample
+    variance = solution.rss / solution.df_resid
+    df = solution.df_resid
     if unpenalised.working.variance is not None:
-        variance, df = unpenalised.working.variance, np.inf
+        variance = unpenalised.working.variance
+        df = np.inf
     meat = covariance.meat(solution, variance)
     pointwise = simultaneous = smoother.influence @ meat @ smoother.influence.T
     if smoother.shrinkage is not None:

@@ -10,7 +10,8 @@ from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Axis, Block
 from vcm.engine.numerics.arrays import Array, reciprocal
 
-_LEAST_POINTS, _POINTS_PER_INTERVAL = 400, 12
+_LEAST_POINTS = 400
+_POINTS_PER_INTERVAL = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,10 @@ class EstimatedCurve:
 
     def band(self, exposure: Array, level: float, simultaneous: bool) -> tuple[Array, Array, Array]:
         """The estimates at these exposures, their standard errors, and half the band's width."""
-        contrasts, estimates = self._contrasts(exposure), self.estimates
-        errors, df = (
-            estimates.standard_errors(contrasts),
-            float(estimates.block_df[self._blocks].min()),
-        )
+        contrasts = self._contrasts(exposure)
+        estimates = self.estimates
+        errors = estimates.standard_errors(contrasts)
+        df = float(estimates.block_df[self._blocks].min())
         if simultaneous:
             # Detail that the basis hides is about twice as fine as the basis, so twice as steep.
             hidden = estimates.band_covariance - estimates.covariance
@@ -64,7 +64,8 @@ class EstimatedCurve:
         for sign in (-1, 1):
             margin = np.nan_to_num(sign * estimate - half_width, neginf=-1e300)
             steps = np.diff((margin > 0).astype(int), prepend=0, append=0)
-            starts, stops = np.flatnonzero(steps > 0).tolist(), np.flatnonzero(steps < 0).tolist()
+            starts = np.flatnonzero(steps > 0).tolist()
+            stops = np.flatnonzero(steps < 0).tolist()
             found += [
                 (_crossing(grid, margin, a), _crossing(grid, margin, b), sign)
                 for a, b in zip(starts, stops, strict=True)
@@ -72,7 +73,8 @@ class EstimatedCurve:
         return sorted(found)
 
     def _contrasts(self, exposure: Array) -> Array:
-        coordinates, parts = self.estimates.coordinates, []
+        coordinates = self.estimates.coordinates
+        parts = []
         for block in self._blocks:
             axis = coordinates.blocks[block].axis
             if axis is None:
@@ -124,7 +126,8 @@ def lone_curve(
 ) -> EstimatedCurve:
     """A covariate's curve, from independent normal coefficients of an axis's ordered functions."""
     coordinates = Coordinates((axis,), (Block(0, 0),), (ordering,), (0,), np.zeros(1), np.ones(1))
-    covariance, nothing = np.diag(variances), np.zeros((len(variances), 0))
+    covariance = np.diag(variances)
+    nothing = np.zeros((len(variances), 0))
     estimates = Estimates(
         coordinates, coefficients, covariance, covariance, nothing, None, np.inf, np.full(1, np.inf)
     )

@@ -81,7 +81,8 @@ class Fit:
 
 def infer(solution: Solution, terms: Sequence[Sequence[int]], asked: Covariance) -> Fit:
     """Add covariances and tests to a solution. `terms` lists the blocks tested together."""
-    unpenalised, regression = solution.unpenalised, solution.regression
+    unpenalised = solution.unpenalised
+    regression = solution.regression
     if not solution.smoother.converged:
         warn("The search for smoothing parameters did not converge; compare with smooth=False.")
     adequacy = check_bases(solution)
@@ -154,10 +155,8 @@ def _spans_constant(unpenalised: LeastSquares) -> bool:
     """Whether the model has an intercept, perhaps as a full set of dummies."""
     if any(block.covariate is None for block in unpenalised.coordinates.blocks):
         return True
-    effects, constant = (
-        np.zeros(unpenalised.rank),
-        unpenalised.working.whiten(np.ones(unpenalised.working.sample.size)),
-    )
+    effects = np.zeros(unpenalised.rank)
+    constant = unpenalised.working.whiten(np.ones(unpenalised.working.sample.size))
     for chunk, orthonormal, _ in unpenalised.chunks():
         effects += constant[chunk.rows] @ orthonormal
     return bool(effects @ effects > constant @ constant * (1 - 1e-10))

@@ -17,8 +17,11 @@ def lag_windows(series: Series, maxlags: int) -> Iterator[tuple[Indices, Indices
     """
     for start in range(0, len(series.order), _BLOCK_ROWS):
         stop = min(start + _BLOCK_ROWS, len(series.order))
-        own, before = np.arange(start, stop), np.arange(max(start - maxlags, 0), stop)
-        later, earlier, lags = series.order[own], series.order[before], own[:, None] - before
+        own = np.arange(start, stop)
+        before = np.arange(max(start - maxlags, 0), stop)
+        later = series.order[own]
+        earlier = series.order[before]
+        lags = own[:, None] - before
         is_pair = (lags >= 0) & (series.codes[later, None] == series.codes[earlier])
         weights = np.where(lags == 0, 0.5, 1 - lags / (maxlags + 1)).clip(min=0)
         yield later, earlier, lags.clip(0, maxlags), np.where(is_pair, weights, 0.0)

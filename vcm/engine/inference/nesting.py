@@ -44,7 +44,8 @@ def compare_likelihoods(
         _least_squares(WorkingProblem(one, one.response, one.sample.prior_weights))
         for one in map(with_baseline_terms, regressions)
     ]
-    solutions, tests = [solve(one, family, smooth=False) for one in regressions], []
+    solutions = [solve(one, family, smooth=False) for one in regressions]
+    tests = []
     last = solutions[-1]
     for (inner, outer), (smaller, larger) in zip(pairwise(spans), pairwise(solutions), strict=True):
         _inside(inner, outer)
@@ -83,7 +84,8 @@ def _inside(inner: LeastSquares, outer: LeastSquares) -> Array:
     """Orthonormal directions among the effects of `outer` that span `inner`."""
     if inner is outer:
         return np.eye(outer.rank)
-    overlap, rows = np.zeros((outer.rank, inner.rank)), inner.working.regression.inputs
+    overlap = np.zeros((outer.rank, inner.rank))
+    rows = inner.working.regression.inputs
     read = outer.working.whitened(lambda chunk: inner.coordinates.matrix(rows.take(chunk)))
     for chunk, orthonormal, _ in outer.chunks():
         overlap += orthonormal.T @ read(chunk) @ inner.orthonormaliser

@@ -8,7 +8,8 @@ from vcm.engine.model.dependence import Series
 from vcm.engine.numerics.arrays import Array, Indices
 
 # A correlation is clear if it is at least this large, and this many standard errors from zero.
-_LEAST, _STANDARD_ERRORS = 0.15, 3.5
+_LEAST = 0.15
+_STANDARD_ERRORS = 3.5
 _CLIP = 3.0
 
 
@@ -23,7 +24,8 @@ def serial_correlation(residual: Array, codes: Indices, times: Array) -> float |
 
 def cluster_correlation(residual: Array, codes: Indices) -> float | None:
     """That of any two rows of one cluster, if it is clear."""
-    bounded, sizes = _bounded(residual), np.bincount(codes)
+    bounded = _bounded(residual)
+    sizes = np.bincount(codes)
     totals, squares, fourths = (np.bincount(codes, bounded**power) for power in (1, 2, 4))
     spread = np.sqrt(max(2 * np.sum(squares**2 - fourths), 0))
     return _if_clear(np.sum(totals**2 - squares), int(sizes @ (sizes - 1)), spread)

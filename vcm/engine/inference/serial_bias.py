@@ -24,7 +24,8 @@ class SerialBias:
     """For sums over rows up to `maxlags` apart."""
 
     def __init__(self, fit: LeastSquares, maxlags: int) -> None:
-        working, series = fit.working, fit.working.regression.dependence.series
+        working = fit.working
+        series = fit.working.regression.dependence.series
         assert series is not None
         self._maxlags = maxlags
         self._series = Series(series.codes, np.argsort(series.order).astype(float), is_ar1=True)
@@ -46,13 +47,13 @@ class SerialBias:
 
     def _expected(self, hat: Array, directions: Array) -> Array:
         # The residuals' covariance is R - fitted other' - other fitted'.
-        tested, fitted = self._orthonormal @ directions, self._orthonormal @ hat
+        tested = self._orthonormal @ directions
+        fitted = self._orthonormal @ hat
         other = self._correlated - fitted @ self._truth / 2
-        left, right = np.hstack([fitted, other]), np.hstack([other, fitted])
-        correlations, half = (
-            self._correlation ** np.arange(self._maxlags + 1),
-            np.zeros((tested.shape[1],) * 2),
-        )
+        left = np.hstack([fitted, other])
+        right = np.hstack([other, fitted])
+        correlations = self._correlation ** np.arange(self._maxlags + 1)
+        half = np.zeros((tested.shape[1],) * 2)
         for later, earlier, lags, weights in lag_windows(self._series, self._maxlags):
             covariances = correlations[lags] - left[later] @ right[earlier].T
             half += tested[later].T @ ((weights * covariances) @ tested[earlier])

@@ -17,7 +17,9 @@ def smoothing_bias(shrinkage: Shrinkage) -> Array:
 
 def smoothing_uncertainty(shrinkage: Shrinkage) -> Array:
     """What not knowing the smoothing parameters adds, per unit of error variance."""
-    problem, inverse, penalties = shrinkage.problem, shrinkage.inverse, shrinkage.penalties
+    problem = shrinkage.problem
+    inverse = shrinkage.inverse
+    penalties = shrinkage.penalties
     sigma = np.sqrt(problem.variance_at(shrinkage.coefficients, shrinkage.ridge))
     places = slices_of(len(weights) for weights in penalties)
     parameters = slices_of(weights.shape[1] for weights in penalties)

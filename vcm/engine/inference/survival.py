@@ -18,26 +18,25 @@ def cumulative_hazards(
     extend: bool,
 ) -> tuple[Array, Array | None]:
     """Of shape (rows, times), for covariates that never change; and perhaps their errors."""
-    follow_up, coordinates, coefficients = (
-        regression.follow_up,
-        estimates.coordinates,
-        estimates.coefficients,
-    )
+    follow_up = regression.follow_up
+    coordinates = estimates.coordinates
+    coefficients = estimates.coefficients
     assert follow_up is not None
     likelihood = PartialLikelihood.of(regression, coordinates)
-    new, shape = TimedColumns.of(regression, coordinates, inputs, extend), (len(strata), len(times))
-    total, variance = np.zeros(shape), np.zeros(shape)
+    new = TimedColumns.of(regression, coordinates, inputs, extend)
+    shape = (len(strata), len(times))
+    total = np.zeros(shape)
+    variance = np.zeros(shape)
     slopes = np.zeros((*shape, coordinates.width if with_errors else 0))
     for hazards in likelihood.hazards(coefficients, new):
         stretch = hazards.stretch
         events = stretch.sets.rows[stretch.sets.events]
         for stratum in np.intersect1d(strata, follow_up.strata[events]):
-            rows, own = np.flatnonzero(strata == stratum), follow_up.strata[events] == stratum
+            rows = np.flatnonzero(strata == stratum)
+            own = follow_up.strata[events] == stratum
             log_risks = new.log_risks(rows, stretch.functions, coefficients) - hazards.shift
-            risks, passed = (
-                np.exp(log_risks.clip(max=300)),
-                np.searchsorted(follow_up.stop[events[own]], times, "right"),
-            )
+            risks = np.exp(log_risks.clip(max=300))
+            passed = np.searchsorted(follow_up.stop[events[own]], times, "right")
             steps = hazards.steps[own, None] * stretch.interpolation[own]
             total[rows] += risks @ _running(steps, passed).T
             if not with_errors:
@@ -45,7 +44,8 @@ def cumulative_hazards(
             variance[rows] += (
                 risks**2 @ _running(steps * (hazards.steps / hazards.counts)[own, None], passed).T
             )
-            curves, values = hazards.at_events[own], new.values[rows][:, None, new.owners]
+            curves = hazards.at_events[own]
+            values = new.values[rows][:, None, new.owners]
             means = curves * hazards.means[own][:, new.owners]
             for risk, step in zip(risks.T, steps.T, strict=True):
                 of_row, of_others = (

@@ -26,12 +26,13 @@ def small_sample_wald(
     fit: LeastSquares, directions: Array, size: int, in_units: Callable[[Chunk], Chunk]
 ) -> float:
     """The p-value of the first `size` directions, in the model without the others; else 1."""
-    tested, hat = (
-        directions[:, :size],
-        np.eye(fit.rank) - directions[:, size:] @ directions[:, size:].T,
-    )
-    sandwich, expected, variance = np.zeros((size, size)), np.zeros((size, size)), 0.0
-    weights, overlaps = np.zeros(0), np.zeros((0, fit.rank, size))
+    tested = directions[:, :size]
+    hat = np.eye(fit.rank) - directions[:, size:] @ directions[:, size:].T
+    sandwich = np.zeros((size, size))
+    expected = np.zeros((size, size))
+    variance = 0.0
+    weights = np.zeros(0)
+    overlaps = np.zeros((0, fit.rank, size))
     for chunk, orthonormal, target in fit.chunks():
         units = in_units(chunk)
         within = units.by_cluster(orthonormal)
@@ -44,9 +45,11 @@ def small_sample_wald(
         traces = np.einsum("gss->g", own)
         expected += own.sum(axis=0)
         variance += float(np.sum(own**2) + traces @ traces)
-        weights, overlaps = np.append(weights, traces), np.concatenate([overlaps, overlap])
+        weights = np.append(weights, traces)
+        overlaps = np.concatenate([overlaps, overlap])
         heaviest = np.argsort(-weights)[:_MOST_COMPARED]
-        weights, overlaps = weights[heaviest], overlaps[heaviest]
+        weights = weights[heaviest]
+        overlaps = overlaps[heaviest]
     spreads = np.linalg.eigvalsh(sandwich)
     if np.linalg.eigvalsh(expected)[0] < _LEAST_SHOWN or spreads[0] <= _SINGULAR * spreads[-1]:
         return 1.0

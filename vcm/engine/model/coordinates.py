@@ -36,13 +36,16 @@ class Coordinates:
 
         They reuse what they can of others `like` them, for the same rows and weights.
         """
-        inputs, axes = regression.inputs, regression.axes
+        inputs = regression.inputs
+        axes = regression.axes
         absorbed = [_functions(block, axes) for block in regression.absorbed_intercepts]
         taken: dict[int | None, set[object]] = {None: set().union(*absorbed)}
-        skips, moments = [], []
+        skips = []
+        moments = []
         levelled = _levels_already_spanned(regression)
         for index, block in enumerate(regression.blocks):
-            functions, earlier = _functions(block, axes), taken.setdefault(block.covariate, set())
+            functions = _functions(block, axes)
+            earlier = taken.setdefault(block.covariate, set())
             skip = max(len(earlier.intersection(functions)), int(index in levelled))
             earlier.update(functions)
             skips.append(skip)
@@ -157,7 +160,8 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
 
     So it is with the dummies in ``g + vc(0 + g | w)``. Such a curve can only be centred.
     """
-    blocks, covariates = regression.blocks, regression.inputs.covariates
+    blocks = regression.blocks
+    covariates = regression.inputs.covariates
     roots = [None if b.axis is None else lineage(regression.axes, b.axis)[0] for b in blocks]
     has_baseline = bool(regression.absorbed_intercepts)
     if len(set(roots)) + has_baseline < 2:
@@ -180,13 +184,13 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
     for index, (block, root) in enumerate(zip(blocks, roots, strict=True)):
         centred = column = factor[:, [-1]]
         if (at := block.covariate) is not None:
-            centred, level = factor[:, [at]], shifts[at] * multipliers[at]
+            centred = factor[:, [at]]
+            level = shifts[at] * multipliers[at]
             column = (centred + level * column) / np.hypot(1, level)
-        new, new_on_axis = added(spanned, centred), added(on_axis[root], column)
+        new = added(spanned, centred)
+        new_on_axis = added(on_axis[root], column)
         if block.axis is not None and new_on_axis.size and not new.size:
             found.add(index)
-        spanned, on_axis[root] = (
-            np.hstack([spanned, new]),
-            np.hstack([on_axis[root], new_on_axis]),
-        )
+        spanned = np.hstack([spanned, new])
+        on_axis[root] = np.hstack([on_axis[root], new_on_axis])
     return found

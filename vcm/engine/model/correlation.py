@@ -52,7 +52,8 @@ class RandomIntercept(Errors):
         """Independent rows that would estimate a variance as precisely (Satterthwaite)."""
         if self.ratio == 0:
             return self.sample.size
-        leading, rest = 1 + self.ratio * self._masses, self.sample.size - self.sample.units
+        leading = 1 + self.ratio * self._masses
+        rest = self.sample.size - self.sample.units
         return float((leading.sum() + rest) ** 2 / (leading @ leading + rest))
 
     def whiten(self, values: Array) -> Array:
@@ -69,7 +70,8 @@ class RandomIntercept(Errors):
         if self.ratio == 0:
             return values
         rows = slice(None) if chunk is None else chunk.rows
-        roots, codes = self.roots[rows, None], self.sample.codes[rows]
+        roots = self.roots[rows, None]
+        codes = self.sample.codes[rows]
         if chunk is None:
             totals = self.sample.totals(roots * values)[codes]
         else:

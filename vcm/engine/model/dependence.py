@@ -51,7 +51,8 @@ class Series:
 
     def pairs(self) -> tuple[Indices, Indices]:
         """Rows, and those just before them in the same series."""
-        later, earlier = self.order[1:], self.order[:-1]
+        later = self.order[1:]
+        earlier = self.order[:-1]
         same = self.codes[later] == self.codes[earlier]
         return later[same], earlier[same]
 

@@ -21,7 +21,9 @@ def in_episodes(regression: Regression) -> tuple[Regression, Indices]:
 
     It has an intercept along time in place of the baseline, and its clusters are at least the rows.
     """
-    follow_up, sample, inputs = regression.follow_up, regression.sample, regression.inputs
+    follow_up = regression.follow_up
+    sample = regression.sample
+    inputs = regression.inputs
     assert follow_up is not None
     assert follow_up.exposure is not None
     times, firsts = np.unique(follow_up.stop[follow_up.is_event], return_index=True)

@@ -76,7 +76,8 @@ class RiskSets:
     def only(self, kept: Mask) -> "RiskSets":
         """The sets of some of the events, which must not part tied ones."""
         before = np.append(0, np.cumsum(kept[self.starts]))
-        first, last = before[self.first], before[self.last]
+        first = before[self.first]
+        last = before[self.last]
         present = last > first
         events = (np.cumsum(present) - 1)[self.events[kept]]
         return RiskSets(

@@ -16,7 +16,8 @@ class Ladder:
     """
 
     def __init__(self, regression: Regression) -> None:
-        self._regression, self._axes = regression, list(regression.axes)
+        self._regression = regression
+        self._axes = list(regression.axes)
         self._finer: dict[int, int | None] = {
             axis.refines: number
             for number, axis in enumerate(self._axes)
@@ -46,7 +47,8 @@ class Ladder:
     def _rung(self, number: int, depth: int) -> int:
         """The axis so far below this one, or the finest that the exposure supports."""
         if depth > 0 and number not in self._finer:
-            axis, root = self._axes[number], lineage(self._axes, number)[0]
+            axis = self._axes[number]
+            root = lineage(self._axes, number)[0]
             rows = self._regression.informative_rows(root)
             basis = axis.basis.refined(axis.points(self._regression.inputs)[rows])
             self._finer[number] = None

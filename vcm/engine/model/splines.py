@@ -21,7 +21,8 @@ _WAVE = 3
 _MOST_POINTS = 5_000
 _NEGLIGIBLE = 1e-13
 # A knot that the user asked for stays unless it must go. One of our own must be well supported.
-_SINGULAR, _ILL_DETERMINED = 1e-7, 1e-3
+_SINGULAR = 1e-7
+_ILL_DETERMINED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +214,8 @@ def _without_spare_knots(
             break
         smaller = replace(basis, knots=basis.knots[basis.knots != knot])
         if (still_lacking := _deficit(smaller, distinct, tolerance)) < lacking:
-            basis, lacking = smaller, still_lacking
+            basis = smaller
+            lacking = still_lacking
     return basis, lacking
 
 

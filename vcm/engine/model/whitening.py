@@ -24,7 +24,8 @@ _PROBE_CELLS = 20_000_000
 
 def undo_autocorrelation(series: Series, autocorrelation: float) -> tuple[Any, float]:
     """A sparse B with ``B R B' = I``, and the log determinant of R."""
-    (later, earlier), rows = series.pairs(), len(series.times)
+    (later, earlier) = series.pairs()
+    rows = len(series.times)
     steps = series.gaps / series.step
     correlations = np.zeros(rows)
     correlations[later] = autocorrelation ** (np.rint(steps) if series.is_regular else steps)
@@ -42,7 +43,8 @@ def random_columns(values: Sequence[Array], codes: Sequence[Indices], levels: Se
     pieces = []
     for own, own_codes, count in zip(values, codes, levels, strict=True):
         rows = np.flatnonzero(own_codes >= 0)
-        places, shape = (rows, own_codes[rows]), (len(own), count)
+        places = (rows, own_codes[rows])
+        shape = (len(own), count)
         pieces += [scipy.sparse.csr_matrix((column[rows], places), shape=shape) for column in own.T]
     return scipy.sparse.hstack(pieces, format="csr")
 
@@ -61,8 +63,11 @@ class MixedErrors(Errors):
     mixes_rows = True
 
     def __init__(self, regression: Regression, roots: Array, variances: Variances) -> None:
-        self.variances, self._terms = variances, regression.dependence.random_terms
-        self._roots, self._series, self._series_determinant = roots, None, 0.0
+        self.variances = variances
+        self._terms = regression.dependence.random_terms
+        self._roots = roots
+        self._series = None
+        self._series_determinant = 0.0
         if (series := regression.dependence.autoregressive) is not None:
             self._series, self._series_determinant = undo_autocorrelation(
                 series, variances.autocorrelation
@@ -165,19 +170,19 @@ def posterior_variances(errors: MixedErrors, rows: Any) -> Array:
     from scipy.sparse.csgraph import connected_components
 
     sets = connected_components(errors.precision, directed=False)[1]
-    order, places = np.argsort(sets, kind="stable"), np.empty(len(sets), dtype=np.intp)
+    order = np.argsort(sets, kind="stable")
+    places = np.empty(len(sets), dtype=np.intp)
     places[order] = np.arange(len(sets)) - np.searchsorted(sets[order], sets[order])
     together = (abs(rows).T @ abs(rows)).tocoo()
     first, second = (
         side[sets[together.row] == sets[together.col]] for side in (together.row, together.col)
     )
-    entries, needed = np.zeros(len(first)), np.unique(places[second])
+    entries = np.zeros(len(first))
+    needed = np.unique(places[second])
     step = max(_PROBE_CELLS // len(sets), 1)
     for some in (needed[start : start + step] for start in range(0, len(needed), step)):
-        solved, wanted = (
-            errors.solve(1.0 * (places[:, None] == some)),
-            np.isin(places[second], some),
-        )
+        solved = errors.solve(1.0 * (places[:, None] == some))
+        wanted = np.isin(places[second], some)
         entries[wanted] = solved[first[wanted], np.searchsorted(some, places[second[wanted]])]
     inverse = scipy.sparse.csr_matrix((entries, (first, second)), shape=errors.precision.shape)
     parts = (rows[at] for at in row_chunks(rows.shape[0], 64))

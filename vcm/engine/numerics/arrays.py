@@ -27,7 +27,8 @@ def descending(scores: Array) -> Indices:
 
 def slices_of(widths: Iterable[int]) -> list[slice]:
     """Consecutive slices of the given widths."""
-    slices, start = [], 0
+    slices = []
+    start = 0
     for width in widths:
         slices.append(slice(start, start + width))
         start += width

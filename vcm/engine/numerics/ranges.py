@@ -41,10 +41,12 @@ class Ranges:
         self, ranks: Indices, weights: Array, places: Indices, bounds: Indices
     ) -> Array:
         """For each of `places`, the weight of the rows that cover it and rank below its bound."""
-        held, count = (self._holders @ self._kinds).tocoo(), int(max(ranks.max(), bounds.max())) + 1
+        held = (self._holders @ self._kinds).tocoo()
+        count = int(max(ranks.max(), bounds.max())) + 1
         keys = held.row.astype(np.int64) * count + ranks[held.col]
         order = np.argsort(keys)
-        keys, running = keys[order], np.append(0, np.cumsum(weights[held.col[order]]))
+        keys = keys[order]
+        running = np.append(0, np.cumsum(weights[held.col[order]]))
         total = np.zeros(len(places))
         for level in range(self._leaves.bit_length()):
             lowest = ((places + self._leaves) >> level) * count
@@ -55,12 +57,15 @@ class Ranges:
 
 def _cut(low: Indices, high: Indices) -> tuple[Indices, Indices]:
     """The nodes that make up each range of leaves, and the range that each belongs to."""
-    owners, nodes = [np.zeros(0, dtype=np.intp)], [np.zeros(0, dtype=np.intp)]
+    owners = [np.zeros(0, dtype=np.intp)]
+    nodes = [np.zeros(0, dtype=np.intp)]
     while (is_open := low < high).any():
-        left, right = is_open & (low % 2 == 1), is_open & (high % 2 == 1)
+        left = is_open & (low % 2 == 1)
+        right = is_open & (high % 2 == 1)
         owners += [np.flatnonzero(left), np.flatnonzero(right)]
         nodes += [low[left], high[right] - 1]
-        low, high = (low + left) // 2, (high - right) // 2
+        low = (low + left) // 2
+        high = (high - right) // 2
     return np.concatenate(owners), np.concatenate(nodes)
 
 

@@ -8,7 +8,8 @@ import scipy
 
 def argmax_from(slope: Callable[[float], float], start: float, low: float, high: float) -> float:
     """Walk uphill from `start` to where the slope is zero, or to a bound."""
-    here, step = min(max(start, low), high), 0.05
+    here = min(max(start, low), high)
+    step = 0.05
     direction = np.sign(slope(here))
     while direction:
         there = min(max(here + direction * step, low), high)
@@ -16,5 +17,6 @@ def argmax_from(slope: Callable[[float], float], start: float, low: float, high:
             break
         if slope(there) * direction <= 0:
             return float(scipy.optimize.brentq(slope, here, there, xtol=1e-11))
-        here, step = there, 4 * step
+        here = there
+        step = 4 * step
     return float(here)

@@ -73,7 +73,8 @@ class Candidates:
     def finest(self, axis: int) -> SampledAxis:
         """The axis, refined as far as a search looks."""
         if axis not in self._finest:
-            found, most = self.axes[axis], min(_FINEST_BASIS, self._rows // _ROWS_PER_FUNCTION)
+            found = self.axes[axis]
+            most = min(_FINEST_BASIS, self._rows // _ROWS_PER_FUNCTION)
             while axis in self._may_grow and 2 * found.basis.size - found.basis.degree <= most:
                 if (finer := found.refined(self._weights)) is None:
                     break
@@ -95,7 +96,8 @@ class Candidates:
 
     def among(self, numbers: Sequence[int]) -> list[CandidateSet]:
         """Sets, held in memory, of only these candidates in their order."""
-        sets, numbers = [], sorted(numbers)
+        sets = []
+        numbers = sorted(numbers)
         for candidates, start, stop in zip(self.sets, self._starts, self._starts[1:], strict=False):
             if own := [number for number in numbers if start <= number < stop]:
                 columns = candidates.columns
@@ -110,7 +112,8 @@ class Candidates:
         wanted = np.setdiff1d(np.array(numbers, dtype=np.intp), list(found))
         owners = np.searchsorted(self._starts, wanted, "right") - 1
         for owner in np.unique(owners):
-            candidates, own = self.sets[owner], wanted[owners == owner]
+            candidates = self.sets[owner]
+            own = wanted[owners == owner]
             if isinstance(candidates.columns, np.ndarray):
                 matrices = [candidates.columns]
             else:

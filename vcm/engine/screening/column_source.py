@@ -119,7 +119,8 @@ def take_turns(
     first: int = 0,
 ) -> tuple[Any, list[Any]]:
     """`ColumnSource.in_turn`, for columns that are numbered from `first`."""
-    starts, memos = range(0, width, step), []
+    starts = range(0, width, step)
+    memos = []
     for start, memo in zip(starts, kept or [None] * len(starts), strict=True):
         carried, memo = turn(
             partial(read, slice(start, start + step)), first + start, carried, memo

@@ -16,7 +16,8 @@ from vcm.engine.screening.moments import products_and_squares
 from vcm.engine.screening.problem import Problem
 
 # Columns count as close from this correlation up, and as one and the same from the second.
-CLOSE, SAME = 0.5, 1 - 1e-7
+CLOSE = 0.5
+SAME = 1 - 1e-7
 
 
 def unit_columns(columns: Array, weights: Array) -> Array:
@@ -29,7 +30,8 @@ class UnitProducts:
     """Gives the products of some (m, n) rows with a batch's `unit_columns`."""
 
     def __init__(self, rows: Array, weights: Array, compiles: bool) -> None:
-        self._weights, self._total = weights, float(weights.sum())
+        self._weights = weights
+        self._total = float(weights.sum())
         self._rows = np.vstack([weights, rows - np.outer(rows.sum(axis=1) / self._total, weights)])
 
         self._compiles = compiles
@@ -56,12 +58,11 @@ def scan_all(
     A term of several columns takes the results of the one whose first result is the largest.
     """
     progress.expect(problem.candidates.count)
-    works, parts = (
-        {axis: work_for(axis) for axis in {one.axis for one in problem.candidates.sets}},
-        [],
-    )
+    works = {axis: work_for(axis) for axis in {one.axis for one in problem.candidates.sets}}
+    parts = []
     for candidates in problem.candidates.sets:
-        work, source = works[candidates.axis], candidates.columns
+        work = works[candidates.axis]
+        source = candidates.columns
         if isinstance(source, np.ndarray):
             found = work(source, None)[0]
             parts.append(found[:, [found[0].argmax()]])

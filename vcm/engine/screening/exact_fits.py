@@ -12,8 +12,10 @@ from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.linalg import span
 
 # Priors on standardised coefficients. They are too weak to matter, but stop a separated model.
-_BASE_PRECISION, _CANDIDATE_PRECISION = 1e-6, 0.04
-_TOLERANCE, _BASE_TOLERANCE = 1e-3, 1e-12
+_BASE_PRECISION = 1e-6
+_CANDIDATE_PRECISION = 0.04
+_TOLERANCE = 1e-3
+_BASE_TOLERANCE = 1e-12
 _MOST_TURNS = 20
 
 
@@ -32,9 +34,11 @@ class ExactFits:
     """For a regression whose terms have this (n, k) `design`."""
 
     def __init__(self, regression: Regression, family: Family, design: Array) -> None:
-        self._regression, rows = regression, regression.sample.size
+        self._regression = regression
+        rows = regression.sample.size
         self._base = span(design, regression.floor) * np.sqrt(rows)
-        weights, offset = regression.sample.prior_weights, regression.inputs.offset
+        weights = regression.sample.prior_weights
+        offset = regression.inputs.offset
         self._centre = family.level(regression) * self._base.mean(axis=0)
         starts = [self._centre, family.guess(regression) @ self._base / rows]
         family = family.refitted(
@@ -60,29 +64,27 @@ class ExactFits:
     def _fit(
         self, designs: Mapping[int, Array], family: Family, starts: list[Array], tolerance: float
     ) -> LikelihoodFit:
-        regression, columns = self._regression, np.hstack([self._base, *designs.values()])
-        weights, added = regression.sample.prior_weights, columns.shape[1] - len(self._centre)
+        regression = self._regression
+        columns = np.hstack([self._base, *designs.values()])
+        weights = regression.sample.prior_weights
+        added = columns.shape[1] - len(self._centre)
         exact = family.likelihood(regression, columns, regression.inputs.offset)
         unit = family.one_event(regression) if family.can_separate else 0.0
         precisions = (
             np.repeat([_BASE_PRECISION, _CANDIDATE_PRECISION], [len(self._centre), added]) * unit
         )
-        likelihood, misfit = (
-            WithPrior(exact, np.diag(precisions), np.append(self._centre, np.zeros(added))),
-            np.inf,
-        )
+        likelihood = WithPrior(exact, np.diag(precisions), np.append(self._centre, np.zeros(added)))
+        misfit = np.inf
         for _ in range(_MOST_TURNS):
             point, found = maximise(likelihood, family, starts, tolerance)
             family.require_possible(found)
-            before, misfit = (
-                misfit,
-                family.misfit(found.deviance - likelihood.penalty(point), regression),
-            )
+            before = misfit
+            misfit = family.misfit(found.deviance - likelihood.penalty(point), regression)
             if not family.estimated or abs(before - misfit) < 0.02:
                 break
-            starts, family = (
-                [point],
-                family.refitted(regression.response, found.predictor, weights, len(point), True),
+            starts = [point]
+            family = family.refitted(
+                regression.response, found.predictor, weights, len(point), True
             )
         places = slices_of([len(self._centre), *(design.shape[1] for design in designs.values())])
         coefficients = {key: point[at] for key, at in zip([None, *designs], places, strict=True)}

@@ -19,7 +19,8 @@ def exact_roots(
 ) -> Array:
     """Of shape (L, L, columns)."""
     size = geometry.functions.shape[1]
-    roots, step = np.zeros((len(columns), size, size)), max(_CELLS // len(geometry.functions), 1)
+    roots = np.zeros((len(columns), size, size))
+    step = max(_CELLS // len(geometry.functions), 1)
     for start in range(0, len(columns), step):
         some = columns[start : start + step]
         centred = dense(batch, some).T - shifts[some, None]
@@ -31,7 +32,8 @@ def exact_roots(
         if not errors.mixes_rows:
             few = np.flatnonzero(waiting & (np.count_nonzero(centred, axis=1) <= _FEW))
             done, found = _on_few_rows(geometry, centred[few], peaks[few])
-            own[few[done]], waiting[few[done]] = found, False
+            own[few[done]] = found
+            waiting[few[done]] = False
         rest = np.flatnonzero(waiting)
         for part in np.array_split(rest, size) if len(rest) * size > step else [rest]:
             own[part] = _on_all_rows(geometry, errors, centred[part], peaks[part])
@@ -39,7 +41,8 @@ def exact_roots(
 
 
 def _on_all_rows(geometry: Geometry, errors: Errors, centred: Array, peaks: Array) -> Array:
-    functions, base = geometry.functions, geometry.base
+    functions = geometry.functions
+    base = geometry.base
     designs = (centred / peaks[:, None])[:, None, :] * functions.T
     floors = RANK_TOLERANCE * np.linalg.norm(designs[:, 0], axis=1)
     flat = designs.reshape(-1, len(functions))
@@ -59,17 +62,17 @@ def _on_few_rows(geometry: Geometry, centred: Array, peaks: Array) -> tuple[Mask
     """
     owners, rows = np.nonzero(centred)
     places = np.arange(len(rows)) - np.searchsorted(owners, owners)
-    height, size = int(places.max(initial=0)) + 1, geometry.functions.shape[1]
-    designs, base = (
-        np.zeros((len(centred), height, size)),
-        np.zeros((len(centred), height, geometry.base.shape[1])),
-    )
+    height = int(places.max(initial=0)) + 1
+    size = geometry.functions.shape[1]
+    designs = np.zeros((len(centred), height, size))
+    base = np.zeros((len(centred), height, geometry.base.shape[1]))
     designs[owners, places] = (centred[owners, rows] / peaks[owners])[:, None] * geometry.functions[
         rows
     ]
     base[owners, places] = geometry.base[rows]
     done = np.einsum("kij,kij->k", base, base) < _MOST_LEVERAGE
-    designs, base = designs[done], base[done]
+    designs = designs[done]
+    base = base[done]
     root = np.linalg.cholesky(np.eye(height) - base @ base.transpose(0, 2, 1)).transpose(0, 2, 1)
     floors = RANK_TOLERANCE * np.linalg.norm(designs[:, :, 0], axis=1)
     return done, nested_orthonormaliser(root @ designs, floors) / peaks[done, None, None]

@@ -7,7 +7,8 @@ from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.screening.exact_fits import LikelihoodFit
 
 # The search along a direction, on a log scale.
-_STEPS, _LONGEST_MOVE = 5, 4.0
+_STEPS = 5
+_LONGEST_MOVE = 4.0
 
 
 class LikelihoodRatios:
@@ -23,7 +24,8 @@ class LikelihoodRatios:
 
     def __call__(self, designs: Array, fitted: int) -> Array:
         """Along the score of each design's other columns, once so many of the first are fitted."""
-        designs, start = designs / self._roots, self._fit.predictor[None]
+        designs = designs / self._roots
+        start = self._fit.predictor[None]
         if fitted:
             start = self._climb(designs[:, :fitted], start)[1]
         return self._climb(designs[:, fitted:], start)[0] / self._dispersion
@@ -55,10 +57,8 @@ class LikelihoodRatios:
                 gain = first - family.deviances(response, family.mean(at), weights).sum(axis=1)
                 # A step that gains about what it promised has all but reached the top.
                 is_done = np.abs(gain - best - length * slope) < 0.1 * gain + 0.1 * self._dispersion
-                best_place, best = (
-                    np.where((gain > best)[:, None], at, best_place),
-                    np.fmax(best, gain),
-                )
+                best_place = np.where((gain > best)[:, None], at, best_place)
+                best = np.fmax(best, gain)
                 if is_done.all():
                     break
                 score, information = family.score_and_information(response, at, weights)

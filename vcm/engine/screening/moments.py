@@ -64,7 +64,9 @@ class Geometry:
 
     @classmethod
     def of(cls, axis: SampledAxis, roots: Array, base: Array) -> "Geometry":
-        rows, size, degree = len(roots), axis.basis.size, axis.basis.degree
+        rows = len(roots)
+        size = axis.basis.size
+        degree = axis.basis.degree
         functions = axis.functions * (roots[:, None] / np.sqrt(rows))
         extras = span(project_out(functions, base), 0.5) if axis.has_intercept else base
         step = batch_width(rows, size * (size + extras.shape[1]))
@@ -113,7 +115,8 @@ class Geometry:
         The shapes are (L, L, k), (L, L, k) and (v, L, k).
         """
         size, _, intervals = self.from_functions.shape
-        products, count = self.from_products.shape[1], batch.shape[1]
+        products = self.from_products.shape[1]
+        count = batch.shape[1]
         linear = np.zeros((len(multipliers[0]), intervals, count))
         squared = np.zeros((products, intervals, count))
         for across in _spans(count, _TILE_CELLS // max(len(p.rows) for p in self.pieces)):
@@ -122,7 +125,8 @@ class Geometry:
                 tile = take_rows(batch[:, across], piece.rows).astype(np.float64, copy=False)
                 if shifts is not None:
                     tile -= shifts[across]
-                at, add = np.s_[:, piece.interval, across], piece.interval in begun
+                at = np.s_[:, piece.interval, across]
+                add = piece.interval in begun
                 _product_into(linear[at], multiplier, tile, add)
                 _product_into(squared[at], piece.products, np.square(tile, out=tile), add)
                 begun.add(piece.interval)
@@ -174,7 +178,8 @@ def far_shifts(batch: Batch) -> Array:
     if not isinstance(batch, np.ndarray) or batch.dtype.itemsize == 1:
         return np.zeros(batch.shape[1])
     # Three rows rule out nearly every column, at little cost.
-    first, shifts = batch[0].astype(np.float64), np.zeros(batch.shape[1])
+    first = batch[0].astype(np.float64)
+    shifts = np.zeros(batch.shape[1])
     with np.errstate(invalid="ignore"):
         far = np.flatnonzero(np.abs(first) > 8 * np.abs(first - batch[min(1, len(batch) - 1)]))
         far = far[np.abs(first[far]) > 8 * np.abs(first[far] - batch[min(2, len(batch) - 1), far])]
@@ -186,7 +191,8 @@ def far_shifts(batch: Batch) -> Array:
 def products_and_squares(matrix: Array, weights: Array, batch: Batch) -> tuple[Array, Array]:
     """``matrix @ x`` and ``weights @ x^2``, for columns x that may first be shifted."""
     batch = dense(batch)
-    shifts, squares = far_shifts(batch), np.zeros(batch.shape[1])
+    shifts = far_shifts(batch)
+    squares = np.zeros(batch.shape[1])
     for rows in row_chunks(*batch.shape):
         tile = batch[rows] - shifts
         squares += weights[rows] @ np.square(tile, out=tile)

@@ -35,7 +35,9 @@ def screen(
     progress: Progress,
 ) -> Screening:
     """One pass, after conditioning on the given candidates or on that many of the best."""
-    screener, top, threshold = Screener(problem, progress), cut.top, cut.threshold
+    screener = Screener(problem, progress)
+    top = cut.top
+    threshold = cut.threshold
     if isinstance(condition, int):
         marginal = (
             screener.scores(problem.linear.residual[:, None])[0] if condition else np.zeros(0)
@@ -49,7 +51,8 @@ def screen(
     residual = project_out(held, problem.linear.residual)
     if residual @ residual <= problem.linear.smallest_rss:
         residual = np.zeros_like(residual)
-    residuals, tester = residual[:, None], tester_for(problem, held, residual, covariance)
+    residuals = residual[:, None]
+    tester = tester_for(problem, held, residual, covariance)
     if top is None and threshold is None:
         shuffled = (
             residual if condition else problem.refits.marginal_response(problem.linear, residual)

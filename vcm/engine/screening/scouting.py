@@ -20,7 +20,8 @@ from vcm.engine.screening.problem import Problem
 
 # A pair is penalised as two curves of at most this many functions each.
 _PAIR_FUNCTIONS = 4
-_MOST_COMPANIONS, _LEAST_SLOPE = 4, 0.2
+_MOST_COMPANIONS = 4
+_LEAST_SLOPE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,8 @@ def scout(
             [-1, *numbers], [c.shape[1] for c in columns]
         )
 
-    (held, owners), (leading, partners) = stacked(chosen), stacked(leaders)
+    (held, owners) = stacked(chosen)
+    (leading, partners) = stacked(leaders)
     rows = held.shape[1] + leading.shape[1] + 40
     found = scan_all(
         problem, lambda axis: _Scout(problem, axis, held, leading, scores, penalty), rows, progress
@@ -103,8 +105,10 @@ class _Scout:
         scores: Array,
         penalty: float,
     ) -> None:
-        weights, sampled = problem.working.roots**2, problem.candidates.finest(axis)
-        self._shapes, self._penalty = np.array(sampled.shapes), penalty
+        weights = problem.working.roots**2
+        sampled = problem.candidates.finest(axis)
+        self._shapes = np.array(sampled.shapes)
+        self._penalty = penalty
         self._is_coarse = self._shapes <= sampled.coarsest.basis.size
         self._to_span = orthonormaliser_of(held * problem.working.roots[:, None], 1e-6)
         spanned = held @ self._to_span
@@ -123,10 +127,8 @@ class _Scout:
         products = self._products(batch)
         effects, correlations, pairings = (products[at] for at in self._places)
         outside = reciprocal(1 - np.sum((self._to_span.T @ correlations) ** 2, axis=0), 1 - SAME)
-        gains, penalties = (
-            np.cumsum(effects**2, axis=0)[self._shapes - 1],
-            self._penalty * self._shapes[:, None],
-        )
+        gains = np.cumsum(effects**2, axis=0)[self._shapes - 1]
+        penalties = self._penalty * self._shapes[:, None]
         hidden = np.max((gains * outside - penalties)[self._is_coarse], axis=0)
         sharp = np.where(self._is_coarse[:, None], -np.inf, gains - penalties)
         paired = self._paired(
@@ -154,21 +156,18 @@ class _Scout:
         leaders, columns = np.nonzero(
             (np.abs(correlations) > CLOSE) & (np.abs(correlations) < SAME)
         )
-        correlation, own, other = (
-            correlations[leaders, columns],
-            effects[:, columns],
-            self._leaders[:, leaders],
-        )
+        correlation = correlations[leaders, columns]
+        own = effects[:, columns]
+        other = self._leaders[:, leaders]
         each = (own**2 + other**2 - 2 * correlation * own * other) / (
             1 - correlation**2
         ) - 2 * self._penalty
-        gains, best, partners = (
-            np.cumsum(each, axis=0).max(axis=0),
-            np.full(correlations.shape[1], -np.inf),
-            np.zeros(correlations.shape[1]),
-        )
+        gains = np.cumsum(each, axis=0).max(axis=0)
+        best = np.full(correlations.shape[1], -np.inf)
+        partners = np.zeros(correlations.shape[1])
         order = np.argsort(gains, kind="stable")  # so that the best for each column is written last
-        best[columns[order]], partners[columns[order]] = gains[order], leaders[order]
+        best[columns[order]] = gains[order]
+        partners[columns[order]] = leaders[order]
         return best, partners
 
 

@@ -21,7 +21,8 @@ class Screener:
     """Scores every candidate, and keeps between passes what does not depend on the residual."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
-        self.problem, self._progress = problem, progress
+        self.problem = problem
+        self._progress = progress
         self._geometries = {
             axis: Geometry.of(problem.linear.axes[axis], problem.working.roots, problem.linear.base)
             for axis in {
@@ -43,12 +44,14 @@ class Screener:
         term's shapes of utility less penalty. `last` says that no further pass will follow. A
         `tester` adds its statistics as the first rows.
         """
-        problem, rows = self.problem, self.problem.sample.size
+        problem = self.problem
+        rows = self.problem.sample.size
         residuals = project_out(problem.linear.base, residuals) / np.sqrt(rows)
         self._progress.expect(problem.candidates.count)
         parts = []
         for index, candidates in enumerate(problem.candidates.sets):
-            axis, source = problem.linear.axes[candidates.axis], candidates.columns
+            axis = problem.linear.axes[candidates.axis]
+            source = candidates.columns
             if isinstance(source, np.ndarray):
                 parts.append(self._score_matrix(index, source, axis, residuals, penalty, tester))
                 self._progress.advance(1)

@@ -43,7 +43,8 @@ class SearchRows:
     @cached_property
     def sample(self) -> Sample:
         """Whitened rows still count by subject if there are enough, lest the model be wrong."""
-        sample, dependence = self.regression.sample, self.regression.dependence
+        sample = self.regression.sample
+        dependence = self.regression.dependence
         if not dependence.is_modelled:
             return sample
         units = dependence.independent_units if sample.clusters is None else sample.clusters

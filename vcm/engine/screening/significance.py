@@ -23,7 +23,8 @@ from vcm.engine.screening.problem import Problem
 _WHOLE, _VARYING, _RANK, _CONSTANTS = range(4)
 STATISTICS = 4
 # A score statistic is checked below this p-value; or below the second, if few rows carry it.
-_CHECKED, _CHECKED_IF_FEW = 0.002, 0.1
+_CHECKED = 0.002
+_CHECKED_IF_FEW = 0.1
 _CELLS = 300_000
 
 # Gives some terms' orthonormal columns, (terms, width, n), before they are whitened.
@@ -97,9 +98,11 @@ class Tester:
         found = np.empty((STATISTICS, effects.shape[1]))
         found[_VARYING] = np.einsum("ak,ak->k", rest, rest) * scale
         found[_WHOLE] = found[_VARYING] + np.einsum("ak,ak->k", level, level) * scale
-        found[_RANK], found[_CONSTANTS] = len(effects), constants
+        found[_RANK] = len(effects)
+        found[_CONSTANTS] = constants
         if not ranks.all():
-            found[_RANK], found[_CONSTANTS] = ranks.sum(axis=0), ranks[:constants].sum(axis=0)
+            found[_RANK] = ranks.sum(axis=0)
+            found[_CONSTANTS] = ranks[:constants].sum(axis=0)
         if self._ratios is None:
             return found
         step = self._step(effects)
@@ -150,7 +153,8 @@ class _RobustTester(Tester):
         return found
 
     def _robust(self, designs: Array, constants: int) -> Array:
-        level, rest = designs[:, :constants], designs[:, constants:]
+        level = designs[:, :constants]
+        rest = designs[:, constants:]
         shares = np.linalg.pinv(level @ level.transpose(0, 2, 1), 1e-10, hermitian=True) @ level
         rest = rest - rest @ level.transpose(0, 2, 1) @ shares
         without_level = self._residual - np.einsum("ka,kan->kn", level @ self._residual, shares)
@@ -176,7 +180,8 @@ def tester_for(problem: Problem, held: Array, residual: Array, covariance: Covar
 
 def false_discovery_rates(p_values: Array) -> Array:
     """Benjamini and Hochberg's adjustment."""
-    order, rates = np.argsort(p_values)[::-1], np.empty(len(p_values))
+    order = np.argsort(p_values)[::-1]
+    rates = np.empty(len(p_values))
     rates[order] = np.minimum.accumulate(
         p_values[order] * len(order) / np.arange(len(order), 0, -1)
     )

@@ -13,7 +13,8 @@ from vcm.errors import VCMError, require_count
 
 def ranked(scores: Array, excluded: Sequence[int], most: int) -> Indices:
     """The `most` best candidates that are not excluded, best first."""
-    is_open, wanted = np.ones(len(scores), dtype=bool), most + len(excluded)
+    is_open = np.ones(len(scores), dtype=bool)
+    wanted = most + len(excluded)
     if 0 < wanted < len(scores):  # sorting millions of scores would cost as much as the pass
         cut = scores.max() if wanted == 1 else np.partition(scores, -wanted)[-wanted]
         is_open = scores >= cut - 1e-9 * abs(cut)

@@ -66,13 +66,13 @@ class Scorer:
         tester: Tester | None = None,
         compiles: bool = False,
     ) -> None:
-        self.geometry, self.residuals, self.penalties, self.keep = (
-            geometry,
-            residuals,
-            penalties,
-            keep,
-        )
-        self.errors, self.tester, self.compiles = errors, tester, compiles
+        self.geometry = geometry
+        self.residuals = residuals
+        self.penalties = penalties
+        self.keep = keep
+        self.errors = errors
+        self.tester = tester
+        self.compiles = compiles
 
     @cached_property
     def _multipliers(self) -> list[Array]:
@@ -102,7 +102,8 @@ class Scorer:
         return CompiledPass(self.geometry, self._scores, self.residuals.shape[1], factors=False)
 
     def __call__(self, batch: Batch, factors: Factors | None) -> tuple[Array, Factors | None]:
-        batch, lengths = batch if self.compiles else dense(batch), None
+        batch = batch if self.compiles else dense(batch)
+        lengths = None
         if factors is None and not self.errors.mixes_rows:
             factors, effects, lengths = self._first_pass(batch)
         else:
@@ -171,7 +172,8 @@ class Scorer:
     def _tested(
         self, tester: Tester, batch: Batch, factors: Factors, effects: Array, lengths: Array | None
     ) -> Array:
-        roots, functions = factors.roots[:, :, : batch.shape[1]], self.geometry.unweighted.T
+        roots = factors.roots[:, :, : batch.shape[1]]
+        functions = self.geometry.unweighted.T
 
         def designs(columns: Indices) -> Array:
             values = dense(batch, columns).T - (
@@ -193,7 +195,8 @@ def penalised_gains(effects: Array, penalties: Array) -> Array:
     """The best cumulative sum of squares along axis 1, less its penalty."""
     if not penalties[np.isfinite(penalties)].any():
         return np.asarray(np.einsum("rak,rak->rk", effects, effects))
-    total, best = np.zeros(effects.shape[::2]), np.full(effects.shape[::2], -np.inf)
+    total = np.zeros(effects.shape[::2])
+    best = np.full(effects.shape[::2], -np.inf)
     ends = np.flatnonzero(np.isfinite(penalties)) + 1
     for start, end in pairwise([0, *ends]):
         total += np.einsum("rak,rak->rk", effects[:, start:end], effects[:, start:end])

@@ -156,7 +156,8 @@ def extensions(
     pool: Pool, criterion: Criterion, others: Shapes, numbers: list[int], with_none: bool = False
 ) -> list[tuple[float, Shapes]]:
     """Previews of `others` with each of these candidates, at each of its shapes."""
-    refit, options = pool.refit(others), []
+    refit = pool.refit(others)
+    options = []
     if with_none:
         options.append((float(criterion.value(refit.deviance, refit.df, len(others))), others))
     for alike, deviances, dfs in additions(pool, refit, numbers):

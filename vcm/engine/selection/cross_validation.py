@@ -47,7 +47,9 @@ def cross_validated(
             'criterion="cv" takes no random effects or series. Pass the subjects as groups=.'
         )
     search = searched(problem)
-    whole, weights, losses = _ShrunkenPath(search, None, takes_all), base.sample.prior_weights, []
+    whole = _ShrunkenPath(search, None, takes_all)
+    weights = base.sample.prior_weights
+    losses = []
     folds = _folds(base, family, search.control.folds, generator)
     for fold in range(folds.max() + 1):
         sample = replace(
@@ -80,7 +82,8 @@ class _ShrunkenPath:
     """The penalised fits on a grid, as far as the size cap allows."""
 
     def __init__(self, search: Search, lambdas: Array | None, takes_all: bool) -> None:
-        problem, self._search = search.problem, search
+        problem = search.problem
+        self._search = search
         following = ranked(
             search.screen(),
             search.keep + search.chosen,
@@ -91,7 +94,8 @@ class _ShrunkenPath:
         self._pool = pool = Pool(problem, search.fixed, sorted(numbers))
         groups, multipliers = penalised_groups(pool, search.control.penalty_norm)
         self.numbers: list[int] = []
-        self.lambdas, self.converged = np.zeros(1) if lambdas is None else lambdas, True
+        self.lambdas = np.zeros(1) if lambdas is None else lambdas
+        self.converged = True
         self._points = [(np.zeros(0), np.zeros(len(pool.target)))] * len(self.lambdas)
         if not groups or pool.target @ pool.target <= problem.linear.smallest_rss:
             return
@@ -101,7 +105,8 @@ class _ShrunkenPath:
         )
         if lambdas is None:
             self.lambdas = lambda_grid(solver.entry_lambdas(), search.control)
-        theta, self._points = np.zeros(solver.design.shape[1]), []
+        theta = np.zeros(solver.design.shape[1])
+        self._points = []
         for common in self.lambdas:
             theta, settled = solver.solve(common, theta)
             if not search.cap.allows(self._active(norms := solver.norms(theta))):
@@ -115,7 +120,9 @@ class _ShrunkenPath:
 
     def losses(self, held_out: Mask) -> list[float]:
         """The held-out rows' deviance at each point. For Cox's, they are their own risk sets."""
-        problem, pool, found = self._search.problem, self._pool, []
+        problem = self._search.problem
+        pool = self._pool
+        found = []
         regression = problem.rows.regression
         family = (problem.linear.fit or problem.refits).family
         weights = regression.sample.prior_weights * np.where(held_out, 1 / _WEIGHTLESS, _WEIGHTLESS)
@@ -131,7 +138,8 @@ class _ShrunkenPath:
 
     def path(self, errors: Array) -> Path:
         """As far as every fold got, with each model scored by its error."""
-        points, pool = self._points[: len(errors)], self._pool
+        points = self._points[: len(errors)]
+        pool = self._pool
         actives = [self._active(norms) for norms, _ in points]
         models = [
             ScoredModel(

@@ -21,7 +21,8 @@ _CLIPPINGS = 4
 _SPREAD_UPDATES = 10
 # A local variance is unusual from this many times the median. Its rows must weigh as so many of the
 # largest.
-_LARGE, _LEAST_ROWS = 1.5, 4
+_LARGE = 1.5
+_LEAST_ROWS = 4
 # The heart of such a stretch has this share of the largest excess.
 _INSIDE = 0.7
 _LEAST_CARRIERS = 30
@@ -29,12 +30,14 @@ _LEAST_CARRIERS = 30
 
 def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> float:
     """The smallest p-value for a candidate given `others`, over its shapes up to `shape`."""
-    sample, axis = pool.problem.sample, pool.candidates[number].axis
+    sample = pool.problem.sample
+    axis = pool.candidates[number].axis
     covariates = span(pool.covariate_residuals(others, number), pool.problem.floor)
     if covariates.shape[1] == 0:
         return 1.0
     # The weights join the residuals, so that the test holds even if they are not precisions.
-    roots, ones = pool.problem.working.roots[:, None], np.ones(sample.size)
+    roots = pool.problem.working.roots[:, None]
+    ones = np.ones(sample.size)
     covariates = span(covariates / roots, 0.0)
     spread = _local_spread(axis.coarsest.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread
@@ -44,7 +47,8 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
     estimates = [RandomIntercept.estimate(sample, ones, column) for column in covariates.T]
     correlation = max(estimates, key=lambda estimate: estimate.ratio)
     covariates = span(correlation.power(covariates, -0.5), 0.0)
-    count, units = covariates.shape[1], correlation.effective_size
+    count = covariates.shape[1]
+    units = correlation.effective_size
     used = pool.fixed_rank + sum(pool.size(*entry) for entry in others.items())
     freedom = units * (1 - used / sample.size)
 
@@ -80,7 +84,8 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
 
 def _tail_within(covariate: Array, focused: Array, is_inside: Mask) -> float:
     """The test on those rows alone. A close fit there counts for little among all the others."""
-    covariate, focused = covariate[is_inside, 0], focused[is_inside, 0]
+    covariate = covariate[is_inside, 0]
+    focused = focused[is_inside, 0]
     if not _is_spread(focused) or not _is_spread(covariate):
         return 1.0
     share = (covariate @ focused) ** 2 / (covariate @ covariate * (focused @ focused))
@@ -117,7 +122,8 @@ def _local_spread(splines: Array, squares: Array) -> Array:
     Multiplicative updates fit a spline to the squares, and keep it positive.
     """
     squares = squares + 0.03 * squares.mean()
-    coefficients, masses = np.ones(splines.shape[1]), splines.sum(axis=0)
+    coefficients = np.ones(splines.shape[1])
+    masses = splines.sum(axis=0)
     for _ in range(_SPREAD_UPDATES):
         coefficients *= squares / (splines @ coefficients) @ splines / masses
     return np.sqrt(splines @ coefficients)

@@ -199,7 +199,8 @@ def _by_cross_validation(
         return search
 
     search, path, errors = cross_validated(problem, searched, method == "scad", generator)
-    model, cautions = path.models[path.best], []
+    model = path.models[path.best]
+    cautions = []
     if path.capped:
         cautions.append(
             "The cross-validated error was still falling at the size cap, with "

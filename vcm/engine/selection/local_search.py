@@ -16,7 +16,9 @@ from vcm.engine.selection.stand_ins import MOST_TRIED, stand_ins_of
 from vcm.engine.selection.stepwise import Stepwise
 
 _MOST_PASSES = 500
-_CANDIDATES, _LEADERS, _LEADS = 20, 40, 5
+_CANDIDATES = 20
+_LEADERS = 40
+_LEADS = 5
 # A lead is tried if its rough gain comes this near to its penalty.
 _NEAR = 8.0
 _MOST_RESTARTS = 2
@@ -28,7 +30,8 @@ class LocalSearch:
     """Advances a search until nothing that it tries lowers the criterion."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self.signal_remains = search, False
+        self._search = search
+        self.signal_remains = False
         self._leads: Leads | None = None
 
     def run(self) -> bool:
@@ -44,7 +47,8 @@ class LocalSearch:
             )
             inclusion[search.keep] = 0.0
             self.signal_remains = np.delete(inclusion, search.chosen).sum() > _MANY_MORE
-            leads, branch = self._leads, self._restarted(inclusion)
+            leads = self._leads
+            branch = self._restarted(inclusion)
             is_capped = branch is not None and self._settle(branch)
             if branch is None or not self._is_better(branch.shapes):
                 self._leads = leads
@@ -62,7 +66,8 @@ class LocalSearch:
             _descend(search, stepwise, best.tolist())
             if set(search.chosen) != before:
                 continue
-            shapes, capped = search.shapes, stepwise.capped
+            shapes = search.shapes
+            capped = stepwise.capped
             numbers, groups = self._scouted(search)
             if numbers:
                 _descend(search, stepwise, numbers, groups)
@@ -72,14 +77,14 @@ class LocalSearch:
 
     def _scouted(self, search: Search) -> tuple[list[int], list[list[int]]]:
         """Candidates that may pay, and groups that may together. Sharp ones get finer bases."""
-        problem, taken, criterion = search.problem, search.keep + search.chosen, search.criterion
+        problem = search.problem
+        taken = search.keep + search.chosen
+        criterion = search.criterion
         if search.residual @ search.residual <= problem.linear.smallest_rss:
             self._leads = None
             return [], []
-        leaders, penalty = (
-            ranked(search.screen(), taken, _LEADERS).tolist(),
-            float(np.log(criterion.rows)),
-        )
+        leaders = ranked(search.screen(), taken, _LEADERS).tolist()
+        penalty = float(np.log(criterion.rows))
         residual = search.white_residual() / np.sqrt(search.variance)
         self._leads = leads = scout(problem, taken, leaders, residual, penalty, search.progress)
 
@@ -110,10 +115,12 @@ class LocalSearch:
 
     def _is_crowded(self) -> bool:
         """Unequal variances crowd the scores too, but they also crowd those with random signs."""
-        search, problem = self._search, self._search.problem
+        search = self._search
+        problem = self._search.problem
         if self._leads is None:
             return False
-        taken, penalty = search.keep + search.chosen, float(np.log(search.criterion.rows))
+        taken = search.keep + search.chosen
+        penalty = float(np.log(search.criterion.rows))
         unit = search.variance * problem.refits.utility_unit(problem.linear) / problem.sample.size
         gains = np.delete(search.screen(), taken) / unit
         if not scores_are_crowded(problem, gains, penalty):
@@ -123,18 +130,21 @@ class LocalSearch:
 
     def _restarted(self, inclusion: Array) -> Search | None:
         """The search from the model that averaging favours, if that is another."""
-        search, numbers = self._search, ranked(inclusion, (), int(np.sum(inclusion > 0.5))).tolist()
+        search = self._search
+        numbers = ranked(inclusion, (), int(np.sum(inclusion > 0.5))).tolist()
         while not search.cap.allows(numbers):
             numbers.pop()
         if len(set(numbers) - set(search.chosen)) < 2:  # single steps have been tried
             return None
-        branch, pool = search.branch(), search.pool(numbers)
+        branch = search.branch()
+        pool = search.pool(numbers)
         branch.record(pool, Step("average", search.criterion.shaped(pool, numbers)))
         return branch
 
     def _is_better(self, shapes: Shapes) -> bool:
         search = self._search
-        pool, criterion = search.pool([*search.chosen, *shapes]), search.criterion
+        pool = search.pool([*search.chosen, *shapes])
+        criterion = search.criterion
         return (
             criterion.refitted(pool, shapes).value
             < criterion.refitted(pool, search.shapes).value - 1e-6
@@ -142,7 +152,8 @@ class LocalSearch:
 
     def stand_ins(self) -> dict[int, list[int]]:
         """For each chosen term. Only its close correlates are tried."""
-        search, leads = self._search, self._leads
+        search = self._search
+        leads = self._leads
         taken = search.keep + search.chosen
         if leads is None:
             close = close_to(search.problem, taken, MOST_TRIED, search.progress)

@@ -48,7 +48,8 @@ def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int,
     Also returns the multipliers of lambda. Candidates that add nothing are left out.
     """
     rows = pool.problem.sample.size
-    groups, multipliers = {}, {}
+    groups = {}
+    multipliers = {}
     for number, candidate in pool.candidates.items():
         left, values, right = truncated_svd(pool.blocks[number], pool.problem.floor)
         if len(values) == 0:
@@ -61,22 +62,27 @@ def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int,
             units = 1 / np.where(candidate.multipliers > 0, candidate.multipliers, 1.0)
             scaled = values[:, None] * right.T * np.tile(units, candidate.axis.basis.size)
             turn, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
-            groups[number], multipliers[number] = left @ turn * lengths / np.sqrt(rows), 1.0
+            groups[number] = left @ turn * lengths / np.sqrt(rows)
+            multipliers[number] = 1.0
     return groups, multipliers
 
 
 def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: SizeCap) -> Path:
     """Follow the path until the grid ends, a model is too large, or it has turned uphill."""
-    rows, control = pool.problem.sample.size, strategy.control
+    rows = pool.problem.sample.size
+    control = strategy.control
     groups, multipliers = penalised_groups(pool, control.penalty_norm)
     empty = criterion.refitted(pool, {})
     if not groups or pool.target @ pool.target <= pool.problem.linear.smallest_rss:
         return Path([], np.zeros(1), np.zeros((1, 0)), [empty], True, False)
     numbers, solver = solver_for(groups, multipliers, pool.target / np.sqrt(rows), strategy.penalty)
     grid = lambda_grid(solver.entry_lambdas(), control)
-    theta, converged, stale = np.zeros(solver.design.shape[1]), True, 0
+    theta = np.zeros(solver.design.shape[1])
+    converged = True
+    stale = 0
     scored: dict[tuple[int, ...], ScoredModel] = {(): empty}
-    norms, models = [], []
+    norms = []
+    models = []
     for common in grid:
         theta, settled = solver.solve(common, theta)
         sizes = solver.norms(theta)
@@ -97,7 +103,9 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
         if stale >= _PATIENCE and control.lambdas is None:
             break
     if not models:  # even the first of the user's lambdas gives too large a model
-        grid, norms, models = solver.entry_lambdas()[:1], [np.zeros(len(numbers))], [empty]
+        grid = solver.entry_lambdas()[:1]
+        norms = [np.zeros(len(numbers))]
+        models = [empty]
     capped = False
     if not cap.allows(active):
         beyond = criterion.refitted(pool, pool.splines(active))

@@ -46,7 +46,9 @@ class Pool:
     def __init__(
         self, problem: Problem, fixed: Array, numbers: Sequence[int], errors: Errors = INDEPENDENT
     ) -> None:
-        self.problem, self.errors, self._fixed = problem, errors, fixed
+        self.problem = problem
+        self.errors = errors
+        self._fixed = fixed
         self.candidates = dict(zip(numbers, problem.candidates.read(numbers), strict=True))
         held, *own = slices_of(
             [fixed.shape[1], *(candidate.width for candidate in self.candidates.values())]
@@ -112,7 +114,8 @@ class Pool:
 
     def covariate_residuals(self, shapes: Shapes, number: int) -> Array:
         """A candidate's (n, k) columns less their fit by a model."""
-        columns, start = self.candidates[number].columns, self._columns[number].start
+        columns = self.candidates[number].columns
+        start = self._columns[number].start
         weighted = self.problem.working.whiten(columns)
         return self._residuals(shapes, slice(start, start + columns.shape[1]), weighted)
 
@@ -124,7 +127,8 @@ class Pool:
         coefficients = (
             right / singular @ (left.T @ (self._factor[held:, place] if fitted is None else fitted))
         )
-        rest, values = self._factor[:held, place].copy(), values.copy()
+        rest = self._factor[:held, place].copy()
+        values = values.copy()
         sizes = [self.size(number, shape) for number, shape in shapes.items()]
         for number, rows in zip(shapes, slices_of(sizes), strict=True):
             candidate = self.candidates[number]

@@ -17,9 +17,12 @@ from vcm.engine.variational.runs import Start, VariationalRuns
 _EXPECTED = (1.0, 3.0, 10.0, 30.0)
 _SURPRISE = 2e-3
 # The p-values of signals are taken to have the density a p^(a - 1), with this a.
-_SKEW, _CLEAR_GAIN = 0.15, 2.0
-_FEWEST_MIXED, _NOISE_RANK = 240, 10
-_MOST_AVERAGED, _MOST_CELLS = 2000, 30_000_000
+_SKEW = 0.15
+_CLEAR_GAIN = 2.0
+_FEWEST_MIXED = 240
+_NOISE_RANK = 10
+_MOST_AVERAGED = 2000
+_MOST_CELLS = 30_000_000
 
 
 def scores_are_crowded(problem: Problem, gains: Array, penalty: float) -> bool:
@@ -27,10 +30,8 @@ def scores_are_crowded(problem: Problem, gains: Array, penalty: float) -> bool:
 
     `gains` are chi-squared, less `penalty` for each coefficient of the best shape.
     """
-    shapes, grid = (
-        np.array(problem.linear.axes[problem.candidates.sets[0].axis].shapes),
-        np.linspace(-penalty, 40, 400),
-    )
+    shapes = np.array(problem.linear.axes[problem.candidates.sets[0].axis].shapes)
+    grid = np.linspace(-penalty, 40, 400)
     chances = scipy.special.chdtrc(shapes, grid[:, None] + penalty * shapes).sum(axis=1)
     expected = np.array([count for count in _EXPECTED if count < len(gains) / 10])
     points = np.interp(-expected / len(gains), -chances, grid)

@@ -38,8 +38,11 @@ class Search:
         generator: np.random.Generator,
         progress: Progress,
     ) -> None:
-        self.strategy, self.control, self.keep = strategy, strategy.control, list(problem.held)
-        self.generator, self.progress = generator, progress
+        self.strategy = strategy
+        self.control = strategy.control
+        self.keep = list(problem.held)
+        self.generator = generator
+        self.progress = progress
         self._take_up(problem)
         self.cap = SizeCap(problem, self.fixed.shape[1], self.control.max_terms)
         self.searched = max(problem.candidates.count - len(self.keep), 1)
@@ -57,7 +60,8 @@ class Search:
         return list(self.shapes)
 
     def _take_up(self, problem: Problem) -> None:
-        self.problem, self.fixed = problem, problem.base_with(self.keep)
+        self.problem = problem
+        self.fixed = problem.base_with(self.keep)
         self._screener: Screener | None = None
 
     def _leave(self, residual: Array) -> None:

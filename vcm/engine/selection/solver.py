@@ -32,7 +32,9 @@ class GroupSolver:
         self, groups: Sequence[Array], target: Array, multipliers: Array, penalty: Penalty
     ) -> None:
         self.design = np.asfortranarray(np.hstack(groups))
-        self.target, self.multipliers, self.penalty = target, multipliers, penalty
+        self.target = target
+        self.multipliers = multipliers
+        self.penalty = penalty
         widths = [group.shape[1] for group in groups]
         self.slices = slices_of(widths)
         self._owner = np.repeat(np.arange(len(groups)), widths)
@@ -49,7 +51,8 @@ class GroupSolver:
 
     def solve(self, common: float, start: Array) -> tuple[Array, bool]:
         """A stationary point reached from `start`, and whether it was reached."""
-        lambdas, theta = common * self.multipliers, start.copy()
+        lambdas = common * self.multipliers
+        theta = start.copy()
         for _ in range(_MOST_ITERATIONS):
             residual = self.target - self.design @ theta
             unsettled = self._violations(theta, residual, lambdas) > self._tolerance
@@ -70,7 +73,8 @@ class GroupSolver:
         slopes = self.penalty.slope(self.norms(theta), lambdas)
         for group in np.flatnonzero(which):
             columns = self.slices[group]
-            design, squares = self.design[:, columns], self._squares[columns]
+            design = self.design[:, columns]
+            squares = self._squares[columns]
             correlations = residual @ design + squares * theta[columns]
             updated = _group_lasso_step(correlations, squares, slopes[group] / 2)
             residual -= design @ (updated - theta[columns])
@@ -82,7 +86,9 @@ class GroupSolver:
         active = (norms > 0)[self._owner]
         if not active.any():
             return
-        owner, design, current = self._owner[active], self.design[:, active], theta[active]
+        owner = self._owner[active]
+        design = self.design[:, active]
+        current = theta[active]
         shrinkage = (self.penalty.slope(norms, lambdas) * reciprocal(norms))[owner]
         concavity = -self.penalty.curvature(norms, lambdas)[owner]
         unit = current / norms[owner]

@@ -13,7 +13,8 @@ def stand_ins_of(pool: Pool, criterion: Criterion, shapes: Shapes, number: int) 
     """Those among the pool's other candidates, the best first."""
     others = without(shapes, number)
     outside = [one for one in pool.candidates if one not in shapes]
-    bar, values = criterion.refitted(pool, shapes).value + _MOST_COST, {}
+    bar = criterion.refitted(pool, shapes).value + _MOST_COST
+    values = {}
     for preview, option in sorted(
         extensions(pool, criterion, others, outside), key=lambda one: one[0]
     ):

@@ -36,7 +36,8 @@ class Stepwise:
     _criterion: Criterion
 
     def __init__(self, level: float | None, cap: SizeCap) -> None:
-        self._level, self._cap = level, cap
+        self._level = level
+        self._cap = cap
         self._visited: set[frozenset[tuple[int, int]]] = set()
         self.capped = False
 
@@ -112,7 +113,8 @@ class Stepwise:
         self, action: str, pool: Pool, model: ScoredModel, options: list[tuple[float, Shapes]]
     ) -> Move | None:
         for better in self._improvements(pool, model, options):
-            newcomers, level = better.shapes.keys() - model.shapes.keys(), self._level
+            newcomers = better.shapes.keys() - model.shapes.keys()
+            level = self._level
             if level is None or all(
                 _p_value(pool, better.shapes, one) <= level for one in newcomers
             ):

@@ -45,7 +45,9 @@ class Layout:
         variances: Array,
         running: Running,
     ) -> None:
-        order, precision, scaling = self._order, hyperparameters.precision, posterior.scaling
+        order = self._order
+        precision = hyperparameters.precision
+        scaling = posterior.scaling
         is_linked = precision.clusters is not None and precision.discounts.any()
         clusters = (
             precision.clusters[order] if precision.clusters is not None and is_linked else order[:0]
@@ -64,10 +66,8 @@ class Layout:
         columns += scaling.shifts, scaling.multipliers
 
         def sweep_one(run: int) -> None:
-            weights, noise = (
-                precision.weights * hyperparameters.information[run],
-                hyperparameters.noise[run],
-            )
+            weights = precision.weights * hyperparameters.information[run]
+            noise = hyperparameters.noise[run]
             prior = (
                 variances,
                 hyperparameters.log_weights[run],
@@ -93,13 +93,17 @@ class Layout:
                     state,
                 )
                 return
-            scores, predictor = running.scores[run, order], running.predictor[run, order]
-            layout, linked = (
-                (order, self._bounds, self._local, self._loads),
-                (weights[order], clusters, precision.discounts / hyperparameters.information[run]),
+            scores = running.scores[run, order]
+            predictor = running.predictor[run, order]
+            layout = (order, self._bounds, self._local, self._loads)
+            linked = (
+                weights[order],
+                clusters,
+                precision.discounts / hyperparameters.information[run],
             )
             _dense_sweep(columns, layout, linked, scores, predictor, state)
-            running.scores[run, order], running.predictor[run, order] = scores, predictor
+            running.scores[run, order] = scores
+            running.predictor[run, order] = predictor
 
         list(thread_map(sweep_one, range(len(hyperparameters.noise))))
 
@@ -115,10 +119,14 @@ def _dense_sweep(
 ) -> None:
     columns, fillings, shifts, multipliers = batch
     order, bounds, local, loads = layout
-    values, change = np.empty(len(order)), np.empty(len(order))
-    sums, products = np.empty(loads.shape[1]), np.empty(len(loads))
+    values = np.empty(len(order))
+    change = np.empty(len(order))
+    sums = np.empty(loads.shape[1])
+    products = np.empty(len(loads))
     for at in range(len(columns)):
-        column, shift, multiplier = columns[at], shifts[at], multipliers[at]
+        column = columns[at]
+        shift = shifts[at]
+        multiplier = multipliers[at]
         for row in range(len(order)):
             value = column[np.uintp(order[row])]
             is_gap = len(fillings) > 0 and value == MISSING_CALL
@@ -138,12 +146,10 @@ def _sparse_sweep(
     """A column's shift would touch every row, so that part of each move is owed until the end."""
     pointers, rows, values, shifts, multipliers = batch
     size = functions.shape[1]
-    owed, products, totals, gram = (
-        np.zeros(size),
-        np.empty(size),
-        np.empty(size),
-        np.zeros((size, size)),
-    )
+    owed = np.zeros(size)
+    products = np.empty(size)
+    totals = np.empty(size)
+    gram = np.zeros((size, size))
     _product(functions.T, scores, totals)
     for row in range(len(scores)):
         for first in range(size):
@@ -195,13 +201,15 @@ def _update(at: int, products: Array, state: Any) -> bool:
     for function in range(size):
         effects[function] = means[at, function] + effects[function] / information
         own = noise / information * inflation[at, function]
-        is_new, noises[function] = is_new or own != noises[function], own
+        is_new = is_new or own != noises[function]
+        noises[function] = own
     if is_new:
         _shrinkage(variances, log_weights, noises, kept, bases)
     tallies[components + 1] += _posterior(
         effects, noises, kept, bases, responsibilities, mean, spreads[at]
     )
-    inclusion[at], length = _dot(responsibilities, counts), 0.0
+    inclusion[at] = _dot(responsibilities, counts)
+    length = 0.0
     for component in range(components):
         tallies[component] += responsibilities[component]
     for function in range(size):
@@ -245,7 +253,10 @@ def _local_sums(values: Array, scores: Array, bounds: Indices, local: Array, out
                 c += product * local[first + 2, row]
                 d += product * local[first + 3, row]
             at = interval * len(local) + first
-            out[at], out[at + 1], out[at + 2], out[at + 3] = a, b, c, d
+            out[at] = a
+            out[at + 1] = b
+            out[at + 2] = c
+            out[at + 3] = d
 
 
 @compiled
@@ -256,12 +267,10 @@ def _local_curve(
     for interval in range(len(bounds) - 1):
         for first in range(0, len(local), _LOCAL):
             at = interval * len(local) + first
-            a, b, c, d = (
-                coefficients[at],
-                coefficients[at + 1],
-                coefficients[at + 2],
-                coefficients[at + 3],
-            )
+            a = coefficients[at]
+            b = coefficients[at + 1]
+            c = coefficients[at + 2]
+            d = coefficients[at + 3]
             for row in range(np.uintp(bounds[interval]), np.uintp(bounds[interval + 1])):
                 curve = a * local[first, row] + b * local[first + 1, row]
                 out[row] += values[row] * (
@@ -289,9 +298,11 @@ def _shrinkage(
     variances: Array, log_weights: Array, noises: Array, kept: Array, bases: Array
 ) -> None:
     for component in range(len(bases)):
-        lost, bases[component] = 1.0, log_weights[component]
+        lost = 1.0
+        bases[component] = log_weights[component]
         for function in range(len(noises)):
-            variance, noise = variances[component, function], noises[function]
+            variance = variances[component, function]
+            noise = noises[function]
             kept[function, component] = variance / (variance + noise)
             lost *= max(1 - kept[function, component], 1e-16)
             if lost < 1e-200:
@@ -316,7 +327,8 @@ def _posterior(
         half_square = effects[function] ** 2 / noises[function] / 2
         for component in range(len(bases)):
             responsibilities[component] += kept[function, component] * half_square
-    peak, total = responsibilities.max(), 0.0
+    peak = responsibilities.max()
+    total = 0.0
     for component in range(len(bases)):
         below = responsibilities[component] - peak
         responsibilities[component] = np.exp(below) if below > _NEGLIGIBLE_LOG else 0.0
@@ -328,8 +340,10 @@ def _posterior(
         for component in range(len(bases)):
             first += responsibilities[component] * kept[function, component]
             second += responsibilities[component] * kept[function, component] ** 2
-        effect, noise = effects[function], noises[function]
-        mean[function], square = first * effect, second * effect**2 + first * noise
+        effect = effects[function]
+        noise = noises[function]
+        mean[function] = first * effect
+        square = second * effect**2 + first * noise
         spread[function] = square - mean[function] ** 2
         divergence += (effect * mean[function] - square / 2) / noise
     return float(divergence)

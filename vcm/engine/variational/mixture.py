@@ -12,7 +12,8 @@ from vcm.engine.numerics.arrays import Array
 # A constant, a line, two rates of decay with roughness, and a curve that has no level.
 PROFILES = 5
 _DECAYS = (0.5, 0.85)
-SMALLEST, _RATIO = 0.04, 3.0
+SMALLEST = 0.04
+_RATIO = 3.0
 
 
 def sizes_for(rows: int, variance: float) -> Array:
@@ -44,7 +45,8 @@ class Posterior:
     @classmethod
     def of(cls, effects: Array, noise: Array, variances: Array, log_weights: Array) -> "Posterior":
         """For (..., L) observed effects with this `noise` variance, and (..., K) prior weights."""
-        effects, noise = effects[..., None, :], noise[..., None, :]
+        effects = effects[..., None, :]
+        noise = noise[..., None, :]
         kept = variances / (variances + noise)
         logs = (
             log_weights

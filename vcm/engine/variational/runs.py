@@ -28,12 +28,15 @@ from vcm.engine.variational.sweep import (
 
 # The sweeps before which the weights and the correlation within clusters are renewed.
 _RENEWALS = (0, 3, 10, 30)
-_EAGERNESS, _EAGER_SWEEPS = 0.7, 20
+_EAGERNESS = 0.7
+_EAGER_SWEEPS = 20
 _MOST_REMEMBERED_CELLS = 50_000_000
 # NumPy's time for one candidate's update, in seconds.
-_UPDATE_SECONDS, _TYPICAL_SWEEPS = 1e-4, 30
+_UPDATE_SECONDS = 1e-4
+_TYPICAL_SWEEPS = 30
 # Sweeps end once no run's bound on the log-likelihood gains this much.
-_SETTLED, _MOST_SWEEPS = 0.02, 200
+_SETTLED = 0.02
+_MOST_SWEEPS = 200
 # A component counts as an effect if it explains this many noise variances.
 _LEAST_EFFECT = 4.0
 # The prior is estimated as if there were this many more candidates without an effect. Among a few,
@@ -83,10 +86,8 @@ class VariationalRuns:
         self.sets = (
             problem.candidates.sets if numbers is None else problem.candidates.among(numbers)
         )
-        self.count, self._learns = (
-            sum(one.count for one in self.sets),
-            np.array([one.learns for one in starts]),
-        )
+        self.count = sum(one.count for one in self.sets)
+        self._learns = np.array([one.learns for one in starts])
         self._base = problem.linear.base_design()
         self._base = self._base @ orthonormaliser_of(
             self._base * problem.working.roots[:, None], problem.floor
@@ -111,7 +112,8 @@ class VariationalRuns:
             problem.sample.size, max(variance, problem.linear.smallest_rss, 1e-200)
         )
         self.weights = np.array([self._first_weights(start) for start in starts])
-        self.noise, self.bound = np.full(len(starts), variance), np.full(len(starts), -np.inf)
+        self.noise = np.full(len(starts), variance)
+        self.bound = np.full(len(starts), -np.inf)
         self._kept: list[Any] = [None] * len(self.sets)
         self._layouts: dict[int, Any] = {}
         if repays_compiling(self.count * _TYPICAL_SWEEPS * _UPDATE_SECONDS):
@@ -120,13 +122,12 @@ class VariationalRuns:
             self._layouts = {
                 one.axis: Layout(problem.candidates.axes[one.axis]) for one in self.sets
             }
-        self.sweeps, self._eagerness = (
-            0,
-            np.array([_EAGERNESS if one.is_eager else 1.0 for one in starts]),
-        )
+        self.sweeps = 0
+        self._eagerness = np.array([_EAGERNESS if one.is_eager else 1.0 for one in starts])
 
     def _first_weights(self, start: Start) -> Array:
-        rows, sizes = self.problem.sample.size, self.sizes[1:] / self.sizes[1] * SMALLEST
+        rows = self.problem.sample.size
+        sizes = self.sizes[1:] / self.sizes[1] * SMALLEST
         if start.is_dense:  # each size explains as much as the next, and half the variance in all
             weights = (rows / 2 / len(sizes) / sizes / self.problem.candidates.count).clip(
                 max=1 / len(sizes)
@@ -160,10 +161,8 @@ class VariationalRuns:
         self._update_base()
         if self.sweeps == 0:
             self._update_noise(np.zeros(len(self.noise)))
-        hyperparameters, pattern = (
-            self.hyperparameters(),
-            self.running.scores[0].copy() if is_renewed else None,
-        )
+        hyperparameters = self.hyperparameters()
+        pattern = self.running.scores[0].copy() if is_renewed else None
         running = replace(self.running, tallies=np.zeros((len(self.noise), len(self.sizes) + 2)))
         progress.expect(self.count)
         first = 0
@@ -171,7 +170,8 @@ class VariationalRuns:
             running = self._sweep_set(index, first, hyperparameters, pattern, running)
             first += candidates.count
             progress.advance(candidates.count)
-        self.running, self.sweeps = running, self.sweeps + 1
+        self.running = running
+        self.sweeps = self.sweeps + 1
         tallies, spreads, divergence = running.tallies[:, :-2], *running.tallies[:, -2:].T
         self.bound = self._update_noise(spreads) - divergence
         tallies = tallies + np.append(
@@ -204,8 +204,10 @@ class VariationalRuns:
         pattern: Array | None,
         running: Running,
     ) -> Running:
-        candidates, rows = self.sets[index], self.problem.sample.size
-        axis, source = self.problem.candidates.axes[candidates.axis], candidates.columns
+        candidates = self.sets[index]
+        rows = self.problem.sample.size
+        axis = self.problem.candidates.axes[candidates.axis]
+        source = candidates.columns
         starts = {
             number - first: np.array([own.get(number, 0 * some[number]) for _, own in self._first])
             for _, some in self._first

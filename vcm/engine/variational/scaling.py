@@ -27,7 +27,8 @@ class Precision:
 
     def totals(self, values: Array, multipliers: Array) -> Array:
         """Of the (n, k) values times `multipliers`, within each cluster."""
-        places, shape = (self.clusters, np.arange(len(values))), (len(self.discounts), len(values))
+        places = (self.clusters, np.arange(len(values)))
+        shape = (len(self.discounts), len(values))
         return np.asarray(scipy.sparse.csr_matrix((multipliers, places), shape=shape) @ values)
 
     def times(self, values: Array) -> Array:
@@ -65,11 +66,9 @@ def standardisations(batch: Batch, centred: bool) -> tuple[Array, Array]:
         )
     else:
         batch = dense(batch)
-        means, highest, lowest = (
-            batch.mean(axis=0, dtype=np.float64),
-            batch.max(axis=0),
-            batch.min(axis=0),
-        )
+        means = batch.mean(axis=0, dtype=np.float64)
+        highest = batch.max(axis=0)
+        lowest = batch.min(axis=0)
     shifts = means if centred else np.zeros(batch.shape[1])
     peaks = np.maximum(highest - shifts, shifts - lowest)
     return shifts, reciprocal(peaks, 1e3 * ROUNDING * np.abs(shifts))

@@ -105,8 +105,12 @@ class Sweeper:
         remembers: bool,
         layout: Any,
     ) -> None:
-        self._axis, self._hyperparameters, self._pattern = axis, hyperparameters, pattern
-        self._starts, self._remembers, self._layout = starts, remembers, layout
+        self._axis = axis
+        self._hyperparameters = hyperparameters
+        self._pattern = pattern
+        self._starts = starts
+        self._remembers = remembers
+        self._layout = layout
         self._variances = prior_variances(hyperparameters.sizes, axis.basis.size)
 
     def __call__(
@@ -140,7 +144,8 @@ class Sweeper:
         if self._layout is not None:
             self._layout.sweep(batch, posterior, self._hyperparameters, self._variances, running)
             return running, posterior
-        scaling, functions = posterior.scaling, self._axis.functions
+        scaling = posterior.scaling
+        functions = self._axis.functions
         for at in range(batch.shape[1]):
             values = (batch[:, at] - scaling.shifts[at]) * scaling.multipliers[at]
             design = values[:, None] * (functions @ scaling.roots[at].T)
@@ -196,7 +201,8 @@ class Sweeper:
 
 def batch_posterior(scaling: Scaling, coefficients: Array, batch: Batch | None) -> BatchPosterior:
     """The inverse of `BatchPosterior.coefficients`."""
-    means, live = np.zeros_like(coefficients), scaling.roots[:, 0, 0] * scaling.multipliers > 0
+    means = np.zeros_like(coefficients)
+    live = scaling.roots[:, 0, 0] * scaling.multipliers > 0
     standard = (coefficients[:, live] / scaling.multipliers[live, None]).transpose(1, 2, 0)
     if standard.any():
         means[:, live] = np.linalg.solve(
@@ -245,11 +251,9 @@ def sweep_term(
     posterior: BatchPosterior | None,
 ) -> tuple[Running, BatchPosterior]:
     """For a term of several columns, such as a factor. Its posterior is as for one wide column."""
-    design, precision, columns = (
-        candidate.design(),
-        hyperparameters.precision,
-        candidate.columns.shape[1],
-    )
+    design = candidate.design()
+    precision = hyperparameters.precision
+    columns = candidate.columns.shape[1]
     if pattern is not None:
         roots = orthonormalisers((precision.times(design.T) @ design)[:, :, None], columns)[:, :, 0]
         inflation = np.ones(len(roots))

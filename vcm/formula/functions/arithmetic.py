@@ -88,9 +88,11 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     is_labels = any(is_text(side) or is_factor(side) for side in sides)
     gap: Any
     if any(map(is_text, sides)) and not any(map(holds_dates, sides)):
-        convert, gap = as_text, None
+        convert = as_text
+        gap = None
     else:
-        convert, gap = _as_numbers, np.nan
+        convert = _as_numbers
+        gap = np.nan
 
     def choose(truth: Array, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(truth), gap, np.where(truth != 0, one, other))

@@ -97,7 +97,8 @@ def _position(knot: Any) -> float:
 def _splines(knots: Array, degree: int, values: Array, derivative: int = 0) -> Array:
     """B-splines, continued beyond the boundary as polynomials."""
     # Interior knots on the boundary give functions that are zero; SciPy must not see those.
-    on_low, on_high = np.sum(knots == knots[0]) - 1, np.sum(knots == knots[-1]) - 1
+    on_low = np.sum(knots == knots[0]) - 1
+    on_high = np.sum(knots == knots[-1]) - 1
     padded = np.pad(knots[on_low : len(knots) - on_high], degree, "edge")
     basis = scipy.interpolate.BSpline(padded, np.eye(len(padded) - degree - 1), degree)
     return np.pad(basis(values, nu=derivative), ((0, 0), (on_low, on_high)))
@@ -119,7 +120,8 @@ def _bs(
     extrapolation: str | None = None,
 ) -> Array:
     """R's ``bs``. The arguments after the star are formulaic's."""
-    degree, first = _size(degree, "the degree", 0), 0 if intercept or include_intercept else 1
+    degree = _size(degree, "the degree", 0)
+    first = 0 if intercept or include_intercept else 1
     count = 0 if df is None else _size(df, "df", degree + 1 - first) - degree - 1 + first
     boundary = (lower_bound, upper_bound) if Boundary_knots is None else as_list(Boundary_knots)
     knots = _knots(memory, x, count, knots, boundary)

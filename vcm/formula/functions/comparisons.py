@@ -74,7 +74,8 @@ def _in_zone_of(value: Any, other: Any) -> Any:
 def _compared(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     def compare(one: np.ndarray, other: np.ndarray) -> Array:
         one, other = np.broadcast_arrays(one, other)
-        known, result = ~(np.asarray(pd.isna(one)) | pd.isna(other)), np.full(one.shape, np.nan)
+        known = ~(np.asarray(pd.isna(one)) | pd.isna(other))
+        result = np.full(one.shape, np.nan)
         result[known] = function(one[known], other[known])
         return result
 

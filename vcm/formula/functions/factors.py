@@ -45,10 +45,8 @@ def make_factor(
     ordered: Any = None,
 ) -> pd.Series:
     factor = as_factor(x)
-    held, ordered = (
-        factor.cat.categories.tolist(),
-        bool(factor.cat.ordered if ordered is None else ordered),
-    )
+    held = factor.cat.categories.tolist()
+    ordered = bool(factor.cat.ordered if ordered is None else ordered)
     if exclude is None and (levels is not None or labels is not None):
         raise TypeError("exclude=NULL cannot be combined with levels or labels")
     excluded = as_labels_of(as_list(exclude), held)
@@ -58,7 +56,8 @@ def make_factor(
         unseen = [level for level in _used(factor) if level not in used and level not in excluded]
     else:
         listed = dict.fromkeys(as_labels_of(as_list(levels), held))
-        known, unseen = [x for x in listed if x not in excluded and not pd.isna(x)], []
+        known = [x for x in listed if x not in excluded and not pd.isna(x)]
+        unseen = []
         if unlisted := [level for level in _used(factor) if level not in known + excluded]:
             shown = listing(as_text(unlisted) if isinstance(unlisted[0], float) else unlisted)
             memory.warnings.append(f"has no level for {shown}, so those rows count as missing.")
@@ -133,7 +132,8 @@ def find_level(memory: Memory, factor: pd.Series, wanted: Any) -> Any:
 @remembering
 def _relevel(memory: Memory, x: Any, ref: Any) -> pd.Series:
     factor = as_factor(x)
-    first, held = find_level(memory, factor, ref), factor.cat.categories.tolist()
+    first = find_level(memory, factor, ref)
+    held = factor.cat.categories.tolist()
     return relabelled(factor, held, list(dict.fromkeys([first, *held])), ordered=False)
 
 

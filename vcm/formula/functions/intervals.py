@@ -51,7 +51,8 @@ def _breaks(memory: Memory, x: Any, breaks: Any) -> Array:
     if len(as_list(breaks)) > 1:
         edges = np.sort(numbers(breaks))
     else:
-        count, sample = whole_number(as_list(breaks)[0], "breaks", 2), memory.sample(x)
+        count = whole_number(as_list(breaks)[0], "breaks", 2)
+        sample = memory.sample(x)
         limits.require_within(count, limits.FACTOR_LEVELS, "Intervals", "Use fewer.")
         width = np.ptp(sample)
         edges = sample.min() + np.arange(count + 1) * (width / count)

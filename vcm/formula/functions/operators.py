@@ -94,7 +94,8 @@ def _connective(decisive: float) -> Callable[[Any, Any], Any]:
     """``&`` or ``|``: one `decisive` side settles it, even if the other is missing."""
 
     def connect(left: Array, right: Array) -> Array:
-        left, right = np.abs(np.sign(left)), np.abs(np.sign(right))
+        left = np.abs(np.sign(left))
+        right = np.abs(np.sign(right))
         return np.where((left == decisive) | (right == decisive), decisive, left * right)
 
     return lambda left, right: as_logical(elementwise(connect, numbers(left), numbers(right)))

@@ -50,7 +50,8 @@ def _quantiles(sample: Array, probs: Any) -> Array:
     if not np.all((probs >= 0) & (probs <= 1)):
         raise ValueError("probs must lie between 0 and 1")
     place = 1 + (sample.size - 1) * probs
-    ordered, share = np.sort(sample, axis=None), place - np.floor(place)
+    ordered = np.sort(sample, axis=None)
+    share = place - np.floor(place)
     low, high = (ordered[np.asarray(end(place), dtype=int) - 1] for end in (np.floor, np.ceil))
     return np.where(low == high, low, (1 - share) * low + share * high)
 

@@ -19,7 +19,8 @@ def subscript(value: Any, *indices: Any) -> Any:
         raise TypeError("a column takes only a condition as its subscript")
     is_matrix = isinstance(value, np.ndarray) and value.ndim == 2
     if is_matrix and len(indices) == 2 and indices[0] is EVERYTHING.value:
-        value, indices = value.T, indices[1:]
+        value = value.T
+        indices = indices[1:]
         chosen = value[_positions(indices[0], len(value))].T
     elif isinstance(value, Vector) and isinstance(indices[0], pd.Series):
         places = numbers(indices[0])

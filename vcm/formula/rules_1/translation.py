@@ -57,7 +57,8 @@ def translate(code: str, resolve: Resolver) -> ast.expr:
 
 
 def _python(nodes: Nodes, resolve: Resolver, in_factor: bool = False) -> str:
-    words, index = [], 0
+    words = []
+    index = 0
     while index < len(nodes):
         node = nodes[index]
         before = nodes[index - 1] if index else None

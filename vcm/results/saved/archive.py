@@ -18,7 +18,8 @@ _DOCUMENT = "model.json"
 def pack(document: dict[str, Any]) -> bytes:
     """A file's bytes. A value that is not plain raises TypeError."""
     arrays: list[np.ndarray] = []
-    text, packed = json.dumps(_encode(document, arrays)), io.BytesIO()
+    text = json.dumps(_encode(document, arrays))
+    packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         # ZipInfo's fixed date makes equal models give equal files.
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)

@@ -48,7 +48,8 @@ def read_averaged(entry: Entry, design: Design) -> Averaged:
 
 
 def _write_part(part: AveragedColumns) -> Document:
-    curves, columns = part.curves, part.columns
+    curves = part.curves
+    columns = part.columns
     entry = {
         "axis": curves.axis,
         "shifts": curves.shifts,

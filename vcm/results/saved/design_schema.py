@@ -26,7 +26,8 @@ _MOST_COEFFICIENTS = 2 * limits.COEFFICIENTS
 
 
 def write_design(design: Design) -> Document:
-    rows, regression = design.rows, design.regression
+    rows = design.rows
+    regression = design.regression
     return {
         "formula": design.formula,
         "response": design.response,

@@ -25,7 +25,8 @@ _FEWEST_DF = 0.1
 
 
 def write_fit(fit: Fit) -> Document:
-    estimates, coordinates = fit.estimates, fit.estimates.coordinates
+    estimates = fit.estimates
+    coordinates = fit.estimates.coordinates
     return {
         "smooth": fit.smooth,
         "cov_type": fit.covariance.name,

@@ -54,7 +54,8 @@ def _within_groups(design: Design, residual: Array, covariance: Covariance) -> s
 
 def _between_neighbours(design: Design, residual: Array, remedies: SerialRemedies) -> str | None:
     """Neighbours along an exposure, or else in the order of the rows."""
-    regression, terms = design.regression, design.regression.dependence.random_terms
+    regression = design.regression
+    terms = design.regression.dependence.random_terms
     subjects = terms[0].codes if terms else regression.sample.clusters
     codes = np.zeros(len(residual), dtype=np.intp) if subjects is None else subjects
     # Rows that were sorted by their response are alike for that reason alone.

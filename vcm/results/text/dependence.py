@@ -13,10 +13,8 @@ _SINGULAR = 1e-3
 def component_tables(design: Design, fit: Fit) -> list[TextTable]:
     if not design.groupings:
         return []
-    frame, counts = (
-        component_frame(design, fit),
-        {one.label: len(one.levels) for one in design.groupings},
-    )
+    frame = component_frame(design, fit)
+    counts = {one.label: len(one.levels) for one in design.groupings}
     correlations = frame.filter(like="correlation").apply(
         lambda row: " ".join(f"{x:.3f}" for x in row.dropna()), axis=1
     )
@@ -31,10 +29,8 @@ def component_tables(design: Design, fit: Fit) -> list[TextTable]:
         ]
         for one, correlation in zip(frame.itertuples(), correlations, strict=True)
     ]
-    width, header = (
-        6 if correlations.any() else 5,
-        ["group", "levels", "term", "variance", "sd", "correlation"],
-    )
+    width = 6 if correlations.any() else 5
+    header = ["group", "levels", "term", "variance", "sd", "correlation"]
     return [
         TextTable(
             "Variance components", header[:width], [row[:width] for row in rows], "lrlrrr"[:width]
@@ -51,7 +47,8 @@ def dependence_in_words(design: Design) -> list[str]:
 
 
 def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
-    facts, series = [], design.regression.dependence.autoregressive
+    facts = []
+    series = design.regression.dependence.autoregressive
     if series is not None and design.rows.time is not None:
         step = _distance(series.step, design.rows.time[1])
         correlation = f"correlation {fit.variances.autocorrelation:.3f} at a distance of {step}"
@@ -63,7 +60,8 @@ def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
 
 
 def _order(design: Design) -> str:
-    series, time = design.regression.dependence.series, design.rows.time
+    series = design.regression.dependence.series
+    time = design.rows.time
     assert series is not None
     assert time is not None
     count = int(series.codes.max()) + 1
@@ -86,7 +84,8 @@ def _duration(days: float) -> str:
 
 
 def singular_notes(design: Design, fit: Fit) -> list[str]:
-    notes, regression = [], design.regression
+    notes = []
+    regression = design.regression
     for term, grouping, factor in zip(
         regression.dependence.random_terms, design.groupings, fit.variances.factors, strict=True
     ):

@@ -49,7 +49,8 @@ def term_frame(design: Design, fit: Fit) -> pd.DataFrame:
 
 def term_tables(design: Design, fit: Fit) -> list[TextTable]:
     """One table of constant coefficients, and one for each exposure."""
-    terms, columns = term_frame(design, fit), column_frame(design, fit)
+    terms = term_frame(design, fit)
+    columns = column_frame(design, fit)
     rows: dict[str | None, list[list[str]]] = {None: []}
     for position, term in enumerate(design.terms):
         entry = terms.iloc[position]
@@ -125,11 +126,13 @@ def rows_in_words(rows: RowReport, sample: Sample) -> str:
 
 def basis_in_words(design: Design) -> str:
     """Each basis that the formula gave, and which curves have outgrown it."""
-    axes, blocks = design.regression.axes, design.regression.blocks
+    axes = design.regression.axes
+    blocks = design.regression.blocks
     given = [number for number, axis in enumerate(axes) if axis.refines is None]
     parts = []
     for root in given:
-        basis, exposure = axes[root].splines, design.exposure(axes[root].exposure)
+        basis = axes[root].splines
+        exposure = design.exposure(axes[root].exposure)
         users: dict[int, list[str]] = {}
         for term in design.terms:
             if (number := blocks[term.blocks[0]].axis) is not None and lineage(axes, number)[
@@ -151,7 +154,8 @@ def basis_in_words(design: Design) -> str:
 
 
 def fit_notes(design: Design, fit: Fit) -> list[str]:
-    coordinates, sample = fit.estimates.coordinates, design.regression.sample
+    coordinates = fit.estimates.coordinates
+    sample = design.regression.sample
     notes = []
     if coordinates.axes:
         notes.append(

@@ -9,7 +9,8 @@ from vcm.report.text_table import shortened
 from vcm.results.text.families import words_for
 
 # Overdispersion is told if it is at least this large, and this many standard errors above 1.
-_OVERDISPERSED, _STANDARD_ERRORS = 1.25, 4.0
+_OVERDISPERSED = 1.25
+_STANDARD_ERRORS = 4.0
 
 
 def troubles(design: Design, solution: Solution) -> list[str]:
@@ -29,7 +30,9 @@ def troubles(design: Design, solution: Solution) -> list[str]:
 
 def overdispersion(solution: Solution) -> list[str]:
     """A warning for the model's own covariance."""
-    family, regression, ratio = solution.family, solution.regression, solution.overdispersion
+    family = solution.family
+    regression = solution.regression
+    ratio = solution.overdispersion
     if family.dispersion is None or ratio == 1:
         return []
     # Weights count repeated cases, unless they are the trials or the exposure behind a rate.

@@ -37,7 +37,8 @@ class Head:
         for record in records:
             if not is_given or record[0] > int(header):  # type: ignore[arg-type]
                 taken.append(record)
-                count, cells = count + any(record[1]), cells + len(record[1])
+                count = count + any(record[1])
+                cells = cells + len(record[1])
             if count >= _RECORDS_SNIFFED or (count >= _FEWEST_SNIFFED and cells > _CELLS_SNIFFED):
                 break
         filled = [record for record in taken if any(record[1])]
@@ -115,7 +116,8 @@ def _require_names(record: Record, body: list[list[str]]) -> None:
 
 
 def _column_names(record: Record, body: list[list[str]]) -> list[str]:
-    line, names = record[0], list(map(str, record[1]))
+    line = record[0]
+    names = list(map(str, record[1]))
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
     if repeated:
         raise VCMError(f"Line {line} has duplicate column names: {listing(repeated)}. Rename them.")

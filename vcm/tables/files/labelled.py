@@ -21,7 +21,8 @@ def read_stata(content: bytes) -> pd.DataFrame:
         damage_reported("Stata"),
         pd.io.stata.StataReader(io.BytesIO(content), convert_categoricals=False) as reader,
     ):
-        frame, tables = reader.read(), reader.value_labels()
+        frame = reader.read()
+        tables = reader.value_labels()
         # pandas has no public way to learn which table of labels a column uses.
         used = zip(frame.columns, reader._lbllist, strict=True)
     return _with_factors(frame, {name: tables[table] for name, table in used if table in tables})

@@ -53,7 +53,8 @@ class MarkEvidence:
 
     def mark(self, comma_locale: bool) -> str:
         """`comma_locale` says that the file's other habits suggest decimal commas."""
-        proofs, doubts = self.proofs, self.doubts
+        proofs = self.proofs
+        doubts = self.doubts
         remedy = 'Use vcm.read_table(path, decimal=".") or decimal=",".'
         if len(proofs) == 2:
             raise VCMError(f"It mixes decimal marks: {proofs['.']}, but {proofs[',']}. {remedy}")

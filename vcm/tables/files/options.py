@@ -33,7 +33,8 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         require_choice("decimal", self.decimal, (None, ".", ","))
-        sep, header = self.sep, self.header
+        sep = self.sep
+        header = self.header
         if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
             raise VCMError(f"sep must be one character, not {sep!r}.")
         is_row = isinstance(header, Integral) and int(header) >= 0

@@ -49,7 +49,8 @@ class Spellings:
 
         The parser refuses a line with more. In `tidy` text a quote is an ordinary character.
         """
-        end, spans = len(content), []
+        end = len(content)
+        spans = []
         while not tidy and end > start and content[end - 1] in (_NEWLINE, _RETURN):
             end -= 1
         while start < end:
@@ -103,7 +104,8 @@ def _spellings(text: _Bytes, sep: int, width: int, tidy: bool) -> Spellings | No
     is_edge = is_end if tidy else _edges(text, is_end, sep, rows)
     if is_edge is None or ends != rows * width:
         return None
-    is_zero, per_column = text == _ZERO, _ColumnCounter(is_end, width)
+    is_zero = text == _ZERO
+    per_column = _ColumnCounter(is_end, width)
     leads = is_zero[:-1].copy()
     leads[1:] &= is_edge[:-2]
     leads &= text[1:] - np.uint8(_ZERO) < 10  # unsigned bytes wrap round, so only digits pass
@@ -150,7 +152,8 @@ class _ColumnCounter:
     """Counts positions by their column, from the cells that end before each."""
 
     def __init__(self, is_end: Mask, width: int) -> None:
-        self._is_end, self._width = is_end, width
+        self._is_end = is_end
+        self._width = width
 
     @cached_property
     def _words(self) -> tuple[NDArray[np.uint64], Indices]:
@@ -163,7 +166,8 @@ class _ColumnCounter:
     def __call__(self, positions: Indices) -> Indices:
         if len(positions) == 0:
             return np.zeros(self._width, dtype=np.intp)
-        (words, before), word = self._words, positions >> 6
+        (words, before) = self._words
+        word = positions >> 6
         lower = (np.uint64(1) << (positions & 63).astype(np.uint64)) - np.uint64(1)
         return np.bincount(
             (before[word] + _bits(words[word] & lower)) % self._width, minlength=self._width

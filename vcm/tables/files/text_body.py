@@ -20,7 +20,8 @@ from vcm.tables.files.options import ReadOptions
 from vcm.tables.files.spellings import Content
 
 # Between the cells of tidied rows, and for a line break inside one.
-TIDY_SEPARATOR, TIDY_BREAK = "\x1f", "\x1e"
+TIDY_SEPARATOR = "\x1f"
+TIDY_BREAK = "\x1e"
 # From this many columns on, the work for each column outweighs that for its cells.
 WIDE = 200
 # Before 3.1, pandas' own converter dropped digits.
@@ -121,7 +122,8 @@ def _is_words(cells: pd.Series) -> bool:
 
 def _as_logical(cells: pd.Series) -> pd.Series:
     """As pandas would have read them."""
-    is_true, gaps = cells.isin(["TRUE", "True", "true"]), cells.isna()
+    is_true = cells.isin(["TRUE", "True", "true"])
+    gaps = cells.isna()
     if not (is_true | gaps | cells.isin(["FALSE", "False", "false"])).all():
         return cells
     return is_true.astype(object).mask(gaps) if gaps.any() else is_true

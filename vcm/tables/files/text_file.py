@@ -42,7 +42,8 @@ def read_text_file(content: bytes, name: str, options: ReadOptions) -> pd.DataFr
     spellings = Spellings.of(tidy, 0, TIDY_SEPARATOR, len(head.names), tidy=True)
     if spellings is None:
         raise VCMError("It has control characters inside its cells.")
-    body, evidence = Body(tidy, None, 0, TIDY_SEPARATOR, head), _evidence_of(head)
+    body = Body(tidy, None, 0, TIDY_SEPARATOR, head)
+    evidence = _evidence_of(head)
     return _with_numbers(
         body, spellings, body.parsed(options, evidence), options, evidence, comma_locale=sep == ";"
     )
@@ -75,7 +76,8 @@ def _as_it_stands(
     start = 0
     for _ in range(head.line - 1):
         start = content.find(b"\n", start) + 1
-    body, evidence = Body(content, path, start, sep, head), _evidence_of(head)
+    body = Body(content, path, start, sep, head)
+    evidence = _evidence_of(head)
     if any(len(cells) != len(head.names) for _, cells in head.rows if cells):
         return None
     with ThreadPoolExecutor(1) as beside:
@@ -92,7 +94,8 @@ def _as_it_stands(
 
 def _may_hold_notes(frame: pd.DataFrame, names: list[str]) -> bool:
     """Whether `data_rows` might leave out any row."""
-    texts, first = positions_of(frame, "O"), frame[0]
+    texts = positions_of(frame, "O")
+    first = frame[0]
     unnamed = first.isna().to_numpy()
     alone = np.flatnonzero(
         unnamed if 0 not in texts or len(names) == 1 else frame[len(names) - 1].isna()
@@ -147,7 +150,9 @@ def _with_numbers(
         ]
         return {at: cells for at in texts if (cells := numeral_cells(table[at]))}
 
-    numerals, decimal, proven = numerals_in(frame), options.decimal, list(evidence.proofs)
+    numerals = numerals_in(frame)
+    decimal = options.decimal
+    proven = list(evidence.proofs)
     if decimal is None:
         witnesses = dict(numerals)
         if not proven and (numerals or comma_locale) and len(floats := positions_of(frame, "f")):
@@ -181,10 +186,8 @@ def _may_be_labels(frame: pd.DataFrame, spellings: Spellings) -> Indices:
 
     def check(block: tuple[Indices, Array]) -> Mask:
         some, values = block
-        found, may_be_ids = (
-            spellings.may_merge(some, values),
-            ~(np.floor(values[:, :50]) < values[:, :50]).any(axis=1),
-        )
+        found = spellings.may_merge(some, values)
+        may_be_ids = ~(np.floor(values[:, :50]) < values[:, :50]).any(axis=1)
         found[may_be_ids] |= (np.abs(values[may_be_ids]) >= LONG_INTEGER).any(axis=1)
         return found
 

@@ -55,7 +55,9 @@ def _scan_chunk(
 ) -> tuple[Array, list[Any]]:
     """The scores, with the number of gaps filled as their last row; and what to keep."""
     work, keep_rows, step = task
-    starts, parts, kept = range(0, width, step), [], []
+    starts = range(0, width, step)
+    parts = []
+    kept = []
     with serial_blas():
         for start, memo in zip(starts, memos or [None] * len(starts), strict=True):
             batch, filled = keep_rows.with_counts(chunk(slice(start, start + step)))
@@ -91,7 +93,8 @@ class RemoteColumns(ABC):
         self._chunks = [
             (chunk, width) for chunk, width in zip(chunks, widths, strict=True) if width
         ]
-        self._keep_rows, self.width = keep_rows, int(sum(widths))
+        self._keep_rows = keep_rows
+        self.width = int(sum(widths))
         self.filled = np.zeros(self.width, dtype=np.intp)
 
     @abstractmethod
@@ -121,7 +124,9 @@ class RemoteColumns(ABC):
 
     def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
         """What is kept comes back between passes, or else each would lengthen the graph."""
-        task, memos, first = dask.delayed((turn, self._keep_rows, step), traverse=False), [], 0
+        task = dask.delayed((turn, self._keep_rows, step), traverse=False)
+        memos = []
+        first = 0
         carried = dask.delayed(carried, traverse=False)
         for (chunk, width), own in zip(
             self._chunks, kept or [None] * len(self._chunks), strict=True

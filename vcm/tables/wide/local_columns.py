@@ -52,7 +52,8 @@ class RowFilter:
 
 def count_gaps(batch: Batch, _: None) -> tuple[Array, None]:
     """Work that counts each column's missing values; -1 marks a column with an infinity."""
-    counts, batch = np.zeros((1, batch.shape[1])), dense(batch)
+    counts = np.zeros((1, batch.shape[1]))
+    batch = dense(batch)
     if batch.dtype.kind == "f":
         with np.errstate(all="ignore"):  # a sum is the quickest way to notice either
             suspect = ~np.isfinite(np.ones(len(batch), dtype=batch.dtype) @ batch)
@@ -107,7 +108,8 @@ class LocalColumns:
             return work(self.block(slice(start, start + step)), memo)
 
         tasks = list(zip(starts, kept or [None] * len(starts), strict=True))
-        scores, memos = np.zeros((0, 0)), []
+        scores = np.zeros((0, 0))
+        memos = []
         results = thread_map(run, tasks) if len(tasks) > 1 else map(run, tasks)
         for start, (batch_scores, memo) in zip(starts, results, strict=True):
             if start == 0:

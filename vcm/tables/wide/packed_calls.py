@@ -37,10 +37,8 @@ class PackedCalls:
         if self.compiles and len(self.packed) > 1:
             from vcm.engine.screening.kernels.decoding import decode
 
-            calls, (totals, gaps) = (
-                np.empty(self.shape, dtype=np.int8),
-                np.zeros((2, len(self.packed)), dtype=np.intp),
-            )
+            calls = np.empty(self.shape, dtype=np.int8)
+            (totals, gaps) = np.zeros((2, len(self.packed)), dtype=np.intp)
             packed = np.ascontiguousarray(self.packed).view()
             packed.flags.writeable = False
             decode(packed, self.rows, calls, totals, gaps)
@@ -51,10 +49,8 @@ class PackedCalls:
                 .take(self.rows, axis=1)
                 .T
             )
-            totals, gaps = (
-                calls.clip(min=0).sum(axis=0),
-                np.count_nonzero(calls == MISSING_CALL, axis=0),
-            )
+            totals = calls.clip(min=0).sum(axis=0)
+            gaps = np.count_nonzero(calls == MISSING_CALL, axis=0)
         means = totals * reciprocal(len(self.rows) - 1.0 * gaps)
         return Calls(calls, means if fill else np.full(len(means), np.nan)), gaps
 
@@ -92,10 +88,8 @@ class BedFiles:
             if isinstance(columns, slice)
             else np.asarray(columns)
         )
-        owners, packed = (
-            np.searchsorted(starts, wanted, "right") - 1,
-            np.empty((len(wanted), self._bytes), dtype=np.uint8),
-        )
+        owners = np.searchsorted(starts, wanted, "right") - 1
+        packed = np.empty((len(wanted), self._bytes), dtype=np.uint8)
         breaks = np.flatnonzero((np.diff(wanted) != 1) | (np.diff(owners) != 0)) + 1
         for first, stop in pairwise([0, *breaks, len(wanted)] if len(wanted) else []):
             with opened(self.paths[owners[first]]) as file:

@@ -135,7 +135,8 @@ def _place_parts(place: str) -> tuple[str, str]:
 
 def open_genotypes(paths: Sequence[Path]) -> Genotypes:
     """Their variants in turn. All must have the same people, in the same order."""
-    variants, people = [], []
+    variants = []
+    people = []
     for path in paths:
         try:
             variants.append(_read_bim(path.with_suffix(".bim")))

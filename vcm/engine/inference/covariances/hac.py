@@ -90,7 +90,8 @@ class HAC(Sandwich):
 def _plug_in_lags(solution: Solution) -> int:
     """Andrews' rule for the residuals' autocorrelation, and at least Newey and West's."""
     working = solution.unpenalised.working
-    series, rows = working.regression.dependence.series, working.sample.size
+    series = working.regression.dependence.series
+    rows = working.sample.size
     assert series is not None
     later, earlier = series.pairs()
     residual = solution.residual

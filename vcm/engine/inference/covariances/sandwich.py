@@ -27,7 +27,9 @@ _WALD_SHARE = 0.2
 _MANY_UNITS = 500
 # A test is held back if it has fewer units than this, or leaves in doubt an effect of so many
 # standard errors.
-FEW_UNITS, _IN_DOUBT, _HUGE_EFFECT = 8, 0.01, 6.0
+FEW_UNITS = 8
+_IN_DOUBT = 0.01
+_HUGE_EFFECT = 6.0
 
 
 class ScoreProducts:

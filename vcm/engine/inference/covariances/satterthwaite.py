@@ -29,7 +29,8 @@ class Satterthwaite:
         is_known = solution.family.dispersion is not None
         if solution.variances is None or (is_known and not solution.smooth):  # as glmer
             return None
-        problem, vector = solution.variances.problem, solution.variances.vector
+        problem = solution.variances.problem
+        vector = solution.variances.vector
         inverse = np.linalg.inv(problem.triangle(vector)[0][:-1, :-1])
 
         def log_covariance(at: Array) -> Array:

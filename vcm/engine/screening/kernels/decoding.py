@@ -26,13 +26,17 @@ def decode(
             for byte in range(np.uintp(first), np.uintp(min(first + _TILE, length))):
                 turned[byte, np.uintp(column)] = packed[np.uintp(column), byte]
     # Small counters are quick to add to, and are emptied before they can overflow.
-    some_totals, some_gaps = np.zeros(count, dtype=np.uint8), np.zeros(count, dtype=np.uint8)
+    some_totals = np.zeros(count, dtype=np.uint8)
+    some_gaps = np.zeros(count, dtype=np.uint8)
     for place in range(len(rows)):
-        source, target = turned[rows[place] >> 2], calls[place]
-        low, high = np.uint8(1 << 2 * (rows[place] & 3)), np.uint8(2 << 2 * (rows[place] & 3))
+        source = turned[rows[place] >> 2]
+        target = calls[place]
+        low = np.uint8(1 << 2 * (rows[place] & 3))
+        high = np.uint8(2 << 2 * (rows[place] & 3))
         for column in range(count):
             # The codes 0, 2 and 3 are two copies, one and none; 1 is a missing call.
-            has_low, has_high = (source[column] & low) != 0, (source[column] & high) != 0
+            has_low = (source[column] & low) != 0
+            has_high = (source[column] & high) != 0
             is_gap = has_low and not has_high
             copies = np.uint8(0 if has_low else 1 if has_high else 2)
             target[column] = MISSING_CALL if is_gap else copies

@@ -20,18 +20,23 @@ def finish_tile(sums: Array, count: int, maps: Any, plan: Any, start: int, resul
     to_pairs, to_functions = maps
     vectors, has_intercept, factors = plan
     roots, effects, lengths, totals = results
-    size, stride, (_, intervals, width, _) = len(roots), roots.shape[2], sums.shape
-    products, local = len(to_pairs) // intervals, len(to_functions) // intervals
-    pairs, padded = to_pairs.shape[1], to_functions.shape[1]
-    gram, levels = np.empty((pairs, LANES)), np.empty((pairs, LANES))
-    crossed, root, loads = (
-        np.empty((vectors, padded, LANES)),
-        np.zeros((size, size, LANES)),
-        np.empty((size, LANES)),
-    )
+    size = len(roots)
+    stride = roots.shape[2]
+    (_, intervals, width, _) = sums.shape
+    products = len(to_pairs) // intervals
+    local = len(to_functions) // intervals
+    pairs = to_pairs.shape[1]
+    padded = to_functions.shape[1]
+    gram = np.empty((pairs, LANES))
+    levels = np.empty((pairs, LANES))
+    crossed = np.empty((vectors, padded, LANES))
+    root = np.zeros((size, size, LANES))
+    loads = np.empty((size, LANES))
     for panel in range((count + LANES - 1) // LANES):
         column = start + panel * LANES
-        gram[:], levels[:], crossed[:] = 0.0, 0.0, 0.0
+        gram[:] = 0.0
+        levels[:] = 0.0
+        crossed[:] = 0.0
         for interval in range(intervals):
             at = (panel * intervals + interval) * width * LANES
             if factors:
@@ -42,7 +47,8 @@ def finish_tile(sums: Array, count: int, maps: Any, plan: Any, start: int, resul
                 )
                 at += products * LANES
             for vector in range(vectors):
-                source, to = at + vector * local * LANES, vector * padded * LANES
+                source = at + vector * local * LANES
+                to = vector * padded * LANES
                 multiply_add(
                     to_functions, interval * local, local, (0, padded), sums, source, crossed, to
                 )
@@ -69,7 +75,8 @@ def finish_tile(sums: Array, count: int, maps: Any, plan: Any, start: int, resul
 @inlined
 def _pair(row: int, column: int) -> int:
     """Where an entry of a symmetric matrix begins."""
-    high, low = max(row, column), min(row, column)
+    high = max(row, column)
+    low = min(row, column)
     return (high * (high + 1) // 2 + low) * LANES
 
 

@@ -17,7 +17,8 @@ from vcm.engine.screening.moments import Geometry, far_shifts
 # A piece's rows are read side by side, and the processor follows only so many streams at once. A
 # tile's sums must fit in the second-level cache.
 _PIECE_ROWS = 20
-_TILE_BY_ROWS, _TILE_BY_COLUMNS = 2048, 16
+_TILE_BY_ROWS = 2048
+_TILE_BY_COLUMNS = 16
 _SUMS_CELLS = 100_000
 
 
@@ -41,15 +42,14 @@ class _Rows:
         ]
         pieces.sort(key=lambda piece: piece[1][0])  # neighbouring rows share cache lines
         owners, rows, multipliers = zip(*pieces, strict=True)
-        counts, order, stacked = (
-            list(map(len, rows)),
-            np.concatenate(rows),
-            np.ascontiguousarray(np.vstack(multipliers)),
-        )
+        counts = list(map(len, rows))
+        order = np.concatenate(rows)
+        stacked = np.ascontiguousarray(np.vstack(multipliers))
         self._dense = order, np.cumsum([0, *counts]), np.array(owners), stacked, squared
         places = np.argsort(order)
         self._sparse = places, np.repeat(owners, counts)[places], stacked, squared
-        self.count, self.shape = len(order), (intervals, stacked.shape[1])
+        self.count = len(order)
+        self.shape = (intervals, stacked.shape[1])
 
     def arguments(self, batch: Batch, shifts: Array | None) -> tuple[Any, Any, int]:
         """The batch and these rows as the loops take them, and the columns in a tile."""
@@ -100,10 +100,8 @@ class CompiledPass:
             _local_map(one) for one in (geometry.from_products[lower], geometry.from_functions)
         )
         self._rows = _Rows(groups, intervals, len(self._maps[0]) // intervals if factors else 0)
-        self._plan, self._shape = (
-            (vectors.shape[1], geometry.has_intercept, factors),
-            (residuals, size),
-        )
+        self._plan = (vectors.shape[1], geometry.has_intercept, factors)
+        self._shape = (residuals, size)
 
     def __call__(
         self, batch: Batch, shifts: Array | None, roots: Array | None = None
@@ -112,7 +110,8 @@ class CompiledPass:
 
         All but the roots are cut to the batch's width.
         """
-        count, size = batch.shape[1], self._shape[1]
+        count = batch.shape[1]
+        size = self._shape[1]
         # An odd number of panels keeps the entries of one root from competing for a cache line.
         roots = (
             np.empty((size, size, (-(-count // LANES) | 1) * LANES))
@@ -136,21 +135,18 @@ class CompiledProducts:
     """The twin of `moments.products_and_squares`, for one matrix and one vector of weights."""
 
     def __init__(self, matrix: Array, weights: Array) -> None:
-        multipliers, self._count = (
-            np.hstack([_padded(weights[:, None]), _padded(matrix.T)]),
-            len(matrix),
-        )
+        multipliers = np.hstack([_padded(weights[:, None]), _padded(matrix.T)])
+        self._count = len(matrix)
         self._rows = _Rows([(0, np.arange(len(weights)), multipliers)], 1, squared=4)
 
     def __call__(self, batch: Batch) -> tuple[Array, Array]:
         count = batch.shape[1]
         columns, rows, tile = self._rows.arguments(batch, far_shifts(batch))
-        panel, sums = (
-            _room(tile, self._rows)[0],
-            np.zeros((-(-count // LANES), *self._rows.shape, LANES)),
-        )
+        panel = _room(tile, self._rows)[0]
+        sums = np.zeros((-(-count // LANES), *self._rows.shape, LANES))
         for start in range(0, count, tile):
-            stop, own = min(start + tile, count), sums[start // LANES :]
+            stop = min(start + tile, count)
+            own = sums[start // LANES :]
             if is_sparse(batch):
                 sparse_sums(columns, rows, start, stop, own)
             else:

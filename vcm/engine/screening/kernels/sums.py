@@ -31,11 +31,14 @@ def multiply_add(
     """Add to some `outputs` the products of `count` rows of weights with those of `source`."""
     for output in range(outputs[0], outputs[1], 4):
         place = to + output * LANES
-        a, b = load(target, place), load(target, place + LANES)
-        c, d = load(target, place + 2 * LANES), load(target, place + 3 * LANES)
+        a = load(target, place)
+        b = load(target, place + LANES)
+        c = load(target, place + 2 * LANES)
+        d = load(target, place + 3 * LANES)
         column = np.uintp(output)
         for step in range(count):
-            values, row = load(source, at + step * LANES), np.uintp(first + step)
+            values = load(source, at + step * LANES)
+            row = np.uintp(first + step)
             a = a + splat(weights[row, column]) * values
             b = b + splat(weights[row, column + np.uintp(1)]) * values
             c = c + splat(weights[row, column + np.uintp(2)]) * values
@@ -77,17 +80,19 @@ def _by_rows(
     rows, bounds, intervals, multipliers, squared = layout
     width = multipliers.shape[1]
     for piece in range(len(intervals)):
-        first, count = bounds[piece], bounds[piece + 1] - bounds[piece]
+        first = bounds[piece]
+        count = bounds[piece + 1] - bounds[piece]
         for column in range(start, stop, LANES):
-            shift, filling = (
-                load(shifts, column),
-                load(fillings if len(fillings) else shifts, column),
-            )
+            shift = load(shifts, column)
+            filling = load(fillings if len(fillings) else shifts, column)
             to = ((column - start) // LANES * sums.shape[1] + intervals[piece]) * width * LANES
             # The last four sums are taken as the rows arrive, which hides the wait for them.
-            place, last = to + (width - 4) * LANES, np.uintp(width - 4)
-            a, b = load(sums, place), load(sums, place + LANES)
-            c, d = load(sums, place + 2 * LANES), load(sums, place + 3 * LANES)
+            place = to + (width - 4) * LANES
+            last = np.uintp(width - 4)
+            a = load(sums, place)
+            b = load(sums, place + LANES)
+            c = load(sums, place + 2 * LANES)
+            d = load(sums, place + 3 * LANES)
             for step in range(count):
                 row = np.uintp(first + step)
                 at = rows[row] * row_step + column
@@ -125,7 +130,8 @@ def _turn(
     turned: Array,
 ) -> None:
     """Copy up to sixteen columns into row order. Four rounds of interleaving turn a square."""
-    rows, half = len(turned), LANES // 2
+    rows = len(turned)
+    half = LANES // 2
     whole = rows // LANES * LANES if row_step == 1 and count == LANES else 0
     for first in range(0, whole, LANES):
         for pair in range(half):
@@ -165,11 +171,9 @@ def sparse_sums(batch: Any, layout: Any, start: int, stop: int, sums: Array) -> 
     for column in range(start, stop):
         own[:] = 0.0
         for entry in range(pointers[column], pointers[column + 1]):
-            value, weights, totals = (
-                values[entry],
-                multipliers[places[rows[entry]]],
-                own[intervals[rows[entry]]],
-            )
+            value = values[entry]
+            weights = multipliers[places[rows[entry]]]
+            totals = own[intervals[rows[entry]]]
             for output in range(squared):
                 totals[output] += weights[output] * value * value
             for output in range(np.uintp(squared), np.uintp(len(totals))):
