@@ -2,6 +2,7 @@
 
 selection   which candidates to keep: INIS, penalties, criteria, finishing steps
 averaging   model averaging over all the candidates
+variational the updates that both of those use
 screening   passes over all the candidates
 inference   covariances, bands and tests
 fitting     point estimates: least squares, REML, reweighting

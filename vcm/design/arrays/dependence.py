@@ -63,8 +63,8 @@ def _require_estimable(
             "no variance."
         )
     # These families have no error variance, so an effect for each row is their overdispersion.
-    is_errorless = family.name in ("poisson", "binomial")
-    if term.levels * len(term.covariates) >= rows + is_errorless:
+    most = rows if family.name in ("poisson", "binomial") else rows - 1
+    if term.levels * len(term.covariates) > most:
         raise VCMError(
             f"{grouping.code} has {term.levels * len(term.covariates):,} random effects for "
             f"{rows:,} rows, so they cannot be told from the errors. For curves, write vc(a | w)."

@@ -1,5 +1,9 @@
 """Average over all the candidates, from several starts.
 
+With mixture weights p_r, and each run's posterior mean m_r and variance v_r, a curve has
+
+    mean = sum_r p_r m_r,  variance = sum_r p_r (v_r + (m_r - mean)^2)
+
 Three runs estimate their prior: from a sparse start, from a selected model, and from a dense
 start. They are mixed by their bounds on the likelihood. Among correlated columns such a run
 gives each signal to too few of them, so a fourth keeps the dense prior throughout. It takes over
@@ -18,6 +22,8 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.problem import Problem
 from vcm.engine.variational.responses import WorkingResponse
 from vcm.engine.variational.runs import Start, VariationalRuns
+
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
 
 _SPARSE, _SELECTED, _DENSE, _FIXED = range(4)
 # Bounds are discounted by this before mixing, for they are loose by different amounts.

@@ -1,5 +1,9 @@
 """Share a term's probability with the close correlates that would do as well in its place.
 
+With B_j each one's Bayes factor for that signal, it gets the share
+
+    B_j / sum_k B_k
+
 The updates give all of a signal to whichever of several alike candidates they meet first. So each
 likely term is taken out in turn, and its correlates compete for what it explained.
 """
@@ -16,6 +20,8 @@ from vcm.engine.screening.thresholds import ranked
 from vcm.engine.variational.mixture import Posterior, prior_variances
 from vcm.engine.variational.runs import VariationalRuns
 from vcm.engine.variational.scaling import scaled
+
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
 
 _LIKELY = 0.3
 _MOST_TERMS = 200

@@ -1,4 +1,9 @@
-"""Binary responses, and shares of successes. Prior weights count the trials."""
+"""Binary responses, and shares of successes. Prior weights count the trials.
+
+A share of successes in m trials has
+
+    Var y = dispersion * mu (1 - mu) / m
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar

@@ -1,4 +1,9 @@
-"""What the engine asks of a kind of response."""
+"""What the engine asks of a kind of response.
+
+A row with prior weight a has
+
+    E y = mu = g^-1(eta),  Var y = dispersion * V(mu) / a
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

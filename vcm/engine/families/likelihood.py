@@ -1,4 +1,9 @@
-"""A family's likelihood as a function of some coefficients."""
+"""A family's likelihood as a function of some coefficients.
+
+For independent rows, with s and W each one's score and working weight,
+
+    gradient = X's,  information = X'WX
+"""
 
 from dataclasses import dataclass
 from typing import Protocol

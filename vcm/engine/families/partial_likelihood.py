@@ -1,5 +1,9 @@
 """Cox's partial likelihood with Efron's ties, in time and memory linear in the rows.
 
+Over the d events that are tied at each time t, with relative risks r = exp(eta),
+
+    log L = sum_t [ sum_tied eta - sum_(k < d) log( sum_(at risk) r - k / d * sum_tied r ) ]
+
 If a coefficient changes with follow-up time, each row has a new risk at every event. But between
 two knots that risk is a smooth function of time, so it is computed at a few nodes and
 interpolated. A stretch of time is halved until the interpolation is exact to about nine digits.

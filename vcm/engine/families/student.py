@@ -1,4 +1,9 @@
-"""Errors from Student's t, which lets a few be wild. Prior weights are precisions."""
+"""Errors from Student's t, which lets a few be wild. Prior weights are precisions.
+
+With r the residual and a the prior weight, a row's deviance is
+
+    (df + 1) log(1 + a r^2 / (df spread^2))
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any

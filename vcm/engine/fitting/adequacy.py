@@ -1,4 +1,9 @@
-"""A check for curves that need more basis functions than they were given."""
+"""A check for curves that need more basis functions than they were given.
+
+With r the residuals and C the columns of a finer basis, the score statistic is
+
+    r'C (C' diag(r^2) C)^-1 C'r
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +15,8 @@ from vcm.engine.families.partial_likelihood import PartialLikelihood
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array
+
+# These values are our own. Judge a change to one by tests/benchmarks/inference.py.
 
 _LEVEL = 0.02
 _MOST_ROWS = 20_000

@@ -13,6 +13,8 @@ from vcm.engine.model.dependence import Dependence, RandomTerm, Series
 from vcm.engine.model.ladder import Ladder, depths_of
 from vcm.engine.model.regression import Regression
 
+# These values are our own. Judge a change to one by tests/benchmarks/dependence.py.
+
 # On a series that the model ignores, a basis still goes this deep: the series' own ups and downs
 # help to predict between its times.
 _DEPTH_ON_A_SERIES = 3

@@ -14,6 +14,8 @@ from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.ladder import Ladder, depths_of, sizes_of
 from vcm.engine.model.regression import Regression
 
+# These values are our own. Judge a change to one by tests/benchmarks/against_mgcv.py.
+
 # Shares of a basis's freedom that REML uses: above the first, a finer one is tried; above the
 # second, the basis is what holds the curve back.
 _BUSY = 0.6

@@ -1,5 +1,9 @@
 """Random effects in any family, integrated out by Laplace's approximation.
 
+With A the random effects' standardised columns, u their mode, and W the working weights,
+
+    -2 log L = deviance + |u|^2 + log det(I + A'WA)
+
 Each step fits a linear mixed model to the working problem. That alone (PQL) would shrink the
 estimates when subjects have few rows, for it ignores that the weights move with the fit. The
 working response is therefore shifted by the slope of the approximation's log determinant, which

@@ -1,4 +1,11 @@
-"""The unpenalised fit, reduced to a small matrix on which smoothing and tests then work."""
+"""The unpenalised fit, reduced to a small matrix on which smoothing and tests then work.
+
+With X the whitened design, z the target, and Q an orthonormal basis of X's columns,
+
+    |z - X b|^2 = rss + |Q'z - Q'X b|^2
+
+As in R's ``lm``, Q'z are called the effects.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

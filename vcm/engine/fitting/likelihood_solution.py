@@ -1,4 +1,9 @@
-"""The point estimates of a family that is not fitted by plain least squares."""
+"""The point estimates of a family that is not fitted by plain least squares.
+
+Fits on two bases are compared by Laplace's approximation to the restricted likelihood,
+
+    (deviance + b'Sb) / dispersion + log det(X'WX + S) - log det S
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

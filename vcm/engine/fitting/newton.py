@@ -1,4 +1,9 @@
-"""Climb a likelihood by Newton's steps, each shortened until it helps."""
+"""Climb a likelihood by Newton's steps, each shortened until it helps.
+
+With g the log-likelihood's gradient and I its information,
+
+    b <- b + s I^-1 g,  s = 1, 1/2, 1/4, ...
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,11 @@
-"""Restricted maximum likelihood for a ridge regression with several diagonal penalties."""
+"""Restricted maximum likelihood for a ridge regression with several diagonal penalties.
+
+With S the total penalty, b the ridge estimate, and D the penalised sum of squares, it minimises
+
+    freedom * log D + log det(X'X + S) - log det S
+
+With a known variance, the first term is D over that.
+"""
 
 from dataclasses import dataclass
 

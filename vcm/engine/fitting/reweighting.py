@@ -1,5 +1,11 @@
 """Fit any family, by solving weighted least-squares problems until the fit settles.
 
+Each step is one of penalised Fisher scoring,
+
+    b <- (X'WX + S)^-1 X'W z
+
+halved until the penalised deviance falls.
+
 Each step chooses the smoothing parameters of its own problem by REML. At the end they maximise
 Laplace's approximation to the restricted likelihood, at the fit's working weights.
 """

@@ -15,6 +15,8 @@ from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import span
 
+# These values are our own. Judge a change to one by tests/benchmarks/families.py.
+
 # The prior's standard deviation on the scale of the link.
 PRIOR_SPREAD = 2.5
 # Standard errors of the predictor: one that shows a fit running away, and those that run with it.

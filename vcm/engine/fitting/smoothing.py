@@ -1,4 +1,11 @@
-"""Roughness-penalised curves: each may shrink to a line or to a constant."""
+"""Roughness-penalised curves: each may shrink to a line or to a constant.
+
+The coefficients minimise
+
+    |z - X b|^2 + sum_j (lambda_j trend_j^2 + mu_j integral f_j''^2)
+
+where f_j is the j-th curve less its line. `reml` chooses every lambda and mu.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache

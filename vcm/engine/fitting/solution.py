@@ -1,4 +1,9 @@
-"""The point estimates of one working problem, smoothed or not."""
+"""The point estimates of one working problem, smoothed or not.
+
+With e the effects, and S the smoother's influence,
+
+    b = S e,  edf = trace(S Q'X)
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""Choose the variances of random effects, and the autocorrelation, by restricted likelihood."""
+"""Choose the variances of random effects, and the autocorrelation, by restricted likelihood.
+
+With V the rows' covariance, and r the generalised least-squares residual, it minimises
+
+    (n - p) log(r' V^-1 r) + log det V + log det(X' V^-1 X)
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""The p-value of the most significant among nested tests."""
+"""The p-value of the most significant among nested tests.
+
+For chi-squared statistics T_k, each of which adds to the one before, it is
+
+    P(min_k p(T_k) <= p)
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,11 @@
-"""The covariances behind pointwise and simultaneous bands."""
+"""The covariances behind pointwise and simultaneous bands.
+
+With S the smoother and M the covariance of the effects, each is
+
+    S M S' + variance * (bias + uncertainty + detail beyond the basis)
+
+Without smoothing, only the first term is left.
+"""
 
 import numpy as np
 

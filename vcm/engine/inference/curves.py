@@ -1,4 +1,10 @@
-"""A coefficient's curve, its derivative, or the difference of two, with bands."""
+"""A coefficient's curve, its derivative, or the difference of two, with bands.
+
+A simultaneous band is c standard errors wide on each side. With k the length of the path that the
+standardised curve traces on the sphere, the tube formula gives
+
+    1 - level = k / pi * (1 + c^2 / df)^(-df / 2) + 2 P(t > c)
+"""
 
 from dataclasses import dataclass, replace
 

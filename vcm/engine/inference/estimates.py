@@ -1,4 +1,9 @@
-"""A fitted model as arrays, and the predictions that follow from it."""
+"""A fitted model as arrays, and the predictions that follow from it.
+
+For a contrast c of the coefficients b, whose covariance is V,
+
+    estimate = c'b,  standard error = sqrt(c'Vc)
+"""
 
 from dataclasses import dataclass
 

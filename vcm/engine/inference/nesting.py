@@ -1,4 +1,9 @@
-"""Tests of regressions against larger ones that contain them."""
+"""Tests of regressions against larger ones that contain them.
+
+With q added coefficients, the classical tests are
+
+    F = (rss_small - rss_large) / (q variance),  chi-squared = 2 (log L_large - log L_small)
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -7,6 +7,8 @@ import numpy as np
 from vcm.engine.model.dependence import Series
 from vcm.engine.numerics.arrays import Array, Indices
 
+# These values are our own. Judge a change to one by tests/benchmarks/dependence.py.
+
 # A correlation is clear if it is at least this large, and this many standard errors from zero.
 _LEAST = 0.15
 _STANDARD_ERRORS = 3.5

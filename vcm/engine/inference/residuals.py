@@ -1,4 +1,9 @@
-"""Residuals that suit any family."""
+"""Residuals that suit any family.
+
+With a the prior weight, and d the row's deviance,
+
+    Pearson's = (y - mu) sqrt(a / V(mu)),  the deviance's = sign(y - mu) sqrt(d)
+"""
 
 import numpy as np
 

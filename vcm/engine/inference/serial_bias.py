@@ -1,5 +1,9 @@
 """Make good what Newey and West's sum leaves out.
 
+With T the true covariance of the scores' sum, and E the expected value of the meat M,
+
+    M <- A M A',  A = T^(1/2) E^(-1/2)
+
 Fitted curves absorb the slow part of the errors, and Bartlett's weights discount what is left, so
 with a few hundred rows the sum may be half the truth. Both losses are known exactly if the errors
 are autoregressive. As CR2 does for clusters, the sum is scaled to be unbiased in that case.
@@ -15,6 +19,8 @@ from vcm.engine.inference.lag_windows import lag_windows
 from vcm.engine.model.dependence import Dependence, Series
 from vcm.engine.model.whitening import sparse_factor, undo_autocorrelation
 from vcm.engine.numerics.arrays import Array
+
+# These values are our own. Judge a change to one by tests/benchmarks/dependence.py.
 
 # Errors like a random walk have no long-run variance to restore.
 _STRONGEST = 0.97

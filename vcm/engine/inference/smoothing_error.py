@@ -1,9 +1,16 @@
-"""What smoothing adds to a fit's error: its bias, and not knowing how much to smooth."""
+"""What smoothing adds to a fit's error: its bias, and not knowing how much to smooth.
+
+With P the inverse of X'X + S, the prior's mean squared bias is
+
+    P S P = P - P X'X P
+"""
 
 import numpy as np
 
 from vcm.engine.fitting.smoothing import Shrinkage
 from vcm.engine.numerics.arrays import Array, reciprocal, slices_of
+
+# These values are our own. Judge a change to one by tests/benchmarks/inference.py.
 
 _GRID_POINTS = 12
 _LEAST_INFORMATION = 1.0

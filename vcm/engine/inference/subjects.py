@@ -1,4 +1,10 @@
-"""Predictions for particular subjects, and their errors. A code of -1 is a new subject."""
+"""Predictions for particular subjects, and their errors. A code of -1 is a new subject.
+
+With a a row's loadings, P the precision of the random effects, and c its design less what they
+absorb, the squared error is
+
+    c'Vc + variance * a' P^-1 a
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,9 @@
-"""Cumulative hazards of new rows under Cox's model, as R's ``survfit`` gives them."""
+"""Cumulative hazards of new rows under Cox's model, as R's ``survfit`` gives them.
+
+With h the baseline's step at each event, a row with the predictor eta has
+
+    H(t) = sum_(events up to t) h exp(eta)
+"""
 
 import numpy as np
 

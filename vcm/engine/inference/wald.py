@@ -1,5 +1,9 @@
 """The small-sample Wald test of Pustejovsky and Tipton (2018), as in R's clubSandwich.
 
+With e the q effects, and S their sandwich on df degrees of freedom,
+
+    e' S^-1 e * (df - q + 1) / (q df)  is  F(q, df - q + 1)
+
 The sandwich is corrected for leverage (CR2), and taken as Wishart with as many degrees of freedom
 as give it the right variance. That makes the statistic Hotelling's (their HTZ).
 """
@@ -13,6 +17,8 @@ from vcm.engine.inference.f_tests import f_tail
 from vcm.engine.inference.leverage import unshrink
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
+
+# These values are our own. Judge a change to one by tests/benchmarks/inference.py.
 
 # Units covary through the fitted coefficients. That matters only among the weightiest.
 _MOST_COMPARED = 200

@@ -1,4 +1,11 @@
-"""The coordinates in which a regression is solved, and its design matrix in them."""
+"""The coordinates in which a regression is solved, and its design matrix in them.
+
+Each block's columns are
+
+    (x - shift) * multiplier * Q_k(w)
+
+where the Q_k are the ordered functions of its axis, orthonormal over the sample.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

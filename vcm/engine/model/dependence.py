@@ -1,4 +1,9 @@
-"""How the rows of a regression may depend on one another: by subject, or by time."""
+"""How the rows of a regression may depend on one another: by subject, or by time.
+
+With random effects u and errors e,
+
+    y = X b + Z u + e,  u ~ N(0, F F' sigma^2),  corr(e_s, e_t) = rho^(|s - t| / step)
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -13,6 +13,8 @@ from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.chunks import Chunk
 
+# These values are our own. Judge a change to one by tests/benchmarks/families.py.
+
 _LEAST_PER_INTERVAL = 4
 
 

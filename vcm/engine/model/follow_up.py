@@ -1,4 +1,9 @@
-"""When each row of a survival model is at risk, and who is at risk at each event."""
+"""When each row of a survival model is at risk, and who is at risk at each event.
+
+The risk set of an event at time t holds the rows of its stratum with
+
+    start < t <= stop
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

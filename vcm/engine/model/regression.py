@@ -1,4 +1,11 @@
-"""A varying-coefficient regression in compact form."""
+"""A varying-coefficient regression in compact form.
+
+Each block j has a covariate x_j, and a coefficient that may vary along an axis:
+
+    g(E y) = offset + sum_j beta_j(w) x_j
+
+With the identity link this is equation 1 of Fan, Ma and Dai (2014).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

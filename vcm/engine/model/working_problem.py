@@ -1,4 +1,10 @@
-"""The weighted least-squares problem that stands in for a likelihood near one fit."""
+"""The weighted least-squares problem that stands in for a likelihood near one fit.
+
+With s and W the log-likelihood's slope and expected curvature in each row's predictor eta, a step
+of Fisher scoring is the regression
+
+    z = eta - offset + s / W  on  X,  with weights W
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field

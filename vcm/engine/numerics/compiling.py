@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+# These values are our own. Judge a change to one by tests/benchmarks/speed.py.
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Seconds of NumPy's work that repay loading the compiled loops.

@@ -13,6 +13,8 @@ from vcm.engine.numerics.linalg import standardisation
 from vcm.engine.screening.candidate import Candidate, CandidateSet, SampledAxis
 from vcm.engine.screening.column_source import Matrix
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 _FINEST_BASIS = 35
 _ROWS_PER_FUNCTION = 8
 _MOST_REMEMBERED_CELLS = 5_000_000

@@ -15,6 +15,8 @@ from vcm.engine.screening.column_source import Progress, Work, batch_width
 from vcm.engine.screening.moments import products_and_squares
 from vcm.engine.screening.problem import Problem
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 # Columns count as close from this correlation up, and as one and the same from the second.
 CLOSE = 0.5
 SAME = 1 - 1e-7

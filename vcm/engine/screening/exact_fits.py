@@ -11,6 +11,8 @@ from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.linalg import span
 
+# These values are our own. Judge a change to one by tests/benchmarks/families.py.
+
 # Priors on standardised coefficients. They are too weak to matter, but stop a separated model.
 _BASE_PRECISION = 1e-6
 _CANDIDATE_PRECISION = 0.04

@@ -6,6 +6,8 @@ from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.screening.exact_fits import LikelihoodFit
 
+# These values are our own. Judge a change to one by tests/benchmarks/families.py.
+
 # The search along a direction, on a log scale.
 _STEPS = 5
 _LONGEST_MOVE = 4.0

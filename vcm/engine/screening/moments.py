@@ -17,6 +17,8 @@ from vcm.engine.screening.batches import Batch, dense, take_rows
 from vcm.engine.screening.candidate import SampledAxis
 from vcm.engine.screening.column_source import batch_width
 
+# These values are our own. Judge a change to one by tests/benchmarks/speed.py.
+
 _ROWS_PEEKED = 16
 _TILE_CELLS = 250_000
 _PRODUCT_CELLS = 400_000

@@ -1,4 +1,12 @@
-"""Nonparametric independence screening: one pass, and the terms that pass it."""
+"""Nonparametric independence screening: one pass, and the terms that pass it.
+
+A candidate's marginal utility is equation 12 of Fan, Ma and Dai (2014):
+
+    u_j = mean((a_j(w) + b_j(w) x_j)^2) - mean(a_0(w)^2)
+
+The curves are least-squares splines, with and without x_j. So u_j is the drop in the mean squared
+residual.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -18,6 +18,8 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.correlations import CLOSE, SAME, UnitProducts, scan_all, unit_columns
 from vcm.engine.screening.problem import Problem
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 # A pair is penalised as two curves of at most this many functions each.
 _PAIR_FUNCTIONS = 4
 _MOST_COMPANIONS = 4

@@ -9,6 +9,8 @@ from vcm.engine.model.regression import Regression, with_baseline_terms
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Indices
 
+# These values are our own. Judge a change to one by tests/benchmarks/dependence.py.
+
 _ENOUGH_UNITS = 20
 
 

@@ -19,6 +19,8 @@ from vcm.engine.numerics.linalg import project_out
 from vcm.engine.screening.likelihood_ratios import LikelihoodRatios
 from vcm.engine.screening.problem import Problem
 
+# These values are our own. Judge a change to one by tests/benchmarks/families.py.
+
 # The rows of a batch's results that come before its utilities.
 _WHOLE, _VARYING, _RANK, _CONSTANTS = range(4)
 STATISTICS = 4

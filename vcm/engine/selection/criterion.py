@@ -1,4 +1,11 @@
-"""The information criteria that choose among models."""
+"""The information criteria that choose among models.
+
+Among p candidates, a model of k terms has the extended BIC
+
+    lack of fit + df log n + 2 k log p
+
+Without the last term it is the BIC of Fan, Ma and Dai (2014, Section 4.3).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +20,8 @@ from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.refits import ExactRefits, LeastSquaresRefits, Refits
 from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.previews import additions, simplifications
+
+# These values are our own. Judge a change to one by tests/benchmarks/families.py.
 
 _SLACK = 8.0
 

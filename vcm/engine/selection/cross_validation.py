@@ -21,6 +21,8 @@ from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.search import Search
 from vcm.errors import VCMError
 
+# These values are our own. Judge a change to one by tests/benchmarks/selection.py.
+
 # A held-out row stays in the problem, so that it gets a prediction, with this share of its weight.
 _WEIGHTLESS = 1e-10
 _NEXT_IN_LINE = 30

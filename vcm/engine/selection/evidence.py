@@ -16,6 +16,8 @@ from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_orthonormaliser, s
 from vcm.engine.screening.candidates import Shapes
 from vcm.engine.selection.pool import Pool
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 _CLIP = 2.5
 _CLIPPINGS = 4
 _SPREAD_UPDATES = 10

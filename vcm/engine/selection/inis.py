@@ -25,6 +25,8 @@ from vcm.engine.selection.path import Path, penalised_path
 from vcm.engine.selection.search import Search, Step
 from vcm.engine.selection.strategy import Strategy
 
+# These values are our own. Judge a change to one by tests/benchmarks/selection.py.
+
 METHODS = ("conditional", "greedy", "scad")
 _NOT_CONVERGED = (
     "The penalised fit did not converge at some lambda, so the selection may be unreliable. "

@@ -15,6 +15,8 @@ from vcm.engine.selection.search import Search, Step
 from vcm.engine.selection.stand_ins import MOST_TRIED, stand_ins_of
 from vcm.engine.selection.stepwise import Stepwise
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 _MOST_PASSES = 500
 _CANDIDATES = 20
 _LEADERS = 40

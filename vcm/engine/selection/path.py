@@ -1,4 +1,9 @@
-"""The penalised path over a pool of candidates, with the criterion at each lambda."""
+"""The penalised path over a pool of candidates, with the criterion at each lambda.
+
+At each lambda it minimises the group-penalised loss of Fan, Ma and Dai (2014, Section 4.3),
+
+    |y - sum_j X_j gamma_j|^2 / n + sum_j p(|gamma_j|; lambda)
+"""
 
 from dataclasses import dataclass
 
@@ -13,6 +18,8 @@ from vcm.engine.selection.pool import Pool
 from vcm.engine.selection.size_cap import SizeCap
 from vcm.engine.selection.solver import GroupSolver
 from vcm.engine.selection.strategy import Strategy
+
+# These values are our own. Judge a change to one by tests/benchmarks/selection.py.
 
 # A refitted path stops after this many new sets that do not improve on the best, or this many
 # points at which every candidate is in.

@@ -1,4 +1,11 @@
-"""Penalties on the size of a group of coefficients. A new one is a class with three methods."""
+"""Penalties on the size of a group of coefficients. A new one is a class with three methods.
+
+The slope of each, at a norm t, is
+
+    lasso  lambda
+    SCAD   min(lambda, (a lambda - t)+ / (a - 1))
+    MCP    (lambda - t / a)+
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

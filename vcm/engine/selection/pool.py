@@ -1,4 +1,9 @@
-"""A few candidates, compressed so that any model among them can be refitted cheaply."""
+"""A few candidates, compressed so that any model among them can be refitted cheaply.
+
+With R the triangular factor of the columns and the response together, any model among them has
+
+    |y - X b|^2 = |R_y - R_X b|^2
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

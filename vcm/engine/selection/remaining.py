@@ -13,6 +13,8 @@ from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.thresholds import ranked
 from vcm.engine.variational.runs import Start, VariationalRuns
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 # Scores are counted beyond the points that noise would pass so many times.
 _EXPECTED = (1.0, 3.0, 10.0, 30.0)
 _SURPRISE = 2e-3

@@ -4,6 +4,8 @@ from vcm.engine.screening.candidates import Shapes
 from vcm.engine.selection.criterion import Criterion, extensions, without
 from vcm.engine.selection.pool import Pool
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 # In the criterion. The odds between two such models are less than 8 to 1.
 _MOST_COST = 4.0
 MOST_TRIED = 60

@@ -1,5 +1,9 @@
 """The prior of a candidate's effects: zero, or normal with one of a few profiles and sizes.
 
+With mixing proportions pi_k, and diagonal variances D_k of which the first is zero,
+
+    b ~ sum_k pi_k N(0, D_k)
+
 Effects are in the candidate's own orthonormal coordinates, from the constant to the roughest.
 """
 
@@ -8,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array
+
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
 
 # A constant, a line, two rates of decay with roughness, and a curve that has no level.
 PROFILES = 5

@@ -1,5 +1,11 @@
 """Runs of the variational updates from different starts.
 
+Each takes the candidates' posteriors q_j to be independent, and raises the evidence lower bound
+
+    E log p(y | b) - sum_j KL(q_j, prior)
+
+in turn over each q_j, the prior's mixing proportions, and the noise variance.
+
 They advance together, so that the columns are read once for all of them.
 """
 
@@ -25,6 +31,8 @@ from vcm.engine.variational.sweep import (
     Sweeper,
     sweep_term,
 )
+
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
 
 # The sweeps before which the weights and the correlation within clusters are renewed.
 _RENEWALS = (0, 3, 10, 30)

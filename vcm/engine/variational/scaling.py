@@ -9,6 +9,8 @@ from vcm.engine.numerics.arrays import Array, Indices, reciprocal
 from vcm.engine.numerics.linalg import ROUNDING, inverse_cholesky
 from vcm.engine.screening.batches import Batch, dense, is_sparse
 
+# These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
+
 # Each varying function counts as having at least this share of the column's sum of squares. Without
 # that, a curve could be huge wherever a rare variant has no carriers.
 _RIDGE_SHARE = 0.4

@@ -1,4 +1,10 @@
-"""Update each candidate's posterior in turn, against the running residuals of every run."""
+"""Update each candidate's posterior in turn, against the running residuals of every run.
+
+With Q_j a candidate's orthonormal columns, m_j its posterior mean and r the residual, its new
+posterior is that of a normal mean observed as
+
+    m_j + Q_j' r
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

@@ -21,6 +21,8 @@ from vcm.engine.inference.wald import small_sample_wald
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
 
+# These values are our own. Judge a change to one by tests/benchmarks/inference.py.
+
 # The Wald test is given this share of the level, so that it adds little to the false alarms.
 _WALD_SHARE = 0.2
 # With more units than this behind a term, its score test is not held back.

@@ -14,6 +14,8 @@ from vcm.engine.screening.kernels.factors import finish_tile
 from vcm.engine.screening.kernels.sums import dense_sums, sparse_sums
 from vcm.engine.screening.moments import Geometry, far_shifts
 
+# These values are our own. Judge a change to one by tests/benchmarks/speed.py.
+
 # A piece's rows are read side by side, and the processor follows only so many streams at once. A
 # tile's sums must fit in the second-level cache.
 _PIECE_ROWS = 20
