@@ -111,6 +111,7 @@ def test_simultaneous_multiplier_matches_simulation(data):
     assert 0.945 < np.mean(peaks < ((band.upper - band.estimate) / band.se).iloc[0]) < 0.965
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC3", "cluster"])
 def test_bands_cover_and_tests_hold_their_level(cov_type):
     groups, covered, rejected = np.arange(300) // 5, [], []

@@ -40,6 +40,7 @@ def test_with_compiling_turned_off(tmp_path):
     assert run(tmp_path, SCREEN, NUMBA_DISABLE_JIT="1") == "x7"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_with_a_cache_that_is_emptied_or_cannot_be_written(tmp_path, suffix):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

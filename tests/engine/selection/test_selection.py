@@ -23,6 +23,7 @@ CONTROLS = pytest.mark.parametrize(
 METHODS = pytest.mark.parametrize("method", ["conditional", "greedy", "scad"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["conditional", "greedy"])
 def test_paper_algorithm_on_the_hardest_setting_of_example_3(method):
     counts = []

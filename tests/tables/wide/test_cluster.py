@@ -55,6 +55,7 @@ def test_only_scores_and_chosen_columns_come_back(client, problem, monkeypatch):
     assert_allclose(vcm.screen(DOT, data, features=lazy, condition=1).utility, expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_losing_a_worker_changes_nothing(client, problem, monkeypatch):
     data, lazy, block = problem
     expected = vcm.select(DOT, data, features=block)
@@ -83,6 +84,7 @@ def test_workers_allow_for_subjects(client, problem):
     assert_allclose(far.utility, near.utility, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_workers_open_files_by_their_paths(client, tmp_path, monkeypatch):
     generator = np.random.default_rng(3)
     calls, w = generator.binomial(2, 0.3, (200, 6000)).astype(float), generator.random(200)
