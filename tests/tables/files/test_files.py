@@ -96,7 +96,7 @@ def test_one_column_and_text_that_looks_missing(tmp_path):
         ("a;b\n1,234;5\n2,345;6\n", "'1,234' in 'a' may be for decimals or for thousands"),
         ("a;b\n1.234;5\n2.345;6\n", "may be for decimals or for thousands"),
         ("a;b\n1,5;2.5\n2,5;3.5\n", "mixes decimal marks"),
-        (gzip.compress(PLAIN.encode())[:-9], "Cannot read"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "Cannot read"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text"),
         (b"\xd0\xcf\x11\xe0", "old or password-protected Excel"),
     ],
