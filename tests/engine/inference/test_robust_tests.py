@@ -51,7 +51,7 @@ def test_the_corrected_sum_is_unbiased_under_its_working_model():
     bias, (_, orthonormal, _) = SerialBias(plain, 4), next(plain.chunks())
     apart, identity = np.abs(np.arange(90)[:, None] - np.arange(90)), np.eye(plain.rank)
     hat = np.diag(np.linspace(1, 0.2, plain.rank))
-    leftover, correlation = np.eye(90) - orthonormal @ hat @ orthonormal.T, bias._link**apart
+    leftover, correlation = np.eye(90) - orthonormal @ hat @ orthonormal.T, bias._correlation**apart
     weighted = leftover @ correlation @ leftover * (1 - apart / 5).clip(min=0)
     found = bias.corrected(orthonormal.T @ weighted @ orthonormal, hat, identity)
     assert_allclose(found, orthonormal.T @ correlation @ orthonormal, atol=1e-9)
