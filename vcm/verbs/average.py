@@ -19,6 +19,7 @@ from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening.column_source import Progress, batch_width
+from vcm.engine.screening.problem import Problem
 from vcm.engine.selection import inis
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.strategy import Strategy
@@ -37,25 +38,39 @@ def run_average(
     require_count("seed", seed, 0)
     with serial_blas():
         frame = model_frame(formula, data, options, progress)
-        return AverageResults(*_average_frame(frame, int(seed), progress))
-
-
-def _average_frame(
-    frame: ModelFrame, seed: int, progress: Progress
-) -> tuple[Design, Fit, Averaged]:
-    response = _supported_response(frame)
-    catalogue = Catalogue(frame)
-    problem = catalogue.problem
-    strategy = replace(Strategy.of(Control()), restarts=False)
-    selected = inis.select(
-        problem, "conditional", strategy, [], np.random.default_rng(seed), progress
-    ).model.shapes
-    found = average(problem, response, selected, progress)
-    if not found.settled:
-        frame.note(
-            f"Averaging had not settled after {found.sweeps} sweeps, so its probabilities are "
-            "rough."
+        response = _supported_response(frame)
+        catalogue = Catalogue(frame)
+        found = _from_several_starts(catalogue.problem, response, int(seed), progress)
+        if not found.settled:
+            frame.note(
+                f"Averaging had not settled after {found.sweeps} sweeps, so its probabilities are "
+                "rough."
+            )
+        averaged = Averaged(
+            tuple(_parts(catalogue, found, progress)),
+            tuple(axis.ordering for axis in catalogue.problem.candidates.axes),
+            catalogue.labels,
+            found.inclusion,
+            found.noise,
+            null_deviance=solve(catalogue.base.regression, frame.family, smooth=True).deviance,
+            seed=int(seed),
         )
+        return AverageResults(*_base_beside(catalogue, averaged), averaged)
+
+
+def _from_several_starts(
+    problem: Problem, response: type[WorkingResponse], seed: int, progress: Progress
+) -> Average:
+    """One of them is the model that a plain search selects."""
+    strategy = replace(Strategy.of(Control()), restarts=False)
+    generator = np.random.default_rng(seed)
+    selection = inis.select(problem, "conditional", strategy, [], generator, progress)
+    return average(problem, response, selection.model.shapes, progress)
+
+
+def _base_beside(catalogue: Catalogue, averaged: Averaged) -> tuple[Design, Fit]:
+    """The fit of the base terms, with what the candidates contribute as an offset."""
+    frame = catalogue.frame
     computed = [
         pair
         for run in catalogue.runs
@@ -63,37 +78,21 @@ def _average_frame(
         for pair in zip(run.members, run.encodings, strict=True)
     ]
     design = build_design(frame, with_varying_terms=False, beside=computed)
-    averaged = Averaged(
-        tuple(_parts(catalogue, found, progress)),
-        tuple(axis.ordering for axis in problem.candidates.axes),
-        catalogue.labels,
-        found.inclusion,
-        found.noise,
-        null_deviance=solve(catalogue.base.regression, frame.family, smooth=True).deviance,
-        seed=seed,
-    )
     inputs = design.regression.inputs
-    offset = inputs.offset + averaged.contribution(
-        design, inputs, frame.table, frame.rows.positions
-    )
-    solution = solve(
-        replace(design.regression, inputs=replace(inputs, offset=offset)), frame.family, smooth=True
-    )
+    contribution = averaged.contribution(design, inputs, frame.table, frame.rows.positions)
+    inputs = replace(inputs, offset=inputs.offset + contribution)
+    solution = solve(replace(design.regression, inputs=inputs), frame.family, smooth=True)
     solution = with_chosen_bases(solution, free_terms(frame, design))[0]
     for trouble in troubles(design, solution):
         frame.note(trouble)
-    rows = replace(design.rows, filled_calls=catalogue.filled_calls)
     design = replace(
         design,
         regression=solution.regression,
-        rows=rows,
+        rows=replace(design.rows, filled_calls=catalogue.filled_calls),
         notes=(*frame.notes, *words_for(frame.family).better_family(design, solution.family)),
     )
-    return (
-        design,
-        infer(solution, [term.blocks for term in design.terms], frame.options.covariance),
-        averaged,
-    )
+    terms = [term.blocks for term in design.terms]
+    return design, infer(solution, terms, frame.options.covariance)
 
 
 def _supported_response(frame: ModelFrame) -> type[WorkingResponse]:
@@ -101,8 +100,7 @@ def _supported_response(frame: ModelFrame) -> type[WorkingResponse]:
     if (response := exact_response(family)) is None:
         raise VCMError(
             "average takes the gaussian and binomial families with their default links, not "
-            f"{family.name} "
-            f"with the {family.link.name} link. Use vcm.select."
+            f"{family.name} with the {family.link.name} link. Use vcm.select."
         )
     if frame.terms.random:
         raise VCMError("average takes no random effects. Pass the subjects as groups=.")
