@@ -46,11 +46,12 @@ class BasisOptions:
     @classmethod
     def of_smooth(cls, k: Any = -1, period: Any = None, fx: Any = False) -> "BasisOptions":
         """From mgcv's options. A basis of three is a parabola, and -1 leaves the size open."""
-        if not isinstance(k, Real):
-            require_count("k", k, 2)
-        if k == -1:
+        if isinstance(k, float) and k.is_integer():
+            k = int(k)
+        if isinstance(k, Real) and k == -1:
             return cls.of(_MGCV_DF if fx is True else None, period=period, fx=fx)
-        return cls.of(k, int(k) - 1 if k in (2, 3) else 3, period=period, fx=fx)
+        require_count("k", k, 2)
+        return cls.of(k, min(k - 1, 3), period=period, fx=fx)
 
     @classmethod
     def of(
