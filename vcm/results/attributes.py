@@ -106,7 +106,8 @@ class FitAttributes(Results):
     @property
     def rsquared_adj(self) -> float:
         """`rsquared`, adjusted for `edf`."""
-        return 1 - (1 - self.rsquared) * (self.nobs - self._fit.has_intercept) / self.df_resid
+        df_null = self.nobs - 1 if self._fit.has_intercept else self.nobs
+        return 1 - (1 - self.rsquared) * df_null / self.df_resid
 
     @property
     def llf(self) -> float:

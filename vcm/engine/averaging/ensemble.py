@@ -114,7 +114,7 @@ def _curves(runs: VariationalRuns, index: int, mixture_weights: Array) -> Curves
     mean, variance = (one[0].reshape(axis.basis.size, -1).T for one in (means, variances))
     return Curves(
         candidates.axis,
-        columns.mean(axis=0) * axis.has_intercept,
+        columns.mean(axis=0) if axis.has_intercept else np.zeros(columns.shape[1]),
         mean * multipliers,
         variance * multipliers**2,
     )

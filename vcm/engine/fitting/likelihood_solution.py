@@ -148,7 +148,7 @@ class LikelihoodSolution(Solution):
 
     def null_deviance(self, has_intercept: bool) -> float:
         regression = self.regression
-        columns = np.ones((regression.sample.size, int(has_intercept)))
+        columns = np.ones((regression.sample.size, 1 if has_intercept else 0))
         likelihood = self.family.likelihood(regression, columns, regression.inputs.offset)
         start = np.full(columns.shape[1], self.family.level(regression))
         return maximise(likelihood, self.family, [start], _TOLERANCE)[1].deviance

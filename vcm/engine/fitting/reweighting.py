@@ -188,10 +188,10 @@ class _Climb:
         """Whether no predictor would move by this share of the largest."""
         columns = self._problem.columns
         moves = columns @ (self._problem.structure.design @ step)
-        return bool(
-            np.abs(moves).max()
-            <= share * (np.abs(columns @ self.point).max() + self.family.link.has_asymptote)
-        )
+        largest = np.abs(columns @ self.point).max()
+        if self.family.link.has_asymptote:  # on a log scale, a predictor near zero is not small
+            largest += 1
+        return bool(np.abs(moves).max() <= share * largest)
 
     def take(self, step: Array, unpenalised: LeastSquares, smoother: Smoother) -> bool:
         """Take as much of the step as helps, and say whether any did."""

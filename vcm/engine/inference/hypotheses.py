@@ -37,7 +37,7 @@ def curve_hypothesis(
             range(coordinates.slices[index].start, coordinates.slices[index].stop),
             coordinates.skips[index],
         )
-        if function >= varying and fit.live[column]
+        if (function > 0 or not varying) and fit.live[column]
     )
     if not entries:
         return Hypothesis(np.zeros((fit.rank, 0)), ())

@@ -53,7 +53,7 @@ class Coordinates:
         for index, block in enumerate(regression.blocks):
             functions = _functions(block, axes)
             earlier = taken.setdefault(block.covariate, set())
-            skip = max(len(earlier.intersection(functions)), int(index in levelled))
+            skip = max(len(earlier.intersection(functions)), 1 if index in levelled else 0)
             earlier.update(functions)
             skips.append(skip)
             if block.covariate is None:
@@ -171,7 +171,7 @@ def _levels_already_spanned(regression: Regression) -> set[int]:
     covariates = regression.inputs.covariates
     roots = [None if b.axis is None else lineage(regression.axes, b.axis)[0] for b in blocks]
     has_baseline = bool(regression.absorbed_intercepts)
-    if len(set(roots)) + has_baseline < 2:
+    if len(set(roots)) < (1 if has_baseline else 2):
         return set()
     has_intercept = has_baseline or blocks[0].covariate is None
     moments = [

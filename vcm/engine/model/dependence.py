@@ -104,7 +104,8 @@ class Dependence:
     def parameters(self) -> int:
         """How many variances and correlations it has, besides the error variance."""
         sizes = [len(term.covariates) for term in self.random_terms]
-        return sum(size * (size + 1) // 2 for size in sizes) + (self.autoregressive is not None)
+        count = sum(size * (size + 1) // 2 for size in sizes)
+        return count if self.autoregressive is None else count + 1
 
     @cached_property
     def independent_units(self) -> Indices | None:

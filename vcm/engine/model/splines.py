@@ -150,7 +150,7 @@ class Splines:
     def penalties(self, ordering: Array, skip: int) -> tuple[Array, Array]:
         """One on the linear trend, and one on the curvature of the rest."""
         straight = min(self.polynomials, 2)  # a cycle has no trend
-        trend = np.eye(int(max(skip, 1) < straight))
+        trend = np.eye(1 if max(skip, 1) < straight else 0)
         bends = ordering[:, max(skip, straight) :]
         _, values, right = np.linalg.svd(self.curvature() @ bends)
         weights = block_diag(trend, values[:, None] ** 2)
@@ -191,7 +191,8 @@ def supported(basis: Splines, distinct: Array) -> Splines:
     basis, lacking = _without_spare_knots(basis, basis.knots[1:-1], distinct, _SINGULAR)
     while lacking:
         knots = np.delete(basis.knots, 1) if basis.cyclic else basis.knots[[0, -1]]
-        basis = replace(basis, knots=knots, degree=basis.degree - (len(basis.knots) == 2))
+        degree = basis.degree - 1 if len(basis.knots) == 2 else basis.degree
+        basis = replace(basis, knots=knots, degree=degree)
         lacking = _deficit(basis, distinct, _SINGULAR)
     return basis
 
