@@ -68,3 +68,9 @@ def test_the_default_basis_shrinks_to_fit_the_rows():
     assert_allclose(fit.fittedvalues, vcm.fit("y ~ vc(plant | dose, df=5)", data).fittedvalues)
     with pytest.raises(vcm.VCMError, match="84 coefficients but only 84"):
         vcm.fit("y ~ vc(plant | dose, df=7)", data)
+
+
+def test_a_covariate_far_from_zero_keeps_its_level_beside_other_terms():
+    formula = "y ~ g + vc({} | w)"
+    near, far = (vcm.fit(formula.format(x), D, smooth=False) for x in ("x", "I(x + 1e10)"))
+    assert_allclose(far.fittedvalues, near.fittedvalues, atol=1e-4)

@@ -16,6 +16,7 @@ from scipy import special, stats
 import vcm
 from vcm.cli import main
 from vcm.engine.averaging.ensemble import _curves, _with_the_fixed_prior
+from vcm.engine.averaging.sharing import _compete
 from vcm.engine.variational.mixture import Posterior
 from vcm.engine.variational.responses import LogisticResponse, exact_response
 from vcm.engine.variational.runs import Start, VariationalRuns
@@ -228,3 +229,24 @@ def test_genotypes_with_missing_calls_from_the_command(tmp_path, monkeypatch, ca
 def test_refusals(data, formula, options, message):
     with pytest.raises(vcm.VCMError, match=message):
         vcm.average(formula, data, **options)
+
+
+def test_a_poor_copy_takes_none_of_a_terms_probability():
+    data, calls = study(1000)
+    calls[:700, 30] = calls[:700, 3]
+    assert_allclose(
+        vcm.average(FORMULA, data, features=calls).inclusion[["x3", "x30"]], [1, 0], atol=0.02
+    )
+
+
+def test_near_copies_share_by_their_likelihoods():
+    data, calls = study(1000)
+    calls[995:, 30] = 2 - calls[995:, 3]
+    calls[:995, 30] = calls[:995, 3]
+    runs = VariationalRuns(problem_of(FORMULA, data, features=calls), [Start(False)])
+    runs.converge(ProgressBar(False))
+    odds = np.divide(*_compete(runs, 0, [3, 30]).probabilities)
+    fits = [
+        vcm.fit(f"y ~ x{at} + vc(x17 | w)", data, features=calls, smooth=False) for at in (3, 30)
+    ]
+    assert_allclose(np.log(odds), fits[0].llf - fits[1].llf, atol=0.3)

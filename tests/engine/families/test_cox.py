@@ -171,3 +171,10 @@ def test_a_smoothed_fits_wald_test_is_discounted_for_the_coefficients():
     wald = of_g @ np.linalg.solve(fit.cov_params().loc[of_g.index, of_g.index], of_g)
     p_value = vcm.fit(formula, many_terms()).tidy().p_value["g"]
     assert_allclose(stats.chi2.isf(p_value, 2), wald * (60 - 9) / 60, rtol=0.04)
+
+
+def test_a_robust_test_of_a_term_that_few_rows_carry_gets_a_note():
+    data = fading().assign(rare=lambda rows: np.where(rows.index < 2, 5.0, 0.0))
+    assert "Only a few rows carry rare." in words(
+        vcm.fit("Surv(time, event) ~ x + rare", data, cov_type="HC1")
+    )

@@ -1,5 +1,7 @@
 """A basis grows for a sharp curve, and only for that."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import vcm
+from vcm.engine.model.splines import Splines
 
 SHARP = {
     "fast wave": lambda w: 2 * np.sin(8 * np.pi * w),
@@ -141,3 +144,10 @@ def test_subjects_do_not_pass_for_detail():
     data = {"id": subject, "age": age, "y": age + level + generator.normal(0, 0.3, 600)}
     assert len(vcm.fit("y ~ vc(1 | age)", data).params) > 7
     assert len(vcm.fit("y ~ vc(1 | age)", data, groups="id", cov_type="cluster").params) == 7
+
+
+def test_a_new_knot_is_the_median_of_the_values_in_its_interval():
+    values = np.random.default_rng(0).exponential(size=41)
+    knots = np.sort(values)[[0, 13, 26, 40]]
+    medians = [np.median(values[(low < values) & (values < high)]) for low, high in pairwise(knots)]
+    assert_allclose(Splines(knots, 3).refined(values).knots, np.union1d(knots, medians))

@@ -165,3 +165,26 @@ def test_one_extreme_covariate_is_not_separation(counts):
     counts.loc[0, ["a", "sick"]] = 999_999, True
     fits = [vcm.fit("sick ~ a", rows, family="binomial") for rows in (counts, counts[1:])]
     assert_allclose(fits[0].params, fits[1].params, rtol=1e-5)
+
+
+def test_a_fit_that_runs_out_of_steps_says_so(counts, monkeypatch):
+    monkeypatch.setattr("vcm.engine.fitting.reweighting._MOST_STEPS", 1)
+    with pytest.warns(vcm.VCMWarning, match="did not converge"):
+        fit = vcm.fit("sick ~ a", counts, family="binomial")
+    # Its estimates are those before the last step, of which it took none.
+    assert np.isclose(fit.deviance, np.sum(fit.resid_deviance**2))
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e-2])
+def test_the_prior_against_separation_follows_the_unit_of_a_small_response(counts, unit):
+    counts["y"] = counts.y.where(counts.g != "r", 0) / counts.y.max()
+    with pytest.warns(vcm.VCMWarning, match="Separation by g"):
+        fits = [vcm.fit(f"I({one} * y) ~ g", counts, family="quasipoisson") for one in (1, unit)]
+    assert_allclose(fits[0].params[1:], fits[1].params[1:], rtol=1e-3)
+
+
+def test_separation_names_every_term_that_runs_away(counts):
+    counts["sick"] &= (counts.g != "r") & (counts.index >= 8)
+    counts["first"] = counts.index < 8
+    with pytest.warns(vcm.VCMWarning, match=r"Separation by .*r\], first:"):
+        vcm.fit("sick ~ g + first + a", counts, family="binomial")

@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from helpers import TESTS, splines, tensor, words
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.signal import lfilter
 
 import vcm
@@ -131,3 +132,15 @@ def test_few_clusters_give_a_p_value_and_no_singular_sandwich(family):
         data["y"] = generator.negative_binomial(2, 2 / (2 + np.exp(1 + data.x * data.w)))
         fit = vcm.fit("y ~ vc(x | w)", data, family=family, cov_type="cluster", groups="id")
         assert fit.tidy().p_value.between(0, 1).all()
+
+
+@pytest.mark.parametrize("cov_type", ["HC1", "HC3"])
+def test_a_robust_test_is_hotellings_of_the_scores_under_the_null(data, cov_type):
+    data = data[:40]
+    null = sm.OLS(data.y, sm.add_constant(data[["a", "b"]])).fit()
+    dummies = np.column_stack([data.g == "q", data.g == "r"]).astype(float)
+    scores = sm.OLS(dummies, null.model.exog).fit().resid * null.resid.to_numpy()[:, None]
+    kept = 1 - null.get_influence().hat_matrix_diag if cov_type == "HC3" else np.full(40, 37 / 40)
+    share = scores.sum(0) @ np.linalg.solve(scores.T / kept @ scores, scores.sum(0)) / 40
+    fit = vcm.fit("y ~ a + b + g", data, cov_type=cov_type)
+    assert_allclose(fit.tidy().p_value["g"], stats.f.sf(share / (1 - share) * 38 / 2, 2, 38))

@@ -107,3 +107,13 @@ def test_a_rare_variant_cannot_fit_outliers_with_a_fine_basis():
     assert (
         vcm.select(FORMULA, data, features=generator.binomial(2, 0.02, (400, 996))).selected == []
     )
+
+
+def test_a_restart_that_ends_worse_is_dropped(data, monkeypatch):
+    expected = vcm.select("y ~ vc(a + b + c + k | w)", data).history
+    local_search = "vcm.engine.selection.local_search"
+    monkeypatch.setattr(f"{local_search}.LocalSearch._is_crowded", lambda _: True)
+    monkeypatch.setattr(
+        f"{local_search}.inclusion_by_averaging", lambda *_: np.array([0, 0, 1, 1.0])
+    )
+    assert vcm.select("y ~ vc(a + b + c + k | w)", data).history.equals(expected)
