@@ -171,15 +171,15 @@ def test_a_fit_that_runs_out_of_steps_says_so(counts, monkeypatch):
     monkeypatch.setattr("vcm.engine.fitting.reweighting._MOST_STEPS", 1)
     with pytest.warns(vcm.VCMWarning, match="did not converge"):
         fit = vcm.fit("sick ~ a", counts, family="binomial")
-    # Its estimates are those before the last step, of which it took none.
     assert np.isclose(fit.deviance, np.sum(fit.resid_deviance**2))
 
 
-@pytest.mark.parametrize("unit", [1e-4, 1e-2])
-def test_the_prior_against_separation_follows_the_unit_of_a_small_response(counts, unit):
+@pytest.mark.filterwarnings("ignore:.*not a whole number")
+@pytest.mark.parametrize("family", ["poisson", "quasipoisson"])
+def test_the_prior_against_separation_follows_the_unit_of_a_small_response(counts, family):
     counts["y"] = counts.y.where(counts.g != "r", 0) / counts.y.max()
     with pytest.warns(vcm.VCMWarning, match="Separation by g"):
-        fits = [vcm.fit(f"I({one} * y) ~ g", counts, family="quasipoisson") for one in (1, unit)]
+        fits = [vcm.fit(f"I({one} * y) ~ g", counts, family=family) for one in (1, 0.01)]
     assert_allclose(fits[0].params[1:], fits[1].params[1:], rtol=1e-3)
 
 
