@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from vcm.engine.families.partial_likelihood import PartialLikelihood
+from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array
@@ -118,9 +119,10 @@ class _Residuals:
 
     @cached_property
     def _schoenfeld(self) -> tuple[Array, Array]:
-        likelihood = PartialLikelihood.of(
-            self._solution.regression, self._solution.unpenalised.coordinates
-        )
+        # Only Cox's model has a curve along time. Its likelihood has already cut time into pieces.
+        assert isinstance(self._solution, LikelihoodSolution)
+        likelihood = self._solution.problem.data_likelihood
+        assert isinstance(likelihood, PartialLikelihood)
         times, residuals = likelihood.schoenfeld(self._solution.coefficients)
         every = slice(None, None, -(-len(times) // _MOST_ROWS))
         return times[every], residuals[every]
