@@ -17,6 +17,7 @@ from vcm.design.terms.labels import column_label, made_unique, reserved_labels, 
 from vcm.engine.screening.candidate import CandidateSet
 from vcm.engine.screening.column_source import Matrix
 from vcm.engine.screening.problem import Problem
+from vcm.engine.screening.search_rows import SearchRows
 from vcm.errors import VCMError, suggestion
 from vcm.formula.lexer import canonical, quote, tokenise
 from vcm.formula.terms import Term, Variable, term_code
@@ -74,7 +75,9 @@ class Catalogue:
         may_grow = (
             set(range(len(regression.axes))) - frame.terms.fixed_axes if may_refine else set()
         )
-        self.problem = Problem.of(regression, frame.family, sets, may_grow)
+        rows = SearchRows.of(regression)
+        sets = [one.on_rows(rows.origins) for one in sets]
+        self.problem = Problem.of(rows, frame.family, sets, may_grow)
 
     @property
     def filled_calls(self) -> int:

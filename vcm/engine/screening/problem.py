@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vcm.engine.families.family import Family
-from vcm.engine.model.regression import Regression
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
@@ -34,30 +33,14 @@ class Problem:
     @classmethod
     def of(
         cls,
-        base: Regression,
-        family: Family,
-        sets: Sequence[CandidateSet],
-        may_grow: Collection[int] = (),
-    ) -> "Problem":
-        rows = SearchRows.of(base)
-        sets = [one.on_rows(rows.origins) for one in sets]
-        return cls.on(rows, family, sets, may_grow)
-
-    @classmethod
-    def on(
-        cls,
         rows: SearchRows,
         family: Family,
         sets: Sequence[CandidateSet],
         may_grow: Collection[int] = (),
     ) -> "Problem":
-        """At the fit of the base, with `sets` that are on these rows already."""
-        refits = refits_for(rows, family)
-        linear = refits.first()
-        size = rows.given.sample.size
-        return cls(
-            Candidates(sets, linear.axes, linear.working.weights, size, may_grow), refits, linear
-        )
+        """At the fit of the base. The `sets` are on the search's rows."""
+        refits = refits_for(rows.regression, family)(rows, family, sets, may_grow)
+        return cls(refits.candidates, refits, refits.first)
 
     @property
     def rows(self) -> SearchRows:
@@ -82,10 +65,10 @@ class Problem:
         return problem.moved(self.refits.reweighted, {}) if numbers else problem
 
     def moved(
-        self, refit: Callable[[Linearisation, Candidates, Shapes], Linearisation], shapes: Shapes
+        self, refit: Callable[[Linearisation, Shapes], Linearisation], shapes: Shapes
     ) -> "Problem":
         """To a model, by one of the `refits`' methods. If nothing moves, it is this problem."""
-        linear = refit(self.linear, self.candidates, {**self.held, **shapes})
+        linear = refit(self.linear, {**self.held, **shapes})
         return self if linear is self.linear else replace(self, linear=linear)
 
     def base_with(self, numbers: Sequence[int]) -> Array:

@@ -4,7 +4,7 @@
 likelihood that can be refitted exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from vcm.engine.model.row_errors import INDEPENDENT, Errors
 from vcm.engine.model.whitening import MixedErrors
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import span
+from vcm.engine.screening.candidate import CandidateSet
 from vcm.engine.screening.candidates import Candidates, Shapes
 from vcm.engine.screening.exact_fits import ExactFits, LikelihoodFit
 from vcm.engine.screening.linearisation import Linearisation
@@ -33,30 +34,37 @@ class Refits:
     The three methods that take a model's `shapes` give its linearisation, or else the same one.
     """
 
-    def __init__(self, rows: SearchRows, family: Family) -> None:
+    def __init__(
+        self,
+        rows: SearchRows,
+        family: Family,
+        sets: Sequence[CandidateSet],
+        may_grow: Collection[int],
+    ) -> None:
         self.rows = rows
         self.family = family
+        self.first = self._first()
+        weights = self.first.working.weights
+        self.candidates = Candidates(
+            sets, self.first.axes, weights, rows.given.sample.size, may_grow
+        )
 
-    def first(self) -> Linearisation:
+    def _first(self) -> Linearisation:
         """At the fit of the base alone."""
         return Linearisation(self.rows.linear, working_problem(self.rows.regression, self.family))
 
-    def reweighted(
-        self, near: Linearisation, candidates: Candidates, shapes: Shapes
-    ) -> Linearisation:
+    def reweighted(self, near: Linearisation, shapes: Shapes) -> Linearisation:
         """After each step of a search."""
-        regression = _with_columns(self.rows.regression, list(candidates.designs(shapes).values()))
+        regression = _with_columns(
+            self.rows.regression, list(self.candidates.designs(shapes).values())
+        )
         return Linearisation(self.rows.linear, working_problem(regression, self.family))
 
-    def with_variances(
-        self, near: Linearisation, candidates: Candidates, shapes: Shapes
-    ) -> Linearisation:
+    def with_variances(self, near: Linearisation, shapes: Shapes) -> Linearisation:
         """After a whole search, for variances that have not moved with its steps."""
         return near
 
-    def refitted(
-        self, near: Linearisation, candidates: Candidates, shapes: Shapes
-    ) -> Linearisation:
+    def refitted(self, near: Linearisation, shapes: Shapes) -> Linearisation:
         """For the check of one term, if a refit is quick."""
         return near
 
@@ -90,7 +98,7 @@ class Refits:
 class ExactRefits(Refits):
     """For a likelihood without random effects."""
 
-    def first(self) -> Linearisation:
+    def _first(self) -> Linearisation:
         regression = self.rows.regression
         coordinates = Coordinates.of(self.rows.linear, regression.sample.prior_weights)
         self._solve = ExactFits(regression, self.family, coordinates.matrix(regression.inputs))
@@ -101,18 +109,16 @@ class ExactRefits(Refits):
         working = fit.family.working(self.rows.regression, fit.predictor, fit.own_part)
         return Linearisation(self.rows.linear, working, fit)
 
-    def fit(self, near: Linearisation, candidates: Candidates, shapes: Shapes) -> LikelihoodFit:
+    def fit(self, near: Linearisation, shapes: Shapes) -> LikelihoodFit:
         assert near.fit is not None
         if (key := frozenset(shapes.items())) not in self._fits:
             if len(self._fits) * self.rows.sample.size > _MOST_REMEMBERED_ROWS:
                 self._fits.clear()
-            self._fits[key] = self._solve(candidates.designs(shapes), near.fit)
+            self._fits[key] = self._solve(self.candidates.designs(shapes), near.fit)
         return self._fits[key]
 
-    def reweighted(
-        self, near: Linearisation, candidates: Candidates, shapes: Shapes
-    ) -> Linearisation:
-        fit = self.fit(near, candidates, shapes)
+    def reweighted(self, near: Linearisation, shapes: Shapes) -> Linearisation:
+        fit = self.fit(near, shapes)
         return near if fit is near.fit else self._at(fit)
 
     refitted = reweighted
@@ -121,19 +127,15 @@ class ExactRefits(Refits):
 class LeastSquaresRefits(Refits):
     """The weights never move, and the errors are alike from row to row."""
 
-    def reweighted(
-        self, near: Linearisation, candidates: Candidates, shapes: Shapes
-    ) -> Linearisation:
+    def reweighted(self, near: Linearisation, shapes: Shapes) -> Linearisation:
         return near
 
-    def with_variances(
-        self, near: Linearisation, candidates: Candidates, shapes: Shapes
-    ) -> Linearisation:
+    def with_variances(self, near: Linearisation, shapes: Shapes) -> Linearisation:
         regression = self.rows.regression
         if not regression.dependence.is_modelled:
             return near
         roots = near.working.roots
-        design = np.hstack([near.base_design(), *candidates.designs(shapes).values()])
+        design = np.hstack([near.base_design(), *self.candidates.designs(shapes).values()])
         orthonormal = span(design * roots[:, None], regression.floor)
         search = VarianceProblem(regression, roots, orthonormal, near.working.target * roots)
         errors = MixedErrors(regression, roots, search.rough_estimate())
@@ -158,12 +160,10 @@ class LeastSquaresRefits(Refits):
         return RandomIntercept.estimate(self.rows.sample, linear.working.roots, residual)
 
 
-def refits_for(rows: SearchRows, family: Family) -> Refits:
+def refits_for(regression: Regression, family: Family) -> type[Refits]:
     if family.is_least_squares:
-        return LeastSquaresRefits(rows, family)
-    if rows.regression.dependence.is_modelled:
-        return Refits(rows, family)
-    return ExactRefits(rows, family)
+        return LeastSquaresRefits
+    return Refits if regression.dependence.is_modelled else ExactRefits
 
 
 def _with_columns(base: Regression, designs: Sequence[Array]) -> Regression:

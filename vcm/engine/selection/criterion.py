@@ -145,7 +145,7 @@ class _ExactCriterion(_LikelihoodCriterion):
     def refitted(self, pool: Pool, shapes: Shapes) -> ScoredModel:
         problem = pool.problem
         assert isinstance(problem.refits, ExactRefits)
-        fit = problem.refits.fit(problem.linear, problem.candidates, {**problem.held, **shapes})
+        fit = problem.refits.fit(problem.linear, {**problem.held, **shapes})
         df = pool.refit(shapes).df
         value = self._discounted(fit.misfit) + self.penalty(df, len(shapes))
         return ScoredModel(shapes, df, float(value))

@@ -58,7 +58,7 @@ def cross_validated(
             base.sample, prior_weights=weights * np.where(folds == fold, _WEIGHTLESS, 1.0)
         )
         rows = SearchRows.of(replace(base, sample=sample))
-        own = Problem.on(rows, family, problem.candidates.sets).holding(search.keep)
+        own = Problem.of(rows, family, problem.candidates.sets).holding(search.keep)
         held_out = folds[rows.origins] == fold
         losses.append(_ShrunkenPath(searched(own), whole.lambdas, takes_all).losses(held_out))
     totals = np.array([one[: min(map(len, losses))] for one in losses])
