@@ -167,7 +167,7 @@ def edit_expression(document, draw, marker):
 
 
 @cache
-def original(path, as_format_2):
+def original(path, is_saved_again):
     """The file's members, and the arguments of a call to predict."""
     if path.parent.name == "format_1":
         _, source, options = cases.MODELS[path.stem]
@@ -176,7 +176,7 @@ def original(path, as_format_2):
     else:
         new = cases_2.data_set()
         given = cases_2.CALLS if "genotypes" in path.stem else {}
-    if not as_format_2:
+    if not is_saved_again:
         return members_of(path), new, given
     with tempfile.TemporaryDirectory() as folder:
         vcm.load(path).save(again := Path(folder, "again.vcm"))

@@ -101,9 +101,9 @@ class Matrix:
     def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
         starts = range(0, self.width, step)
         pairs = zip(starts, kept or [None] * len(starts), strict=True)
-        found = [work(self.values[:, start : start + step], memo) for start, memo in pairs]
+        found = [work(self.values[:, start : start + step], cache) for start, cache in pairs]
         progress.advance(self.width)
-        return np.hstack([scores for scores, _ in found]), [memo for _, memo in found]
+        return np.hstack([scores for scores, _ in found]), [cache for _, cache in found]
 
     def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
         return take_turns(lambda at: self.values[:, at], self.width, turn, step, carried, kept)
@@ -120,13 +120,13 @@ def take_turns(
 ) -> tuple[Any, list[Any]]:
     """`ColumnSource.in_turn`, for columns that are numbered from `first`."""
     starts = range(0, width, step)
-    memos = []
-    for start, memo in zip(starts, kept or [None] * len(starts), strict=True):
-        carried, memo = turn(
-            partial(read, slice(start, start + step)), first + start, carried, memo
+    caches = []
+    for start, cache in zip(starts, kept or [None] * len(starts), strict=True):
+        carried, cache = turn(
+            partial(read, slice(start, start + step)), first + start, carried, cache
         )
-        memos.append(memo)
-    return carried, memos
+        caches.append(cache)
+    return carried, caches
 
 
 def _turn_on_rows(

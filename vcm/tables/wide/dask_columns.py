@@ -51,7 +51,7 @@ def _read_file(read: Reader, own: Indices, columns: slice) -> Batch:
 
 
 def _scan_chunk(
-    chunk: ChunkReader, width: int, task: tuple[Work, RowFilter, int], memos: list[Any] | None
+    chunk: ChunkReader, width: int, task: tuple[Work, RowFilter, int], caches: list[Any] | None
 ) -> tuple[Array, list[Any]]:
     """The scores, with the number of gaps filled as their last row; and what to keep."""
     work, keep_rows, step = task
@@ -59,11 +59,11 @@ def _scan_chunk(
     parts = []
     kept = []
     with serial_blas():
-        for start, memo in zip(starts, memos or [None] * len(starts), strict=True):
+        for start, cache in zip(starts, caches or [None] * len(starts), strict=True):
             batch, filled = keep_rows.with_counts(chunk(slice(start, start + step)))
-            scores, memo = work(batch, memo)
+            scores, cache = work(batch, cache)
             parts.append(np.vstack([scores, np.broadcast_to(filled, scores.shape[1])]))
-            kept.append(memo)
+            kept.append(cache)
     return np.hstack(parts), kept
 
 
@@ -73,11 +73,13 @@ def _turn_on_chunk(
     task: tuple[Turn, RowFilter, int],
     first: int,
     carried: Any,
-    memos: Any,
+    caches: Any,
 ) -> tuple[Any, Any]:
     turn, keep_rows, step = task
     with serial_blas():
-        return take_turns(lambda at: keep_rows(chunk(at)), width, turn, step, carried, memos, first)
+        return take_turns(
+            lambda at: keep_rows(chunk(at)), width, turn, step, carried, caches, first
+        )
 
 
 class RemoteColumns(ABC):
@@ -106,8 +108,8 @@ class RemoteColumns(ABC):
     def scan(self, work: Work, step: int, kept: Any, progress: Progress) -> tuple[Array, Any]:
         task = dask.delayed((work, self._keep_rows, step), traverse=False)
         pairs = [
-            dask.delayed(_scan_chunk)(chunk, width, task, memos)
-            for (chunk, width), memos in zip(
+            dask.delayed(_scan_chunk)(chunk, width, task, caches)
+            for (chunk, width), caches in zip(
                 self._chunks, kept or [None] * len(self._chunks), strict=True
             )
         ]
@@ -125,19 +127,19 @@ class RemoteColumns(ABC):
     def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
         """What is kept comes back between passes, or else each would lengthen the graph."""
         task = dask.delayed((turn, self._keep_rows, step), traverse=False)
-        memos = []
+        caches = []
         first = 0
         carried = dask.delayed(carried, traverse=False)
         for (chunk, width), own in zip(
             self._chunks, kept or [None] * len(self._chunks), strict=True
         ):
-            carried, memo = dask.delayed(_turn_on_chunk, nout=2)(
+            carried, cache = dask.delayed(_turn_on_chunk, nout=2)(
                 chunk, width, task, first, carried, dask.delayed(own, traverse=False)
             )
-            memos.append(memo)
+            caches.append(cache)
             first += width
-        carried, *memos = dask.compute(carried, *memos)
-        return carried, memos
+        carried, *caches = dask.compute(carried, *caches)
+        return carried, caches
 
 
 class DaskColumns(RemoteColumns):

@@ -104,20 +104,20 @@ class LocalColumns:
         starts = range(0, self.width, step)
 
         def run(task: tuple[int, Any]) -> tuple[Array, Any]:
-            start, memo = task
-            return work(self.block(slice(start, start + step)), memo)
+            start, cache = task
+            return work(self.block(slice(start, start + step)), cache)
 
         tasks = list(zip(starts, kept or [None] * len(starts), strict=True))
         scores = np.zeros((0, 0))
-        memos = []
+        caches = []
         results = thread_map(run, tasks) if len(tasks) > 1 else map(run, tasks)
-        for start, (batch_scores, memo) in zip(starts, results, strict=True):
+        for start, (batch_scores, cache) in zip(starts, results, strict=True):
             if start == 0:
                 scores = np.empty((len(batch_scores), self.width))
             scores[:, start : start + step] = batch_scores
-            memos.append(memo)
+            caches.append(cache)
             progress.advance(batch_scores.shape[1])
-        return scores, memos
+        return scores, caches
 
     def in_turn(self, turn: Turn, step: int, carried: Any, kept: Any) -> tuple[Any, Any]:
         return take_turns(self.block, self.width, turn, step, carried, kept)
