@@ -78,6 +78,7 @@ TERMS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.lists(TERMS, max_size=2), st.lists(TERMS, max_size=2), st.sampled_from([4, 5]))
 def test_a_valid_formula_fits_the_columns_that_it_spells(constant, varying, df):

@@ -67,6 +67,7 @@ def retyped(draw, rows):
     return rows.assign(**changes)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
 @settings(max_examples=150)
 @given(st.integers(0, 10**6), st.sampled_from(FOREIGN), st.data())

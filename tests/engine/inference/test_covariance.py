@@ -58,6 +58,7 @@ def test_pointwise_bands_allow_for_detail_that_the_residuals_show():
     assert coverage(rippled, 400, 60, simultaneous=False) >= 0.85
 
 
+@pytest.mark.slow
 def test_bands_allow_for_a_slope_that_reml_flattens():
     assert coverage(lambda w: 0.35 * w, 200, 300, simultaneous=False) >= 0.925
 

@@ -110,6 +110,7 @@ def test_the_error_names_the_part_that_is_wrong(edited):
         edited(width=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "edits"), [("document", 8), ("array", 2), ("expression", 25)])
 def test_random_edits(kind, edits, tmp_path):
     outcomes = Counter(

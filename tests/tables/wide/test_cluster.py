@@ -36,6 +36,7 @@ def problem():
     return pd.DataFrame({"y": y, "w": w}), lazy, block
 
 
+@pytest.mark.slow
 def test_only_scores_and_chosen_columns_come_back(client, problem, monkeypatch):
     data, lazy, block = problem
     received, gather = [], Client._gather
