@@ -12,8 +12,6 @@ from vcm.design.model_frame import ModelFrame
 from vcm.engine.families.library import are_whole
 from vcm.engine.numerics.arrays import Array
 
-# A count may miss a whole number by this, as R's glm allows.
-_ROUNDING = 1e-3
 # Beyond these, any numbers would seem to have a common unit.
 _MOST_EVENTS = 1e9
 _MOST_PARTS = 10_000
@@ -62,7 +60,7 @@ def _common_unit(events: Array) -> float | None:
     parts = 1
     while parts * ratios[-1] < _MOST_EVENTS:
         multiples = parts * ratios
-        is_off = np.abs(multiples - np.rint(multiples)) > _ROUNDING
+        is_off = ~are_whole(multiples)
         if not is_off.any():
             return float(distinct[0] / parts)
         fraction = Fraction(multiples[is_off][0]).limit_denominator(_MOST_PARTS)

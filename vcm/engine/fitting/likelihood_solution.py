@@ -50,6 +50,11 @@ class LikelihoodSolution(Solution):
         return self.problem.structure.design @ self.coefficients
 
     @cached_property
+    def to_points(self) -> Array:
+        """The map from effects to points."""
+        return self.problem.structure.design @ self.unpenalised.orthonormaliser
+
+    @cached_property
     def random_effects(self) -> tuple[Array, ...]:
         return self.effects
 
@@ -94,9 +99,8 @@ class LikelihoodSolution(Solution):
         """The misfit of each row's prediction by one step from the fit to all the others."""
         working = self.unpenalised.working
         own = self.problem.columns @ self.point
-        to_effects = self.problem.structure.design @ self.unpenalised.orthonormaliser
         columns = self.problem.columns
-        spread = to_effects @ self.hat @ to_effects.T
+        spread = self.to_points @ self.hat @ self.to_points.T
         leverage = (np.einsum("ij,ij->i", columns @ spread, columns) * working.roots**2).clip(
             max=_MOST_LEVERAGE
         )
@@ -138,7 +142,7 @@ class LikelihoodSolution(Solution):
     def _restricted_fit(self, allowed: Array) -> tuple[Array, float]:
         """The best coefficients and deviance, with effects along these orthonormal columns."""
         problem = self.problem
-        subspace = problem.structure.design @ self.unpenalised.orthonormaliser @ allowed
+        subspace = self.to_points @ allowed
         to_effects = self.unpenalised.design @ problem.structure.orthonormaliser
         starts = [
             subspace @ (to_effects @ one @ allowed) for one in (self.point, problem.starts[0])

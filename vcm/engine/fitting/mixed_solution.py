@@ -45,9 +45,8 @@ class MixedSolution(LikelihoodSolution):
         """
         if self.variances is None or not self.family.weights_are_counts:
             return None
-        if (
-            self.separation is not None or not self.settled or not self.unpenalised.rank
-        ):  # so no maximum
+        is_maximum = self.separation is None and self.settled
+        if not is_maximum or not self.unpenalised.rank:
             return None
         laplace = _Laplace(self)
         vector = self.variances.vector
@@ -78,8 +77,7 @@ class _Laplace:
         self._unit = np.sqrt(solution.unpenalised.working.mean_weight)
         self._fixed = self._regression.inputs.offset + problem.columns @ solution.point
         self._random = solution.row_predictor - self._fixed
-        to_point = problem.structure.design @ solution.unpenalised.orthonormaliser
-        self.columns = problem.columns @ to_point / self._unit
+        self.columns = problem.columns @ solution.to_points / self._unit
 
     def value(self, vector: Array) -> float:
         predictor, standardised, errors = self._mode(self._fixed, vector)

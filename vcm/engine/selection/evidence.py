@@ -8,8 +8,8 @@ and asks whether they predict the covariate. Under the null that is an ordinary 
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
+from vcm.engine.inference.hotelling import beta_tail
 from vcm.engine.model.correlation import RandomIntercept
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_orthonormaliser, span
@@ -60,9 +60,7 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
         effects = nested_orthonormaliser(predictors[None], floor)[0].T @ predictors.T @ covariates
         sizes = np.array([size for size in shapes if size < freedom], dtype=int)
         shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * sample.size / units
-        tails = scipy.special.betainc(
-            count * (freedom - sizes) / 2, count * sizes / 2, 1 - shares.clip(max=1)
-        )
+        tails = beta_tail(shares, count * sizes, count * freedom)
         return float(tails.min(initial=1.0))
 
     # A fine basis could give each carrier of a rare variant a function of its own.
@@ -91,7 +89,7 @@ def _tail_within(covariate: Array, focused: Array, is_inside: Mask) -> float:
     if not _is_spread(focused) or not _is_spread(covariate):
         return 1.0
     share = (covariate @ focused) ** 2 / (covariate @ covariate * (focused @ focused))
-    return float(scipy.special.betainc((len(focused) - 1) / 2, 0.5, max(1 - share, 0.0)))
+    return float(beta_tail(share, 1, len(focused)))
 
 
 def _is_spread(values: Array) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.differences import jacobian_of
 
 _STEP = 1e-4
 # Degrees of freedom that stand for a known dispersion.
@@ -40,15 +41,10 @@ class Satterthwaite:
             log_variance = 0.0 if is_known else np.log(triangle[-1, -1] ** 2)
             return np.asarray(log_variance * np.eye(len(relative)) - relative.T @ relative)
 
-        steps = _STEP * np.eye(len(vector))
-        slopes = [
-            (log_covariance(vector + s) - log_covariance(vector - s)) / (2 * _STEP) for s in steps
-        ]
+        slopes = np.moveaxis(jacobian_of(log_covariance, vector, _STEP), -1, 0)
         curvatures, directions = np.linalg.eigh(problem.hessian(vector))
         covariance = 2 * directions * reciprocal(np.abs(curvatures), 1e-3) @ directions.T
-        return cls(
-            np.array(slopes), covariance, _UNLIMITED if is_known else solution.unpenalised.df_resid
-        )
+        return cls(slopes, covariance, _UNLIMITED if is_known else solution.unpenalised.df_resid)
 
     def df(self, directions: Array) -> float:
         """The denominator's degrees of freedom for testing along these orthonormal columns."""
