@@ -11,7 +11,6 @@ makes the steps end at its maximum. A quasi-likelihood has no such term.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -41,9 +40,7 @@ class _KnownDispersion(VarianceProblem):
         working = unpenalised.working
         regression = working.regression
         roots = working.roots
-        super().__init__(
-            regression, roots, unpenalised.orthonormal(), working.whiten(working.target)
-        )
+        super().__init__(regression, roots, unpenalised.orthonormal(), working.whitened_target)
         self._variance = working.variance or 1.0
         self._restricted = restricted
         self._of_shift = CrossProducts(regression, roots, working.whiten(shift)[:, None])
@@ -102,7 +99,7 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     unpenalised = problem.least_squares(replace(working, target=working.target + shift))
     if family.dispersion is None:
         search = VarianceProblem(
-            regression, working.roots, unpenalised.orthonormal(), working.whiten(working.target)
+            regression, working.roots, unpenalised.orthonormal(), working.whitened_target
         )
     else:
         search = _KnownDispersion(unpenalised, shift, restricted=last.smooth)
@@ -116,7 +113,7 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
     fixed = problem.columns @ (problem.structure.design @ (smoother.influence @ fit.effects))
     residual = working.target - fixed
     standardised = errors.predicted(residual[:, None])[:, 0]
-    reached = regression.inputs.offset + fixed + loadings_of(regression, errors) @ standardised
+    reached = regression.inputs.offset + fixed + errors.own_loadings @ standardised
     return replace(
         last,
         unpenalised=replace(fit, working=replace(fit.working, errors=errors)),
@@ -128,11 +125,6 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
         effects=errors.effects(residual),
         effects_penalty=float(standardised @ standardised) * working.mean_weight,
     )
-
-
-def loadings_of(regression: Regression, errors: MixedErrors) -> Any:
-    codes = [term.codes for term in regression.dependence.random_terms]
-    return errors.loadings(regression.inputs.covariates, codes)
 
 
 def _shift(
@@ -147,7 +139,7 @@ def _shift(
     growth = np.sqrt(working.mean_weight / earlier.mean_weight)
     factors = tuple(growth * factor for factor in earlier.errors.variances.factors)
     errors = MixedErrors(regression, working.roots, Variances(factors))
-    variances = posterior_variances(errors, loadings_of(regression, errors)) * working.variance
+    variances = posterior_variances(errors, errors.own_loadings) * working.variance
     return -variances * weight_slopes(regression, family, predictor) / (2 * working.weights)
 
 
@@ -166,6 +158,7 @@ def weight_slopes(regression: Regression, family: Family, predictor: Array) -> A
 def _freedom_used(solution: LikelihoodSolution) -> float:
     """The effective number of random effects, and with smoothing of the coefficients too."""
     working = solution.unpenalised.working
-    errors = MixedErrors(solution.regression, working.roots, working.errors.variances)
-    variances = posterior_variances(errors, loadings_of(solution.regression, errors))
+    errors = working.errors
+    assert isinstance(errors, MixedErrors)
+    variances = posterior_variances(errors, errors.own_loadings)
     return float(variances @ working.roots**2 + (solution.edf.sum() if solution.smooth else 0.0))

@@ -8,7 +8,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from vcm.engine.fitting.laplace import loadings_of, weight_slopes, with_random_effects
+from vcm.engine.fitting.laplace import weight_slopes, with_random_effects
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.model.dependence import Variances
 from vcm.engine.model.whitening import MixedErrors, posterior_variances
@@ -88,7 +88,7 @@ class _Laplace:
         """In the effects, allowing that the random effects and the weights move with them."""
         predictor, _, errors = self._mode(self._fixed + self.columns @ move, vector)
         score, weights = self._score_and_weights(predictor)
-        loadings = loadings_of(self._regression, errors)
+        loadings = errors.own_loadings
         slopes = weight_slopes(self._regression, self._family, predictor)
         of_determinant = posterior_variances(errors, loadings) * slopes / 2
         absorbed = weights * (loadings @ errors.solve(loadings.T @ of_determinant))
@@ -102,7 +102,7 @@ class _Laplace:
             errors = MixedErrors(self._regression, np.sqrt(weights), Variances(factors))
             standardised = errors.predicted((random + score / weights)[:, None])[:, 0]
             before = random
-            random = loadings_of(self._regression, errors) @ standardised
+            random = errors.own_loadings @ standardised
             if np.abs(random - before).max() < _MODE_TOLERANCE:
                 break
         return fixed + random, standardised, errors

@@ -125,7 +125,7 @@ def generalised_fit(
     """The fit under dependence, given the one without. Variances and smoothing take turns."""
     working = unpenalised.working
     problem = VarianceProblem(
-        working.regression, working.roots, unpenalised.orthonormal(), working.whiten(working.target)
+        working.regression, working.roots, unpenalised.orthonormal(), working.whitened_target
     )
     # Before any smoothing, no trend can pass for autocorrelation.
     vector = (

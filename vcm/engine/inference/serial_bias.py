@@ -37,7 +37,7 @@ class SerialBias:
         self._series = Series(series.codes, np.argsort(series.order).astype(float), is_ar1=True)
         self._orthonormal = fit.orthonormal()
         regression = replace(working.regression, dependence=Dependence(series=self._series))
-        target = working.whiten(working.target)
+        target = working.whitened_target
         problem = VarianceProblem(regression, working.roots, self._orthonormal, target)
         estimate = problem.rough_estimate()
         self._correlation = float(np.clip(estimate.autocorrelation, -_STRONGEST, _STRONGEST))

@@ -33,8 +33,9 @@ class Axis:
 
     def points(self, inputs: "Inputs") -> Array:
         """Of shape (n,) for one exposure, or (n, exposures)."""
-        points = inputs.exposures[:, self.exposures]
-        return points[:, 0] if len(self.exposures) == 1 else points
+        if len(self.exposures) == 1:
+            return inputs.exposures[:, self.exposure]
+        return inputs.exposures[:, self.exposures]
 
     @property
     def exposure(self) -> int:

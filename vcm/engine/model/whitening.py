@@ -58,7 +58,10 @@ def sparse_factor(matrix: Any) -> Any:
 
 
 class MixedErrors(Errors):
-    """Of rows that have been multiplied by `roots`. Put the term with the most levels first."""
+    """Of rows that have been multiplied by `roots`. Put the term with the most levels first.
+
+    With random effects, `own_loadings` are the `loadings` of those rows.
+    """
 
     mixes_rows = True
 
@@ -74,8 +77,9 @@ class MixedErrors(Errors):
             )
         self._loadings = None
         if self._terms:
-            loadings = self.loadings(regression.inputs.covariates, [t.codes for t in self._terms])
-            self._loadings = self._by_series(scipy.sparse.diags(roots) @ loadings)
+            codes = [term.codes for term in self._terms]
+            self.own_loadings = self.loadings(regression.inputs.covariates, codes)
+            self._loadings = self._by_series(scipy.sparse.diags(roots) @ self.own_loadings)
 
     def loadings(self, covariates: Array, codes: Sequence[Indices]) -> Any:
         """The rows of A for these covariates and levels."""

@@ -61,6 +61,10 @@ class WorkingProblem:
         """A vector or a matrix on all the rows, made into independent rows of one variance."""
         return self.errors.whiten((values.T * self.roots).T)
 
+    @cached_property
+    def whitened_target(self) -> Array:
+        return self.whiten(self.target)
+
     def whitened(self, read: RowReader) -> RowReader:
         """Likewise for a matrix that is read a chunk at a time."""
         roots = self.roots
@@ -87,6 +91,5 @@ class WorkingProblem:
         if coordinates not in self._whitened:
             read = self.whitened(lambda chunk: coordinates.matrix(inputs.take(chunk)))
             self._whitened[coordinates] = read
-        target = self.whiten(self.target)
         for chunk in self.sample.chunks(coordinates.width):
-            yield chunk, self._whitened[coordinates](chunk), target[chunk.rows]
+            yield chunk, self._whitened[coordinates](chunk), self.whitened_target[chunk.rows]

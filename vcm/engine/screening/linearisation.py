@@ -46,9 +46,7 @@ class Linearisation:
         ]
         self.base = span(working.whiten(self.base_design()), linear.floor)
         # Twice, because a response far from zero leaves rounding error inside the base.
-        self.residual = project_out(
-            self.base, project_out(self.base, working.whiten(working.target))
-        )
+        self.residual = project_out(self.base, project_out(self.base, working.whitened_target))
         spread = float(np.var(working.roots * working.target if fit else working.target))
         level = float(np.mean(working.target**2))
         self.smallest_rss = working.sample.size * max(EXACT_FIT**2 * spread, 1e-29 * level)
@@ -63,4 +61,4 @@ class Linearisation:
         blocks = zip(coordinates.blocks, coordinates.slices, coordinates.skips, strict=True)
         constant = [at.start for block, at, skip in blocks if block.axis is None or skip == 0]
         fixed = span(self.working.whiten(self.base_design())[:, constant], self._linear.floor)
-        return project_out(fixed, self.working.whiten(self.working.target))
+        return project_out(fixed, self.working.whitened_target)

@@ -25,7 +25,6 @@ class Problem:
     `held` has the shapes of the candidates that every model includes.
     """
 
-    candidates: Candidates
     refits: Refits
     linear: Linearisation
     held: Shapes = field(default_factory=dict)
@@ -40,7 +39,11 @@ class Problem:
     ) -> "Problem":
         """At the fit of the base. The `sets` are on the search's rows."""
         refits = refits_for(rows.regression, family)(rows, family, sets, may_grow)
-        return cls(refits.candidates, refits, refits.first)
+        return cls(refits, refits.first)
+
+    @property
+    def candidates(self) -> Candidates:
+        return self.refits.candidates
 
     @property
     def rows(self) -> SearchRows:
