@@ -33,6 +33,22 @@ def test_a_covariate_of_the_cluster_counts_once_a_cluster():
     assert 0.02 < np.mean(null_p_values(data, noise, groups=subject) < 0.05) < 0.08
 
 
+def test_one_level_of_a_factor_may_belong_to_whole_clusters():
+    generator, subject = np.random.default_rng(0), np.arange(400) // 8
+    y = 2 * generator.standard_normal(50)[subject] + generator.standard_normal(400) > 0
+    data = pd.DataFrame({"w": generator.uniform(size=400), "y": y})
+    for number in range(150):
+        is_whole = (generator.uniform(size=50) < 0.4)[subject]
+        data = data.assign(
+            **{f"g{number}": np.where(is_whole, "r", generator.choice([*"pq"], 400))}
+        )
+        data = data.copy()
+    problem = problem_of("y ~ vc(. | w)", data, groups=subject, family="binomial")
+    pools = (Pool(problem, problem.linear.base, [n]) for n in range(150))
+    p_values = np.array([reverse_p_value(pool, {}, n, 1) for n, pool in enumerate(pools)])
+    assert np.mean(p_values < 0.02) < 0.05
+
+
 def test_p_values_are_uniform_for_plain_data():
     generator = np.random.default_rng(0)
     data = pd.DataFrame({"w": generator.uniform(size=200), "y": generator.standard_normal(200)})

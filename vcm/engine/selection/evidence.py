@@ -8,9 +8,11 @@ and asks whether they predict the covariate. Under the null that is an ordinary 
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from vcm.engine.inference.hotelling import beta_tail
 from vcm.engine.model.correlation import RandomIntercept
+from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, nested_orthonormaliser, span
 from vcm.engine.screening.candidates import Shapes
@@ -39,29 +41,22 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
         return 1.0
     # The weights join the residuals, so that the test holds even if they are not precisions.
     roots = pool.problem.working.roots[:, None]
-    ones = np.ones(sample.size)
     covariates = span(covariates / roots, 0.0)
     spread = _local_spread(axis.coarsest.splines, np.sum(covariates**2, axis=1))[:, None]
     covariates = covariates / spread
     residual = pool.errors.whiten(pool.residual(others)[:, None])
     residual = pool.errors.transposed(residual) * roots * spread
 
-    estimates = [RandomIntercept.estimate(sample, ones, column) for column in covariates.T]
-    correlation = max(estimates, key=lambda estimate: estimate.ratio)
-    covariates = span(correlation.power(covariates, -0.5), 0.0)
-    count = covariates.shape[1]
-    units = correlation.effective_size
+    parts = _alike_in_clusters(sample, span(covariates, 0.0))
+    covariates = np.hstack([columns for columns, _ in parts])
     used = pool.fixed_rank + sum(pool.size(*entry) for entry in others.items())
-    freedom = units * (1 - used / sample.size)
 
     def smallest_tail(predictors: Array, shapes: Sequence[int]) -> float:
-        predictors = correlation.power(predictors, 0.5)
-        floor = RANK_TOLERANCE * float(np.linalg.norm(predictors))
-        effects = nested_orthonormaliser(predictors[None], floor)[0].T @ predictors.T @ covariates
-        sizes = np.array([size for size in shapes if size < freedom], dtype=int)
-        shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * sample.size / units
-        tails = beta_tail(shares, count * sizes, count * freedom)
-        return float(tails.min(initial=1.0))
+        tails = np.array([_tails(*part, predictors, shapes, used) for part in parts])
+        if len(parts) == 1:
+            return float(tails.min(initial=1.0))
+        fisher = -2 * np.log(tails.clip(min=1e-300)).sum(axis=0)
+        return float(scipy.special.chdtrc(2 * len(parts), fisher).min(initial=1.0))
 
     # A fine basis could give each carrier of a rare variant a function of its own.
     squares = np.sum(covariates**2, axis=1)
@@ -77,9 +72,42 @@ def reverse_p_value(pool: Pool, others: Shapes, number: int, shape: int) -> floa
         and (focused := _where_large(axis.splines, residual)) is not None
     ):
         p_value = min(p_value, smallest_tail(focused[0], [1]))
-        if count == 1 and correlation.ratio == 0:
+        if covariates.shape[1] == 1 and parts[0][1].ratio == 0:
             p_value = min(p_value, _tail_within(covariates, *focused))
     return p_value
+
+
+def _alike_in_clusters(sample: Sample, covariates: Array) -> list[tuple[Array, RandomIntercept]]:
+    """Orthonormal covariates in independent parts, each whitened for its own correlation.
+
+    What belongs to whole clusters may be a mixture of the columns, as one level of a factor is.
+    """
+    ones = np.ones(sample.size)
+    turned = covariates @ np.linalg.svd(sample.totals(covariates), full_matrices=False)[2].T
+    estimates = [RandomIntercept.estimate(sample, ones, column) for column in turned.T]
+    if not any(one.ratio for one in estimates):
+        return [(covariates, RandomIntercept(sample, ones))]
+    pairs = zip(turned.T, estimates, strict=True)
+    return [(span(one.whiten(column[:, None]), 0.0), one) for column, one in pairs]
+
+
+def _tails(
+    covariates: Array,
+    correlation: RandomIntercept,
+    predictors: Array,
+    shapes: Sequence[int],
+    used: int,
+) -> Array:
+    """Of the F tests that the first so many predictors explain nothing of the covariates."""
+    rows, count = covariates.shape
+    units = correlation.effective_size
+    freedom = units * (1 - used / rows)
+    predictors = correlation.power(predictors, 0.5)
+    floor = RANK_TOLERANCE * float(np.linalg.norm(predictors))
+    effects = nested_orthonormaliser(predictors[None], floor)[0].T @ predictors.T @ covariates
+    sizes = np.array(shapes, dtype=int)
+    shares = np.cumsum(np.sum(effects**2, axis=1))[sizes - 1] / count * rows / units
+    return np.where(sizes < freedom, beta_tail(shares, count * sizes, count * freedom), 1.0)
 
 
 def _tail_within(covariate: Array, focused: Array, is_inside: Mask) -> float:
