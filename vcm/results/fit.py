@@ -55,8 +55,9 @@ class FitResults(FitAttributes):
         -------
         pandas.DataFrame
             Indexed by term, with ``exposure``, ``edf``, ``estimate`` (the coefficient averaged
-            over the rows), its ``se``, ``p_value`` and ``p_varying``. These are the summary's
-            ``p(zero)`` and ``p(constant)``: a small ``p_varying`` is evidence that it varies.
+            over the rows), its ``se``, ``p_value``, ``p_varying`` and ``p_linear``. The first two
+            are the summary's ``p(zero)`` and ``p(constant)``. A small ``p_varying`` is evidence
+            that the coefficient varies, and a small ``p_linear`` that it is more than a line.
 
         Examples
         --------

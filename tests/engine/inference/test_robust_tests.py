@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 import vcm
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.covariances.units import Clustered
-from vcm.engine.inference.hypotheses import curve_hypothesis
+from vcm.engine.inference.hypotheses import Null, curve_hypothesis
 from vcm.engine.inference.serial_bias import SerialBias
 from vcm.engine.inference.wald import small_sample_wald
 
@@ -71,7 +71,7 @@ def test_remedies_for_a_series_keep_a_constant_slope_constant():
 def test_the_small_sample_wald_test_equals_clubsandwich():
     fit = vcm.fit("y ~ visit + vc(x | w, df=5)", PANEL, cov_type="cluster", groups="id")
     plain, block = plain_fit(fit), fit._design.names.index("x")
-    directions = curve_hypothesis(plain, [block], varying=False, by_shape=False).directions
+    directions = curve_hypothesis(plain, [block], Null.ZERO, by_shape=False).directions
     theirs = pd.read_csv(TESTS / "reference" / "mixed_models.csv").query("model == 'wald'").value
     assert_allclose(
         small_sample_wald(plain, directions, 5, Clustered().in_units), theirs, rtol=1e-8

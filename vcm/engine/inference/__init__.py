@@ -7,7 +7,7 @@ smoothing_error  the bias and uncertainty of smoothing
 estimates        coefficients, their covariance, and predictions
 curves           curves, derivatives and differences, with bands
 subjects         predictions for particular subjects
-term_tests       the two tests of each term
+term_tests       the three tests of each term
 hypotheses       what is tested
 f_tests          the outcome of a test
 hotelling        the score test behind every robust one

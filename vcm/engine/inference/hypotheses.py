@@ -1,10 +1,12 @@
-"""That coefficients are zero, or constant, as directions among the unpenalised fit's effects.
+"""That coefficients are zero, constant or linear, as directions among the effects.
 
-Working without the penalty keeps the null distribution free of the smoothing parameters.
+The effects are the unpenalised fit's, which keeps the null distribution free of the smoothing
+parameters.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -12,6 +14,14 @@ from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.model.regression import lineage
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import RANK_TOLERANCE, complement, nested_orthonormaliser, span
+
+
+class Null(Enum):
+    """What a coefficient is taken to be."""
+
+    ZERO = auto()
+    CONSTANT = auto()
+    LINEAR = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +36,11 @@ class Hypothesis:
 
 
 def curve_hypothesis(
-    fit: LeastSquares, blocks: Sequence[int], varying: bool, by_shape: bool
+    fit: LeastSquares, blocks: Sequence[int], null: Null, by_shape: bool
 ) -> Hypothesis:
-    """That the blocks of one term are zero or, with `varying`, constant."""
+    """That the blocks of one term have no more than the `null` shape."""
     coordinates = fit.coordinates
+    axis = coordinates.blocks[blocks[0]].axis
     entries = sorted(
         (function, column)
         for index in blocks
@@ -37,16 +48,21 @@ def curve_hypothesis(
             range(coordinates.slices[index].start, coordinates.slices[index].stop),
             coordinates.skips[index],
         )
-        if (function > 0 or not varying) and fit.live[column]
+        if (function > 0 or null is Null.ZERO) and fit.live[column]
     )
-    if not entries:
+    lines = None if axis is None else coordinates.axes[axis].basis.lines
+    if not entries or (null is Null.LINEAR and lines is None):
         return Hypothesis(np.zeros((fit.rank, 0)), ())
     functions, columns = np.transpose(entries)
     contrasts = coordinates.to_units[columns].T * fit.live[:, None]
+    if null is Null.LINEAR and axis is not None and lines is not None:
+        ordered = np.linalg.solve(coordinates.orderings[axis], lines)[functions]
+        owners = np.searchsorted([place.stop for place in coordinates.slices], columns, "right")
+        straight = np.hstack([ordered * (owners == index)[:, None] for index in blocks])
+        contrasts = contrasts @ complement(span(straight, RANK_TOLERANCE))
     contrasts = contrasts / np.linalg.norm(contrasts, axis=0)
     testable = contrasts @ complement(span(contrasts.T @ fit.undetermined, RANK_TOLERANCE))
     tested = np.linalg.qr(fit.orthonormaliser.T @ testable)[0]
-    axis = coordinates.blocks[blocks[0]].axis
     if axis is None or tested.size == 0:
         return Hypothesis(tested, (tested.shape[1],) if tested.size else ())
     moves = tested.T @ fit.design[:, columns]

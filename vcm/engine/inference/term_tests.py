@@ -1,4 +1,4 @@
-"""The two tests of each block and each term: that it is zero, and that it is constant."""
+"""The tests of each block and each term: that it is zero, constant, or a line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,16 +8,21 @@ import numpy as np
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.f_tests import Test
-from vcm.engine.inference.hypotheses import curve_hypothesis
+from vcm.engine.inference.hypotheses import Null, curve_hypothesis
 from vcm.engine.numerics.arrays import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Tests:
-    """P-values that a coefficient is zero everywhere, and that it is constant."""
+    """P-values that a coefficient is zero everywhere, is constant, and is a line."""
 
     zero: Array
     constant: Array
+    linear: Array
+
+    def take(self, places: Sequence[int]) -> "Tests":
+        chosen = list(places)
+        return Tests(self.zero[chosen], self.constant[chosen], self.linear[chosen])
 
 
 def tests_of(
@@ -34,21 +39,20 @@ def tests_of(
     singles = [(index,) for index in range(len(unpenalised.coordinates.blocks))]
     groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
     hypotheses = [
-        curve_hypothesis(unpenalised, blocks, varying, solution.smooth)
-        for varying in (False, True)
+        curve_hypothesis(unpenalised, blocks, null, solution.smooth)
+        for null in Null
         for blocks in groups
     ]
     found = iter(covariance.tests(solution, [one for one in hypotheses if one.sizes]))
     tests = [next(found) if one.sizes else Test() for one in hypotheses]
-    zero, constant = np.reshape([test.p_value for test in tests], (2, -1))
+    p_values = Tests(*np.reshape([test.p_value for test in tests], (len(Null), -1)))
     for index, block in enumerate(unpenalised.coordinates.blocks):
         if block.axis is None and not np.isnan(t_tests[index]):
-            zero[index] = t_tests[index]
+            p_values.zero[index] = t_tests[index]
     position = {blocks: index for index, blocks in enumerate(groups)}
     of_terms = [position[tuple(blocks)] for blocks in terms]
-    count = len(singles)
     return (
-        Tests(zero[:count], constant[:count]),
-        Tests(zero[of_terms], constant[of_terms]),
+        p_values.take(range(len(singles))),
+        p_values.take(of_terms),
         np.array([tests[at].is_scarce for at in of_terms], dtype=bool),
     )

@@ -23,6 +23,10 @@ class Basis(Protocol):
     def shapes(self) -> tuple[int, ...]:
         """How many ordered functions make each shape, from the constant to the whole basis."""
 
+    @property
+    def lines(self) -> Array | None:
+        """Coefficients of the exposures themselves, a column each; None if it has no lines."""
+
     def shape_name(self, shape: int) -> str: ...
 
     def __call__(self, points: Array, /, extend: bool = False) -> Array:

@@ -59,6 +59,10 @@ class Splines:
         simple = [size for size in _SHAPE_NAMES if size <= self.polynomials and size < self.size]
         return (*simple, self.size)
 
+    @property
+    def lines(self) -> Array | None:
+        return None if self.cyclic else self._centres()[:, None]
+
     def shape_name(self, shape: int) -> str:
         if self.cyclic and shape == _WAVE < self.size:
             return "wave"

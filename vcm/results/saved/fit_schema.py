@@ -47,8 +47,8 @@ def write_fit(fit: Fit) -> Document:
         "constant_fit": fit.constant_fit,
         "aliased": list(fit.aliased),
         "small_basis": list(fit.small_basis),
-        "block_tests": {"zero": fit.block_tests.zero, "constant": fit.block_tests.constant},
-        "term_tests": {"zero": fit.term_tests.zero, "constant": fit.term_tests.constant},
+        "block_tests": _write_tests(fit.block_tests),
+        "term_tests": _write_tests(fit.term_tests),
         "coefficients": estimates.coefficients,
         "covariance": estimates.covariance,
         "band_covariance": estimates.band_covariance,
@@ -112,8 +112,16 @@ def _read_covariance(entry: Entry, regression: Regression) -> Covariance:
     return covariance
 
 
+def _write_tests(tests: Tests) -> Document:
+    return {"zero": tests.zero, "constant": tests.constant, "linear": tests.linear}
+
+
 def _read_tests(entry: Entry, count: int) -> Tests:
-    return Tests(entry["zero"].any_floats(count), entry["constant"].any_floats(count))
+    return Tests(
+        entry["zero"].any_floats(count),
+        entry["constant"].any_floats(count),
+        entry.get("linear", np.full(count, np.nan)).any_floats(count),
+    )
 
 
 def _read_estimates(entry: Entry, regression: Regression) -> Estimates:

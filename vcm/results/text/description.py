@@ -29,6 +29,7 @@ def column_frame(design: Design, fit: Fit) -> pd.DataFrame:
         "se": fit.average_se,
         "p_value": fit.block_tests.zero,
         "p_varying": fit.block_tests.constant,
+        "p_linear": fit.block_tests.linear,
     }
     return pd.DataFrame(columns, index=pd.Index(list(design.names), name="term"), copy=True)
 
@@ -44,6 +45,7 @@ def term_frame(design: Design, fit: Fit) -> pd.DataFrame:
         se=frame["se"].where(single),
         p_value=fit.term_tests.zero.copy(),
         p_varying=fit.term_tests.constant.copy(),
+        p_linear=fit.term_tests.linear.copy(),
     ).set_axis(pd.Index([term.label for term in terms], name="term"))
 
 
