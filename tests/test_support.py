@@ -27,6 +27,7 @@ OPTIONS = {
     "`weights=`": {"weights": "wt", "subset": "w > 0.1", "groups": "id"},
     "Random effects": {"terms": " + (1 | id)"},
     '`correlation="ar1"`': {"correlation": "ar1", "time": "day"},
+    "`variance=`": {"variance": "g"},
     '`cov_type="HC1"`': {"cov_type": "cluster", "groups": "id"},
     '`cov_type="HC3"`': {"cov_type": "HC3"},
     '`cov_type="HAC"`': {"cov_type": "HAC"},

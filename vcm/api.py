@@ -35,6 +35,7 @@ def fit(
     groups: Any = None,
     correlation: str | None = None,
     time: Any = None,
+    variance: str | None = None,
     weights: Any = None,
     subset: Any = None,
     missing: str = "drop",
@@ -73,6 +74,10 @@ def fit(
     time : str or array-like, optional
         By default the exposure. ``"HAC"`` takes the rows' order, unless the exposure holds dates
         or is evenly spaced.
+    variance : str, optional
+        The right side of a formula for the errors' log variance, in a Gaussian model:
+        ``"vc(1 | w)"`` for a curve, or ``"g"`` for a variance in each group. It multiplies any
+        `weights`, and shapes prediction intervals.
     weights : str or array-like, optional
         As in R's ``lm``, ``glm`` and ``coxph``. A row of weight zero is left out. For sampling
         weights, pass a robust `cov_type`: their scale then changes nothing.
@@ -120,6 +125,7 @@ def screen(
     groups: Any = None,
     correlation: str | None = None,
     time: Any = None,
+    variance: str | None = None,
     weights: Any = None,
     subset: Any = None,
     missing: str = "drop",
@@ -151,7 +157,7 @@ def screen(
         For the p-values in `ScreenResults.tidy`. A robust one takes several times as long.
     groups : str or array-like, optional
         The cluster or series of each row. Signs are then flipped by cluster, not permuted.
-    correlation, time, weights, subset, missing, context, features, feature_names
+    correlation, time, variance, weights, subset, missing, context, features, feature_names
         As in `fit`.
     progress : bool, optional
         By default, a bar appears after two seconds on a terminal or in a notebook.
@@ -188,6 +194,7 @@ def select(
     groups: Any = None,
     correlation: str | None = None,
     time: Any = None,
+    variance: str | None = None,
     inference: str = "naive",
     weights: Any = None,
     subset: Any = None,
@@ -221,7 +228,7 @@ def select(
     inference : {"naive", "split"}
         ``"split"`` selects on half of the rows, or clusters, and fits on the other half, so
         that p-values and bands allow for the search.
-    correlation, time, weights, subset, missing, context, features, feature_names
+    correlation, time, variance, weights, subset, missing, context, features, feature_names
         As in `fit`.
     progress : bool, optional
         As in `screen`.

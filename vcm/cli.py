@@ -24,7 +24,7 @@ from vcm.engine.selection.penalties import PENALTIES
 from vcm.errors import VCMError, VCMWarning
 from vcm.report.text_table import as_csv
 from vcm.results.output import write_atomically
-from vcm.results.prediction import EXTRAPOLATIONS
+from vcm.results.prediction import EXTRAPOLATIONS, PREDICTION_TYPES
 from vcm.tables.files.options import DataFile, ReadOptions
 from vcm.verbs.load import load
 from vcm.version import __version__
@@ -205,8 +205,8 @@ def _add_prediction(add: Any) -> None:
     add("--interval", choices=("confidence", "prediction"), help="add se, lower and upper")
     add(
         "--type",
-        choices=("response", "link", "terms", "survival"),
-        help="terms: a column for each term",
+        choices=PREDICTION_TYPES,
+        help="terms: a column for each term; sd: the errors' standard deviation",
     )
     add(
         "--times",
@@ -240,6 +240,7 @@ def _add_model(add: Any, verb: str) -> None:
     if verb != "average":
         add("--correlation", choices=("ar1",), help="let errors be correlated in time")
         add("--time", metavar="COLUMN", help="what orders the rows (default: the exposure)")
+        add("--variance", metavar="TERMS", help='of the errors\' log variance, such as "vc(1 | w)"')
         add(
             "--cov-type",
             choices=COV_TYPES,

@@ -40,6 +40,11 @@ def family_for(terms: ModelTerms, options: Options) -> Family:
             'correlation="ar1" is for the gaussian family with the identity link, not for '
             f"{chosen.name}. Use {remedy}."
         )
+    if options.variance is not None and not chosen.is_least_squares:
+        raise VCMError(
+            "variance= is for the gaussian family with the identity link, not for "
+            f"{chosen.name} with the {chosen.link.name} link. Use a robust cov_type."
+        )
     _require_covariance(chosen, options)
     return chosen
 

@@ -17,14 +17,15 @@ from vcm.design.rows.choice import Rows, choose_rows
 from vcm.design.rows.groupings import level_codes
 from vcm.design.rows.phenotypes import note_zero_codes, read_plink_conventions
 from vcm.design.rows.subset import subset_rows
-from vcm.design.terms.model_terms import ModelTerms, resolve_formula
+from vcm.design.terms.model_terms import ModelTerms, resolve_formula, with_variance
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import outermost
-from vcm.engine.numerics.arrays import Mask
+from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, listing, warn_once
 from vcm.formula.parser import parse
 from vcm.formula.terms import Term, Variable
+from vcm.formula.variance import parse_variance
 from vcm.tables.cells import doubtful_labels
 from vcm.tables.table import Table
 from vcm.tables.wide.features import open_features
@@ -61,6 +62,20 @@ class ModelFrame:
     def with_terms(self, chosen: Sequence[list[Term]]) -> "ModelFrame":
         """The frame with only these terms in each ``vc()``."""
         return replace(self, terms=self.terms.with_terms(chosen, self.table))
+
+    def with_precisions(self, precisions: Array) -> "ModelFrame":
+        """The frame in which these multiply the weights."""
+        sample = self.rows.sample
+        weighted = replace(sample, prior_weights=sample.prior_weights * precisions)
+        return replace(self, rows=replace(self.rows, sample=weighted))
+
+    def of_variance(self) -> "ModelFrame | None":
+        """The frame of the errors' log variance, if that has a model. It always has a level."""
+        if (terms := self.terms.variance) is None:
+            return None
+        terms = replace(terms, constant=replace(terms.constant, intercept=True))
+        options = Options(self.options.verb, groups=self.options.groups)
+        return replace(self, terms=terms, rows=replace(self.rows, impute=False), options=options)
 
     def random_half(self, generator: np.random.Generator) -> Mask:
         """Half of the independent units: rows, clusters, or the subjects of random effects."""
@@ -127,11 +142,18 @@ def model_frame(
     With `trusts_features`, a pass may raise `NotFiniteError`, and the call must then be repeated.
     """
     context = options.context
-    parsed = parse(formula, own=lambda name: callable(context.get(name)))
+
+    def is_own(name: str) -> bool:
+        return callable(context.get(name))
+
+    parsed = parse(formula, is_own)
     table = Table(data, open_features(options.features, options.feature_names))
     table.require_distinct_features()
     terms, notes = resolve_formula(parsed, table, context, options.reserved_columns)
     chosen = family_for(terms, options)
+    if options.variance is not None:
+        variance = parse_variance(options.variance, terms.response.code, is_own)
+        terms = with_variance(terms, variance, table, context)
     read_plink_conventions(terms, table, notes)
     inside = subset_rows(options.subset, table, context, notes)
     note_zero_codes(terms, table, inside, chosen, notes)

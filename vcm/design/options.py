@@ -40,6 +40,7 @@ class Options:
     groups: Any = None
     correlation: str | None = None
     time: Any = None
+    variance: str | None = None
     weights: Any = None
     subset: Any = None
     missing: str = "drop"
@@ -65,6 +66,11 @@ class Options:
             raise VCMError(
                 'time= orders the rows for correlation="ar1" or cov_type="HAC". '
                 "Pass one of those too."
+            )
+        if not isinstance(self.variance, str | None):
+            raise VCMError(
+                'variance must be the right side of a formula, such as "g" or "vc(1 | w)". For '
+                "variances that you know, pass their inverses as weights=."
             )
         require_choice("missing", self.missing, ("drop", "raise", "impute"))
         if not isinstance(self.context, Mapping):

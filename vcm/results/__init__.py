@@ -6,6 +6,7 @@ attributes           the numbers of a fit, by name
 curves, prediction   curves and predictions, labelled
 survival, residuals  survival curves, and residuals
 dependence           variance components and random effects
+variance             the errors' standard deviation, if it has a model
 averaged, trace      the record of an average, and of a search
 text                 the words of summaries and notes
 saved                saved models

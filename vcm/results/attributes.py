@@ -72,7 +72,7 @@ class FitAttributes(Results):
         """The error variance of a row of weight 1: the residual sum of squares over `df_resid`.
 
         In other families it is the dispersion: 1, or Pearson's estimate. For ``"t"`` it is the
-        square of the errors' spread.
+        square of the errors' spread. With ``variance=`` it is the geometric mean over the rows.
         """
         return self._design.family.scale(self._fit.dispersion)
 
@@ -98,8 +98,14 @@ class FitAttributes(Results):
         Random effects count as explained, and autocorrelation does not. In other families it is
         the share of the deviance explained.
         """
+        regression = self._design.regression
         left = self._fit.deviance
-        if self._design.regression.dependence.is_modelled:
+        if regression.precisions is not None:  # which would let the quietest rows decide
+            weights = regression.sample.prior_weights
+            target = regression.response - regression.inputs.offset
+            level = np.average(target, weights=weights) if self._fit.has_intercept else 0.0
+            return float(1 - weights @ self.resid**2 / (weights @ (target - level) ** 2))
+        if regression.dependence.is_modelled:
             left = float(np.sum(self.resid_deviance.to_numpy() ** 2))
         return 1 - left / self._fit.null_deviance
 
@@ -121,8 +127,8 @@ class FitAttributes(Results):
     def aic(self) -> float:
         """``-2 llf + 2 edf``. As in statsmodels the variance is not counted, so R's is 2 more.
 
-        The parameters of random effects, of an autocorrelation, and a family's estimated
-        `family_params` are counted with `edf`.
+        The parameters of random effects, of an autocorrelation, of ``variance=``, and a family's
+        estimated `family_params` are counted with `edf`.
         """
         return -2 * self.llf + 2 * self._counted_parameters()
 
@@ -133,8 +139,10 @@ class FitAttributes(Results):
         return float(-2 * self.llf + self._counted_parameters() * np.log(count))
 
     def _counted_parameters(self) -> float:
+        log_variance = self._fit.log_variance
         return (
             self.edf
+            + (0.0 if log_variance is None else float(log_variance.edf.sum()) - 1)
             + self._design.regression.dependence.parameters
             + len(self._design.family.estimated)
         )

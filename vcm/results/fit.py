@@ -24,6 +24,7 @@ from vcm.results.survival import survival_curves
 from vcm.results.text import description
 from vcm.results.text.dependence import component_tables, error_facts
 from vcm.results.text.families import FamilyWords, ratio_table, words_for
+from vcm.results.text.variance import variance_facts, variance_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -213,11 +214,12 @@ class FitResults(FitAttributes):
         extrapolate : {"constant", "linear", "raise"}
             Outside the fitted range of an exposure: hold the curves and warn, extend them along
             their tangents, or refuse.
-        type : {"response", "link", "terms", "survival"}
+        type : {"response", "link", "terms", "survival", "sd"}
             ``"response"`` is the mean or the probability; in Cox's model, the risk relative to a
             row at the covariates' means. ``"link"`` is the linear predictor, and ``"terms"`` a
             frame of the contributions that add up to it. ``"survival"`` gives a frame with the
-            chance of surviving past each of the `times`.
+            chance of surviving past each of the `times`. ``"sd"`` is the standard deviation of a
+            Gaussian row's error, under its weight and any ``variance=``.
         times : array-like, optional
             By default, up to 100 of the times of the events.
         features, feature_names : optional
@@ -266,6 +268,7 @@ class FitResults(FitAttributes):
             ("Rows", description.rows_in_words(design.rows, design.regression.sample)),
             *self._words.facts(design),
             *([("Curves", f"{bases}, {method}")] if bases else []),
+            *variance_facts(design, fit),
             *error_facts(design, fit),
             ("Fit", self._words.quality(design, self)),
         ]
@@ -277,6 +280,7 @@ class FitResults(FitAttributes):
             description.term_tables(design, fit)
             + ratio_table(design, fit)
             + component_tables(design, fit)
+            + variance_tables(design, fit)
         )
         notes = description.fit_notes(design, fit)
         return Summary("Varying-coefficient model", facts, tables, notes)

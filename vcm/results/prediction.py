@@ -1,5 +1,6 @@
 """Predictions of a fit, labelled and in the user's units."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,15 +17,17 @@ from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.subjects import subject_errors, unseen_variance
 from vcm.engine.model.regression import Axis, Inputs, subject_shifts
-from vcm.engine.numerics.arrays import Array, Indices, Mask
+from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
 from vcm.errors import VCMError, listing, require_choice, warn
 from vcm.report.text_table import counted
+from vcm.results.variance import ErrorVariance
 from vcm.tables.columns import clean
 from vcm.tables.dates import from_days
 from vcm.tables.table import Table
 from vcm.tables.turns import one_thread_at_a_time
 
 EXTRAPOLATIONS = ("constant", "linear", "raise")
+PREDICTION_TYPES = ("response", "link", "terms", "survival", "sd")
 
 
 def require_level(level: object) -> None:
@@ -62,7 +65,7 @@ def warn_of_range(findings: list[str | None]) -> None:
 def require_options(
     design: Design, kind: str, times: Any, interval: str | None, level: float, extrapolate: str
 ) -> None:
-    require_choice("type", kind, ("response", "link", "terms", "survival"))
+    require_choice("type", kind, PREDICTION_TYPES)
     require_choice("interval", interval, (None, "confidence", "prediction"))
     require_choice("extrapolate", extrapolate, EXTRAPOLATIONS)
     require_level(level)
@@ -71,6 +74,8 @@ def require_options(
         raise VCMError(
             'type="terms" has no interval. For the bands of the coefficients, use curves().'
         )
+    if kind == "sd" and (family != GAUSSIAN or interval is not None):
+        raise VCMError('type="sd" is for the gaussian family, and has no interval.')
     if times is not None and kind != "survival":
         raise VCMError('times= is for type="survival".')
     if interval != "prediction":
@@ -90,6 +95,11 @@ def predictions(
     level: float,
     extrapolate: str,
 ) -> pd.Series | pd.DataFrame:
+    if kind == "sd":
+        labels = design.rows.labels if table is None else table.frame.index
+        precisions = _precisions(design, fit, table, extrapolate)[0]
+        with np.errstate(divide="ignore"):
+            return pd.Series(np.sqrt(fit.dispersion / precisions), labels, name="sd")
     rows = NewRows.of(design, table, extrapolate)
     shifts = subject_shifts(
         design.regression.dependence.random_terms, fit.random_effects, rows.inputs, rows.codes
@@ -107,18 +117,17 @@ def predictions(
         return pd.Series(value, index=rows.labels, name="fit")
     errors = rows.spread(_with_subjects(design, fit, rows, errors, interval))
     predictor = rows.spread(predictor)
-    df = (
-        fit.estimates.block_df.min(initial=fit.estimates.df)
-        if interval == "confidence"
-        else fit.estimates.df
-    )
-    multiplier = t_multiplier(df, level)
+    estimates = fit.estimates
     if interval == "confidence":
+        multiplier = t_multiplier(estimates.block_df.min(initial=estimates.df), level)
         se, lower, upper = _through_the_link(family, predictor, errors, multiplier)
     else:
-        weights = np.broadcast_to(_weights(design, table), len(value))
+        precisions, precision_df = _precisions(
+            design, fit, table, extrapolate, design.recipe.exposures
+        )
+        multiplier = t_multiplier(np.minimum(estimates.df, precision_df), level)
         se, lower, upper = family.prediction_interval(
-            predictor, errors, weights, fit.dispersion, level, multiplier
+            predictor, errors, precisions, fit.dispersion, level, multiplier
         )
     return pd.DataFrame({"fit": value, "se": se, "lower": lower, "upper": upper}, index=rows.labels)
 
@@ -165,8 +174,14 @@ class NewRows:
 
     @classmethod
     def of(
-        cls, design: Design, table: Table | None, extrapolate: str, for_survival: bool = False
+        cls,
+        design: Design,
+        table: Table | None,
+        extrapolate: str,
+        for_survival: bool = False,
+        warned: Collection[str] = (),
     ) -> "NewRows":
+        """The range of the `warned` exposures is not checked."""
         regression = design.regression
         extend = extrapolate == "linear"
         if table is None:
@@ -184,6 +199,7 @@ class NewRows:
             check_range(design, axis, axis.points(inputs), extrapolate)
             for at, axis in enumerate(regression.axes)
             if not regression.is_along_time(at)  # follow-up goes on after the last event
+            and design.recipe.exposures[axis.exposure] not in warned
         ]
         warn_of_range([] if extend else findings)
         return cls(
@@ -250,6 +266,20 @@ def _warn_of_aliasing(design: Design, fit: Fit, se: Array) -> None:
             f"{listing(aliased)} could not be fully estimated. They are not estimable, and their "
             "standard error is infinite."
         )
+
+
+def _precisions(
+    design: Design, fit: Fit, table: Table | None, extrapolate: str, warned: Collection[str] = ()
+) -> tuple[Array, Array | float]:
+    """The dispersion over each row's variance, and the degrees of freedom behind that variance."""
+    count = design.regression.sample.size if table is None else table.size
+    weights = np.broadcast_to(_weights(design, table), count)
+    if (variance := ErrorVariance.of(design, fit)) is None:
+        return weights, np.inf
+    rows = NewRows.of(variance.design, table, extrapolate, warned=warned)
+    logarithms, errors = variance.logarithms(rows.inputs)
+    df = (2 * reciprocal(errors**2)).clip(min=1)
+    return weights * fit.dispersion * rows.spread(np.exp(-logarithms)), rows.spread(df)
 
 
 @one_thread_at_a_time()

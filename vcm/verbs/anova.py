@@ -63,6 +63,8 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
     if any(isinstance(model, SelectResults) and not model._trace.split for model in models):
         warn("A model here was selected on these same rows, and the test ignores that search.")
     regressions = _on_common_bases([model._design for model in models])
+    precisions = last._design.regression.precisions
+    regressions = [replace(one, precisions=precisions) for one in regressions]
     labels: list[Any] = ["small", "large"] if len(models) == 2 else list(range(1, len(models) + 1))
     if len(models) == 1:
         whole = regressions[0]
@@ -151,6 +153,14 @@ def _require_comparable(model: FitResults, last: FitResults) -> None:
         raise VCMError(
             "The models differ in their random effects or correlation. anova tests the other "
             "terms; compare these by aic or bic."
+        )
+    variances = [
+        [(p.names, p.recipe.exposures) for p in one._design.parts[1:]] for one in (model, last)
+    ]
+    if variances[0] != variances[1]:
+        raise VCMError(
+            "The models differ in variance=. anova tests the other terms; compare these by aic or "
+            "bic, or read the variance's own tests in the summary."
         )
     if model._fit.covariance.is_robust and model.cov_type != last.cov_type:
         raise VCMError(

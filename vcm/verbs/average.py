@@ -91,8 +91,7 @@ def _base_beside(catalogue: Catalogue, averaged: Averaged) -> tuple[Design, Fit]
         rows=replace(design.rows, filled_calls=catalogue.filled_calls),
         notes=(*frame.notes, *words_for(frame.family).better_family(design, solution.family)),
     )
-    terms = [term.blocks for term in design.terms]
-    return design, infer(solution, terms, frame.options.covariance)
+    return design, infer(solution, design.term_blocks, frame.options.covariance)
 
 
 def _supported_response(frame: ModelFrame) -> type[WorkingResponse]:

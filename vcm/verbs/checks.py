@@ -1,4 +1,4 @@
-"""Refuse random effects that the data cannot estimate, or that the covariance does not suit."""
+"""Refuse variances that the data cannot estimate, or that the covariance does not suit."""
 
 import numpy as np
 
@@ -8,8 +8,11 @@ from vcm.engine.fitting.cross_products import LARGEST_FACTOR
 from vcm.engine.fitting.identifiability import relative_spreads, repeats_fixed_terms
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.dependence import is_nested
 from vcm.errors import VCMError
+
+_RESIDUALS_A_COEFFICIENT = 2
 
 
 def require_suitable(design: Design, covariance: Covariance) -> None:
@@ -61,3 +64,15 @@ def require_identified(design: Design, solution: Solution) -> None:
                 f"{grouping.code} leaves no error: the response hardly varies within a level of "
                 f"{grouping.label}. If it was measured once for each, fit one row for each."
             )
+
+
+def require_room_for_variance(variance: Design, mean: Solution) -> None:
+    """Each coefficient of the log variance needs a few residuals."""
+    regression = variance.regression
+    width = Coordinates.of(regression, regression.sample.prior_weights).width
+    if mean.df_resid < _RESIDUALS_A_COEFFICIENT * width:
+        raise VCMError(
+            f"The variance has {width:,} coefficients, but the model leaves only "
+            f"{mean.df_resid:.0f} degrees of freedom for them. Give variance= fewer terms, "
+            "or a smaller df."
+        )

@@ -1,5 +1,6 @@
 """Fit the model that a model frame describes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,19 +8,27 @@ from vcm.design.arrays.builder import build_design
 from vcm.design.arrays.design import Design
 from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.design.options import Options
-from vcm.engine.fitting.basis_choice import with_chosen_bases
+from vcm.engine.families.squared_errors import SQUARED_ERRORS
+from vcm.engine.fitting.estimation import Model
 from vcm.engine.fitting.reweighting import solve
-from vcm.engine.fitting.solution import TooFewRowsError
+from vcm.engine.fitting.solution import Solution, TooFewRowsError
+from vcm.engine.inference.covariances.model_based import ModelBased
 from vcm.engine.inference.fit import Fit, infer
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import require_choice, warn_once
+from vcm.formula.terms import Term
 from vcm.report.progress import ProgressBar
 from vcm.results.fit import FitResults
 from vcm.results.text.cautions import ignored_dependence
 from vcm.results.text.families import words_for
 from vcm.results.text.family_notes import overdispersion, troubles
-from vcm.verbs.checks import require_identified, require_suitable, require_variation_within
+from vcm.verbs.checks import (
+    require_identified,
+    require_room_for_variance,
+    require_suitable,
+    require_variation_within,
+)
 
 _SMALLER_DFS = (6, 5, 4)
 
@@ -32,27 +41,14 @@ def run_fit(formula: str, data: Any, options: Options, smooth: bool) -> FitResul
 
 
 def fit_frame(frame: ModelFrame, smooth: bool) -> tuple[Design, Fit]:
-    """Build the design, solve it, let its bases grow, look for trouble, and test the terms."""
+    """Estimate the model, look for trouble, and test the terms."""
     covariance = frame.options.covariance
     if frame.options.ignores_groups and not (frame.options.orders_rows or frame.terms.random):
         frame.note(
             'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
             "make them allow for groups."
         )
-    design = build_design(frame)
-    require_suitable(design, covariance)
-    require_variation_within(design)
-    try:
-        solution = solve(design.regression, design.family, smooth)
-    except TooFewRowsError:
-        if (smaller := _with_smaller_bases(frame)) is None:
-            raise
-        design = smaller
-        solution = solve(smaller.regression, smaller.family, smooth)
-    require_identified(design, solution)
-    absorbed = None
-    if smooth:
-        solution, absorbed = with_chosen_bases(solution, free_terms(frame, design))
+    design, solution, absorbed = _estimated(frame, smooth)
     notes = list(design.notes)
     overdispersed = [] if covariance.is_robust else overdispersion(solution)
     for trouble in troubles(design, solution) + overdispersed:
@@ -64,8 +60,51 @@ def fit_frame(frame: ModelFrame, smooth: bool) -> tuple[Design, Fit]:
     design = replace(
         design, family=solution.family, regression=solution.regression, notes=tuple(notes)
     )
-    terms = [term.blocks for term in design.terms]
-    return design, infer(solution, terms, covariance)
+    fit = infer(solution, design.term_blocks, covariance)
+    if design.variance is None or solution.log_variance is None:
+        return design, fit
+    variance = replace(
+        design.variance,
+        family=SQUARED_ERRORS,
+        regression=solution.log_variance.regression,
+        notes=(),
+    )
+    of_variance = infer(solution.log_variance, variance.term_blocks, ModelBased())
+    return replace(design, variance=variance), replace(fit, log_variance=of_variance)
+
+
+def under_its_variance(frame: ModelFrame, chosen: Sequence[list[Term]], smooth: bool) -> ModelFrame:
+    """The frame, weighted for the errors' variance in the model of these terms, if it has one."""
+    if frame.terms.variance is None:
+        return frame
+    precisions = _estimated(frame.with_terms(chosen), smooth)[1].regression.precisions
+    assert precisions is not None
+    return frame.with_precisions(precisions)
+
+
+def _estimated(frame: ModelFrame, smooth: bool) -> tuple[Design, Solution, int | None]:
+    """The design, and what `Model.finished` gives."""
+    design = build_design(frame)
+    require_suitable(design, frame.options.covariance)
+    require_variation_within(design)
+    try:
+        first = solve(design.regression, design.family, smooth)
+    except TooFewRowsError:
+        if (smaller := _with_smaller_bases(frame)) is None:
+            raise
+        design = smaller
+        first = solve(smaller.regression, smaller.family, smooth)
+    require_identified(design, first)
+    model = Model(design.regression, design.family, smooth, free_terms(frame, design))
+    if (of_variance := frame.of_variance()) is not None:
+        variance = build_design(of_variance)
+        require_room_for_variance(variance, first)
+        free = free_terms(of_variance, variance)
+        model = replace(
+            model, log_variance=Model(variance.regression, SQUARED_ERRORS, smooth, free)
+        )
+        design = replace(design, variance=variance, notes=variance.notes)
+    return design, *model.finished(first)
 
 
 def free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from vcm.keywords import explains_keywords
@@ -40,8 +39,7 @@ def load(path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = No
     'log(MV) ~ vc(RM2 | logDIS)'
     """
     saved = storage.read(path)
-    environment = saved.design.environment.supplied(saved.design.recipe.borrowed, context or {})
-    design = replace(saved.design, environment=environment)
+    design = saved.design.with_context(context or {})
     if saved.averaged is not None:
         return AverageResults(design, saved.fit, saved.averaged, _software=saved.software)
     if saved.trace is None:

@@ -22,6 +22,7 @@ from vcm.results.text.dependence import dependence_in_words
 from vcm.results.text.description import formula_in_words, rows_in_words
 from vcm.results.text.families import words_for
 from vcm.verbs.checks import require_suitable
+from vcm.verbs.fit import under_its_variance
 
 
 def run_screen(
@@ -49,7 +50,7 @@ def _screen_frame(
 ) -> ScreenResults:
     covariance = frame.options.covariance
     words = words_for(frame.family)
-    catalogue = Catalogue(frame)
+    catalogue = Catalogue(under_its_variance(frame, [[] for _ in frame.terms.parts], smooth=True))
     require_suitable(catalogue.base, covariance)
     given: int | list[int]
     if isinstance(condition, Integral):
@@ -74,6 +75,8 @@ def _screen_frame(
     ]
     if dependence := dependence_in_words(base):
         facts.append(("Allowing for", "; ".join(dependence)))
+    if frame.options.variance is not None:
+        facts.append(("Variance", formula_in_words(frame.options.variance)))
     if covariance.is_robust:
         facts.append(("Covariance", covariance.name))
     if frame.options.ignores_groups and not dependence:

@@ -20,7 +20,9 @@ from vcm.errors import VCMError, require_choice, require_count
 from vcm.formula.terms import Term
 from vcm.results.select import SelectResults
 from vcm.results.trace import Trace
-from vcm.verbs.fit import fit_frame
+from vcm.verbs.fit import fit_frame, under_its_variance
+
+_MOST_SEARCHES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +66,23 @@ def search(
 
     Given ``frame.on_rows(...)``, it learns nothing from the other rows: no knot, mean or level.
     """
-    catalogue = Catalogue(frame, may_refine=plan.control.smooth)
-    kept = catalogue.numbers(plan.keep, "keep")
+    smooth = plan.control.smooth
     strategy = Strategy.of(plan.control)
-    selection = inis.select(catalogue.problem, plan.method, strategy, kept, generator, progress)
+    chosen: list[list[Term]] = [[] for _ in frame.terms.parts]
+    tried = []
+    # Missing terms pass for noise, so a model of the variance must follow the search.
+    for _ in range(1 if frame.terms.variance is None else _MOST_SEARCHES):
+        tried.append(chosen)
+        catalogue = Catalogue(under_its_variance(frame, chosen, smooth), may_refine=smooth)
+        kept = catalogue.numbers(plan.keep, "keep")
+        selection = inis.select(catalogue.problem, plan.method, strategy, kept, generator, progress)
+        chosen = catalogue.terms([*kept, *selection.model.shapes])
+        if chosen in tried:
+            break
     for caution in selection.cautions:
         frame.note(caution)
     if selection.signal_remains:
         frame.notes.append(_remaining_signal(frame.family))
-    chosen = catalogue.terms([*kept, *selection.model.shapes])
     return chosen, Trace.of(selection, catalogue, kept, plan.method, plan.control)
 
 

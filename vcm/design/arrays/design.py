@@ -1,6 +1,8 @@
 """A regression together with the names of its pieces: what results are made from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +12,7 @@ from vcm.design.rows.groupings import Grouping
 from vcm.engine.families.family import Family
 from vcm.engine.model.regression import Regression
 from vcm.formula.expressions import Environment
+from vcm.formula.lexer import tokenise
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Design:
 
     `names` has an entry for each block, and `groupings` for each random term. `environment` holds
     what the recipe borrows from the user. `success` is the value of the response, or of the event,
-    that counts as 1.
+    that counts as 1. `variance` is the design of the errors' log variance, if that has a model.
     """
 
     formula: str
@@ -61,6 +64,28 @@ class Design:
     recipe: Recipe
     environment: Environment
     notes: tuple[str, ...]
+    variance: "Design | None" = None
+
+    @property
+    def parts(self) -> list["Design"]:
+        """This one, and any for its variance."""
+        return [self] if self.variance is None else [self, self.variance]
+
+    def with_context(self, context: Mapping[str, Any]) -> "Design":
+        """With the user's objects that its recipes borrow."""
+        environment = self.environment.supplied(self.recipe.borrowed, context)
+        variance = None if self.variance is None else self.variance.with_context(context)
+        return replace(self, environment=environment, variance=variance)
+
+    @property
+    def right_side(self) -> str:
+        """Of the formula."""
+        ends = (node.end for node in tokenise(self.formula) if node.is_operator("~"))
+        return self.formula[next(ends, 0) :].strip()
+
+    @property
+    def term_blocks(self) -> list[tuple[int, ...]]:
+        return [term.blocks for term in self.terms]
 
     @property
     def time_key(self) -> str | None:

@@ -28,9 +28,11 @@ def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> T
         if features is not None:
             raise VCMError("features= needs new data beside it, for the exposure.")
         return None
-    recipe = design.recipe
+    recipes = [one.recipe for one in design.parts]
+    columns = {name: column for recipe in recipes for name, column in recipe.features.items()}
     text = [
         name
+        for recipe in recipes
         for variable in recipe.variables.values()
         for (name, _), fitted in zip(variable.expression.inputs, variable.column_types, strict=True)
         if fitted.kind == "text"
@@ -43,18 +45,18 @@ def open_table(design: Design, new: Any, features: Any, feature_names: Any) -> T
     ]
     table = Table(new, open_features(features, feature_names), text, every_row=True)
     if (block := table.features) is not None:
-        places = {name: locate(name, fitted, block) for name, fitted in recipe.features.items()}
+        places = {name: locate(name, fitted, block) for name, fitted in columns.items()}
         table.fetch(places)
         variants = [
             (name, fitted.variant, found)
-            for name, fitted in recipe.features.items()
+            for name, fitted in columns.items()
             if fitted.variant and (found := block.variant(places[name]))
         ]
         for name, *pair in variants:
             if is_flipped(name, *pair):
                 table.replace(name, 2 - table.raw(name))
         warn_if_moved(variants)
-    elif absent := [name for name in recipe.features if name not in table]:
+    elif absent := [name for name in columns if name not in table]:
         raise VCMError(f"The model reads {absent[0]!r} from features. Pass features= too.")
     return table
 

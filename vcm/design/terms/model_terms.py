@@ -78,7 +78,8 @@ class ModelTerms:
     """What a formula asks of one table, as R's ``terms()``. `parts` has one entry per ``vc()``.
 
     `outcomes` holds the response's variables by role: "value" alone, or those of `response_parts`.
-    `crossed_strata` are the ``strata()`` that stand in products.
+    `crossed_strata` are the ``strata()`` that stand in products. `variance` has the terms of the
+    errors' log variance, if that has any.
     """
 
     text: str
@@ -93,6 +94,7 @@ class ModelTerms:
     random_codes: list[str]
     expressions: dict[Variable, Expression]
     environment: Environment
+    variance: "ModelTerms | None" = None
 
     @cached_property
     def exposures(self) -> list[Variable]:
@@ -132,7 +134,12 @@ class ModelTerms:
             *self.exposures,
             *constants,
             *slopes,
+            *([] if self.variance is None else self.variance.variables(table)),
         ]
+
+    def variables(self, table: Table) -> list[Variable]:
+        terms = [term for part in self.parts for term in part.inside.spelled_out(table)]
+        return self.fixed_variables(table) + [variable for term in terms for variable in term]
 
     def expression(self, variable: Variable) -> Expression:
         return self.expressions.get(variable) or Expression(variable.code, (str(variable.name),))
@@ -165,6 +172,16 @@ def resolve_formula(
     """Resolve a formula; `reserved` columns are kept out of ``.``. Also returns any notes."""
     resolver = _Resolver(formula, table, context, reserved)
     return resolver.resolve(), resolver.notes
+
+
+def with_variance(
+    terms: ModelTerms, formula: Formula, table: Table, context: Mapping[str, Any]
+) -> ModelTerms:
+    """Add the terms of the log variance. Its columns stay among those that ``.`` stands for."""
+    resolver = _Resolver(formula, table, context, ())
+    resolver.environment = terms.environment
+    resolver.expressions = terms.expressions
+    return replace(terms, variance=resolver.resolve())
 
 
 class _Resolver:

@@ -6,6 +6,7 @@ links               `Link`
 library             the base of those that statsmodels has
 gaussian, binomial, poisson, negative_binomial, gamma, student, cox
                     the families
+squared_errors      that of a model of the errors' variance
 likelihood          a likelihood as a function of coefficients, for independent rows
 partial_likelihood  Cox's
 concordance         how well that model ranks the rows

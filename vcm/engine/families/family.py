@@ -248,7 +248,7 @@ class Family(ABC):
         self, regression: Regression, means: Array, dispersion: float, draws: Array
     ) -> Array | None:
         """As `normal_scores` gives them; None if there is no `distribution`."""
-        distribution = self.distribution(means, regression.sample.prior_weights, dispersion)
+        distribution = self.distribution(means, regression.weights, dispersion)
         return (
             None
             if distribution is None

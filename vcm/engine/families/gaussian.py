@@ -44,7 +44,7 @@ class Gaussian(Family):
     def log_likelihood(self, deviance: float, regression: Regression) -> float:
         sample = regression.sample
         misfit = sample.size * (np.log(2 * np.pi * deviance / sample.size) + 1)
-        return float(np.log(sample.prior_weights).sum() - misfit) / 2
+        return float(np.log(regression.weights).sum() - misfit) / 2
 
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         return scipy.stats.norm(mean, np.sqrt(dispersion / weights))

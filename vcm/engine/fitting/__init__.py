@@ -1,6 +1,7 @@
 """Point estimates, without covariances or tests.
 
-reweighting      `solve`: the way in, for any family
+estimation       `Model`: the way in
+reweighting      `solve`: the estimates on given bases, for any family
 solution         `Solution`: the estimates of one working problem
 likelihood_problem, likelihood_solution
                  a family's likelihood on a design, and its estimates
@@ -14,6 +15,7 @@ reml             the choice of its smoothing parameters
 growth           bases that grow as their curves need
 basis_choice     that growth, kept from chasing dependent errors
 variances        REML for random effects and autocorrelation, on the next one
+variance_curve   errors whose variance has a regression of its own
 cross_products   the sums of squares under any variances
 identifiability  whether a variance can be estimated
 adequacy         detail that a basis misses

@@ -75,7 +75,7 @@ def working_problem(regression: Regression, family: Family) -> WorkingProblem:
 
 def _least_squares_problem(regression: Regression) -> WorkingProblem:
     target = regression.response - regression.inputs.offset
-    return WorkingProblem(regression, target, regression.sample.prior_weights)
+    return WorkingProblem(regression, target, regression.weights)
 
 
 def _on_finer_bases(near: Solution, coordinates: Coordinates) -> Array:

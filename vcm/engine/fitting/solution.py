@@ -34,7 +34,8 @@ class TooFewRowsError(VCMError):
 class Solution:
     """A smoother applied to the unpenalised fit. It has no covariance and no tests.
 
-    `settled` is False if reweighting stopped before it converged.
+    `settled` is False if reweighting stopped before it converged. `log_variance` is the fit behind
+    the regression's precisions, if it has any.
     """
 
     unpenalised: LeastSquares
@@ -43,6 +44,7 @@ class Solution:
     settled: bool = True
     variances: EstimatedVariances | None = None
     family: Family = GAUSSIAN
+    log_variance: "Solution | None" = None
 
     @property
     def regression(self) -> Regression:

@@ -46,6 +46,8 @@ class Fit:
         The family's, or else Pearson's estimate.
     working_weights, means : ndarray of shape (n,)
         In Cox's model, a mean is the row's expected number of events.
+    log_variance : Fit or None
+        That of the errors' log variance, if it has a model.
     """
 
     estimates: Estimates
@@ -72,6 +74,7 @@ class Fit:
     working_weights: Array
     means: Array
     concordance: float | None
+    log_variance: "Fit | None" = None
 
     @property
     def unit_variance(self) -> float:

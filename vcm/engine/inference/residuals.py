@@ -13,13 +13,11 @@ from vcm.engine.numerics.arrays import Array
 
 
 def pearson_residuals(family: Family, regression: Regression, means: Array) -> Array:
-    return (regression.response - means) * np.sqrt(
-        regression.sample.prior_weights / family.variance(means)
-    )
+    return (regression.response - means) * np.sqrt(regression.weights / family.variance(means))
 
 
 def deviance_residuals(family: Family, regression: Regression, means: Array) -> Array:
-    deviances = family.deviances(regression.response, means, regression.sample.prior_weights)
+    deviances = family.deviances(regression.response, means, regression.weights)
     return np.sign(regression.response - means) * np.sqrt(deviances)
 
 

@@ -82,6 +82,8 @@ class Regression:
 
     A binomial response is a share of its `trials`, which the prior weights already include. With
     a `follow_up` the response marks the events, and a baseline hazard stands in for the intercept.
+    `precisions` are those that a model of the errors' variance has estimated, with a geometric mean
+    of one.
     """
 
     response: Array
@@ -92,6 +94,13 @@ class Regression:
     dependence: Dependence = field(default_factory=Dependence)
     trials: Array | None = None
     follow_up: FollowUp | None = None
+    precisions: Array | None = None
+
+    @property
+    def weights(self) -> Array:
+        """The prior weights, times any precisions."""
+        weights = self.sample.prior_weights
+        return weights if self.precisions is None else weights * self.precisions
 
     @property
     def is_binary(self) -> bool:

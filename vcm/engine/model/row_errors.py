@@ -42,6 +42,14 @@ class Errors:
         """For each random term, the predicted coefficients (levels, covariates)."""
         return ()
 
+    def own_part(self, values: Array) -> Array:
+        """What is left of (n, k) values once the random effects that best explain them are out."""
+        return values
+
+    def own_shares(self) -> Array | float:
+        """The diagonal of the map behind `own_part`."""
+        return 1.0
+
     def thinned(self, regression: Regression, stride: int) -> tuple[Chunk, "Errors"]:
         """About one in `stride` of the rows, and their errors."""
         return Chunk(slice(None, None, stride)), self

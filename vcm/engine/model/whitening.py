@@ -157,6 +157,23 @@ class MixedErrors(Errors):
         assert self._loadings is not None
         return self.solve(self._loadings.T @ self._by_series(values * self._roots[:, None]))
 
+    def own_part(self, values: Array) -> Array:
+        if not self._terms:
+            return values
+        roots = self._roots[:, None]
+        return np.asarray(values - roots * (self.own_loadings @ self.predicted(values / roots)))
+
+    def own_shares(self) -> Array | float:
+        if self._loadings is None:
+            return 1.0
+        left = scipy.sparse.diags(self._roots) @ self.own_loadings
+        if self._series is None:
+            return 1 - posterior_variances(self, left)
+        right = self._series.T @ self._loadings
+        # A product of two different rows, from the squares of their sum and their difference.
+        total = posterior_variances(self, (left + right).tocsr())
+        return 1 - (total - posterior_variances(self, (left - right).tocsr())) / 4
+
     def effects(self, residual: Array) -> tuple[Array, ...]:
         if not self._terms:
             return ()

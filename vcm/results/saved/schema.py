@@ -5,9 +5,10 @@ To store something new, add a key, and read it with ``.get`` and the value that 
 Read every value through a check of `Entry`. The reference manual describes each part.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vcm.design.arrays.design import Design
+from vcm.engine.families.squared_errors import SQUARED_ERRORS
 from vcm.engine.inference.fit import Fit
 from vcm.results.averaged import Averaged
 from vcm.results.saved.archive import Document
@@ -37,6 +38,7 @@ def write_document(model: SavedModel) -> Document:
         "software": model.software,
         **write_design(model.design),
         "fit": write_fit(model.fit),
+        "variance": _write_variance(model.design, model.fit),
         "selection": None if model.trace is None else write_selection(model.trace),
         "average": None if model.averaged is None else write_averaged(model.averaged),
     }
@@ -44,10 +46,37 @@ def write_document(model: SavedModel) -> Document:
 
 def read_document(document: Entry) -> SavedModel:
     design = read_design(document)
+    fit = read_fit(document["fit"], design)
+    if document.get("variance").value is not None:
+        design, fit = _with_variance(document["variance"], design, fit)
     return SavedModel(
         document["software"].text(),
         design,
-        read_fit(document["fit"], design),
+        fit,
         document["selection"].or_none(read_selection),
         document.get("average").or_none(read_averaged, design),
+    )
+
+
+def _write_variance(design: Design, fit: Fit) -> Document | None:
+    """The log variance is a model of its own, with the keys of any other."""
+    if design.variance is None or fit.log_variance is None:
+        return None
+    return {
+        **write_design(design.variance),
+        "fit": write_fit(fit.log_variance),
+        "precisions": design.regression.precisions,
+    }
+
+
+def _with_variance(entry: Entry, design: Design, fit: Fit) -> tuple[Design, Fit]:
+    variance = read_design(entry)
+    rows = design.regression.sample.size
+    entry.require(design.family.is_least_squares, "go with least squares")
+    entry.require(variance.family == SQUARED_ERRORS, "be a gamma model with the log link")
+    entry.require(variance.regression.sample.size == rows, "have the model's rows")
+    regression = replace(design.regression, precisions=entry["precisions"].floats(rows, above=0))
+    return (
+        replace(design, regression=regression, variance=variance),
+        replace(fit, log_variance=read_fit(entry["fit"], variance)),
     )

@@ -20,7 +20,7 @@ def write(path: str | os.PathLike[str], model: SavedModel) -> None:
     except TypeError as error:
         raise VCMError(f"Cannot save this model: {error}.") from error
     write_atomically(path, content)
-    for variable in model.design.recipe.variables.values():
+    for variable in (v for one in model.design.parts for v in one.recipe.variables.values()):
         if not variable.plain and (reason := unsafe_reason(variable.expression)):
             warn(f"{reason}. It will load, but not predict new rows; use a function of your own.")
 

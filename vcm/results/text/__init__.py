@@ -4,5 +4,6 @@ description   a fit's term tables, its rows, its bases and its notes
 families      its family, and how well that fits
 family_notes  what can go wrong in a family, with the remedy
 dependence    random effects and autocorrelation that are modelled
-cautions      those that are ignored
+variance      a model of the errors' variance
+cautions      dependence, or a changing spread, that is ignored
 """

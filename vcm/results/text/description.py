@@ -199,7 +199,12 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
             "detail. Try a larger df in vc()."
         )
     if not fit.converged and not any("did not converge" in note for note in design.notes):
-        notes.append("The search for smoothing parameters did not converge.")
+        notes.append(
+            "The search for smoothing parameters did not converge."
+            if design.variance is None
+            else "The errors' variance did not converge; it may be running to zero in some rows. "
+            "Give variance= fewer terms, or a smaller df."
+        )
     if design.family.dispersion is None and fit.deviance <= 1e-20 * fit.null_deviance:
         notes.append("The fit is exact, so its standard errors and tests mean nothing.")
     notes += fit.covariance.cautions(sample)

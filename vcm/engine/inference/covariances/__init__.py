@@ -4,6 +4,8 @@ base           `Covariance`: what each must offer
 choice         the covariance that a name stands for, and its form for one fit
 model_based    the model's own, with F and likelihood-ratio tests
 satterthwaite  its degrees of freedom, if variances are estimated
+estimated_weights
+               what a model of the errors' variance adds to both
 sandwich       what robust ones share: the sum over units, and the score test
 units          HC1, HC3 and clusters
 hac            Newey and West's

@@ -12,6 +12,7 @@ from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.calibration import smallest_of_nested
 from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.estimated_weights import EstimatedWeights
 from vcm.engine.inference.covariances.satterthwaite import Satterthwaite
 from vcm.engine.inference.f_tests import Test, f_tail
 from vcm.engine.inference.hypotheses import Hypothesis
@@ -28,7 +29,13 @@ class ModelBased(Covariance):
     name = "nonrobust"
 
     def fitted_to(self, solution: Solution) -> Covariance:
-        return ModelBased(0, Satterthwaite.of(solution), solution.effect_inflation())
+        satterthwaite = Satterthwaite.of(solution)
+        if (weights := EstimatedWeights.of(solution)) is None:
+            return ModelBased(0, satterthwaite, solution.effect_inflation())
+        known = Satterthwaite.for_known_variances(solution.unpenalised)
+        # Without smoothing, the standard errors stay those of nlme.
+        inflation = weights.inflation if solution.smooth else None
+        return ModelBased(0, (satterthwaite or known).with_slopes(weights.slopes), inflation)
 
     def meat(self, solution: Solution, variance: float) -> Array:
         return variance * (

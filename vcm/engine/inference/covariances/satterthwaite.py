@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.numerics.differences import jacobian_of
@@ -45,6 +47,15 @@ class Satterthwaite:
         curvatures, directions = np.linalg.eigh(problem.hessian(vector))
         covariance = 2 * directions * reciprocal(np.abs(curvatures), 1e-3) @ directions.T
         return cls(slopes, covariance, _UNLIMITED if is_known else solution.unpenalised.df_resid)
+
+    @classmethod
+    def for_known_variances(cls, fit: LeastSquares) -> "Satterthwaite":
+        return cls(np.zeros((0, fit.rank, fit.rank)), np.zeros((0, 0)), fit.df_resid)
+
+    def with_slopes(self, slopes: Array) -> "Satterthwaite":
+        """With further parameters, which are independent and have a variance of one."""
+        covariance = block_diag(self.covariance, np.eye(len(slopes)))
+        return Satterthwaite(np.concatenate([self.slopes, slopes]), covariance, self.df_resid)
 
     def df(self, directions: Array) -> float:
         """The denominator's degrees of freedom for testing along these orthonormal columns."""

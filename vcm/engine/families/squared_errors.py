@@ -1,0 +1,84 @@
+"""The likelihood of the errors' log variance eta, given the errors e themselves.
+
+With m the share of each row's variance that its residual keeps, R the errors' autocorrelation,
+and ``s = e exp(-eta / 2)``,
+
+    -2 log L = m'eta + s' R^-1 s
+
+Its slope is that of the restricted likelihood. For independent rows it is a gamma model of
+``e^2 / m``, with the weights m and a log link.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy
+
+from vcm.engine.families.gamma import Gamma
+from vcm.engine.families.likelihood import Expansion, Likelihood, RowFamily, RowLikelihood
+from vcm.engine.families.links import Link
+from vcm.engine.model.regression import Regression
+from vcm.engine.model.whitening import undo_autocorrelation
+from vcm.engine.numerics.arrays import Array
+
+SQUARED_ERRORS = Gamma(Link("log"))
+
+
+def family_of_squares(regression: Regression, errors: Array, autocorrelation: float) -> Gamma:
+    """For the `errors` of this regression."""
+    if (series := regression.dependence.autoregressive) is None:
+        return SQUARED_ERRORS
+    undo = undo_autocorrelation(series, autocorrelation)[0]
+    innovations = undo @ scipy.sparse.diags(errors)
+    return _SerialSquares(
+        SQUARED_ERRORS.link,
+        innovations=innovations,
+        products=innovations.T @ innovations - scipy.sparse.diags(errors**2),
+        least=-np.log(4 * undo.diagonal().max() ** 2),
+    )
+
+
+@dataclass(frozen=True)
+class _SerialSquares(Gamma):
+    """What the products of neighbouring errors add to the gamma model.
+
+    With u the inverse standard deviations, the `innovations` times u are independent, and the
+    criterion gains ``u' products u``, of which no row of weight one can add less than `least`.
+    A gamma deviance is twice the criterion.
+    """
+
+    products: Any = field(default=None, compare=False)
+    innovations: Any = field(default=None, compare=False)
+    least: float = 0.0
+
+    def deviance(self, regression: Regression, predictor: Array) -> float:
+        with np.errstate(all="ignore"):
+            inverse_sds = np.exp(-predictor / 2)
+            added = inverse_sds @ (self.products @ inverse_sds)
+        floor = self.least * regression.sample.prior_weights.sum()
+        return float(super().deviance(regression, predictor) + 2 * (added - floor))
+
+    def likelihood(self, regression: Regression, columns: Array, offset: Array) -> Likelihood:
+        return _SerialLikelihood(RowLikelihood(regression, columns, offset), self)
+
+
+@dataclass(frozen=True, eq=False)
+class _SerialLikelihood:
+    rows: RowLikelihood
+    squares: _SerialSquares
+
+    def at(self, coefficients: Array, family: RowFamily) -> Expansion:
+        found = self.rows.at(coefficients, family)
+        if found.deviance == np.inf:
+            return found
+        columns = self.rows.columns
+        inverse_sds = np.exp(-found.predictor / 2)
+        scores = inverse_sds * (self.squares.products @ inverse_sds)
+        slopes = self.squares.innovations @ (inverse_sds[:, None] * columns)
+        return Expansion(
+            found.deviance,
+            found.gradient + scores @ columns,
+            (found.information + slopes.T @ slopes) / 2,
+            found.predictor,
+        )

@@ -1,0 +1,53 @@
+"""From a model to its estimates: solve it, let its bases grow, and fit its errors' variance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from vcm.engine.families.family import Family
+from vcm.engine.fitting.basis_choice import with_chosen_bases
+from vcm.engine.fitting.growth import grown
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.fitting.variance_curve import in_turns, log_variance_of
+from vcm.engine.model.regression import Regression
+
+# How far a log variance may still move: while bases are chosen, and with and without smoothing.
+_ROUGH = 0.1
+_CLOSE = 1e-3
+_EXACT = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A regression on the formula's bases, and perhaps a model of its errors' log variance.
+
+    `free` has the blocks of each term whose basis may grow.
+    """
+
+    regression: Regression
+    family: Family
+    smooth: bool
+    free: Sequence[Sequence[int]]
+    log_variance: "Model | None" = None
+
+    def solution(self) -> Solution:
+        return self.finished(solve(self.regression, self.family, self.smooth))[0]
+
+    def finished(self, first: Solution) -> tuple[Solution, int | None]:
+        """As `with_chosen_bases`. `first` is on the formula's bases, and has one variance."""
+        solution, absorbed = self._with_bases(first)
+        if self.log_variance is None:
+            return solution, absorbed
+        model = self.log_variance
+        log_variance = log_variance_of(solution, model.regression)
+        if not self.smooth:
+            return in_turns(solution, log_variance, _EXACT), None
+        # Bases are chosen afresh, since under one variance the noisiest rows decide them.
+        solution = in_turns(solution, log_variance, _ROUGH)
+        weighted = replace(self.regression, precisions=solution.regression.precisions)
+        solution, absorbed = self._with_bases(solve(weighted, self.family, smooth=True))
+        log_variance = grown(log_variance_of(solution, model.regression), model.free)
+        return in_turns(solution, log_variance, _CLOSE), absorbed
+
+    def _with_bases(self, first: Solution) -> tuple[Solution, int | None]:
+        return with_chosen_bases(first, self.free) if self.smooth else (first, None)

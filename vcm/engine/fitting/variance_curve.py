@@ -1,0 +1,92 @@
+"""Let the errors' variance depend on covariates and exposures, by restricted likelihood.
+
+    Var(e_i) = exp(eta_i) / a_i
+
+where a is the prior weight, and eta a regression of its own, with curves of its own. The two fits
+take turns: eta is fitted to the squared residuals, and the mean is fitted with the weights that
+follow. Without smoothing, that ends at the estimates of nlme's ``gls`` and ``lme``.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vcm.engine.families.squared_errors import family_of_squares
+from vcm.engine.fitting.reweighting import solve
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.model.regression import Regression
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.mixing import Mixing
+
+# These values are our own. Judge a change to one by tests/benchmarks/variance.py.
+
+# Each row also counts as this share of a row with the mean variance. So no variance runs to zero,
+# and a row that is fitted exactly keeps the mean one.
+_PRIOR_SHARE = 1e-6
+_LEAST_SHARE = 0.5
+_MOST_ROUNDS = 60
+_REMEMBERED = 4
+_LONGEST_MOVE = 4.0
+# Rounds have all but settled if no log variance moves by more than this.
+_CLOSE_ENOUGH = 0.05
+
+
+def log_variance_of(mean: Solution, model: Regression) -> Solution:
+    """The `model` of the log variance, fitted to the residuals of the `mean`."""
+    regression = mean.regression
+    weights = regression.sample.prior_weights
+    errors = (regression.response - mean.fitted) * np.sqrt(weights)
+    shares = residual_shares(mean)
+    # Where random effects take most of a residual, its present variance stands in for the rest.
+    least = _LEAST_SHARE if regression.dependence.is_modelled else 0.0
+    missing = (least - shares).clip(min=0)
+    squares = errors**2 + missing * mean.dispersion * weights / regression.weights
+    squares += _PRIOR_SHARE * (np.mean(errors**2) + 1e-200)
+    shares += missing + _PRIOR_SHARE
+    sample = replace(model.sample, prior_weights=shares, clusters=None)
+    autocorrelation = mean.unpenalised.working.errors.variances.autocorrelation
+    family = family_of_squares(regression, errors, autocorrelation)
+    return solve(replace(model, response=squares / shares, sample=sample), family, mean.smooth)
+
+
+def residual_shares(mean: Solution) -> Array:
+    """What each residual keeps of its error's variance: one less its leverage."""
+    left, right = variance_loadings(mean)
+    own = mean.unpenalised.working.errors.own_shares()
+    return np.asarray(own - np.einsum("ij,ij->i", left @ mean.hat, right))
+
+
+def variance_loadings(mean: Solution) -> tuple[Array, Array]:
+    """L and R, of shape (n, rank), such that a small rise d in the rows' log variances raises the
+    covariance of the effects by the symmetric part of ``L' diag(d) R``.
+    """
+    fit = mean.unpenalised
+    working = fit.working
+    design = fit.coordinates.matrix(mean.regression.inputs) @ fit.orthonormaliser
+    design *= working.roots[:, None]
+    errors = working.errors
+    return errors.transposed(errors.whiten(design)), errors.own_part(design)
+
+
+def in_turns(mean: Solution, log_variance: Solution, tolerance: float) -> Solution:
+    """Refit both on their bases, until no log variance moves by more than the `tolerance`."""
+    mixing = Mixing(_REMEMBERED)
+    current = _centred(log_variance.predictor)
+    longest = np.inf
+    for _ in range(_MOST_ROUNDS):
+        weighted = replace(mean.regression, precisions=np.exp(-current))
+        mean = solve(weighted, mean.family, mean.smooth, near=mean if mean.smooth else None)
+        log_variance = log_variance_of(mean, log_variance.regression)
+        move = _centred(log_variance.predictor) - current
+        longest = float(np.abs(move).max())
+        if longest < tolerance:
+            break
+        if longest < 1:
+            move = mixing.move(current, move)
+        current = current + move * min(1.0, _LONGEST_MOVE / np.abs(move).max())
+    settled = mean.settled and log_variance.settled and longest < _CLOSE_ENOUGH
+    return replace(mean, settled=settled, log_variance=log_variance)
+
+
+def _centred(values: Array) -> Array:
+    return values - values.mean()

@@ -1,0 +1,27 @@
+"""The right-hand side that ``variance=`` takes."""
+
+from collections.abc import Callable
+
+from vcm.errors import VCMError
+from vcm.formula.lexer import tokenise, walk
+from vcm.formula.parser import Formula, parse
+from vcm.formula.random_terms import RandomEffects
+from vcm.formula.special_terms import StrataTerm
+
+_USAGE = 'Write "g" for a variance in each group, or "vc(1 | w)" for a curve.'
+
+
+def parse_variance(text: str, response: str, own: Callable[[str], bool]) -> Formula:
+    """As a formula for this `response`. A leading ``~`` is allowed, as in R."""
+    side = text.strip().removeprefix("~").strip()
+    if not side:
+        raise VCMError(f"variance is empty. {_USAGE}")
+    nodes = tokenise(side)
+    if any(node.is_operator("~", "|") for node in nodes):
+        raise VCMError(f"variance takes terms alone, with no ~ or | between them. {_USAGE}")
+    if any(node.is_operator(".") for level in walk(nodes) for node in level):
+        raise VCMError(f"Name the terms of the variance, in place of the dot. {_USAGE}")
+    formula = parse(f"{response} ~ {side}", own)
+    if any(isinstance(term, RandomEffects | StrataTerm) for term in formula.specials):
+        raise VCMError(f"variance takes no random effects or strata. {_USAGE}")
+    return formula
