@@ -101,8 +101,8 @@ def test_mistakes_give_a_short_message_and_status_2(capsys, arguments, message):
 
 
 def test_warnings_are_one_line(capsys):
-    assert main(["fit", "MV ~ vc(RM | RAD)", "boston"]) == 0
-    assert capsys.readouterr().err.startswith("vcm: warning: The exposure RAD has ties")
+    assert main(["fit", "MV ~ vc(RM | ZN, df=7)", "boston"]) == 0
+    assert capsys.readouterr().err.startswith("vcm: warning: Ties or gaps in ZN")
 
 
 def test_python_dash_m_and_light_imports():
@@ -129,3 +129,16 @@ def test_subset_and_header(data, capsys):
     data[["y", "a"]].to_csv("data.csv", header=False, index=False)
     assert main(["fit", "V1 ~ V2", "data.csv", "--header", "none", "--subset", "V2 > 0"]) == 0
     assert f"{(data.a <= 0).sum()} outside the subset" in capsys.readouterr().out
+
+
+def test_checks_variance_and_the_plots_of_a_moderation(boston, tmp_path, capsys):
+    files = "--robustness checks.csv --plot-variance sd.png --plot-predictions RM lines.png"
+    files += " --plot effects.png --scale response --save model.vcm --report report.html"
+    assert main(["fit", "MV ~ vc(RM | DIS)", "boston", "--variance", "DIS", *files.split()]) == 0
+    fit = vcm.fit("MV ~ vc(RM | DIS)", boston, variance="DIS")
+    assert capsys.readouterr().out == f"{fit}\n"
+    assert_allclose(pd.read_csv("checks.csv").p_varying, fit.robustness().p_varying)
+    assert len(list(tmp_path.glob("*.png"))) == 3
+    assert "really vary" in (tmp_path / "report.html").read_text()
+    assert main(["predict", "model.vcm", "boston", "--type", "sd", "-o", "sd.csv"]) == 0
+    assert_allclose(pd.read_csv("sd.csv").sd, fit.predict(type="sd"))

@@ -31,8 +31,14 @@ from vcm.version import __version__
 
 _EXAMPLE = 'example: vcm fit "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)" boston --plot curves.png'
 _READING = ("sep", "decimal", "encoding", "sheet", "header")
-_OUTPUTS = ("plot", "report", "save", "output", "table", "manhattan", "qq")
-_PICTURES = {"plot": "plot", "manhattan": "plot_manhattan", "qq": "plot_qq"}
+_PICTURES = {
+    "plot": "plot",
+    "manhattan": "plot_manhattan",
+    "qq": "plot_qq",
+    "plot_variance": "plot_variance",
+    "plot_predictions": "plot_predictions",
+}
+_OUTPUTS = (*_PICTURES, "report", "save", "output", "table", "robustness")
 _TUNING = ("penalty", "criterion", "folds")
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 
@@ -64,6 +70,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: dict[str, Any]) -> None:
     verb = options.pop("verb")
     source = options.pop("data")
+    styles: dict[str, dict[str, str]] = {name: {} for name in _PICTURES}
+    if "plot_predictions" in options:
+        styles["plot_predictions"]["term"], options["plot_predictions"] = options[
+            "plot_predictions"
+        ]
     outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
     _require_writable(outputs, [source, options.get("features"), options.get("model")])
     if "*" in options.get("features", ""):
@@ -80,9 +91,11 @@ def _run(options: dict[str, Any]) -> None:
         else:
             print(table, end="", flush=True)
         return
-    style = {"transform": options.pop("transform")} if "transform" in options else {}
-    if style and "plot" not in outputs:
-        raise VCMError("--transform is for --plot.")
+    styles["plot"] = {name: options.pop(name) for name in ("transform", "scale") if name in options}
+    if styles["plot"] and "plot" not in outputs:
+        raise VCMError(f"--{next(iter(styles['plot']))} is for --plot.")
+    if "plot_variance" in outputs and "variance" not in options:
+        raise VCMError("--plot-variance needs --variance.")
     if tuning := {name: options.pop(name) for name in _TUNING if name in options}:
         options["control"] = replace(options.get("control", Control()), **tuning)
     results = getattr(api, verb)(options.pop("formula"), data, context={}, **options)
@@ -92,8 +105,10 @@ def _run(options: dict[str, Any]) -> None:
         results.report(outputs["report"])
     if "table" in outputs:
         write_atomically(outputs["table"], as_csv(results.tidy(), "term").encode())
+    if "robustness" in outputs:
+        write_atomically(outputs["robustness"], as_csv(results.robustness().reset_index()).encode())
     for name in _PICTURES.keys() & outputs.keys():
-        _save_plot(partial(getattr(results, _PICTURES[name]), **style), outputs[name])
+        _save_plot(partial(getattr(results, _PICTURES[name]), **styles[name]), outputs[name])
     print(results.summary(), flush=True)
 
 
@@ -107,13 +122,14 @@ def _matching(pattern: str) -> list[str]:
 def _require_writable(outputs: dict[str, str], inputs: list[str | None]) -> None:
     """Refuse a bad destination before the work, not after it."""
     taken = {Path(path).expanduser().resolve() for path in inputs if path}
-    for name, given in outputs.items():
+    for key, given in outputs.items():
+        name = key.replace("_", "-")
         path = Path(given).expanduser().resolve()
         if path in taken:
             raise VCMError(f"--{name} {given} would overwrite another file of this command.")
         if not path.parent.is_dir() or path.is_dir():
             raise VCMError(f"--{name} {given} must name a file in a folder that exists.")
-        if name in _PICTURES and path.suffix[1:].lower() not in _PICTURE_FORMATS:
+        if key in _PICTURES and path.suffix[1:].lower() not in _PICTURE_FORMATS:
             raise VCMError(
                 f"--{name} {given} must end in .png, .pdf, .svg or another picture format."
             )
@@ -260,6 +276,15 @@ def _add_model(add: Any, verb: str) -> None:
     add("--save", metavar="FILE", help="save the model, for vcm predict and vcm.load")
     if verb == "average":
         return
+    add("--robustness", metavar="FILE", help="write the checks of each varying term, as CSV")
+    add("--scale", choices=("link", "response"), help="response: plot average effects on it")
+    add(
+        "--plot-predictions",
+        nargs=2,
+        metavar=("TERM", "FILE"),
+        help="save the predicted response, at a few values of TERM, as a picture",
+    )
+    add("--plot-variance", metavar="FILE", help="save the errors' standard deviation as a picture")
     add("--maxlags", type=int, metavar="N", help="for --cov-type HAC (default: from the residuals)")
     if verb == "fit":
         add("--no-smooth", dest="smooth", action="store_false", help="no roughness penalty")

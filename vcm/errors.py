@@ -38,7 +38,7 @@ class VCMWarning(UserWarning):
     >>> import vcm, warnings
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always", vcm.VCMWarning)
-    ...     fit = vcm.fit("MV ~ vc(RM | RAD)", vcm.datasets.boston())
+    ...     fit = vcm.fit("MV ~ vc(RM | ZN, df=7)", vcm.datasets.boston())
     >>> caught[0].category.__name__
     'VCMWarning'
     """

@@ -229,17 +229,18 @@ def test_time_of_day_exposure(data):
 @pytest.mark.parametrize("distinct", [2, 3, 5])
 def test_few_distinct_exposures_give_a_line_for_each(data, distinct):
     data["w"] = np.arange(200) % distinct
-    with pytest.warns(vcm.VCMWarning, match="smaller basis"):
-        fit = vcm.fit("y ~ vc(a | w)", data, smooth=False)
+    fit = vcm.fit("y ~ vc(a | w)", data, smooth=False)
     assert_allclose(fit.fittedvalues, vcm.fit("y ~ C(w) * a", data).fittedvalues, atol=1e-10)
-    with pytest.warns(vcm.VCMWarning, match="smaller basis"):
-        assert np.isfinite(all_verbs(FORMULA, data)).all()
+    assert np.isfinite(all_verbs(FORMULA, data)).all()
 
 
 def test_heavy_ties(data):
     with pytest.warns(vcm.VCMWarning, match="4 functions in place of 7"):
         fit = vcm.fit("y ~ vc(a | w)", data.assign(w=data.w.clip(1.85)), smooth=False)
     assert fit.edf == 8
+    tied = data.assign(w=data.w.clip(1.85))
+    assert vcm.fit("y ~ vc(a | w, knots='uniform')", tied, smooth=False).edf == 14
+    assert "smaller basis" not in words(vcm.fit("y ~ vc(a | w)", tied))  # since it may grow
 
 
 @VERBS

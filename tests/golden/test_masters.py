@@ -15,10 +15,49 @@ MASTERS = json.loads((cases.FOLDER / "masters.json").read_text())
 SAVED = cases.FOLDER.parent / "saved" / "format_1"
 
 
+# These notes have been reworded or dropped on purpose. test_notes.py holds them.
+MENDED = (
+    "Residuals (are|of)",
+    "Errors correlated along",
+    "The basis looks too small",
+    "The exposure .* has ties or gaps",
+)
+# As text, HTML and LaTeX.
+CENTRED_INTERCEPT = (
+    r"(\n\* |<li>|\{\\footnotesize )Centred to mean zero, [\w\s]+:\s+Intercept[^,.]*\."
+    r"(</li>\n|\\par\}\n\n\\medskip\n)?"
+)
+
+
+def without_mended(notes):
+    return [note for note in notes if not re.match("|".join(MENDED), " ".join(note.split()))]
+
+
 def as_released(text):
-    """Without the one sentence that summaries have gained. The sign of a zero is rounding error."""
+    """Without what summaries have gained, and the mended notes. A zero's sign is rounding error."""
     added = r"\s+".join(r"\. In tidy\(\) these are estimate, p\S+value and p\S+varying".split())
-    return re.sub(rf"{added}|-(?=0\.000\b)", "", text)
+    text = re.sub(rf"{added}|-(?=0\.000\b)", "", text)
+    text = re.sub(CENTRED_INTERCEPT, "", re.sub(r"(?<=level: )Intercept \| \w+, ", "", text))
+    body, *notes = text.rstrip("\n").split("\n* ")
+    return "\n* ".join(
+        [body.rstrip("\n"), *(" ".join(one.split()) for one in without_mended(notes))]
+    )
+
+
+@pytest.fixture(autouse=True)
+def as_it_was(monkeypatch):
+    """Summaries have gained a verdict, and a note on the spread. Bands allow for faint detail, and
+    for a family's estimated parameters.
+    """
+    monkeypatch.setattr(
+        "vcm.engine.inference.covariance.faint_detail", lambda _, extent: 0 * extent
+    )
+    monkeypatch.setattr(
+        "vcm.engine.inference.covariances.model_based._for_the_family",
+        lambda solution: (solution.effect_inflation(), np.inf),
+    )
+    monkeypatch.setattr("vcm.results.fit.verdict", lambda _: [])
+    monkeypatch.setattr("vcm.results.fit.spread_notes", lambda *_: [])
 
 
 def assert_holds(found, recorded, tolerance, place="results"):
@@ -44,17 +83,18 @@ def assert_holds(found, recorded, tolerance, place="results"):
 def test_a_fresh_call_gives_what_it_gave(name, monkeypatch):
     # These have been added on purpose: a smoothed curve may outgrow its basis, a Wald test may
     # overrule a robust score test, and summaries note correlated residuals, list stand-ins, and
-    # give a screen's p-values. All else is as it was.
+    # give a screen's p-values, and intervals widen beyond the data. All else is as it was.
     monkeypatch.setattr("vcm.engine.selection.local_search.stand_ins_of", lambda *_: [])
     skipped = ("summary", "latex", "html") if name in cases.SCREENINGS else ()
     recorded = {key: value for key, value in MASTERS[name]["fresh"].items() if key not in skipped}
     monkeypatch.setattr("vcm.verbs.fit.free_terms", lambda *_: [])
     monkeypatch.setattr("vcm.engine.inference.covariances.sandwich._MANY_UNITS", 0)
     monkeypatch.setattr("vcm.verbs.fit.ignored_dependence", lambda *_: [])
+    monkeypatch.setattr("vcm.engine.inference.estimates.Estimates.misses", lambda *_: 0.0)
     results, warned = cases.run(name)
     # Rounding differs between processors, and moves the point at which REML stops.
     assert_holds(cases.observed(name, results), recorded, 1e-6)
-    assert warned == MASTERS[name]["warnings"]
+    assert warned == without_mended(MASTERS[name]["warnings"])
 
 
 @pytest.mark.filterwarnings("ignore:.*a saved model may not run:vcm.VCMWarning")

@@ -6,7 +6,7 @@ import pytest
 
 import vcm
 from golden import cases_2
-from golden.test_masters import assert_holds
+from golden.test_masters import as_it_was, assert_holds, without_mended  # noqa: F401
 
 MASTERS = json.loads((cases_2.FOLDER / "masters_2.json").read_text())
 # Rounding differs between processors, and moves the point at which a search stops.
@@ -32,7 +32,7 @@ def test_a_fresh_call_gives_what_it_gave(name):
     if results_have_new_errors(results):
         recorded = {key: recorded[key] for key in ESTIMATES}
     assert_holds(cases_2.observed(name, results), recorded, FRESH)
-    assert warned == MASTERS[name]["warnings"]
+    assert warned == without_mended(MASTERS[name]["warnings"])
 
 
 @pytest.mark.filterwarnings("ignore::vcm.VCMWarning")

@@ -77,7 +77,7 @@ def test_summary_shows_the_numbers_of_tidy(data):
         rtol=5e-3,
     )
     assert_allclose(
-        np.array(rows["[T.q]"], dtype=float), table.loc["g[T.q]"].iloc[1:].astype(float), rtol=0.02
+        np.array(rows["[T.q]"], dtype=float), table.loc["g[T.q]"].iloc[1:6].astype(float), rtol=0.02
     )
 
 
@@ -85,12 +85,14 @@ def test_curve_panels_draw_the_curves(data):
     fit = vcm.fit("y ~ vc(a + g | w)", data)
     figure = fit.plot()
     assert [axes.get_title() for axes in figure.axes] == ["Intercept", "a", "g[T.q]", "g[T.r]"]
-    curve, zero, constant, rug = figure.axes[1].lines
+    curve, zero, constant = figure.axes[1].lines
     assert_allclose(curve.get_ydata(), fit.curves().query("term == 'a'").estimate)
     assert_allclose(zero.get_ydata(), 0)
     linear = vcm.fit("y ~ a + g + vc(1 | w)", data, smooth=False)
     assert_allclose(constant.get_ydata(), linear.params["a"])
-    assert_allclose(rug.get_xdata(), np.sort(data.w))
+    spikes = [spike[0, 0] for spike in figure.axes[1].collections[-1].get_segments()]
+    assert len(spikes) > 90
+    assert np.isin(spikes, data.w).all()
     assert len(fit.plot("g").axes) == 2
     with pytest.raises(vcm.VCMError, match="no curve named 'b'"):
         fit.plot("b")

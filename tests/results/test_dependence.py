@@ -113,9 +113,9 @@ def test_dates_order_a_series_and_name_its_step():
 @pytest.mark.parametrize(
     ("formula", "options", "note"),
     [
-        ("y ~ vc(x | row)", {}, 'along row .* pass correlation="ar1" or cov_type="HAC"'),
+        ("y ~ vc(x | row)", {}, 'along row .* Pass correlation="ar1", time="row"'),
         ("y ~ vc(x | w)", {"groups": "id"}, r"within groups .* Add \(1 \| id\)"),
-        ("y ~ vc(x | w)", {}, r"neighbouring rows .* add \(1 \| id\)"),
+        ("y ~ vc(x | w)", {}, r"within \w+ .* Add \(1 \| \w+\)"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:Standard errors and tests treat")

@@ -195,7 +195,8 @@ def uses(model, new, given, folder, with_plots):
         for options in ({"interval": "prediction"}, {"type": "terms"}):
             calls.append(lambda options=options: model.predict(new, **options, **given))
         calls += [lambda: model.predict(new, "confidence", type="survival", **given)]
-        calls += [lambda: model.predict(interval="confidence")]
+        calls += [lambda: model.predict(interval="confidence"), lambda: model.predict(type="sd")]
+        calls += [lambda: model.curves(model.curves()["at"][:1], scale="response")]
     if isinstance(model, vcm.SelectResults):
         calls += [lambda: model.history, lambda: model.bic_path, lambda: model.stand_ins]
     return [*calls, lambda: model.report(folder / "report.html")] if with_plots else calls

@@ -29,7 +29,7 @@ def family_for(terms: ModelTerms, options: Options) -> Family:
         raise VCMError(
             "strata() is for a response such as Surv(time, event). Write the column as a term."
         )
-    if is_survival and terms.random:
+    if terms.random and not chosen.takes_random_effects:
         raise VCMError(
             "Cox's model takes no random effects. Use strata(), or groups= with "
             'cov_type="cluster".'

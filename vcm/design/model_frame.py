@@ -74,7 +74,9 @@ class ModelFrame:
         if (terms := self.terms.variance) is None:
             return None
         terms = replace(terms, constant=replace(terms.constant, intercept=True))
-        options = Options(self.options.verb, groups=self.options.groups)
+        options = Options(
+            self.options.verb, groups=self.options.groups, refines=self.options.refines
+        )
         return replace(self, terms=terms, rows=replace(self.rows, impute=False), options=options)
 
     def random_half(self, generator: np.random.Generator) -> Mask:

@@ -30,7 +30,10 @@ AVERAGE = Verb("average", True, ())
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """As `vcm.fit` describes them. A new one is a field here, and a name in the signatures."""
+    """As `vcm.fit` describes them. A new one is a field here, and a name in the signatures.
+
+    `refines` says that a curve will be free to outgrow its basis.
+    """
 
     verb: Verb
     family: Any = None
@@ -47,6 +50,7 @@ class Options:
     context: Mapping[str, Any] = field(default_factory=dict)
     features: Any = None
     feature_names: Sequence[str] | None = None
+    refines: bool = False
 
     def __post_init__(self) -> None:
         covariance = self.covariance

@@ -7,6 +7,7 @@ special_terms     ``vc()``, ``offset()`` and the like, one entry each
 varying_terms     the reading of ``vc()`` and ``s()``
 random_terms      the reading of ``(1 | id)``
 responses         the reading of ``cbind()`` and ``Surv()``
+rewriting         changes to a formula's text
 variance          the reading of ``variance=``
 terms             the term algebra
 margins           how a term is coded beside the others

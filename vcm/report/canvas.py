@@ -80,3 +80,20 @@ def exposure_axis(axes: "Axes", values: Any) -> tuple[Any, str]:
 def thinned(count: int, most: int) -> slice:
     """Evenly spaced rows, where drawing them all would add nothing but time."""
     return slice(None, None, max(-(-count // most), 1))
+
+
+def ratios_of(logarithms: Any) -> Any:
+    return np.exp(np.clip(logarithms, -200, 200))
+
+
+def mark_ratios(axes: "Axes") -> None:
+    """Plain numbers, at round values however narrow or wide the range."""
+    from matplotlib import ticker
+
+    low, high = axes.get_ylim()
+    marks = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    axes.yaxis.set_major_locator(
+        ticker.LogLocator(subs=marks) if high > 6 * low else ticker.MaxNLocator(5)
+    )
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
+    axes.yaxis.set_minor_locator(ticker.NullLocator())

@@ -1,13 +1,14 @@
 """Coefficient curves with their bands."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from vcm.report.canvas import BLUE, GREY, ORANGE, exposure_axis, label, panels, thinned
+from vcm.report.canvas import BLUE, GREY, ORANGE, exposure_axis, label, panels, ratios_of
+from vcm.report.rugs import draw_rugs, set_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,13 +23,14 @@ class Curve:
     """One panel. `points` has ``at, estimate, lower, upper``; `constant` may be NaN.
 
     `quantity` labels the vertical axis. Zero is kept in view, unless the curve `is_level`. With
-    `as_ratios` the values are logarithms, and the axis shows their exponentials.
+    `as_ratios` the values are logarithms, and the axis shows their exponentials. `observed` has the
+    exposures of the rows, under a label for each group that the curve compares.
     """
 
     name: str
     exposure: str
     points: pd.DataFrame
-    observed: pd.Index
+    observed: Mapping[str, pd.Index]
     constant: float
     quantity: str
     is_level: bool
@@ -50,20 +52,23 @@ def draw_curves(curves: Sequence[Curve], band: str, axes: Any) -> "Figure":
 
 
 def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
-    at, unit = exposure_axis(axes, pd.Index(curve.points["at"]).append(curve.observed))
-    at, observed = at[: len(curve.points)], np.sort(at[len(curve.points) :])
+    parts = [pd.Index(curve.points["at"]), *curve.observed.values()]
+    placed, unit = exposure_axis(axes, parts[0].append(parts[1:]))
+    at, *groups = np.split(placed, np.cumsum([len(part) for part in parts[:-1]]))
+    observed = np.sort(placed[len(at) :] if len(placed) > len(at) else at)
     known = np.isfinite(curve.points["lower"].to_numpy())
     estimate, lower, upper = (
         np.where(known, curve.points[name], np.nan) for name in ("estimate", "lower", "upper")
     )
-    shown_as = _ratios if curve.as_ratios else np.asarray
+    shown_as = ratios_of if curve.as_ratios else np.asarray
     if curve.as_ratios:
         axes.set_yscale("log")
     axes.plot(at, shown_as(estimate), color=BLUE, linewidth=1.8, label="estimate", zorder=3)
     axes.fill_between(
         at, shown_as(lower), shown_as(upper), color=BLUE, alpha=0.18, linewidth=0, label=band
     )
-    axes.axhline(float(shown_as(0.0)), color=GREY, linewidth=0.8)
+    if not curve.is_level:
+        axes.axhline(float(shown_as(0.0)), color=GREY, linewidth=0.8)
     if np.isfinite(curve.constant):
         axes.axhline(
             float(shown_as(curve.constant)),
@@ -72,14 +77,8 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
             linestyle="--",
             label="constant fit",
         )
-    rug = observed[thinned(len(observed), 2000)]
-    style: dict[str, Any] = {
-        "color": "black",
-        "alpha": 0.25,
-        "markersize": 7,
-        "markeredgewidth": 0.6,
-    }
-    axes.plot(rug, np.full(len(rug), 0.02), "|", transform=axes.get_xaxis_transform(), **style)
+    colours = [BLUE if row else "#333333" for row in range(len(groups))]
+    draw_rugs(axes, list(zip(curve.observed, groups, colours, strict=True)))
     label(axes, curve.exposure + unit, curve.quantity, curve.name)
     if not known.any():
         axes.text(0.5, 0.6, "aliased: not estimable", ha="center", transform=axes.transAxes)
@@ -97,23 +96,4 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     margin = (high - low) / 2 or abs(high) / 2 or 1.0
     low = min(low, max(np.nanmin(lower), low - margin))
     high = max(high, min(np.nanmax(upper), high + margin))
-    axes.set_ylim(*shown_as(np.array([low - 0.2 * margin, high + 0.1 * margin])))
-    if curve.as_ratios:
-        _mark_ratios(axes)
-
-
-def _ratios(logarithms: Any) -> Any:
-    return np.exp(np.clip(logarithms, -200, 200))
-
-
-def _mark_ratios(axes: "Axes") -> None:
-    """Plain numbers, at round values however narrow or wide the range."""
-    from matplotlib import ticker
-
-    low, high = axes.get_ylim()
-    marks = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
-    axes.yaxis.set_major_locator(
-        ticker.LogLocator(subs=marks) if high > 6 * low else ticker.MaxNLocator(5)
-    )
-    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
-    axes.yaxis.set_minor_locator(ticker.NullLocator())
+    set_range(axes, low, high, len(groups), curve.as_ratios)

@@ -37,7 +37,11 @@ def escape(text: str) -> str:
 
 
 def document_fragment(
-    title: str, facts: Sequence[tuple[str, str]], tables: Sequence[TextTable], notes: Sequence[str]
+    title: str,
+    facts: Sequence[tuple[str, str]],
+    tables: Sequence[TextTable],
+    verdict: Sequence[str],
+    notes: Sequence[str],
 ) -> str:
     parts = [rf"\textbf{{{escape(title)}}}", _tabular(r"lp{0.75\linewidth}", facts, "ll")]
     for table in tables:
@@ -48,6 +52,7 @@ def document_fragment(
         )
         body = _tabular(columns, table.rows, table.align, table.header)
         parts.append(f"{escape(table.caption)}\\\\*[2pt]\n{body}")
+    parts += map(escape, verdict)
     parts += [rf"{{\footnotesize {escape(note)}\par}}" for note in notes]
     paragraphs = "\n\n\\medskip\n".join(parts)
     return f"\\begin{{flushleft}}\\small\n{paragraphs}\n\\end{{flushleft}}\n"

@@ -29,6 +29,7 @@ class Summary:
     facts: Sequence[tuple[str, str]]
     tables: Sequence[TextTable]
     notes: Sequence[str]
+    verdict: Sequence[str] = ()
 
     def as_text(self) -> str:
         """Plain text within 80 columns."""
@@ -38,6 +39,8 @@ class Summary:
             lines += _wrapped(f"{name}:".ljust(indent), value)
         for table in self.tables:
             lines += ["", *_wrapped("", table.caption), *_text_table(table)]
+        if self.verdict:
+            lines += ["", *(line for finding in self.verdict for line in _wrapped("> ", finding))]
         if self.notes:
             lines.append("")
         for note in self.notes:
@@ -50,7 +53,9 @@ class Summary:
 
     def as_latex(self) -> str:
         """A LaTeX fragment that needs no packages."""
-        return latex.document_fragment(self.title, self.facts, self.tables, self.notes)
+        return latex.document_fragment(
+            self.title, self.facts, self.tables, self.verdict, self.notes
+        )
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html

@@ -54,6 +54,13 @@ def shortened(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def in_a_sentence(items: Sequence[str], most: int = 4) -> str:
+    """As in "a, b and c"."""
+    if len(items) > most:
+        return shortened(items, most - 1)
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def as_csv(frame: pd.DataFrame, index_name: str = "row") -> str:
     """CSV, led by the labels of the rows if they have any. A spreadsheet will run no cell."""
     frame = frame.set_axis(list(map(_defused, frame.columns)), axis=1)

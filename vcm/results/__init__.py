@@ -4,10 +4,13 @@ fit, select, screen, average
                      the result objects, on `base`
 attributes           the numbers of a fit, by name
 curves, prediction   curves and predictions, labelled
+margins, typical     average effects on the response, and the response at typical covariates
+panels, spreads      what the plots of curves, and of the errors' spread, show
 survival, residuals  survival curves, and residuals
 dependence           variance components and random effects
 variance             the errors' standard deviation, if it has a model
 averaged, trace      the record of an average, and of a search
+robustness           the checks of a varying effect against its rivals
 text                 the words of summaries and notes
 saved                saved models
 output               writing any file atomically

@@ -25,7 +25,8 @@ from vcm.report.summary import Summary
 from vcm.report.text_table import TextTable, counted, number
 from vcm.results.averaged import Averaged, AveragedColumns
 from vcm.results.base import Results
-from vcm.results.curves import NamedCurve, curve_frame, draw
+from vcm.results.curves import NamedCurve, curve_frame
+from vcm.results.panels import Style, draw
 from vcm.results.prediction import EXTRAPOLATIONS, NewRows
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
@@ -345,7 +346,7 @@ class AverageResults(Results):
         named = self._named(terms, _MOST_DRAWN)
         if not named:
             return self.plot_inclusion(ax=axes)
-        return draw(self._design, None, named, level, False, transform, axes)
+        return draw(self._design, None, named, Style(level, transform=transform), axes)
 
     def plot_inclusion(self, *, ax: Any = None) -> "Figure":
         """Draw each candidate's probability, in the order of the columns.

@@ -1,7 +1,7 @@
 """A fit's curves, found by name and reported in the user's units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,12 +13,12 @@ from vcm.design.terms.knots import axis_values
 from vcm.engine.inference.curves import EstimatedCurve
 from vcm.engine.inference.fit import Fit
 from vcm.errors import VCMError, listing, require_choice, require_count, suggestion
-from vcm.report.curve_plot import Curve, draw_curves
+from vcm.results.margins import AverageEffect
 from vcm.results.prediction import check_range, require_level, warn_of_range
 from vcm.tables.dates import from_days
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 _CURVE_POINTS = 100
 _CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]
@@ -27,11 +27,28 @@ _RANGE_COLUMNS = ["term", "exposure", "start", "end", "sign"]
 
 @dataclass(frozen=True, eq=False)
 class NamedCurve:
-    """A curve with its name and its exposure."""
+    """A curve with its name and its exposure. Its `effect` on the response may stand in for it."""
 
     name: str
     exposure: VariableRecipe
     curve: EstimatedCurve
+    effect: AverageEffect | None = None
+
+
+def on_scale(
+    design: Design, fit: Fit, curves: list[NamedCurve], scale: str, transform: str | None
+) -> list[NamedCurve]:
+    require_choice("scale", scale, ("link", "response"))
+    if scale == "link":
+        return curves
+    if transform or any(named.curve.derivative for named in curves):
+        raise VCMError('scale="response" takes no transform= or derivative=.')
+    if design.regression.absorbed_intercepts:
+        raise VCMError(
+            'Cox\'s model has no scale="response". For hazard ratios pass transform="exp", and for '
+            'chances of survival use predict(type="survival").'
+        )
+    return [replace(named, effect=AverageEffect(design, fit, named.curve)) for named in curves]
 
 
 def curves_named(design: Design, fit: Fit, terms: Any, derivative: int) -> list[NamedCurve]:
@@ -95,7 +112,7 @@ def curve_frame(
     transform: str | None,
 ) -> pd.DataFrame:
     require_level(level)
-    _require_transform(transform, curves)
+    require_transform(transform, curves)
     labels = [design.exposure(number).label for number in range(len(design.recipe.exposures))]
     if isinstance(at, Mapping) and (unknown := [name for name in at if name not in labels]):
         raise VCMError(f"at names {listing(unknown)}, but the exposures are {listing(labels)}.")
@@ -110,10 +127,12 @@ def curve_frame(
         else:
             grid = axis_values(wanted, "at", exposure.kind, exposure.clock_zone)
         findings.append(check_range(design, axis, grid, "constant"))
-        estimate, se, half_width = named.curve.band(grid, level, simultaneous)
+        estimate, se, half_width = (named.effect or named.curve).band(grid, level, simultaneous)
         columns = [named.name, exposure.label, from_days(grid, exposure.kind)]
         lower = estimate - half_width
         upper = estimate + half_width
+        if named.effect is not None:
+            lower, upper = np.clip([lower, upper], *named.effect.limits)
         if transform:
             with np.errstate(over="ignore"):
                 estimate, lower, upper = np.exp([estimate, lower, upper])
@@ -139,65 +158,7 @@ def range_frame(curves: Sequence[NamedCurve], level: float, simultaneous: bool) 
     return pd.DataFrame(rows, columns=_RANGE_COLUMNS)
 
 
-def draw(
-    design: Design,
-    fit: Fit | None,
-    curves: Sequence[NamedCurve],
-    level: float,
-    simultaneous: bool,
-    transform: str | None,
-    axes: Any,
-) -> "Figure":
-    panels = []
-    _require_transform(transform, curves)
-    for named in curves:
-        curve = named.curve
-        axis = named.curve.axis
-        ends = axis.splines.knots[[0, -1]]
-        # A finer basis needs more points to look smooth.
-        at = from_days(
-            np.linspace(ends[0], ends[1], max(_CURVE_POINTS, 8 * axis.basis.size)),
-            named.exposure.kind,
-        )
-        points = curve_frame(
-            design, [named], at if axis.basis.size > 12 else None, level, simultaneous, None
-        )
-        rows = design.regression.informative_rows(design.regression.axes.index(axis))
-        observed = axis.splines.folded(axis.points(design.regression.inputs)[rows])
-        is_plain = curve.minus is None and curve.derivative == 0
-        constant = fit.constant_fit[curve.block] if is_plain and fit is not None else np.nan
-        rug = pd.Index(from_days(observed, named.exposure.kind))
-        is_level = is_plain and curve.estimates.coordinates.blocks[curve.block].covariate is None
-        quantity = _quantity(design, curve, is_level, transform)
-        panels.append(
-            Curve(
-                named.name,
-                named.exposure.label,
-                points,
-                rug,
-                constant,
-                quantity,
-                is_level,
-                bool(transform),
-            )
-        )
-    band = f"{100 * level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
-    return draw_curves(panels, band, axes)
-
-
-def _require_transform(transform: str | None, curves: Sequence[NamedCurve]) -> None:
+def require_transform(transform: str | None, curves: Sequence[NamedCurve]) -> None:
     require_choice("transform", transform, (None, "exp"))
     if transform and any(named.curve.derivative for named in curves):
         raise VCMError('transform="exp" does not apply to a derivative.')
-
-
-def _quantity(design: Design, curve: EstimatedCurve, is_level: bool, transform: str | None) -> str:
-    """What a panel's vertical axis shows."""
-    if curve.derivative:
-        return {1: "slope", 2: "curvature"}.get(curve.derivative, f"derivative {curve.derivative}")
-    plain = "level" if is_level else "coefficient" if curve.minus is None else "difference"
-    if (ratio := design.family.ratio) is None:
-        return f"exp({plain})" if transform else plain
-    if is_level and not design.regression.absorbed_intercepts:
-        ratio = ratio.removesuffix("ratio").strip() or "mean"
-    return ratio if transform else f"log {ratio}"

@@ -2,29 +2,39 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from vcm.design.new_data.inputs import open_table
-from vcm.errors import require_choice
+from vcm.errors import VCMError, require_choice
 from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot
 from vcm.report.page import Section, pictures
+from vcm.report.spread_plot import draw_spreads
 from vcm.report.summary import Summary
 from vcm.results import prediction
 from vcm.results.attributes import FitAttributes
-from vcm.results.curves import curve_frame, curves_named, difference_of, draw, range_frame
+from vcm.results.curves import curve_frame, curves_named, difference_of, on_scale, range_frame
+from vcm.results.panels import Style, draw
 from vcm.results.residuals import draw_residuals
+from vcm.results.robustness.checks import Checks
+from vcm.results.robustness.refits import quiet_refits
+from vcm.results.robustness.verdict import checks_section, is_too_large, verdict
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
+from vcm.results.spreads import spreads_of
 from vcm.results.survival import survival_curves
 from vcm.results.text import description
 from vcm.results.text.dependence import component_tables, error_facts
 from vcm.results.text.families import FamilyWords, ratio_table, words_for
+from vcm.results.text.spread import spread_notes
 from vcm.results.text.variance import variance_facts, variance_tables
+from vcm.results.typical import draw_predictions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,6 +90,7 @@ class FitResults(FitAttributes):
         *,
         derivative: int = 0,
         transform: str | None = None,
+        scale: str = "link",
     ) -> pd.DataFrame:
         """The coefficient curves with confidence bands.
 
@@ -95,6 +106,10 @@ class FitResults(FitAttributes):
             1 gives each curve's slope, per unit of the exposure or per day; 2 its curvature.
         transform : {None, "exp"}
             ``"exp"`` gives odds, rate or hazard ratios, with ``se`` by the delta method.
+        scale : {"link", "response"}
+            ``"response"`` gives each term's effect on a probability or a count, averaged over the
+            fitted rows with the exposure set to each value: the slope in a number, or the change
+            from the first level. The ``Intercept`` is then the average response.
 
         Returns
         -------
@@ -110,6 +125,7 @@ class FitResults(FitAttributes):
         (4, 7)
         """
         chosen = curves_named(self._design, self._fit, None, derivative)
+        chosen = on_scale(self._design, self._fit, chosen, scale, transform)
         return curve_frame(self._design, chosen, at, level, simultaneous, transform)
 
     @explains_keywords
@@ -213,7 +229,7 @@ class FitResults(FitAttributes):
         level : float
         extrapolate : {"constant", "linear", "raise"}
             Outside the fitted range of an exposure: hold the curves and warn, extend them along
-            their tangents, or refuse.
+            their tangents, or refuse. Intervals widen with the distance either way.
         type : {"response", "link", "terms", "survival", "sd"}
             ``"response"`` is the mean or the probability; in Cox's model, the risk relative to a
             row at the covariates' means. ``"link"`` is the linear predictor, and ``"terms"`` a
@@ -247,8 +263,53 @@ class FitResults(FitAttributes):
             return survival_curves(design, fit, table, times, interval, level, extrapolate)
         return prediction.predictions(design, fit, table, type, interval, level, extrapolate)
 
+    def robustness(self) -> pd.DataFrame:
+        """Test again whether each covariate's effect varies, against rival explanations.
+
+        A fault elsewhere in a model can make ``p_varying`` small. Each check refits the model with
+        one such fault mended: ``curvature`` in the covariate; ``other covariates`` that are curved,
+        that vary, or that interact with it; ``unequal variance``; ``subject slopes`` and ``subject
+        curves`` of their own; and ``serial correlation``. The check ``all`` has at once all the
+        rivals that the data support, and the summary's verdict rests on it. A positive, skewed
+        response also gets a row for the ``log scale``, which is not part of ``all``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by ``term`` and ``check``. ``p_varying`` is the test in that model, and ``call``
+            fits it, given your table as ``data`` and any array under its option's name. Where a
+            check cannot be run, its ``note`` says why.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> data = vcm.datasets.simulate(3, p=4).data
+        >>> checks = vcm.fit("y ~ vc(x1 + x2 + x3 + x4 | w)", data).robustness()
+        >>> bool(checks.p_varying["x2", "all"] < 0.05)
+        True
+        >>> checks.call["x2", "curvature"]
+        'vcm.fit("y ~ vc(x1 + x2 + x3 + x4 | w) + vc(1 | x2)", data)'
+        """
+        return self._robustness.copy()
+
+    @cached_property
+    def _robustness(self) -> pd.DataFrame:
+        with quiet_refits():
+            return self._checks().table()
+
+    @cached_property
+    def _verdict(self) -> list[str]:
+        try:
+            with quiet_refits():
+                return verdict(self._checks())
+        except VCMError as error:
+            return [f"Could not check whether the effects really vary. {error}"]
+
+    def _checks(self) -> Checks:
+        return Checks(self._design, self._fit)
+
     def summary(self) -> Summary:
-        """The model, its term tables and any cautions, to print or to render.
+        """The model, its term tables, the verdict of `robustness`, and any cautions.
 
         Examples
         --------
@@ -282,8 +343,8 @@ class FitResults(FitAttributes):
             + component_tables(design, fit)
             + variance_tables(design, fit)
         )
-        notes = description.fit_notes(design, fit)
-        return Summary("Varying-coefficient model", facts, tables, notes)
+        notes = description.fit_notes(design, fit) + spread_notes(design, fit)
+        return Summary("Varying-coefficient model", facts, tables, notes, tuple(self._verdict))
 
     @property
     def _words(self) -> FamilyWords:
@@ -298,17 +359,25 @@ class FitResults(FitAttributes):
         simultaneous: bool = False,
         derivative: int = 0,
         transform: str | None = None,
+        scale: str = "link",
+        typical: bool = True,
         axes: Any = None,
         ax: Any = None,
     ) -> "Figure":
-        """Draw each curve with its band, the constant fit, a zero line and a rug.
+        """Draw each curve with its band, the constant fit, a zero line, and where the data lie.
+
+        Under a contrast of two levels, each has its own row of spikes.
 
         Parameters
         ----------
         terms : str or sequence of str, optional
             Which terms to draw; by default all. A factor takes a panel for each contrast.
-        level, simultaneous, derivative, transform
+        level, simultaneous, derivative, transform, scale
             As in `curves`.
+        typical : bool
+            Whether an intercept's panel shows the response with each number at its median and each
+            factor at its commonest level. If not, it shows the level at covariates of zero, as
+            `curves` gives it.
         axes, ax : matplotlib axes, optional
             One for each panel; either name will do.
 
@@ -320,14 +389,69 @@ class FitResults(FitAttributes):
         3
         """
         chosen = curves_named(self._design, self._fit, terms, derivative)
-        return draw(
-            self._design,
-            self._fit,
-            chosen,
-            level,
-            simultaneous,
-            transform,
-            ax if axes is None else axes,
+        chosen = on_scale(self._design, self._fit, chosen, scale, transform)
+        require_choice("typical", typical, (True, False))
+        style = Style(level, simultaneous, transform, self._words.predicted(self._design), typical)
+        return draw(self._design, self._fit, chosen, style, ax if axes is None else axes)
+
+    @explains_keywords
+    def plot_predictions(
+        self,
+        term: str,
+        values: Any = None,
+        *,
+        along: str | None = None,
+        level: float = 0.95,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw the predicted response along an exposure, at a few values of one variable.
+
+        Other numbers are at their medians, factors at their commonest levels, and random effects at
+        zero. Spikes show the rows that are nearest to each value, and a line is dotted beyond them.
+
+        Parameters
+        ----------
+        term : str
+            A variable of the formula.
+        values : array-like, optional
+            By default each level of a factor, or a number's 10th, 50th and 90th percentiles.
+        along : str, optional
+            The exposure; by default the one with which the variable's effect varies.
+        level : float
+        ax : matplotlib axes, optional
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("MV ~ AGE + vc(RM | DIS)", vcm.datasets.boston())
+        >>> legend = fit.plot_predictions("RM", [5, 7]).axes[0].get_legend()
+        >>> [text.get_text() for text in legend.get_texts()]
+        ['5', '7']
+        """
+        quantity = self._words.predicted(self._design)
+        return draw_predictions(self._design, self._fit, quantity, term, values, along, level, ax)
+
+    @explains_keywords
+    def plot_variance(self, *, level: float = 0.95, axes: Any = None, ax: Any = None) -> "Figure":
+        """Draw the errors' standard deviation against each variable of ``variance=``.
+
+        Dots are the root mean squares of the residuals, in groups of rows.
+
+        Parameters
+        ----------
+        level : float
+        axes, ax : matplotlib axes, optional
+            One for each variable; either name will do.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM | DIS)", vcm.datasets.boston(), variance="vc(1 | DIS)")
+        >>> fit.plot_variance().axes[0].get_xlabel()
+        'DIS'
+        """
+        return draw_spreads(
+            spreads_of(self._design, self._fit, level), ax if axes is None else axes
         )
 
     @explains_keywords
@@ -352,7 +476,7 @@ class FitResults(FitAttributes):
         'x2 - x1'
         """
         chosen = difference_of(self._design, self._fit, first, second, derivative)
-        return draw(self._design, self._fit, [chosen], level, simultaneous, transform, ax)
+        return draw(self._design, self._fit, [chosen], Style(level, simultaneous, transform), ax)
 
     def plot_diagnostics(self, *, axes: Any = None) -> "Figure":
         """Draw residuals against the fit and the exposure, their spread, and a normal Q-Q plot.
@@ -379,7 +503,8 @@ class FitResults(FitAttributes):
         curves = Section(
             "Coefficient curves",
             "Each curve has its 95% pointwise band. The dashed line is the coefficient when no "
-            "effect may vary, and the ticks are the observed exposures.",
+            "effect may vary, and the spikes are the observed exposures. An intercept is drawn as "
+            "the response at typical covariates: medians, and the commonest levels.",
             pictures(
                 lambda axes: self.plot(transform=transform, axes=axes),
                 len(curves_named(self._design, self._fit, None, 0)),
@@ -391,7 +516,16 @@ class FitResults(FitAttributes):
             f"for {self._words.remedy_for_spread}.",
             pictures(lambda axes: self.plot_diagnostics(axes=axes), diagnostic_plot.PANELS),
         )
-        return [curves, diagnostics] if curves.pictures else [diagnostics]
+        sections = [curves] if curves.pictures else []
+        if (checks := self._checks()).findings and not is_too_large(checks):
+            with suppress(VCMError):  # the verdict says why
+                sections.append(checks_section(self._robustness, checks))
+        if self._design.variance is not None:
+            spreads = spreads_of(self._design, self._fit, 0.95)
+            text = "With 95% intervals. Dots are the root mean squares of groups of residuals."
+            drawn = pictures(partial(draw_spreads, spreads), len(spreads))
+            sections.append(Section("The errors' standard deviation", text, drawn))
+        return [*sections, diagnostics]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file that `vcm.load` reads, in this and every later version.

@@ -115,12 +115,13 @@ def predictions(
     value = rows.spread(_means(family, predictor))
     if interval is None or errors is None:
         return pd.Series(value, index=rows.labels, name="fit")
-    errors = rows.spread(_with_subjects(design, fit, rows, errors, interval))
+    errors = _with_subjects(design, fit, rows, errors, interval)
+    errors = rows.spread(np.hypot(errors, rows.misses(design, fit)))
     predictor = rows.spread(predictor)
     estimates = fit.estimates
     if interval == "confidence":
         multiplier = t_multiplier(estimates.block_df.min(initial=estimates.df), level)
-        se, lower, upper = _through_the_link(family, predictor, errors, multiplier)
+        se, lower, upper = through_the_link(family, predictor, errors, multiplier)
     else:
         precisions, precision_df = _precisions(
             design, fit, table, extrapolate, design.recipe.exposures
@@ -146,7 +147,7 @@ def _means(family: Family, predictor: Array) -> Array:
     return np.where(is_possible, means, np.nan)
 
 
-def _through_the_link(
+def through_the_link(
     family: Family, predictor: Array, errors: Array, multiplier: Array
 ) -> tuple[Array, Array, Array]:
     """The mean's standard error, and the interval of the predictor mapped to the mean."""
@@ -210,6 +211,12 @@ class NewRows:
             subject_codes(design, table, complete),
             extend,
         )
+
+    def misses(self, design: Design, fit: Fit) -> Array:
+        """The root mean square of what a predictor may miss by, where it is beyond the data."""
+        regression = design.regression
+        held = [at for at in range(len(regression.axes)) if regression.is_along_time(at)]
+        return np.sqrt(fit.estimates.misses(self.inputs, self.extend, held))
 
     def spread(self, values: Array) -> Array:
         """On all the rows, with NaN in the incomplete ones."""

@@ -12,6 +12,7 @@ from vcm.report.search_plots import draw_bic, draw_cv, draw_path
 from vcm.report.summary import Summary
 from vcm.report.text_table import TextTable, counted, shortened
 from vcm.results.fit import FitResults
+from vcm.results.robustness.checks import Checks
 from vcm.results.saved.schema import SavedModel
 from vcm.results.trace import Trace
 
@@ -175,9 +176,13 @@ class SelectResults(FitResults):
             *([TextTable(caption, ["term", "stand-ins"], alike, "ll")] if alike else []),
         ]
         facts = [fitted.facts[0], ("Selected", chosen), *kept, *fitted.facts[1:]]
-        return Summary(
-            "Selected varying-coefficient model", facts, tables, [*fitted.notes, caution]
-        )
+        title = "Selected varying-coefficient model"
+        return Summary(title, facts, tables, [*fitted.notes, caution], fitted.verdict)
+
+    def _checks(self) -> Checks:
+        """Gaps in the candidates that were not chosen cost rows too."""
+        chose_rows = self._trace.split or self._design.rows.missing > 0
+        return Checks(self._design, self._fit, chose_rows)
 
     def _sections(self) -> list[Section]:
         is_validated = self._trace.cv_spreads is not None

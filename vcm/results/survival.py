@@ -65,6 +65,7 @@ def survival_curves(
     survival = np.exp(-total)
     if errors is None:
         return pd.DataFrame(rows.spread(survival), rows.labels, columns)
+    errors = np.hypot(errors, total * rows.misses(design, fit)[:, None])
     factor = np.exp(
         (t_multiplier(fit.estimates.df, level) * errors * reciprocal(total)).clip(max=300)
     )

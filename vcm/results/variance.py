@@ -30,4 +30,5 @@ class ErrorVariance:
     def logarithms(self, inputs: Inputs) -> tuple[Array, Array]:
         """The log variance of rows of weight one, and its standard error. Curves are held."""
         estimates = self.fit.estimates
-        return estimates.predictor(inputs) + self.shift, estimates.prediction_errors(inputs)
+        errors = np.sqrt(estimates.prediction_errors(inputs) ** 2 + estimates.misses(inputs))
+        return estimates.predictor(inputs) + self.shift, errors

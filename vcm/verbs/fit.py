@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from vcm.design.arrays.builder import build_design
 from vcm.design.arrays.design import Design
+from vcm.design.arrays.runs import runs_in
 from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.design.options import Options
 from vcm.engine.families.squared_errors import SQUARED_ERRORS
@@ -36,7 +38,9 @@ _SMALLER_DFS = (6, 5, 4)
 def run_fit(formula: str, data: Any, options: Options, smooth: bool) -> FitResults:
     require_choice("smooth", smooth, (True, False))
     with serial_blas():
-        frame = model_frame(formula, data, options, ProgressBar(show=False))
+        frame = model_frame(
+            formula, data, replace(options, refines=smooth), ProgressBar(show=False)
+        )
         return FitResults(*fit_frame(frame, smooth))
 
 
@@ -55,7 +59,7 @@ def fit_frame(frame: ModelFrame, smooth: bool) -> tuple[Design, Fit]:
         warn_once(notes, trouble)
     notes += [
         *words_for(design.family).better_family(design, solution.family),
-        *ignored_dependence(design, solution, covariance, absorbed),
+        *ignored_dependence(design, solution, covariance, absorbed, partial(runs_in, frame)),
     ]
     design = replace(
         design, family=solution.family, regression=solution.regression, notes=tuple(notes)

@@ -47,6 +47,7 @@ def run_select(
     formula: str, data: Any, options: Options, plan: SearchPlan, progress: Progress
 ) -> SelectResults:
     generator = np.random.default_rng(plan.seed)
+    options = replace(options, refines=plan.control.smooth)
     is_split = plan.inference == "split"
     with serial_blas():
         searched = fitted = frame = model_frame(formula, data, options, progress)

@@ -19,4 +19,5 @@ def test_it_opens_whole_and_can_be_saved_again(name, tmp_path):
     again = vcm.load(tmp_path / "again.vcm")
     assert str(again.summary()) == str(model.summary())
     for key, found in numbers(name, again).items():
+        found = [row[: len(expected[key][0])] for row in found]  # a table may gain columns
         assert_allclose(found, expected[key], rtol=1e-7, atol=1e-10, err_msg=key)

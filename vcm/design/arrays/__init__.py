@@ -7,6 +7,7 @@ recipe      how to make the same arrays from new data
 encoding    the columns of terms
 roles       exposures, and other variables that must be one column of numbers
 dependence  random terms and series
+runs        columns that could name subjects, though the model does not
 responses, label_meanings, weight_scale
             the response, which of its labels is the event, and what its weights count
 follow_up, time_copies

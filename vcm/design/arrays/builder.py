@@ -265,6 +265,8 @@ def _row_report(frame: ModelFrame, recipe: Recipe, timing: Timing | None) -> Row
         imputed=rows.impute,
         time=None if timing is None else (timing.label, timing.kind),
         filled_calls=sum(int(column.iloc[rows.positions].isna().sum()) for column in calls),
+        subset=_column_name(frame.options.subset),
+        time_column=_column_name(frame.options.time),
     )
 
 

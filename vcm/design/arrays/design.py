@@ -10,7 +10,7 @@ from vcm.design.arrays.recipe import Recipe
 from vcm.design.evaluation.variables import VariableRecipe
 from vcm.design.rows.groupings import Grouping
 from vcm.engine.families.family import Family
-from vcm.engine.model.regression import Regression
+from vcm.engine.model.regression import Regression, lineage
 from vcm.formula.expressions import Environment
 from vcm.formula.lexer import tokenise
 
@@ -30,6 +30,7 @@ class RowReport:
     `weights` and `groups` name those columns: "" for an array, None if there are none. `missing`,
     `weightless` and `outside` (the subset) count the rows left out, and `filled_calls` the missing
     genotypes in the rest. `time` is the name and the kind of what orders them, if anything does.
+    `subset` and `time_column` are those options, where known, and again "" for an array.
     """
 
     labels: pd.Index
@@ -41,6 +42,8 @@ class RowReport:
     imputed: bool
     filled_calls: int
     time: tuple[str, str] | None
+    subset: str | None = None
+    time_column: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,21 @@ class Design:
         """The variable of the exposure that is the follow-up time, if one is."""
         number = self.regression.time_exposure
         return None if number is None else self.recipe.exposures[number]
+
+    def covariates_of(self, term: TermBlocks) -> list[int]:
+        """An intercept has none."""
+        covariates = (self.regression.blocks[at].covariate for at in term.blocks)
+        return [at for at in covariates if at is not None]
+
+    def keys_of(self, term: TermBlocks) -> tuple[str, ...]:
+        """The variables of a term."""
+        products = map(self.recipe.keys_of, self.covariates_of(term))
+        return tuple(dict.fromkeys(key for keys in products for key in keys))
+
+    def axis_of(self, term: TermBlocks) -> int | None:
+        """The one that the formula gave it, which its curves may have outgrown."""
+        axis = self.regression.blocks[term.blocks[0]].axis
+        return None if axis is None else lineage(self.regression.axes, axis)[0]
 
     def exposure(self, number: int) -> VariableRecipe:
         return self.recipe.variables[self.recipe.exposures[number]]

@@ -55,6 +55,20 @@ class Recipe:
         expressions = [variable.expression for variable in self.variables.values()]
         return list(dict.fromkeys(name for one in expressions for name in one.borrowed))
 
+    def product_of(self, covariate: int) -> tuple[Encoding, int]:
+        """The one product of variables that gives a covariate, and which of its columns that is."""
+        number, column = self.covariates[covariate]
+        for product in self.encodings[number].products:
+            alone = Encoding((product,))
+            if column < alone.width:
+                break
+            column -= alone.width
+        return alone, column
+
+    def keys_of(self, covariate: int) -> tuple[str, ...]:
+        """The variables whose product it is."""
+        return tuple(coding.key for coding in self.product_of(covariate)[0].products[0])
+
     def inputs(self, values: Mapping[str, Array | Indices], rows: int) -> Inputs:
         covariates = np.empty((rows, len(self.covariates)), order="F")
         current = -1

@@ -26,11 +26,27 @@ def axes_of(frame: ModelFrame, follow_up: FollowUp | None) -> tuple[Axis, ...]:
         is_time = follow_up is not None and follow_up.exposure == number
         if follow_up is not None and is_time:
             values = values[follow_up.is_event]
-        basis = place_basis(values, kind, exposure.label, options, frame.note)
+        basis = place_basis(values, kind, exposure.label, options)
+        if basis.size < options.df and not (frame.options.refines and options.may_grow):
+            _note_lost_knots(frame, exposure, basis.folded(values), basis.size, options.df)
         axes.append(
             Axis((number,), replace(basis, by_rank=is_time), is_penalised=options.is_penalised)
         )
     return tuple(axes)
+
+
+def _note_lost_knots(
+    frame: ModelFrame, exposure: Variable, values: Array, size: int, asked: int
+) -> None:
+    """With about as many functions as the exposure has values, nothing is lost."""
+    distinct = len(
+        np.unique(values.round(9) if exposure in frame.terms.cyclic_exposures else values)
+    )
+    if distinct > 2 * size:
+        frame.note(
+            f"Ties or gaps in {exposure.label} leave its curves a smaller basis: {size} functions "
+            f'in place of {asked}. For more, write knots="uniform" in vc(), or list the knots.'
+        )
 
 
 def numbers_of(

@@ -25,12 +25,9 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
     weights = frame.rows.sample.prior_weights
     if frame.options.weights is None or not frame.family.weights_are_counts:
         return weights
-    # Shares and rates are whole numbers of events over their weights.
-    is_rate = not is_counted and not are_whole(response).all()
     if frame.options.covariance.is_robust:
-        unit = _common_unit(weights * response) if is_rate else None
-        return weights / (unit or _design_effect_unit(weights))
-    if is_rate or (are_whole(weights) & (weights > 0.5)).all():
+        return as_sampling_weights(weights, response, is_counted)
+    if could_count(weights, response, is_counted):
         return weights
     if not frame.options.verb.cov_types:  # so the user cannot declare them
         if not np.isclose(weights.mean(), 1, rtol=1e-3):
@@ -45,6 +42,20 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
         'and selection all depend on that. For sampling weights, pass cov_type="HC1".'
     )
     return weights
+
+
+def as_sampling_weights(weights: Array, response: Array, is_counted: bool) -> Array:
+    unit = _common_unit(weights * response) if _is_rate(response, is_counted) else None
+    return weights / (unit or _design_effect_unit(weights))
+
+
+def could_count(weights: Array, response: Array, is_counted: bool) -> bool:
+    return _is_rate(response, is_counted) or bool((are_whole(weights) & (weights > 0.5)).all())
+
+
+def _is_rate(response: Array, is_counted: bool) -> bool:
+    """Shares and rates are whole numbers of events over their weights."""
+    return not is_counted and not are_whole(response).all()
 
 
 def _design_effect_unit(weights: Array) -> float:

@@ -1,7 +1,6 @@
 """The options of ``vc()``, and the basis that they give on an exposure's values."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -149,9 +148,7 @@ def _in_cycle(values: Array, low: float, high: float) -> Array:
     return low + np.round((values - low) / (high - low), 9) % 1 * (high - low)
 
 
-def place_basis(
-    exposure: Array, kind: str, label: str, options: BasisOptions, note: Callable[[str], None]
-) -> Splines:
+def place_basis(exposure: Array, kind: str, label: str, options: BasisOptions) -> Splines:
     """The basis that the options ask for, or the largest part of it that the values support."""
     distinct = np.unique(exposure)
     low = distinct[0]
@@ -182,13 +179,7 @@ def place_basis(
     knots = np.unique([low, *interior, high])
     apart = np.diff(knots)[:-1] > 1e-12 * (high - low)
     knots = np.array([low, *knots[1:-1][apart], high])
-    basis = supported(Splines(knots, min(options.degree, len(distinct) - 1), cyclic), distinct)
-    if basis.size < options.df:
-        note(
-            f"The exposure {label} has ties or gaps ({len(distinct):,} distinct values), so its "
-            f"curves use a smaller basis: {basis.size} functions in place of {options.df}."
-        )
-    return basis
+    return supported(Splines(knots, min(options.degree, len(distinct) - 1), cyclic), distinct)
 
 
 @one_thread_at_a_time()

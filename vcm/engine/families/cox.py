@@ -34,6 +34,7 @@ class Cox(LibraryFamily):
     dispersion = 1.0
     reaches_limit = True
     covariances = ("nonrobust", "HC1", "cluster")
+    takes_random_effects = False
 
     def _build(self, families: Any) -> Any:
         return families.Poisson()
@@ -86,6 +87,12 @@ class Cox(LibraryFamily):
         values, directions = np.linalg.eigh(information / (working.weights @ regression.response))
         roots = np.sqrt(regression.sample.size * np.where(values > _NO_INFORMATION, values, 0.0))
         return np.column_stack([roots[:, None] * directions.T, origin])
+
+    def score_and_gram(
+        self, working: WorkingProblem, coordinates: Coordinates, coefficients: Array
+    ) -> tuple[Array, Array]:
+        found = PartialLikelihood.of(working.regression, coordinates).at(coefficients, self)
+        return found.gradient / working.mean_weight, found.information / working.mean_weight
 
     def concordance(
         self, regression: Regression, coordinates: Coordinates, coefficients: Array

@@ -7,7 +7,7 @@ A row with prior weight a has
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -72,6 +72,7 @@ class Family(ABC):
     takes_powers: ClassVar[bool] = False
     limits: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
     covariances: ClassVar[tuple[str, ...] | None] = None
+    takes_random_effects: ClassVar[bool] = True
 
     @classmethod
     def takes(cls, link: Link) -> bool:
@@ -159,6 +160,22 @@ class Family(ABC):
         """With its own parameters estimated; if `restricted`, allowing for `edf` as REML does."""
         return self
 
+    def parameter_df(self, regression: Regression, means: Array, edf: float) -> float:
+        """Of t, for the doubt that its own parameters leave about a standard error.
+
+        It is ``2 / Var(log se^2)``, as if that were a variance on so many degrees of freedom.
+        """
+        return np.inf
+
+    def overfitting(self, regression: Regression, means: Array, rank: int) -> float | None:
+        """How much the variances of a plain maximum likelihood fit must be raised, if they are."""
+        return None
+
+    def before_fitting(self) -> "Family":
+        """With the parameters that it estimates back at their starting values."""
+        starts = {one.name: one.default for one in fields(self) if one.name in self.estimated}
+        return replace(self, **starts)  # type: ignore[arg-type]
+
     def overdispersion(self, regression: Regression, pearson: float) -> float:
         """What gains in deviance are divided by, given Pearson's statistic per residual df."""
         return pearson if self.dispersion is None else 1.0
@@ -239,6 +256,17 @@ class Family(ABC):
         """A few rows of a design and a target, which show what can be estimated."""
         return working.compressed(coordinates)
 
+    def score_and_gram(
+        self, working: WorkingProblem, coordinates: Coordinates, coefficients: Array
+    ) -> tuple[Array, Array]:
+        """``X'r`` and ``X'X`` of the whitened design, at the fit that gave this working problem."""
+        score = np.zeros(coordinates.width)
+        gram = np.zeros((coordinates.width, coordinates.width))
+        for _, design, target in working.chunks(coordinates):
+            score += (target - design @ coefficients) @ design
+            gram += design.T @ design
+        return score, gram
+
     def concordance(
         self, regression: Regression, coordinates: Coordinates, coefficients: Array
     ) -> float | None:
@@ -272,6 +300,8 @@ class Family(ABC):
 
         `multiplier` is the quantile of t for this `level`.
         """
+        if self.estimated:  # so the tails reach as much further as t's do beyond the normal's
+            level = min(float(2 * scipy.special.ndtr(multiplier.max()) - 1), 1 - 1e-12)
         found = np.full((3, len(predictor)), np.nan)
         is_unknown = np.isinf(errors) | (weights == 0)
         found[:, is_unknown] = np.array([[np.inf], [self.limits[0]], [np.inf]])

@@ -15,6 +15,7 @@ from vcm.engine.numerics.roots import argmax_from
 # At the upper end the counts are Poisson, for all that any data can tell.
 SMALLEST_THETA = 1e-4
 LARGEST_THETA = 1e6
+_FEWEST_DF = 4.0
 
 
 @dataclass(frozen=True)
@@ -77,3 +78,13 @@ class NegativeBinomial(KnownNegativeBinomial):
 
         bounds = np.log(SMALLEST_THETA), np.log(LARGEST_THETA)
         return replace(self, theta=float(np.exp(argmax_from(slope, np.log(self.theta), *bounds))))
+
+    def parameter_df(self, regression: Regression, means: Array, edf: float) -> float:
+        """With W the working weights, ``1 / theta`` has about the information ``sum W^2 / 2``, and
+        it moves the log of a variance by the mean of W under those weights.
+        """
+        weights = regression.sample.prior_weights
+        working = means / (1 + means / self.theta)
+        information = weights @ working**2 / 2 * (1 - edf / len(means))
+        slope = np.average(working, weights=weights * working)
+        return max(float(2 * information / slope**2), _FEWEST_DF)

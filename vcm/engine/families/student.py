@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from vcm.engine.families.family import Family, Response
+from vcm.engine.families.links import Link
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.roots import argmax_from
@@ -21,6 +22,8 @@ FEWEST_DF = 1.0
 MOST_DF = 1000.0
 _NORMAL_QUARTILE = 0.6745
 _LEAST_WEIGHT = 2e-10
+# Expectations are means over these quantiles.
+_SHARES = (np.arange(4000) + 0.5) / 4000
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,26 @@ class Student(Family):
         best = argmax_from(slope, start, middle - 3, middle + 12)
         slope(best)
         return replace(self, df=found[best], spread=float(np.sqrt(np.exp(best) / found[best])))
+
+    def parameter_df(self, regression: Regression, means: Array, edf: float) -> float:
+        return (len(means) - edf) * self.df / (self.df + 3)
+
+    def overfitting(self, regression: Regression, means: Array, rank: int) -> float | None:
+        """The fit passes close to `rank` of the rows, which makes the spread far too small.
+
+        So the errors' law is estimated again without the closest. With psi the fit's own score, the
+        variance under that law is Huber's ``E psi^2 / (E psi')^2``.
+        """
+        residuals = (regression.response - means) * np.sqrt(regression.sample.prior_weights)
+        kept = residuals[np.argsort(np.abs(residuals))[rank:]]
+        plain = replace(self, link=Link("identity"))
+        law = plain.refitted(kept, np.zeros(len(kept)), np.ones(len(kept)), 0.0, False)
+        errors = law.distribution(np.zeros(1), np.ones(1), 1.0).ppf(_SHARES)
+        ours, theirs = (
+            one.score_and_information(errors, 0 * errors, np.ones(1))[0] for one in (plain, law)
+        )
+        information = (self.df + 1) / ((self.df + 3) * self.spread**2)
+        return max(float(np.mean(ours**2) / np.mean(ours * theirs) ** 2 * information), 1.0)
 
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         return scipy.stats.t(self.df, mean, self.spread / np.sqrt(weights))

@@ -6,6 +6,8 @@ covariance       assembles the covariances behind bands, from one of those and t
 smoothing_error  the bias and uncertainty of smoothing
 estimates        coefficients, their covariance, and predictions
 curves           curves, derivatives and differences, with bands
+extrapolation    what they may do beyond the data
+margins          the mean response of some rows, with its gradient
 subjects         predictions for particular subjects
 term_tests       the three tests of each term
 hypotheses       what is tested
@@ -19,4 +21,6 @@ nesting          models against larger ones
 survival         cumulative hazards under Cox's model
 residuals        residuals for any family
 residual_checks  dependence that the model ignores
+spread_checks    a spread that changes
+confounding      the missing terms that could pass for a varying effect
 """

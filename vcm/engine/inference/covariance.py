@@ -2,7 +2,7 @@
 
 With S the smoother and M the covariance of the effects, each is
 
-    S M S' + variance * (bias + uncertainty + detail beyond the basis)
+    S M S' + variance * (bias + uncertainty + faint detail + detail beyond the basis)
 
 Without smoothing, only the first term is left.
 """
@@ -13,7 +13,7 @@ from vcm.engine.fitting.adequacy import Adequacy
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.estimates import Estimates
-from vcm.engine.inference.smoothing_error import smoothing_bias, smoothing_uncertainty
+from vcm.engine.inference.smoothing_error import faint_detail, smoothing_bias, smoothing_uncertainty
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.arrays import Array
 
@@ -41,7 +41,8 @@ def estimates_of(solution: Solution, adequacy: Adequacy, covariance: Covariance)
         usage = (solution.edf - 1).clip(min=0) / (coordinates.widths - 1).clip(min=1)
         missed = _spread_along_curves(coordinates, usage * adequacy.missed)
         hidden = _spread_along_curves(coordinates, usage**2 * _HIDDEN_DETAIL / sample.size)
-        known = pointwise + variance * (smoothing_bias(smoother.shrinkage) + missed)
+        faint = _without_levels(coordinates, faint_detail(smoother.shrinkage, _extent(coordinates)))
+        known = pointwise + variance * (smoothing_bias(smoother.shrinkage) + missed + faint)
         uncertainty = smoothing_uncertainty(smoother.shrinkage)
         pointwise = known + variance * _POINTWISE_SHARE * uncertainty
         simultaneous = known + variance * (uncertainty + hidden)
@@ -65,3 +66,29 @@ def _spread_along_curves(coordinates: Coordinates, mean_squares: Array) -> Array
         if varying := columns.stop - columns.start - 1:
             variances[columns.start + 1 : columns.stop] = square / varying
     return np.diag(variances)
+
+
+def _without_levels(coordinates: Coordinates, covariance: Array) -> Array:
+    """So that it adds nothing to a constant coefficient, or to a curve's average."""
+    varies = np.ones(coordinates.width)
+    for columns, skip in zip(coordinates.slices, coordinates.skips, strict=True):
+        if skip == 0:
+            varies[columns.start] = 0
+    return covariance * np.outer(varies, varies)
+
+
+def _extent(coordinates: Coordinates) -> Array:
+    """The mean products of each curve's functions, evenly over its range."""
+    used = {block.axis for block in coordinates.blocks if block.axis is not None}
+    grams = {}
+    for number in used:
+        basis = coordinates.axes[number].basis
+        values = basis(basis.even_points()) @ coordinates.orderings[number]
+        grams[number] = values.T @ values / len(values)
+    extent = np.zeros((coordinates.width, coordinates.width))
+    for block, place, skip in zip(
+        coordinates.blocks, coordinates.slices, coordinates.skips, strict=True
+    ):
+        if block.axis is not None:
+            extent[place, place] = grams[block.axis][skip:, skip:]
+    return extent

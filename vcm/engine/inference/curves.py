@@ -12,6 +12,12 @@ import numpy as np
 import scipy
 
 from vcm.engine.inference.estimates import Estimates, t_multiplier
+from vcm.engine.inference.extrapolation import (
+    distances_beyond,
+    mean_square_curvature,
+    mean_squares,
+    reaches,
+)
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Axis, Block
 from vcm.engine.numerics.arrays import Array, reciprocal
@@ -48,16 +54,16 @@ class EstimatedCurve:
         """The estimates at these exposures, their standard errors, and half the band's width."""
         contrasts = self._contrasts(exposure)
         estimates = self.estimates
-        errors = estimates.standard_errors(contrasts)
+        misses = np.sqrt(self.misses(exposure))
+        errors = np.hypot(estimates.standard_errors(contrasts), misses)
         df = float(estimates.block_df[self._blocks].min())
         if simultaneous:
             # Detail that the basis hides is about twice as fine as the basis, so twice as steep.
             hidden = estimates.band_covariance - estimates.covariance
             covariance = estimates.band_covariance + (4**self.derivative - 1) * hidden
             cautious = replace(estimates, covariance=covariance)
-            half_width = cautious.standard_errors(contrasts) * self._tube_multiplier(
-                cautious, df, level
-            )
+            multiplier = tube_multiplier(cautious, self._contrasts(self._grid()), df, level)
+            half_width = np.hypot(cautious.standard_errors(contrasts), misses) * multiplier
         else:
             half_width = errors * t_multiplier(df, level)
         return contrasts @ estimates.coefficients, errors, half_width
@@ -78,6 +84,26 @@ class EstimatedCurve:
             ]
         return sorted(found)
 
+    def misses(self, exposure: Array) -> Array:
+        """Mean squares, beyond the data. A derivative is taken as zero there."""
+        splines = self.axis.splines
+        beyond = distances_beyond(splines, exposure)
+        if not self.estimates.widens_beyond or not beyond.any():
+            return np.zeros(len(exposure))
+        moments = self.estimates.coefficients, self.estimates.covariance
+        values = replace(self, derivative=0)._contrasts
+        slopes = replace(self, derivative=1)._contrasts(splines.folded(exposure))
+        of_slope = mean_squares(slopes, *moments)
+        of_curvature = mean_square_curvature(splines, values, *moments)
+        reach = reaches(splines, beyond)
+        by_derivative = [
+            of_slope * beyond**2 + of_curvature * (beyond * reach / 2) ** 2,
+            of_slope + of_curvature * reach**2,
+            np.full(len(beyond), of_curvature),
+        ]
+        misses = by_derivative[self.derivative] if self.derivative < 3 else np.inf
+        return np.where(beyond != 0, misses, 0.0)
+
     def _contrasts(self, exposure: Array) -> Array:
         coordinates = self.estimates.coordinates
         parts = []
@@ -97,26 +123,24 @@ class EstimatedCurve:
             np.interp(np.linspace(0, len(knots) - 1, count), range(len(knots)), knots)
         )
 
-    def _tube_multiplier(self, estimates: Estimates, df: float, level: float) -> float:
-        """Standard errors that cover a whole curve, by the Hotelling-Naiman tube formula."""
-        contrasts = self._contrasts(self._grid())
-        contrasts = contrasts[np.isfinite(estimates.standard_errors(contrasts))]
-        spread = contrasts @ estimates.covariance
-        inverse_errors = np.sqrt(reciprocal(np.einsum("ij,ij->i", spread, contrasts)))
-        neighbours = np.einsum("ij,ij->i", spread[1:], contrasts[:-1])
-        correlations = neighbours * inverse_errors[1:] * inverse_errors[:-1]
-        length = np.arccos(np.clip(correlations, -1, 1)).sum()
 
-        def excess(multiplier: float) -> float:
-            decay = (
-                np.exp(-(multiplier**2) / 2)
-                if df == np.inf
-                else (1 + multiplier**2 / df) ** (-df / 2)
-            )
-            crossings = length / np.pi * decay
-            return float(crossings + 2 * scipy.special.stdtr(df, -multiplier) - (1 - level))
+def tube_multiplier(estimates: Estimates, contrasts: Array, df: float, level: float) -> float:
+    """Standard errors that cover a curve's `contrasts` on a grid, by the tube formula."""
+    contrasts = contrasts[np.isfinite(estimates.standard_errors(contrasts))]
+    spread = contrasts @ estimates.covariance
+    inverse_errors = np.sqrt(reciprocal(np.einsum("ij,ij->i", spread, contrasts)))
+    neighbours = np.einsum("ij,ij->i", spread[1:], contrasts[:-1])
+    correlations = neighbours * inverse_errors[1:] * inverse_errors[:-1]
+    length = np.arccos(np.clip(correlations, -1, 1)).sum()
 
-        return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))
+    def excess(multiplier: float) -> float:
+        decay = (
+            np.exp(-(multiplier**2) / 2) if df == np.inf else (1 + multiplier**2 / df) ** (-df / 2)
+        )
+        crossings = length / np.pi * decay
+        return float(crossings + 2 * scipy.special.stdtr(df, -multiplier) - (1 - level))
+
+    return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))
 
 
 def _crossing(grid: Array, margin: Array, after: int) -> float:

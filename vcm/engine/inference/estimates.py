@@ -5,13 +5,21 @@ For a contrast c of the coefficients b, whose covariance is V,
     estimate = c'b,  standard error = sqrt(c'Vc)
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
+from vcm.engine.inference.extrapolation import (
+    distances_beyond,
+    mean_square_curvature,
+    mean_squares,
+    reaches,
+)
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.regression import Inputs
+from vcm.engine.model.splines import Splines
 from vcm.engine.numerics.arrays import Array
 
 _ESTIMABLE = 1e-6
@@ -26,7 +34,8 @@ class Estimates:
     `band_covariance` is the more cautious one behind simultaneous bands. `undetermined` holds
     orthonormal directions that the fit does not fix, and `df` the degrees of freedom of t.
     `block_df` are those for each block, which are fewer if it rests on few subjects.
-    `aliases` is as in `LeastSquares`; models of the first release lack it.
+    `aliases` is as in `LeastSquares`; models of the first release lack it. Only if it
+    `widens_beyond` the data do errors grow there; models of the first two releases do not.
     """
 
     coordinates: Coordinates
@@ -37,6 +46,7 @@ class Estimates:
     aliases: Array | None
     df: float
     block_df: Array
+    widens_beyond: bool = True
 
     def standard_errors(self, contrasts: Array) -> Array:
         """One for each row of `contrasts`; infinite where the fit does not determine it."""
@@ -63,6 +73,37 @@ class Estimates:
                 else values * inputs.covariates[:, block.covariate]
             )
         return parts
+
+    def misses(self, inputs: Inputs, extend: bool = False, held: Collection[int] = ()) -> Array:
+        """The mean square of what each row's predictor may miss by, beyond the data.
+
+        The curves along the `held` axes are known to stay as they end.
+        """
+        coordinates = self.coordinates
+        total = np.zeros(len(inputs.offset))
+        for number, axis in enumerate(coordinates.axes if self.widens_beyond else ()):
+            beyond = distances_beyond(axis.splines, axis.points(inputs))
+            rows = np.flatnonzero(beyond)
+            if number in held or len(rows) == 0:
+                continue
+            for index, block in enumerate(coordinates.blocks):
+                if block.axis == number:
+                    own = self._own_misses(index, axis.splines, axis.points(inputs)[rows], extend)
+                    total[rows] += own * coordinates.standardised(index, inputs)[rows] ** 2
+        return total
+
+    def _own_misses(self, index: int, splines: Splines, exposure: Array, extend: bool) -> Array:
+        place = self.coordinates.slices[index]
+        functions = self.coordinates.functions(index)
+        moments = self.coefficients[place], self.covariance[place, place]
+        curvature = mean_square_curvature(splines, lambda at: splines(at) @ functions, *moments)
+        beyond = distances_beyond(splines, exposure)
+        misses = curvature * (beyond * reaches(splines, beyond) / 2) ** 2
+        if extend:
+            return misses
+        return misses + mean_squares(
+            (splines(exposure, True) - splines(exposure)) @ functions, *moments
+        )
 
     def prediction_errors(self, inputs: Inputs, extend: bool = False) -> Array:
         """Infinite for a row that breaks a relation for which a term was set to zero."""

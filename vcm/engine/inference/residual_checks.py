@@ -1,10 +1,12 @@
 """Look for dependence in residuals that ought to have none."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vcm.engine.model.dependence import Series
+from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices
 
 # These values are our own. Judge a change to one by tests/benchmarks/dependence.py.
@@ -13,15 +15,71 @@ from vcm.engine.numerics.arrays import Array, Indices
 _LEAST = 0.15
 _STANDARD_ERRORS = 3.5
 _CLIP = 3.0
+# A sorted response steps one way so often: over all the rows, and among those tied in a column.
+_MOSTLY = 0.75
+_ALMOST_ALL = 0.97
+_MOST_KEYS = 30
+# Or else it stays the same for so many rows, as in a file of cases followed by their controls.
+_LONG_RUN = 50
 
 
-def serial_correlation(residual: Array, codes: Indices, times: Array) -> float | None:
-    """That of neighbours in time within each series, if it is clear."""
-    later, earlier = Series(codes, times, is_ar1=False).pairs()
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """Rows in order along an `exposure`, or else in their own order, and how alike they are.
+
+    `evidence` is the `correlation` of neighbouring residuals, in standard errors.
+    """
+
+    exposure: int | None
+    series: Series
+    correlation: float
+    evidence: float
+
+    @property
+    def is_clear(self) -> bool:
+        return self.correlation > _LEAST and self.evidence > _STANDARD_ERRORS
+
+    @property
+    def has_ties(self) -> bool:
+        return not self.series.gaps.all()
+
+
+def neighbours_of(regression: Regression, residual: Array, codes: Indices) -> list[Neighbours]:
+    """Within each series of `codes`: along each exposure that orders its rows, and by row."""
     bounded = _bounded(residual)
-    products = bounded[later] * bounded[earlier]
-    # The products' own spread keeps a changing variance from passing for correlation.
-    return _if_clear(products.sum(), len(products), np.linalg.norm(products))
+    orders = [*enumerate(regression.inputs.exposures.T), (None, np.arange(float(len(codes))))]
+    found = []
+    for exposure, times in orders:
+        series = Series(codes, times, is_ar1=False)
+        later, earlier = series.pairs()
+        # Tied rows are neighbours only by the order of the file.
+        products = (bounded[later] * bounded[earlier])[series.gaps > 0]
+        if 2 * len(products) > len(later):
+            # The products' own spread keeps a changing variance from passing for correlation.
+            evidence = products.sum() / max(float(np.linalg.norm(products)), 1e-300)
+            found.append(Neighbours(exposure, series, min(float(products.mean()), 1.0), evidence))
+    return found
+
+
+def is_sorted_by_response(regression: Regression) -> bool:
+    """Wholly, or within groups. Then neighbouring rows are alike for that reason alone."""
+    steps = np.sign(np.diff(regression.response))
+    inputs = regression.inputs
+    keys = [*inputs.exposures.T, *inputs.covariates.T[:_MOST_KEYS]]
+    ties = [np.ones(len(steps), dtype=bool), *(np.diff(key) == 0 for key in keys)]
+    for is_tied, share in zip(ties, [_MOSTLY, *[_ALMOST_ALL] * len(keys)], strict=True):
+        rises = np.sum(steps[is_tied] > 0)
+        falls = np.sum(steps[is_tied] < 0)
+        if 2 * is_tied.sum() >= len(steps) and max(rises, falls) > share * (rises + falls) > 0:
+            return True
+    return bool(np.count_nonzero(steps) * _LONG_RUN < len(steps))
+
+
+def persistence(regression: Regression) -> float:
+    """The largest correlation of a covariate or an exposure between neighbouring rows."""
+    columns = [*regression.inputs.exposures.T, *regression.inputs.covariates.T]
+    bounded = (_bounded(column - column.mean()) for column in columns)
+    return max((float(np.mean(one[1:] * one[:-1])) for one in bounded), default=1.0)
 
 
 def cluster_correlation(residual: Array, codes: Indices) -> float | None:

@@ -1,4 +1,4 @@
-"""What smoothing adds to a fit's error: its bias, and not knowing how much to smooth.
+"""What smoothing adds to a fit's error: its bias, not knowing how much to smooth, and faint detail.
 
 With P the inverse of X'X + S, the prior's mean squared bias is
 
@@ -6,14 +6,22 @@ With P the inverse of X'X + S, the prior's mean squared bias is
 """
 
 import numpy as np
+import scipy
 
 from vcm.engine.fitting.smoothing import Shrinkage
 from vcm.engine.numerics.arrays import Array, reciprocal, slices_of
+from vcm.engine.numerics.linalg import gram_root
 
 # These values are our own. Judge a change to one by tests/benchmarks/inference.py.
 
 _GRID_POINTS = 12
 _LEAST_INFORMATION = 1.0
+# Faint detail lies in so many of a curve's smoothest functions, each with this many times the
+# sampling variance. The move that it implies counts so many times, since a band must hold for the
+# curve that is there, and not only on average over a prior.
+_FAINT_FUNCTIONS = 6
+_FAINT_VARIANCE = 3.0
+_MOVE_COUNTS = 3.0
 
 
 def smoothing_bias(shrinkage: Shrinkage) -> Array:
@@ -24,20 +32,59 @@ def smoothing_bias(shrinkage: Shrinkage) -> Array:
 
 def smoothing_uncertainty(shrinkage: Shrinkage) -> Array:
     """What not knowing the smoothing parameters adds, per unit of error variance."""
-    problem = shrinkage.problem
     inverse = shrinkage.inverse
     penalties = shrinkage.penalties
-    sigma = np.sqrt(problem.variance_at(shrinkage.coefficients, shrinkage.ridge))
     places = slices_of(len(weights) for weights in penalties)
     parameters = slices_of(weights.shape[1] for weights in penalties)
+    standardised = _standardised(shrinkage)
     total = np.zeros_like(inverse)
     for weights, place, own in zip(penalties, places, parameters, strict=True):
         precision = np.asarray(np.linalg.inv(inverse[place, place]), dtype=np.float64)
         sensitivity = inverse[:, place] @ precision  # of all the curves to this one
-        estimate = shrinkage.coefficients[place] / sigma
+        estimate = standardised[place]
         added = _curve_uncertainty(precision, estimate, weights, shrinkage.log_lambdas[own])
         total += sensitivity @ added @ sensitivity.T
     return shrinkage.lift @ total @ shrinkage.lift.T
+
+
+def faint_detail(shrinkage: Shrinkage, extent: Array) -> Array:
+    """What a wave adds that is too faint for REML to keep, per unit of error variance.
+
+    The penalty expects a wave to be far smaller than a bend. So each curve may also have a part u
+    in its smoothest functions, under a prior that treats those alike. What u would change is
+    weighted by its posterior probability, from even odds.
+
+    `extent` has the mean products of the curves' functions, evenly over their ranges. It keeps
+    that part as small where the data are sparse as where they are dense.
+    """
+    ridge = shrinkage.ridge
+    design = shrinkage.problem.design
+    rotation = shrinkage.coordinates[:, -len(ridge) :]
+    scores = ridge * _standardised(shrinkage)
+    roots = [np.zeros((len(ridge), 0))]
+    places = slices_of(len(weights) for weights in shrinkage.penalties)
+    for weights, place in zip(shrinkage.penalties, places, strict=True):
+        if len(weights) == 0:
+            continue
+        own = place.start + np.argsort(weights[:, -1])[:_FAINT_FUNCTIONS]
+        flattened = shrinkage.inverse[:, own] * ridge[own]  # what smoothing takes out of u
+        information = design[:, own].T @ (design @ flattened)
+        sampling = 1 / max(np.linalg.norm(design[:, own], 2) ** 2, _LEAST_INFORMATION)
+        sizes = (np.eye(len(own)) + rotation[:, own].T @ extent @ rotation[:, own]) / 2
+        prior = sizes / (_FAINT_VARIANCE * sampling)
+        root = np.linalg.inv(gram_root(prior + (information + information.T) / 2))
+        effects = scores[own] @ root
+        determinants = np.linalg.slogdet(prior)[1] + 2 * np.linalg.slogdet(root)[1]
+        probability = scipy.special.expit((effects @ effects + determinants) / 2)
+        parts = np.column_stack([root, np.sqrt(_MOVE_COUNTS) * root @ effects])
+        roots.append(np.sqrt(probability) * flattened @ parts)
+    total = shrinkage.lift @ np.hstack(roots)
+    return np.asarray(total @ total.T)
+
+
+def _standardised(shrinkage: Shrinkage) -> Array:
+    variance = shrinkage.problem.variance_at(shrinkage.coefficients, shrinkage.ridge)
+    return np.asarray(shrinkage.coefficients / np.sqrt(variance))
 
 
 def _curve_uncertainty(

@@ -43,6 +43,9 @@ class Basis(Protocol):
         Gives a rotation of them that makes every penalty diagonal, and a column for each diagonal.
         """
 
+    def even_points(self) -> Array:
+        """Some that are spread evenly over its range, wherever the data lie."""
+
     def refined(self, points: Array, /) -> "Basis | None":
         """A basis that contains this one, and that the points determine; None if there is none."""
 

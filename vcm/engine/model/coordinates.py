@@ -54,6 +54,8 @@ class Coordinates:
             functions = _functions(block, axes)
             earlier = taken.setdefault(block.covariate, set())
             skip = max(len(earlier.intersection(functions)), 1 if index in levelled else 0)
+            if skip == 1 and _line_is_a_covariate(regression, block):
+                skip = 2
             earlier.update(functions)
             skips.append(skip)
             if block.covariate is None:
@@ -106,9 +108,14 @@ class Coordinates:
             if block.axis is not None:
                 design[:, columns] = ordered[block.axis][:, self.skips[index] :]
             if block.covariate is not None:
-                shifted = inputs.covariates[:, block.covariate, None] - self.shifts[index]
-                design[:, columns] *= shifted * self.multipliers[index]
+                design[:, columns] *= self.standardised(index, inputs)[:, None]
         return design
+
+    def standardised(self, index: int, inputs: Inputs) -> Array:
+        """What a block's functions are multiplied by."""
+        if (covariate := self.blocks[index].covariate) is None:
+            return np.ones(len(inputs.offset))
+        return (inputs.covariates[:, covariate] - self.shifts[index]) * self.multipliers[index]
 
     def predictor(self, inputs: Inputs, coefficients: Array, extend: bool = False) -> Array:
         """The linear predictor, offset included."""
@@ -160,6 +167,28 @@ def _functions(block: Block, axes: tuple[Axis, ...]) -> list[object]:
     polynomials = [("power", scale, power) for power in range(1, axis.basis.polynomials)]
     splines = [("spline", root, k) for k in range(axis.basis.polynomials, axis.basis.size)]
     return ["constant", *polynomials, *splines]
+
+
+def _line_is_a_covariate(regression: Regression, block: Block) -> bool:
+    """Whether an intercept curve's exposure is a covariate whose own curve carries that line.
+
+    So it is in ``vc(x | w) + vc(1 | x)``.
+    """
+    axes = regression.axes
+    if block.covariate is not None or block.axis is None:
+        return False
+    axis = axes[block.axis]
+    if axis.basis.polynomials < 2 or axis.basis.by_rank or axis.basis.size < 3:
+        return False
+    curves = [
+        (axes[one.axis].exposures, regression.inputs.covariates[:, one.covariate])
+        for one in regression.blocks
+        if one.axis is not None and one.covariate is not None
+    ]
+    # Centring a covariate that varies along this exposure would need the line.
+    if any(exposures == axis.exposures for exposures, _ in curves):
+        return False
+    return any(np.array_equal(column, axis.points(regression.inputs)) for _, column in curves)
 
 
 def _levels_already_spanned(regression: Regression) -> set[int]:

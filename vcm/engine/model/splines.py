@@ -19,6 +19,7 @@ from vcm.engine.numerics.linalg import triangular_factor
 _SHAPE_NAMES = {1: "constant", 2: "linear", 4: "cubic"}
 _WAVE = 3
 _MOST_POINTS = 5_000
+_EVEN_POINTS = 100
 _NEGLIGIBLE = 1e-13
 # A knot that the user asked for stays unless it must go. One of our own must be well supported.
 _SINGULAR = 1e-7
@@ -98,6 +99,9 @@ class Splines:
         return np.interp(
             np.arange(per_interval * (count - 1) + 1) / per_interval, np.arange(count), self.knots
         )
+
+    def even_points(self) -> Array:
+        return np.linspace(self.knots[0], self.knots[-1], _EVEN_POINTS)
 
     def gram_root(self, exposure: Array, weights: Array) -> Array:
         """R with ``R'R`` the weighted mean of the outer products of the basis."""

@@ -44,6 +44,8 @@ def write_design(design: Design) -> Document:
             "imputed": rows.imputed,
             "filled_calls": rows.filled_calls,
             "time": rows.time,
+            "subset": rows.subset,
+            "time_column": rows.time_column,
         },
         "data": {
             "response": regression.response,
@@ -181,4 +183,6 @@ def _read_rows(entry: Entry, regression: Regression) -> RowReport:
         imputed=entry["imputed"].flag(),
         filled_calls=entry.get("filled_calls", 0).count(),
         time=None if time is None else (time[0].text(), time[1].text()),
+        subset=entry.get("subset").or_none(Entry.text),
+        time_column=entry.get("time_column").or_none(Entry.text),
     )

@@ -56,6 +56,7 @@ def write_fit(fit: Fit) -> Document:
         "aliases": estimates.aliases,
         "df": estimates.df,
         "block_df": estimates.block_df,
+        "widens_beyond": estimates.widens_beyond,
         "coordinates": {
             "orderings": list(coordinates.orderings),
             "skips": list(coordinates.skips),
@@ -140,6 +141,7 @@ def _read_estimates(entry: Entry, regression: Regression) -> Estimates:
         aliases=entry.get("aliases").or_none(_read_directions, width),
         df=df,
         block_df=block_df,
+        widens_beyond=entry.get("widens_beyond", False).flag(),
     )
 
 

@@ -5,5 +5,6 @@ families      its family, and how well that fits
 family_notes  what can go wrong in a family, with the remedy
 dependence    random effects and autocorrelation that are modelled
 variance      a model of the errors' variance
-cautions      dependence, or a changing spread, that is ignored
+cautions      dependence that is ignored
+spread        a changing spread that is ignored
 """

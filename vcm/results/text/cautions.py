@@ -1,20 +1,38 @@
-"""Notes on dependence that a model ignores, each with its remedy."""
+"""Notes on dependence that a model ignores, each with a remedy that can be pasted."""
+
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from vcm.design.arrays.design import Design
+from vcm.design.revision.call import ROW_ORDER, groups_by, literal, time_along, time_for_hac
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
-from vcm.engine.inference.residual_checks import cluster_correlation, serial_correlation
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.inference.residual_checks import (
+    Neighbours,
+    cluster_correlation,
+    is_sorted_by_response,
+    neighbours_of,
+    persistence,
+)
+from vcm.engine.numerics.arrays import Array, Indices
 from vcm.formula.lexer import quote
-from vcm.results.text.families import SerialRemedies, words_for
 
+# These values are our own. Judge a change to one by tests/benchmarks/robustness.py.
+
+# Neighbouring rows matter if the product of their residuals' correlation and a column's is this
+# large, which makes a variance a quarter too small. The intercept counts as a column of this one.
+_PRODUCT = 0.11
+_INTERCEPT_COUNTS = 0.37
+_FEWEST_CLUSTERS = 10
 _OVERCONFIDENT = "so standard errors and tests are too confident"
+
+# Gives the table's other columns that are constant over runs of rows, as codes.
+Runs = Callable[[], Mapping[str, Indices]]
 
 
 def ignored_dependence(
-    design: Design, solution: Solution, covariance: Covariance, absorbed: int | None
+    design: Design, solution: Solution, covariance: Covariance, absorbed: int | None, runs: Runs
 ) -> list[str]:
     """A note if the model leaves out some dependence.
 
@@ -22,17 +40,18 @@ def ignored_dependence(
     """
     regression = design.regression
     is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
-    remedies = words_for(solution.family).serial_remedies
-    if is_exact or regression.dependence.series is not None or remedies is None:
+    has_no_series = design.family.covariances is not None
+    is_allowed_for = regression.dependence.series is not None or covariance.allows_for_clusters
+    if is_exact or is_allowed_for or has_no_series:
         return []
-    note = _within_groups(design, solution.residual, covariance)
-    if note is None and not covariance.allows_for_clusters:
-        note = _between_neighbours(design, solution.residual, remedies)
+    residual = solution.residual
+    note = _within_groups(design, residual, covariance)
+    note = note or _between_neighbours(design, residual, covariance, runs)
     if note is None and absorbed is not None:
         note = (
             f"Errors correlated along {design.exposure(absorbed).label} would explain the data "
             "better than the curves' fine detail does. If they are, standard errors and tests are "
-            f"too confident. {remedies.series}"
+            f"too confident. {_for_a_series(design, absorbed)}"
         )
     return [] if note is None else [note]
 
@@ -43,39 +62,90 @@ def _within_groups(design: Design, residual: Array, covariance: Covariance) -> s
         return None
     if (correlation := cluster_correlation(residual, clusters)) is None:
         return None
-    loss = (
-        "so the curves could be more precise" if covariance.allows_for_clusters else _OVERCONFIDENT
-    )
-    return (
-        f"Residuals are correlated within groups ({correlation:.2f}), {loss}. "
-        f"Add (1 | {quote(design.rows.groups or 'id')}) to the formula."
-    )
+    remedy = 'Pass cov_type="cluster".'
+    if design.rows.groups and not covariance.is_robust:
+        remedy = (
+            f'Add (1 | {quote(design.rows.groups)}) to the formula, or pass cov_type="cluster".'
+        )
+    return f"Residuals are correlated within groups ({correlation:.2f}), {_OVERCONFIDENT}. {remedy}"
 
 
-def _between_neighbours(design: Design, residual: Array, remedies: SerialRemedies) -> str | None:
+def _between_neighbours(
+    design: Design, residual: Array, covariance: Covariance, runs: Runs
+) -> str | None:
     """Neighbours along an exposure, or else in the order of the rows."""
     regression = design.regression
-    terms = design.regression.dependence.random_terms
+    terms = regression.dependence.random_terms
     subjects = terms[0].codes if terms else regression.sample.clusters
     codes = np.zeros(len(residual), dtype=np.intp) if subjects is None else subjects
-    # Rows that were sorted by their response are alike for that reason alone.
-    steps = np.diff(regression.response)
-    is_sorted = bool((steps >= 0).all() or (steps <= 0).all())
-    for number, times in enumerate(regression.inputs.exposures.T):
-        correlation = serial_correlation(residual, codes, times)
-        if correlation and not (is_sorted and len(np.unique(times)) < len(times)):
-            within, remedy = (
-                ("", remedies.series) if subjects is None else (" within groups", remedies.subjects)
-            )
-            return (
-                f"Residuals are correlated along {design.exposure(number).label}{within} "
-                f"({correlation:.2f} between neighbours), {_OVERCONFIDENT}. {remedy}"
-            )
-    correlation = serial_correlation(residual, codes, np.arange(float(len(codes))))
-    if correlation is None or is_sorted:
+    clear = (one for one in neighbours_of(regression, residual, codes) if one.is_clear)
+    if (order := next(clear, None)) is None:
         return None
-    remedy = remedies.either if subjects is None else remedies.subjects
+    if order.exposure is not None:
+        within = "" if subjects is None else " within groups"
+        remedy = (
+            _for_one_series(design, order) if subjects is None else _for_subjects(design, order)
+        )
+        return (
+            f"Residuals are correlated along {design.exposure(order.exposure).label}{within} "
+            f"({order.correlation:.2f} between neighbours), {_OVERCONFIDENT}. {remedy}"
+        )
+    if order.correlation * max(persistence(regression), _INTERCEPT_COUNTS) < _PRODUCT:
+        return None
+    steps = np.diff(regression.response)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return None
+    if subjects is None and (note := _within_runs(residual, runs(), covariance)):
+        return note
+    if is_sorted_by_response(regression):
+        return None
+    remedy = _for_one_series(design, order) if subjects is None else _for_subjects(design, order)
     return (
-        f"Residuals of neighbouring rows are correlated ({correlation:.2f}), {_OVERCONFIDENT}. "
-        f"{remedy}"
+        f"Residuals of neighbouring rows are correlated ({order.correlation:.2f}), "
+        f"{_OVERCONFIDENT}. {remedy}"
     )
+
+
+def _within_runs(
+    residual: Array, runs: Mapping[str, Indices], covariance: Covariance
+) -> str | None:
+    """A column that the model leaves out may say why neighbouring rows are alike."""
+    found = {name: cluster_correlation(residual, codes) or 0.0 for name, codes in runs.items()}
+    best = max(found.values(), default=0.0)
+    if best == 0:
+        return None
+    # Of those that do about as well, the coarsest allows for the most.
+    name = min((one for one in found if found[one] > 0.7 * best), key=lambda one: runs[one].max())
+    remedy = f'pass groups={literal(name)}, cov_type="cluster".'
+    if runs[name].max() + 1 < _FEWEST_CLUSTERS:
+        remedy = f"Add C({quote(name)}) to the formula."
+    elif covariance.is_robust:
+        remedy = f"P{remedy[1:]}"
+    else:
+        remedy = f"Add (1 | {quote(name)}) to the formula, or {remedy}"
+    return f"Residuals are correlated within {name} ({found[name]:.2f}), {_OVERCONFIDENT}. {remedy}"
+
+
+def _for_one_series(design: Design, order: Neighbours) -> str:
+    if order.exposure is None:
+        time = time_for_hac(design, order.series.codes, None)
+        return f'Pass cov_type="HAC"{"" if time is None else f", time={time}"}.'
+    if order.has_ties:
+        return f'Sort the rows by {design.exposure(order.exposure).label}, and pass cov_type="HAC".'
+    return _for_a_series(design, order.exposure)
+
+
+def _for_a_series(design: Design, exposure: int) -> str:
+    codes = np.zeros(design.regression.sample.size, dtype=np.intp)
+    if not design.family.is_least_squares:
+        return f'Pass cov_type="HAC", time={time_for_hac(design, codes, exposure)}.'
+    return f'Pass correlation="ar1", time={time_along(design, exposure)}.'
+
+
+def _for_subjects(design: Design, order: Neighbours) -> str:
+    if design.family.is_least_squares and not order.has_ties:
+        time = ROW_ORDER if order.exposure is None else time_along(design, order.exposure)
+        return f'Pass correlation="ar1", time={time}.'
+    if design.regression.sample.clusters is not None:
+        return 'Pass cov_type="cluster".'
+    return f'Pass groups={groups_by(design.groupings[-1].columns)}, cov_type="cluster".'

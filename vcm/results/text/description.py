@@ -5,8 +5,11 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from vcm import limits
 from vcm.design.arrays.design import Design, RowReport
+from vcm.design.revision.written import free_axes
 from vcm.engine.inference.fit import Fit
+from vcm.engine.model.ladder import sizes_of
 from vcm.engine.model.regression import lineage
 from vcm.engine.model.sample import Sample
 from vcm.report.text_table import TextTable, counted, number, p_value, shortened
@@ -155,6 +158,40 @@ def basis_in_words(design: Design) -> str:
     return "; ".join(parts)
 
 
+def _centring_notes(design: Design, fit: Fit) -> list[str]:
+    """An intercept curve is expected to be centred. A covariate's would be misread."""
+    coordinates = fit.estimates.coordinates
+    blocks = zip(design.names, coordinates.blocks, coordinates.skips, strict=True)
+    centred = [name for name, block, skip in blocks if skip and block.covariate is not None]
+    if not centred:
+        return []
+    return [f"Centred to mean zero, since another term carries the level: {shortened(centred)}."]
+
+
+def _basis_notes(design: Design, fit: Fit) -> list[str]:
+    """A basis that was free to grow has gone as far as helped."""
+    if not any(fit.small_basis):
+        return []
+    free = free_axes(design) if fit.smooth else frozenset()
+    cramped = [
+        at
+        for term in design.terms
+        for at in term.blocks
+        if fit.small_basis[at] and design.axis_of(term) not in free
+    ]
+    if not cramped:
+        return []
+    # The check looked at a basis with three times the intervals.
+    size = int(sizes_of(design.regression)[cramped].max())
+    remedy = f"Write df={np.clip(3 * size - 6, 7, limits.BASIS_SIZE)} in vc()."
+    if fit.smooth:
+        remedy = "Leave df, k, knots and fx out of the formula, and it will grow as it needs."
+    return [
+        f"The basis looks too small for {shortened([design.names[at] for at in cramped])}: the "
+        f"residuals show finer detail. {remedy}"
+    ]
+
+
 def fit_notes(design: Design, fit: Fit) -> list[str]:
     coordinates = fit.estimates.coordinates
     sample = design.regression.sample
@@ -182,22 +219,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
             f"Aliased, being constant, collinear or without data in part of the range: "
             f"{shortened(aliased)}. A wholly aliased term is set to zero."
         )
-    if centred := [
-        name for name, skip in zip(design.names, coordinates.skips, strict=True) if skip
-    ]:
-        carrier = (
-            "the baseline hazard or another term"
-            if design.regression.absorbed_intercepts
-            else "another term"
-        )
-        notes.append(
-            f"Centred to mean zero, since {carrier} carries the level: {shortened(centred)}."
-        )
-    if cramped := [name for name, flag in zip(design.names, fit.small_basis, strict=True) if flag]:
-        notes.append(
-            f"The basis looks too small for {shortened(cramped)}: the residuals show finer "
-            "detail. Try a larger df in vc()."
-        )
+    notes += _centring_notes(design, fit) + _basis_notes(design, fit)
     if not fit.converged and not any("did not converge" in note for note in design.notes):
         notes.append(
             "The search for smoothing parameters did not converge."

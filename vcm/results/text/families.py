@@ -1,7 +1,5 @@
 """What summaries and notes say of each family. `words_for` chooses among them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vcm.design.arrays.design import Design
@@ -17,15 +15,6 @@ from vcm.results.attributes import FitAttributes
 from vcm.results.residuals import quantiles_of, scaled_residuals
 
 
-@dataclass(frozen=True)
-class SerialRemedies:
-    """For correlated neighbours: in one series, within subjects, or where it could be either."""
-
-    series: str
-    subjects: str
-    either: str
-
-
 class FamilyWords:
     """For a family that is fitted by its likelihood. Subclasses override what differs."""
 
@@ -36,12 +25,6 @@ class FamilyWords:
     cause_of_separation = "some rows have no events"
     overdispersed_families = '"negbin" or "quasipoisson"'
     safe_links: tuple[str, ...] = ("log",)
-    serial_remedies: SerialRemedies | None = SerialRemedies(
-        'For a time series, pass cov_type="HAC".',
-        'Pass groups= and cov_type="cluster".',
-        "For repeated measures, add (1 | id) to the formula. For a time series, pass "
-        'cov_type="HAC".',
-    )
 
     def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
         family = design.family
@@ -57,6 +40,10 @@ class FamilyWords:
             f"deviance {number(fit.deviance, 5)}, {fit.rsquared:.1%} explained, edf {fit.edf:.1f}"
         )
         return words if design.family.dispersion else f"{words}, dispersion {number(fit.scale)}"
+
+    def predicted(self, design: Design) -> str:
+        """What a prediction is, for the label of an axis."""
+        return design.response
 
     def noise(self, variance: float) -> str:
         """Of an averaged model."""
@@ -94,13 +81,7 @@ class _LeastSquaresWords(FamilyWords):
     method = "by least squares"
     loss = "squared residual"
     shuffling = "permutation"
-    remedy_for_spread = "a robust covariance"
-    serial_remedies = SerialRemedies(
-        'For a time series, pass correlation="ar1" or cov_type="HAC".',
-        'Pass correlation="ar1", with time= if the exposure does not order the rows.',
-        "For repeated measures, add (1 | id) to the formula. For a time series, pass "
-        'correlation="ar1" and time=.',
-    )
+    remedy_for_spread = "variance=, or a robust covariance"
 
     def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
         return []
@@ -135,6 +116,9 @@ class _BinomialWords(FamilyWords):
     overdispersed_families = '"quasibinomial"'
     safe_links = FOR_PROBABILITIES
 
+    def predicted(self, design: Design) -> str:
+        return "probability"
+
     def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
         facts = super().facts(design, is_fitted)
         regression = design.regression
@@ -146,7 +130,9 @@ class _BinomialWords(FamilyWords):
 
 class _CoxWords(FamilyWords):
     cause_of_separation = "some rows have no events, or have them all before the others"
-    serial_remedies = None
+
+    def predicted(self, design: Design) -> str:
+        return "relative risk"
 
     def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
         words = "Cox, with Efron's ties"

@@ -21,17 +21,18 @@ from vcm.engine.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class ModelBased(Covariance):
-    """`inflation` is as `Solution.effect_inflation` gives it."""
+    """`inflation` is as `Solution.effect_inflation`, and `parameter_df` as `Family` does."""
 
     satterthwaite: Satterthwaite | None = None
     inflation: Array | None = None
+    parameter_df: float = np.inf
 
     name = "nonrobust"
 
     def fitted_to(self, solution: Solution) -> Covariance:
         satterthwaite = Satterthwaite.of(solution)
         if (weights := EstimatedWeights.of(solution)) is None:
-            return ModelBased(0, satterthwaite, solution.effect_inflation())
+            return ModelBased(0, satterthwaite, *_for_the_family(solution))
         known = Satterthwaite.for_known_variances(solution.unpenalised)
         # Without smoothing, the standard errors stay those of nlme.
         inflation = weights.inflation if solution.smooth else None
@@ -42,6 +43,9 @@ class ModelBased(Covariance):
             np.eye(solution.unpenalised.rank) if self.inflation is None else self.inflation
         )
 
+    def df(self, solution: Solution, df: float) -> float:
+        return min(df, self.parameter_df)
+
     def block_df(self, solution: Solution, df: float) -> Array:
         """Those of each block's average, which is what few subjects leave most in doubt."""
         found = super().block_df(solution, df)
@@ -50,7 +54,7 @@ class ModelBased(Covariance):
             direction = coordinates.to_units[columns.start] @ solution.smoother.influence
             if self.satterthwaite and direction.any():
                 found[index] = self.satterthwaite.df(direction[:, None] / np.linalg.norm(direction))
-        return found
+        return found.clip(max=self.parameter_df)
 
     def tests(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[Test]:
         return [self._test(solution, hypothesis) for hypothesis in hypotheses]
@@ -58,7 +62,8 @@ class ModelBased(Covariance):
     def _test(self, solution: Solution, hypothesis: Hypothesis) -> Test:
         """As R's ``drop1``, if the fit is a likelihood's maximum."""
         fit = solution.unpenalised
-        if (lost := solution.deviance_lost(hypothesis.directions)) is None:
+        lost = solution.deviance_lost(hypothesis.directions) if self.inflation is None else None
+        if lost is None:
             discount = solution.family.test_discount(fit.working.sample.size, fit.df_resid)
             return self._f_test(replace(fit, effects=fit.effects * discount), hypothesis)
         size = hypothesis.sizes[-1]
@@ -81,7 +86,7 @@ class ModelBased(Covariance):
         dfs = [fit.df_resid if fit.working.variance is None else np.inf] * len(sizes)
         if self.satterthwaite is not None:
             dfs = [self.satterthwaite.df(directions[:, :size]) for size in sizes]
-        smallest = min(map(f_tail, statistics, sizes, dfs))
+        smallest = min(map(f_tail, statistics, sizes, np.minimum(dfs, self.parameter_df)))
         return Test(float(statistics[-1]), smallest_of_nested(smallest, hypothesis.sizes))
 
     def for_comparing(
@@ -89,3 +94,19 @@ class ModelBased(Covariance):
     ) -> tuple[Covariance, LeastSquares]:
         """As in R, the last model gives the error variance."""
         return self, last
+
+
+def _for_the_family(solution: Solution) -> tuple[Array | None, float]:
+    """The inflation and the degrees of freedom. Without a penalty, negbin's stay those of R."""
+    family = solution.family
+    inflation = solution.effect_inflation()
+    if not family.estimated:
+        return inflation, np.inf
+    rank = solution.unpenalised.rank
+    df = family.parameter_df(solution.regression, solution.means, float(solution.edf.sum()))
+    if solution.smoother.shrinkage is not None:
+        return inflation, df
+    factor = family.overfitting(solution.regression, solution.means, rank)
+    if factor is None or solution.variances is not None:
+        return inflation, np.inf if factor is None else df
+    return factor * np.eye(rank), df

@@ -1,0 +1,168 @@
+"""Rows like the fitted ones, with some variables set to other values.
+
+A model keeps its covariates, and not its table. So a variable's values are read back from the
+covariates in which it stands alone.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.arrays.design import Design
+from vcm.design.arrays.encoding import Coding
+from vcm.design.evaluation.variables import VariableRecipe
+from vcm.engine.model.regression import Inputs
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.chunks import Chunk
+from vcm.errors import VCMError, listing
+from vcm.formula.expressions import Scope
+
+# A factor's codes, of shape (n,), or numbers, of shape (n, width).
+Values = np.ndarray
+
+
+def fitted_values(design: Design) -> dict[str, Values]:
+    """Of each exposure, and each variable that does not stand in products alone."""
+    recipe = design.recipe
+    inputs = design.regression.inputs
+    found: dict[str, Values] = {}
+    alone: dict[tuple[str, int], tuple[Coding, dict[int, int]]] = {}
+    for covariate in range(len(recipe.covariates)):
+        encoding, column = recipe.product_of(covariate)
+        coding, *others = encoding.products[0]
+        if not others:
+            alone.setdefault((coding.key, encoding.width), (coding, {}))[1][column] = covariate
+    for (key, width), (coding, places) in alone.items():
+        if len(places) == width:
+            columns = inputs.covariates[:, [places[column] for column in range(width)]]
+            found[key] = _decoded(recipe.variables[key], coding, columns)
+    return found | {key: inputs.exposures[:, [at]] for at, key in enumerate(recipe.exposures)}
+
+
+def _decoded(variable: VariableRecipe, coding: Coding, columns: Array) -> Values:
+    if coding.contrasts is None:
+        return columns
+    if variable.levels is None:  # a logical, with a column for each of its values
+        return columns[:, -1:]
+    nearness = columns @ coding.contrasts.T - np.sum(coding.contrasts**2, axis=1) / 2
+    return np.asarray(nearness.argmax(axis=1), dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """`stuck` has the labels of what should have moved with a variable, and could not."""
+
+    design: Design
+    values: Mapping[str, Values]
+    inputs: Inputs
+    stuck: tuple[str, ...] = ()
+
+    @classmethod
+    def fitted(cls, design: Design) -> "Scenario":
+        return cls(design, fitted_values(design), design.regression.inputs)
+
+    @classmethod
+    def typical(cls, design: Design) -> "Scenario":
+        """One row, with each number at its median and each factor at its commonest level."""
+        fitted = cls.fitted(design)
+        given = fitted.inputs
+        weights = design.regression.sample.prior_weights
+        inputs = Inputs(
+            _medians(given.covariates, weights),
+            _medians(given.exposures, weights),
+            _medians(given.offset[:, None], weights)[0],
+        )
+        values = {
+            key: _medians(own, weights)
+            if own.ndim == 2
+            else np.array([np.bincount(own, weights).argmax()])
+            for key, own in fitted.values.items()
+        }
+        # The medians of a basis's columns belong to no one value, so they come from one row.
+        for key, own in fitted.values.items():
+            if own.ndim == 2 and own.shape[1] > 1:
+                values[key] = own[[np.abs(own - values[key]).sum(axis=1).argmin()]]
+        scenario = cls(design, values, inputs)._with_inputs(set(values))
+        for key in values:
+            if design.recipe.variables[key].plain:
+                scenario = scenario.with_value(key, scenario.values[key])
+        return replace(scenario, stuck=())
+
+    def take(self, rows: Indices) -> "Scenario":
+        values = {key: own[rows] for key, own in self.values.items()}
+        return replace(self, values=values, inputs=self.inputs.take(Chunk(rows)))
+
+    def with_value(self, key: str, value: Values | float) -> "Scenario":
+        """With this variable set, and all that is computed from the same column."""
+        variables = self.design.recipe.variables
+        old = self.values[key]
+        new = np.asarray(value, dtype=old.dtype)
+        new = np.broadcast_to(new[:, None] if new.ndim == 1 and old.ndim == 2 else new, old.shape)
+        values = {**self.values, key: new}
+        changed = {key}
+        stuck = list(self.stuck)
+        columns = set(variables[key].expression.columns)
+        in_use = self.design.recipe.in_terms.union(self.design.recipe.exposures)
+        for other in sorted(in_use - {key, *self.design.recipe.offsets}):
+            expression = variables[other].expression
+            if columns.isdisjoint(expression.columns) or expression.behaviour.looks_back:
+                continue
+            computed = self._computed(variables[other], values) if variables[key].plain else None
+            if computed is None:
+                stuck.append(variables[other].label)
+            else:
+                values[other] = computed
+                changed.add(other)
+        return replace(self, values=values, stuck=tuple(stuck))._with_inputs(changed)
+
+    def require_whole(self, label: str) -> None:
+        if self.stuck:
+            raise VCMError(
+                f"Cannot change {label} alone, because the model cannot compute "
+                f"{listing(list(dict.fromkeys(self.stuck)))} from it. Pass rows of your own to "
+                "predict()."
+            )
+
+    def _computed(self, variable: VariableRecipe, values: Mapping[str, Values]) -> Values | None:
+        """From the plain numeric variables; None if it reads any other column."""
+        columns = {
+            (one.expression.columns[0], False): pd.Series(values[key][:, 0])
+            for key, one in self.design.recipe.variables.items()
+            if key in values and one.plain and one.column_types[0].kind == "number"
+        }
+        if not all(read in columns for read in variable.expression.inputs):
+            return None
+        own = {read: columns[read] for read in variable.expression.inputs}
+        try:
+            return variable.encode(variable.compute(Scope(own, self.design.environment)), str)
+        except VCMError:  # such as for a function of the user's that was not loaded
+            return None
+
+    def _with_inputs(self, changed: set[str]) -> "Scenario":
+        recipe = self.design.recipe
+        covariates = self.inputs.covariates.copy()
+        exposures = self.inputs.exposures.copy()
+        stuck = list(self.stuck)
+        for at in range(len(recipe.covariates)):
+            keys = recipe.keys_of(at)
+            encoding, column = recipe.product_of(at)
+            if changed.isdisjoint(keys):
+                continue
+            if all(key in self.values for key in keys):
+                covariates[:, at] = encoding.columns(self.values, len(covariates))[:, column]
+            else:
+                stuck.append(encoding.names[column])
+        for at, key in enumerate(recipe.exposures):
+            if key in changed:
+                exposures[:, at] = self.values[key][:, 0]
+        inputs = Inputs(covariates, exposures, self.inputs.offset)
+        return replace(self, inputs=inputs, stuck=tuple(stuck))
+
+
+def _medians(columns: np.ndarray, weights: Array) -> Array:
+    """Of shape (1, k). Each is a value that occurs."""
+    order = np.argsort(columns, axis=0)
+    middles = (np.cumsum(weights[order], axis=0) < weights.sum() / 2).sum(axis=0, keepdims=True)
+    return np.take_along_axis(columns, np.take_along_axis(order, middles, axis=0), axis=0)

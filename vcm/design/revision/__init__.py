@@ -1,0 +1,7 @@
+"""Other models of a fit's own rows, each with the call that fits it.
+
+written   a model's formula, matched to its axes
+call      a model's options, as a call spells them
+variant   `Variant`: a model with terms or options added
+rivals    the terms that could pass for a varying effect
+"""

@@ -1,0 +1,274 @@
+"""A fitted model with terms or options added: its arrays, and the call that gives them.
+
+Each method changes both alike, so that the call reproduces what is computed from the arrays.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vcm.design.arrays.design import Design, TermBlocks
+from vcm.design.arrays.weight_scale import as_sampling_weights
+from vcm.design.revision.call import call_text, literal, options_of
+from vcm.design.revision.written import calls_by_axis, formula_of, free_axes
+from vcm.engine.families.squared_errors import SQUARED_ERRORS
+from vcm.engine.fitting.estimation import Model
+from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.choice import covariance_named
+from vcm.engine.inference.fit import Fit
+from vcm.engine.model.dependence import RandomTerm, Series
+from vcm.engine.model.regression import Axis, Block, Regression
+from vcm.engine.model.splines import Splines
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.formula.lexer import spelling
+from vcm.formula.rewriting import Rewrite
+
+_INTERCEPT = Block(None, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """The `regression` is on the formula's bases, and `design` stays that of the fit.
+
+    Attributes
+    ----------
+    owners : tuple
+        For each block, the design's term that it belongs to, or the code of one that was added.
+    free : frozenset of int
+        The axes that may grow.
+    """
+
+    design: Design
+    smooth: bool
+    regression: Regression
+    owners: tuple[Hashable, ...]
+    free: frozenset[int]
+    covariance: Covariance
+    formula: Rewrite
+    options: Mapping[str, str]
+
+    @classmethod
+    def of(cls, design: Design, fit: Fit) -> "Variant":
+        owners = tuple(term for term in design.terms for _ in term.blocks)
+        return cls(
+            design,
+            fit.smooth,
+            _on_first_bases(design),
+            owners,
+            free_axes(design),
+            fit.covariance,
+            formula_of(design),
+            options_of(design, fit),
+        )
+
+    @property
+    def call(self) -> str:
+        return call_text(self.formula.text, self.options)
+
+    def blocks_of(self, owner: Hashable) -> tuple[int, ...]:
+        return tuple(at for at, other in enumerate(self.owners) if other == owner)
+
+    def model(self) -> Model:
+        terms = map(self.blocks_of, dict.fromkeys(self.owners))
+        free = [term for term in terms if self.regression.blocks[term[0]].axis in self.free]
+        family = self.design.family.before_fitting()
+        model = Model(self.regression, family, self.smooth, free)
+        if (variance := self.design.variance) is None:
+            return model
+        axes = free_axes(variance)
+        free = [term.blocks for term in variance.terms if variance.axis_of(term) in axes]
+        own = Model(_on_first_bases(variance), SQUARED_ERRORS, self.smooth, free)
+        return replace(model, log_variance=own)
+
+    def with_level(self, axis: int) -> "Variant":
+        """With an intercept curve along an axis, unless something stands in for one."""
+        if has_level(self.design, axis) or Block(None, axis) in self.regression.blocks:
+            return self
+        return self._inside(axis, "1")._with_blocks(("1", axis), [Block(None, axis)])
+
+    def with_variation(self, term: TermBlocks, axis: int) -> "Variant":
+        """With this term's effect varying along an axis. It is one variable."""
+        (key,) = self.design.keys_of(term)
+        code = code_of(self.design, [key])
+        blocks = [Block(at, axis) for at in self.design.covariates_of(term)]
+        variant = self.with_level(axis)._in_place_of(key)._inside(axis, code)
+        return variant._with_blocks((code, axis), blocks)
+
+    def with_curve(self, key: str, values: Array, basis: Splines) -> "Variant":
+        """With an intercept curve along a variable that is no exposure yet."""
+        regression = self.regression
+        inputs = regression.inputs
+        exposures = np.column_stack([inputs.exposures, values])
+        axes = (*regression.axes, Axis((exposures.shape[1] - 1,), basis))
+        code = f"vc(1 | {code_of(self.design, [key])})"
+        variant = replace(
+            self,
+            regression=replace(regression, inputs=replace(inputs, exposures=exposures), axes=axes),
+            free=self.free | {len(axes) - 1},
+            formula=self.formula.with_term(code),
+        )
+        return variant._in_place_of(key)._with_blocks(code, [Block(None, len(axes) - 1)])
+
+    def with_constants(self, code: str, keys: Sequence[str], columns: Array) -> "Variant":
+        """With a constant coefficient for each column of a term in these variables."""
+        variant, covariates = self._naming(keys)._with_covariates(columns)
+        variant = replace(variant, formula=variant.formula.with_term(code))
+        return variant._with_blocks(code, [Block(at, None) for at in covariates])
+
+    def with_random(self, code: str, codes: Indices, slopes: Array | None) -> "Variant":
+        """With a random intercept for each of the `codes`, or else random slopes."""
+        if code in self.formula.appended:
+            return self
+        variant, covariates = (self, [None]) if slopes is None else self._with_covariates(slopes)
+        dependence = variant.regression.dependence
+        terms = [*dependence.random_terms, RandomTerm(codes, tuple(covariates))]
+        terms.sort(key=lambda term: -term.levels)
+        dependence = replace(dependence, random_terms=tuple(terms))
+        variant = replace(
+            variant,
+            regression=replace(variant.regression, dependence=dependence),
+            formula=variant.formula.with_term(code),
+        )
+        return (
+            variant if self.covariance.allows_for_clusters else variant.with_cov_type("nonrobust")
+        )
+
+    def with_cov_type(self, name: str) -> "Variant":
+        regression = self.regression
+        options = {**self.options, "cov_type": literal(name)}
+        options.pop("maxlags", None)
+        covariance = covariance_named(name)
+        if not covariance.is_robust:
+            del options["cov_type"]
+        if self.covariance.allows_for_series and regression.dependence.autoregressive is None:
+            options.pop("time", None)
+            regression = replace(regression, dependence=replace(regression.dependence, series=None))
+        if covariance.is_robust and not self.covariance.is_robust:
+            regression = _with_sampling_weights(self.design, regression)
+        return replace(self, regression=regression, covariance=covariance, options=options)
+
+    def with_clusters(self, codes: Indices, groups: str) -> "Variant":
+        variant = self.with_cov_type("cluster")
+        sample = replace(variant.regression.sample, clusters=codes)
+        regression = replace(variant.regression, sample=sample)
+        return replace(
+            variant, regression=regression, options={**variant.options, "groups": groups}
+        )
+
+    def with_series(self, series: Series, time: str | None) -> "Variant":
+        """With AR(1) errors if the series has them, and otherwise a HAC covariance."""
+        variant = self if series.is_ar1 else self.with_cov_type("HAC")
+        options = dict(variant.options)
+        if series.is_ar1:
+            options["correlation"] = literal("ar1")
+        if time is not None:
+            options["time"] = time
+        dependence = replace(variant.regression.dependence, series=series)
+        regression = replace(variant.regression, dependence=dependence)
+        return replace(variant, regression=regression, options=options)
+
+    def on_log_scale(self) -> "Variant":
+        written = self.formula.formula
+        formula = self.formula.with_response(f"log({spelling(written.text, written.response)})")
+        regression = replace(self.regression, response=np.log(self.regression.response))
+        return replace(self, regression=regression, formula=formula)
+
+    def _inside(self, axis: int, code: str) -> "Variant":
+        call = calls_by_axis(self.design, self.formula)[axis]
+        return replace(self, formula=self.formula.with_term_inside(call, code))
+
+    def _with_covariates(self, columns: Array) -> tuple["Variant", Sequence[int | None]]:
+        inputs = self.regression.inputs
+        covariates = np.hstack([inputs.covariates, columns])
+        regression = replace(self.regression, inputs=replace(inputs, covariates=covariates))
+        added = range(inputs.covariates.shape[1], covariates.shape[1])
+        return replace(self, regression=regression), added
+
+    def _with_blocks(self, owner: Hashable, blocks: Sequence[Block]) -> "Variant":
+        """In the order of a design: intercepts, constant terms, and varying ones by their axes."""
+        pairs = [*zip(self.owners, self.regression.blocks, strict=True)]
+        pairs += [(owner, block) for block in blocks]
+        if any(block.covariate is None for block in blocks):
+            pairs = [pair for pair in pairs if pair[1] != _INTERCEPT]
+        pairs.sort(key=lambda pair: (pair[1].covariate is not None, _rank(pair[1].axis)))
+        return self._of_pairs(pairs)
+
+    def _of_pairs(self, pairs: Sequence[tuple[Hashable, Block]]) -> "Variant":
+        regression = replace(self.regression, blocks=tuple(block for _, block in pairs))
+        return replace(self, regression=regression, owners=tuple(owner for owner, _ in pairs))
+
+    def _in_place_of(self, key: str) -> "Variant":
+        """Without the variable's constant coefficient, which a new term includes."""
+        design = self.design
+        terms = [term for term in design.terms if key in design.keys_of(term)]
+        is_alone = len(terms) == 1 and design.keys_of(terms[0]) == (key,)
+        if not is_alone or design.axis_of(terms[0]) is not None:
+            return self._naming([key])
+        if terms[0] not in self.owners:
+            return self
+        formula = self.formula.without_constant(key)
+        if formula is None and not (self.formula.has_dot and design.recipe.variables[key].plain):
+            return self._naming([key])
+        pairs = zip(self.owners, self.regression.blocks, strict=True)
+        variant = self._of_pairs([pair for pair in pairs if pair[0] != terms[0]])
+        return replace(variant, formula=formula or self.formula)._naming([key])
+
+    def _naming(self, keys: Sequence[str]) -> "Variant":
+        """A dot leaves out a column that is named, so the terms that read one are spelled out."""
+        design = self.design
+        variant = self
+        named = columns_of(design, keys)
+        for term in design.terms if self.formula.has_dot else ():
+            own = design.keys_of(term)
+            if term not in self.owners or named.isdisjoint(columns_of(design, own)):
+                continue
+            if (axis := design.axis_of(term)) is None:
+                variant = replace(variant, formula=variant.formula.with_term(code_of(design, own)))
+            else:
+                variant = variant._inside(axis, code_of(design, own))
+        return variant
+
+
+def code_of(design: Design, keys: Sequence[str]) -> str:
+    """Of the product of these variables."""
+    return ":".join(design.recipe.variables[key].expression.code for key in keys)
+
+
+def has_level(design: Design, axis: int) -> bool:
+    """Whether an intercept, a baseline hazard or a full set of dummies varies along an axis."""
+    if design.regression.is_along_time(axis):
+        return True
+    terms = [term for term in design.terms if design.axis_of(term) == axis]
+    covariates = [design.covariates_of(term) for term in terms]
+    return any(not own or design.recipe.product_of(own[0])[0].spans_intercept for own in covariates)
+
+
+def columns_of(design: Design, keys: Sequence[str]) -> set[str]:
+    return {name for key in keys for name in design.recipe.variables[key].expression.columns}
+
+
+def _rank(axis: int | None) -> int:
+    return -1 if axis is None else axis
+
+
+def _on_first_bases(design: Design) -> Regression:
+    regression = design.regression
+    axes = tuple(axis for axis in regression.axes if axis.refines is None)
+    blocks = tuple(
+        replace(regression.blocks[at], axis=design.axis_of(term))
+        for term in design.terms
+        for at in term.blocks
+    )
+    return replace(regression, axes=axes, blocks=blocks, precisions=None)
+
+
+def _with_sampling_weights(design: Design, regression: Regression) -> Regression:
+    if design.rows.weights is None or not design.family.weights_are_counts:
+        return regression
+    trials = 1.0 if regression.trials is None else regression.trials
+    given = regression.sample.prior_weights / trials
+    weights = trials * as_sampling_weights(
+        given, regression.response, regression.trials is not None
+    )
+    return replace(regression, sample=replace(regression.sample, prior_weights=weights))

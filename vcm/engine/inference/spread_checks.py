@@ -1,0 +1,53 @@
+"""Look for a spread that changes, in residuals that ought to have one variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.hypotheses import Hypothesis
+from vcm.engine.inference.leverage import FULL_LEVERAGE
+from vcm.engine.numerics.arrays import Array, Indices, reciprocal
+
+_FEWEST_ROWS = 8
+
+
+@dataclass(frozen=True)
+class SpreadChange:
+    """The largest spread among some groups over the smallest, and the test that all are equal."""
+
+    ratio: float
+    p_value: float
+
+
+def spread_change(residual: Array, groups: Indices) -> SpreadChange:
+    """Fligner and Killeen's test, on the groups that are large enough."""
+    parts = [residual[groups == one] for one in np.flatnonzero(np.bincount(groups) >= _FEWEST_ROWS)]
+    spreads = np.array([np.abs(part - np.median(part)).mean() for part in parts])
+    if len(parts) < 2 or not spreads.any():
+        return SpreadChange(1.0, 1.0)
+    with np.errstate(all="ignore"):
+        p_value = scipy.stats.fligner(*parts).pvalue
+    ratio = spreads.max() / max(spreads.min(), 1e-6 * spreads.max())
+    return SpreadChange(float(ratio), float(np.nan_to_num(p_value, nan=1.0)))
+
+
+def variance_ratio(solution: Solution, hypothesis: Hypothesis) -> tuple[float, float]:
+    """How much larger the residuals are than the model says, in the rows that carry a test.
+
+    With h each row's share of the tested directions, it is ``sum h r^2 / variance``. Also gives
+    its excess over one in standard errors. Both are the largest over the hypothesis's sizes.
+    """
+    fit = solution.unpenalised
+    sizes = np.array(hypothesis.sizes)
+    totals = np.zeros(len(sizes))
+    squared_shares = np.zeros(len(sizes))
+    for _, orthonormal, target in fit.chunks():
+        kept = 1 - np.einsum("ij,ij->i", orthonormal, orthonormal)
+        squares = (target - orthonormal @ fit.effects) ** 2 * reciprocal(kept, FULL_LEVERAGE)
+        shares = np.cumsum((orthonormal @ hypothesis.directions) ** 2, axis=1)[:, sizes - 1] / sizes
+        totals += squares @ shares
+        squared_shares += np.sum(shares**2, axis=0)
+    ratios = totals / (fit.working.variance or fit.rss / fit.df_resid)
+    return float(ratios.max()), float(np.max((ratios - 1) / np.sqrt(2 * squared_shares)))

@@ -1,0 +1,68 @@
+"""Add terms to a formula, or take them out, and leave the rest as the user wrote it."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from vcm.formula.lexer import spelling, walk
+from vcm.formula.parser import Formula
+from vcm.formula.terms import Variable
+from vcm.formula.varying_terms import VaryingTerm, with_smooths_joined
+
+# Marks a term that is taken out, until the sign beside it has gone too.
+_GONE = "\0"
+
+
+@dataclass(frozen=True, eq=False)
+class Rewrite:
+    """A `formula`, and the changes to it. Each edit replaces the text between two positions."""
+
+    formula: Formula
+    edits: tuple[tuple[int, int, str], ...] = ()
+    appended: tuple[str, ...] = ()
+
+    @cached_property
+    def calls(self) -> list[VaryingTerm]:
+        return with_smooths_joined(self.formula.terms_of(VaryingTerm))
+
+    @property
+    def has_dot(self) -> bool:
+        sums = [self.formula.constant, *(call.summands for call in self.calls)]
+        levels = (level for pieces in sums for piece in pieces for level in walk(piece.nodes))
+        return any(node.is_operator(".") for level in levels for node in level)
+
+    @property
+    def text(self) -> str:
+        text = self.formula.text
+        # From the end, so that the positions hold; and edits at one place keep their order.
+        for start, stop, new in sorted(self.edits, key=lambda edit: edit[0])[::-1]:
+            text = text[:start] + new + text[stop:]
+        text = " + ".join([text.strip(), *self.appended])
+        text = re.sub(rf"{_GONE}\s*\+\s*", "", text)
+        return re.sub(rf"\s*\+\s*{_GONE}", "", text).replace(_GONE, "1")
+
+    def with_term(self, code: str) -> "Rewrite":
+        return self if code in self.appended else replace(self, appended=(*self.appended, code))
+
+    def with_term_inside(self, call: VaryingTerm, code: str) -> "Rewrite":
+        """The code may be ``1``, for the intercept."""
+        if not call.is_smooth:
+            end = call.summands[-1].nodes[-1].end
+            edit = (end, end, f" + {code}")
+            return self if edit in self.edits else replace(self, edits=(*self.edits, edit))
+        settings = [spelling(self.formula.text, call.exposure)]
+        settings += [] if code == "1" else [f"by={code}"]
+        settings += [f"{name}={value}" for name, value in call.options.items()]
+        return self.with_term(f"s({', '.join(settings)})")
+
+    def without_constant(self, key: str) -> "Rewrite | None":
+        """Without a variable that stands alone outside ``vc()``; None if there is no such one."""
+        for piece in self.formula.constant:
+            if piece.added and Variable.of(self.formula.text, piece.nodes).key == key:
+                edit = (piece.nodes[0].start, piece.nodes[-1].end, _GONE)
+                return replace(self, edits=(*self.edits, edit))
+        return None
+
+    def with_response(self, code: str) -> "Rewrite":
+        nodes = self.formula.response
+        return replace(self, edits=(*self.edits, (nodes[0].start, nodes[-1].end, code)))

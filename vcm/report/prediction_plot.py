@@ -1,0 +1,93 @@
+"""The predicted response along an exposure, at a few values of one variable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.report.canvas import BLUE, ORANGE, PLAIN, elided, exposure_axis, label, panels
+from vcm.report.rugs import draw_rugs, set_range
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's, which readers with any colour vision can tell apart.
+_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c00")
+_WIDEST_GAP = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """`points` has ``at, estimate, lower, upper``. `observed` are the exposures of rows like it."""
+
+    name: str
+    points: pd.DataFrame
+    observed: pd.Index
+
+
+def draw_lines(
+    lines: Sequence[Line],
+    variable: str,
+    exposure: str,
+    quantity: str,
+    level: float,
+    as_ratios: bool,
+    ax: Any,
+) -> "Figure":
+    """A line is dotted, and has no band, where it has no rows of its own."""
+    figure, (axes,) = panels(1, ax)
+    grid = pd.Index(lines[0].points["at"])
+    placed, unit = exposure_axis(axes, grid.append([line.observed for line in lines]))
+    at, *observed = np.split(placed, np.cumsum([len(grid), *(len(one.observed) for one in lines)]))
+    everything = np.sort(placed[len(at) :])
+    handles = []
+    rugs = []
+    shown = []
+    for line, own, colour in zip(lines, observed, _COLOURS, strict=False):
+        estimate, lower, upper = line.points[["estimate", "lower", "upper"]].to_numpy().T
+        inside = _is_supported(at, np.sort(own), everything)
+        axes.plot(at, estimate, color=colour, linewidth=1, linestyle=":")
+        handles += axes.plot(at, np.where(inside, estimate, np.nan), color=colour, linewidth=1.8)
+        axes.fill_between(at, lower, upper, where=inside, color=colour, alpha=0.15, linewidth=0)
+        rugs.append(("", own, colour))
+        shown.append(np.array([estimate, lower, upper])[:, inside if inside.any() else ~inside])
+    draw_rugs(axes, rugs)
+    _frame(axes, np.hstack(shown), len(rugs), as_ratios)
+    label(axes, exposure + unit, quantity)
+    title = f"Others at typical values; {100 * level:g}% pointwise bands"
+    axes.set_title(title, fontsize="small", fontweight="normal")
+    # Blank labels are filled in afterwards, since a legend hides those that start with _.
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
+    legend = axes.legend(
+        handles, [" "] * len(lines), title=" ", frameon=False, fontsize="small", **place
+    )
+    names = [variable, *(line.name for line in lines)]
+    for text, name in zip([legend.get_title(), *legend.get_texts()], names, strict=True):
+        text.set(text=elided(name, 18), **PLAIN)
+    return figure
+
+
+def _is_supported(at: np.ndarray, own: np.ndarray, everything: np.ndarray) -> np.ndarray:
+    """Between two of its `own` exposures, unless many of all the rows lie in that gap."""
+    if len(own) == 0:
+        return np.zeros(len(at), dtype=bool)
+    after = np.searchsorted(own, at).clip(max=len(own) - 1)
+    before = (np.searchsorted(own, at, "right") - 1).clip(min=0)
+    between = np.searchsorted(everything, own[after]) - np.searchsorted(
+        everything, own[before], "right"
+    )
+    is_within = (own[0] <= at) & (at <= own[-1])
+    return np.asarray(is_within & (between < _WIDEST_GAP * len(everything)))
+
+
+def _frame(axes: "Axes", shown: np.ndarray, rugs: int, as_ratios: bool) -> None:
+    """A band that explodes may not squeeze the lines."""
+    shown = np.log(shown.clip(min=1e-80)) if as_ratios else shown
+    estimate, lower, upper = shown[:, np.isfinite(shown).all(axis=0)]
+    if len(estimate):
+        room = max(np.ptp(estimate) / 2, 2 * np.median(upper - lower))
+        low = max(lower.min(), estimate.min() - room)
+        set_range(axes, low, min(upper.max(), estimate.max() + room), rugs, as_ratios)

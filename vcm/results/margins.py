@@ -1,0 +1,167 @@
+"""Each varying term's average effect on the response, along its exposure.
+
+At each value of the exposure, every fitted row is given that value. A number's effect is the mean
+slope of the response in it. That of a level, or of a 0/1 variable, is the mean change from the
+first level. An intercept's is the mean response itself.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vcm.design.arrays.design import Design
+from vcm.design.new_data.scenario import Scenario
+from vcm.engine.inference.curves import EstimatedCurve, tube_multiplier
+from vcm.engine.inference.estimates import t_multiplier
+from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.margins import mean_response
+from vcm.engine.model.regression import subject_shifts
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.errors import VCMError
+
+_MOST_ROWS = 1000
+# Of a variable's standard deviation, for a central difference.
+_STEP = 1e-4
+_TUBE_POINTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class AverageEffect:
+    """That of one `curve`'s covariate. It offers the same `band`."""
+
+    design: Design
+    fit: Fit
+    curve: EstimatedCurve
+
+    def band(self, exposure: Array, level: float, simultaneous: bool) -> tuple[Array, Array, Array]:
+        estimates = self.fit.estimates
+        found = self._effects(exposure)
+        gradients = found[:, 1:]
+        df = float(estimates.block_df[self.curve.block])
+        # Beyond the data, what the coefficient may miss by is carried to the response's scale.
+        misses = np.sqrt(self.curve.misses(exposure))
+        if misses.any():
+            misses *= np.abs(self._slopes(exposure))
+        errors = np.hypot(estimates.standard_errors(gradients), misses)
+        if not simultaneous:
+            return found[:, 0], errors, errors * t_multiplier(df, level)
+        cautious = replace(estimates, covariance=estimates.band_covariance)
+        whole = self._effects(self.curve.axis.splines.grid(_TUBE_POINTS))[:, 1:]
+        multiplier = tube_multiplier(cautious, whole, df, level)
+        return (
+            found[:, 0],
+            errors,
+            multiplier * np.hypot(cautious.standard_errors(gradients), misses),
+        )
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Those of the mean, or of a difference of two; a slope has none."""
+        low, high = self.design.family.limits
+        if (covariate := self.design.regression.blocks[self.curve.block].covariate) is None:
+            return low, high
+        is_dummy = np.isin(self.design.regression.inputs.covariates[:, covariate], (0, 1)).all()
+        is_alone = len(self.design.recipe.keys_of(covariate)) == 1
+        return (low - high, high - low) if is_dummy and is_alone else (-np.inf, np.inf)
+
+    @cached_property
+    def _rows(self) -> Indices:
+        """All of them, or a sample that is spread evenly over the fitted values."""
+        order = np.argsort(self.fit.fitted, kind="stable")
+        if len(order) <= _MOST_ROWS:
+            return order
+        return order[((np.arange(_MOST_ROWS) + 0.5) * len(order) / _MOST_ROWS).astype(int)]
+
+    @cached_property
+    def _fitted(self) -> Scenario:
+        return Scenario.fitted(self.design).take(self._rows)
+
+    def _along(self, value: float) -> Scenario:
+        key = self.design.recipe.exposures[self.curve.axis.exposure]
+        scenario = self._fitted.with_value(key, self.curve.axis.splines.folded(np.array([value])))
+        scenario.require_whole(self.design.recipe.variables[key].label)
+        return scenario
+
+    def _mean(self, scenario: Scenario) -> Array:
+        regression = self.design.regression
+        terms = regression.dependence.random_terms
+        codes = [term.codes[self._rows] for term in terms]
+        shifts = subject_shifts(terms, self.fit.random_effects, scenario.inputs, codes)
+        weights = regression.sample.prior_weights[self._rows]
+        link = self.design.family.link
+        return mean_response(
+            self.fit.estimates, link, scenario.inputs, np.sum(shifts, axis=0), weights
+        )
+
+    def _slopes(self, exposure: Array) -> Array:
+        """Of the mean response, in the linear predictor."""
+        found = []
+        for scenario in map(self._along, exposure.tolist()):
+            moved = replace(scenario.inputs, offset=scenario.inputs.offset + _STEP)
+            found.append((self._mean(replace(scenario, inputs=moved)) - self._mean(scenario))[0])
+        return np.array(found) / _STEP
+
+    def _effects(self, exposure: Array) -> Array:
+        """For each value, the effect and its gradient."""
+        covariate = self.design.regression.blocks[self.curve.block].covariate
+        found = np.zeros((len(exposure), 1 + self.fit.estimates.coordinates.width))
+        for row, value in zip(found, exposure.tolist(), strict=True):
+            scenario = self._along(value)
+            if covariate is None:
+                row += self._mean(scenario)
+                continue
+            low, high, distance = self._compared(scenario, covariate)
+            row += (self._mean(high) - (0.0 if low is None else self._mean(low))) / distance
+        return found
+
+    def _compared(
+        self, scenario: Scenario, covariate: int
+    ) -> tuple[Scenario | None, Scenario, float]:
+        """The rows before and after a change in the covariate, and the size of that change.
+
+        A level that has a curve of its own, and not a difference, has no rows before.
+        """
+        recipe = self.design.recipe
+        encoding, column = recipe.product_of(covariate)
+        coding, *others = encoding.products[0]
+        given = self.design.regression.inputs.covariates[:, covariate]
+        step = _STEP * (float(given.std()) or 1.0)
+        if others or (coding.contrasts is None and encoding.width > 1):
+            return _moved(scenario, covariate, -step), _moved(scenario, covariate, step), 2 * step
+        variable = recipe.variables[coding.key]
+        ends: list[Any]
+        distance = 1.0
+        if coding.contrasts is not None:
+            first, other = levels_compared(coding.contrasts, column)
+            if other is None:
+                raise VCMError(
+                    f'scale="response" compares the levels of {variable.label}, so it needs '
+                    "treatment contrasts. Or see plot_predictions()."
+                )
+            ends = [first, other]
+        elif np.isin(given, (0, 1)).all():
+            ends = [0, 1]
+        else:
+            ends = [scenario.values[coding.key] + sign * step for sign in (-1, 1)]
+            distance = 2 * step
+        low, high = (None if end is None else scenario.with_value(coding.key, end) for end in ends)
+        assert high is not None
+        high.require_whole(variable.label)
+        return low, high, distance
+
+
+def levels_compared(contrasts: Array, column: int) -> tuple[int | None, int | None]:
+    """The reference level of a dummy, and its own. Other contrasts have neither."""
+    own = np.flatnonzero(contrasts[:, column])
+    if len(own) != 1 or np.abs(contrasts[own[0]]).sum() != 1:
+        return None, None
+    reference = np.flatnonzero(~contrasts.any(axis=1))
+    return int(reference[0]) if len(reference) else None, int(own[0])
+
+
+def _moved(scenario: Scenario, covariate: int, step: float) -> Scenario:
+    covariates = scenario.inputs.covariates.copy()
+    covariates[:, covariate] += step
+    return replace(scenario, inputs=replace(scenario.inputs, covariates=covariates))

@@ -1,0 +1,126 @@
+"""What each panel of a plot of curves shows, in the user's words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.arrays.design import Design
+from vcm.design.new_data.scenario import Scenario, fitted_values
+from vcm.engine.inference.curves import EstimatedCurve
+from vcm.engine.inference.fit import Fit
+from vcm.engine.numerics.arrays import Mask
+from vcm.report.curve_plot import Curve, draw_curves
+from vcm.results.curves import NamedCurve, curve_frame, require_transform
+from vcm.results.margins import levels_compared
+from vcm.results.prediction import require_level
+from vcm.results.typical import along, grid_of, response_band
+from vcm.tables.dates import from_days
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Style:
+    """As `FitResults.plot` takes these. `response` is what a prediction is called."""
+
+    level: float
+    simultaneous: bool = False
+    transform: str | None = None
+    response: str = ""
+    typical: bool = False
+
+
+def draw(
+    design: Design, fit: Fit | None, curves: Sequence[NamedCurve], style: Style, axes: Any
+) -> "Figure":
+    """Without a `fit`, the curves' blocks are not the design's."""
+    require_level(style.level)
+    require_transform(style.transform, curves)
+    panels = [_panel(design, fit, named, style) for named in curves]
+    band = f"{100 * style.level:g}% {'simultaneous' if style.simultaneous else 'pointwise'} band"
+    return draw_curves(panels, band, axes)
+
+
+def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> Curve:
+    curve = named.curve
+    axis = curve.axis
+    is_plain = curve.minus is None and curve.derivative == 0
+    is_level = is_plain and curve.estimates.coordinates.blocks[curve.block].covariate is None
+    informative = np.zeros(design.regression.sample.size, dtype=bool)
+    informative[design.regression.informative_rows(design.regression.axes.index(axis))] = True
+    exposures = axis.splines.folded(axis.points(design.regression.inputs))
+    groups = {"": informative} if fit is None else _groups(design, curve) or {"": informative}
+    observed = {
+        name: pd.Index(from_days(exposures[rows & informative], named.exposure.kind))
+        for name, rows in groups.items()
+    }
+    constant = np.nan
+    as_ratios = bool(style.transform)
+    is_typical = is_level and style.typical and named.effect is None
+    if is_typical and fit is not None:
+        scenario = along(design, axis, Scenario.typical(design))
+        points = response_band(design, fit, axis, scenario, style.level, style.simultaneous)
+        if as_ratios := bool(design.regression.absorbed_intercepts):
+            points.iloc[:, 1:] = np.log(points.iloc[:, 1:])
+        quantity = f"{style.response}{' at typical covariates' if len(design.terms) > 1 else ''}"
+    else:
+        at = from_days(grid_of(axis), named.exposure.kind) if axis.basis.size > 12 else None
+        points = curve_frame(design, [named], at, style.level, style.simultaneous, None)
+        quantity = _quantity(design, named, is_level, style)
+        if is_plain and fit is not None and named.effect is None:
+            constant = fit.constant_fit[curve.block]
+    return Curve(
+        named.name, named.exposure.label, points, observed, constant, quantity, is_level, as_ratios
+    )
+
+
+def _groups(design: Design, curve: EstimatedCurve) -> dict[str, Mask]:
+    """The rows of the levels that a curve compares, if it compares any."""
+    first = _levels(design, curve.block)
+    if curve.minus is None:
+        return first
+    second = _levels(design, curve.minus)
+    return dict([*second.items()][-1:] + [*first.items()][-1:]) if first and second else {}
+
+
+def _levels(design: Design, block: int) -> dict[str, Mask]:
+    """Those of a dummy: its reference, if it has one, and its own."""
+    if (covariate := design.regression.blocks[block].covariate) is None:
+        return {}
+    encoding, column = design.recipe.product_of(covariate)
+    coding, *others = encoding.products[0]
+    variable = design.recipe.variables[coding.key]
+    given = design.regression.inputs.covariates[:, covariate]
+    if others or (coding.contrasts is None and encoding.width > 1):
+        return {}
+    if coding.contrasts is None:
+        low = given.min()
+        high = given.max()
+        if low == high or not np.isin(given, (low, high)).all():
+            return {}
+        names = ["False", "True"] if variable.is_logical else [f"{low:g}", f"{high:g}"]
+        return dict(zip(names, [given == low, given == high], strict=True))
+    if (codes := fitted_values(design).get(coding.key)) is None:
+        return {}
+    names = [str(one) for one in variable.levels or (False, True)]
+    levels = [one for one in levels_compared(coding.contrasts, column) if one is not None]
+    return {names[one]: codes.ravel() == one for one in levels}
+
+
+def _quantity(design: Design, named: NamedCurve, is_level: bool, style: Style) -> str:
+    """What a panel's vertical axis shows."""
+    curve = named.curve
+    if named.effect is not None:
+        return f"average {'' if is_level else 'effect on '}{style.response}"
+    if curve.derivative:
+        return {1: "slope", 2: "curvature"}.get(curve.derivative, f"derivative {curve.derivative}")
+    plain = "level" if is_level else "coefficient" if curve.minus is None else "difference"
+    if (ratio := design.family.ratio) is None:
+        return f"exp({plain})" if style.transform else plain
+    if is_level and not design.regression.absorbed_intercepts:
+        ratio = ratio.removesuffix("ratio").strip() or "mean"
+    return ratio if style.transform else f"log {ratio}"

@@ -1,0 +1,188 @@
+"""Rivals that leave the mean as it is: unequal variance, subjects' own effects, and series.
+
+Each function gives the rival model, which is the same one if that allows for the rival already; or
+else the reason why there is none.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vcm.design.arrays.design import Design, TermBlocks
+from vcm.design.revision.call import ROW_ORDER, groups_by, time_along, time_for_hac
+from vcm.design.revision.variant import Variant, code_of
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.inference.residual_checks import Neighbours, is_sorted_by_response, neighbours_of
+from vcm.engine.model.dependence import is_nested, outermost
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.formula.lexer import quote
+
+_NO_SUBJECTS = "The model names no subjects. If rows share one, add (1 | id), or pass groups=."
+# A random term, as `Variant.with_random` takes it.
+_Effect = tuple[str, Indices, Array | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """A grouping of the rows. `columns` name it, unless it was given as an array."""
+
+    codes: Indices
+    columns: tuple[str, ...]
+
+    @property
+    def count(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @property
+    def code(self) -> str:
+        return ":".join(map(quote, self.columns))
+
+    def holds_constant(self, values: Array) -> bool:
+        firsts = np.zeros((self.count, values.shape[1]))
+        firsts[self.codes] = values
+        return bool(np.array_equal(firsts[self.codes], values))
+
+
+def subjects_of(design: Design) -> list[Subjects]:
+    """Those of the random effects; or without any, the groups."""
+    regression = design.regression
+    pairs = zip(regression.dependence.random_terms, design.groupings, strict=True)
+    found = {one.columns: Subjects(term.codes, one.columns) for term, one in pairs}
+    clusters = regression.sample.clusters
+    if found or clusters is None or regression.sample.units == regression.sample.size:
+        return list(found.values())
+    return [Subjects(clusters, (design.rows.groups,) if design.rows.groups else ())]
+
+
+def independent_subjects(design: Design) -> Subjects | None:
+    """The grouping within which all dependence lies."""
+    groupings = subjects_of(design)
+    if (clusters := design.regression.sample.clusters) is not None and groupings:
+        is_outer = all(is_nested(one.codes, clusters) for one in groupings)
+        if is_outer:
+            return Subjects(clusters, (design.rows.groups,) if design.rows.groups else ())
+    codes = outermost([one.codes for one in groupings])
+    return next((one for one in groupings if one.codes is codes), None)
+
+
+def with_subject_curves(variant: Variant) -> Variant | str:
+    """Errors that are robust to whatever differs between subjects."""
+    design = variant.design
+    if variant.covariance.allows_for_clusters:
+        return variant
+    if not subjects_of(design):
+        return _NO_SUBJECTS
+    if (subjects := independent_subjects(design)) is None:
+        return "The random effects cross, so no subjects are independent. See the subject slopes."
+    groups = groups_by(subjects.columns) if subjects.columns else "groups"
+    return variant.with_clusters(subjects.codes, groups)
+
+
+def with_subject_slopes(variant: Variant, term: TermBlocks) -> Variant | str:
+    """Random slopes, which serve where there are too few subjects for robust errors."""
+    design = variant.design
+    groupings = subjects_of(design)
+    if not groupings:
+        return _NO_SUBJECTS
+    if not design.family.takes_random_effects:
+        return "Cox's model takes no random effects. See the subject curves."
+    if not groupings[0].columns:
+        return "groups= was an array, which a formula cannot name. See the subject curves."
+    if not design.groupings:
+        variant = variant.with_random(f"(1 | {groupings[0].code})", groupings[0].codes, None)
+    for subjects in groupings:
+        if (effects := _own_effects(design, term, subjects)) is None:
+            return f"No random slope can be written for {term.label}. See the subject curves."
+        for effect in effects:
+            variant = variant.with_random(*effect)
+    return variant
+
+
+def _own_effects(design: Design, term: TermBlocks, subjects: Subjects) -> list[_Effect] | None:
+    """The random terms that the model lacks; None if a formula could not say them.
+
+    Each subject gets its own effect of the term, and its own change in that along the exposure;
+    but of each only what varies within subjects.
+    """
+    inputs = design.regression.inputs
+    keys = design.keys_of(term)
+    number = design.regression.axes[design.axis_of(term) or 0].exposure
+    exposure = design.recipe.exposures[number]
+    columns = inputs.covariates[:, design.covariates_of(term)]
+    along = inputs.exposures[:, [number]] - inputs.exposures[:, number].mean()
+    line = f"center({code_of(design, [exposure])})"
+    variables = [design.recipe.variables[key] for key in keys]
+    grouping = subjects.code
+    level: list[_Effect]
+    if subjects.holds_constant(columns):
+        level = []
+        change = (f"(0 + {line} | {grouping})", subjects.codes, along)
+        if _has_slope(design, subjects, (exposure,)):
+            return []
+    elif columns.shape[1] == 1 and all(one.levels is None for one in variables):
+        own = f"center({' * '.join(code_of(design, [key]) for key in keys)})"
+        centred = columns - columns.mean()
+        level = [(f"(0 + {own} | {grouping})", subjects.codes, centred)]
+        change = (f"(0 + I({own} * {line}) | {grouping})", subjects.codes, centred * along)
+    elif len(keys) == 1 and variables[0].plain:
+        grouping += f":{code_of(design, keys)}"
+        cells = np.unique(np.column_stack([subjects.codes, columns]), axis=0, return_inverse=True)
+        level = [(f"(1 | {grouping})", cells[1].ravel(), None)]
+        change = (f"(0 + {line} | {grouping})", cells[1].ravel(), along)
+    else:
+        return None
+    if _has_slope(design, subjects, keys):
+        level = []
+    return [*level] if subjects.holds_constant(along) else [*level, change]
+
+
+def _has_slope(design: Design, subjects: Subjects, keys: tuple[str, ...]) -> bool:
+    pairs = zip(design.regression.dependence.random_terms, design.groupings, strict=True)
+    covariates = [
+        at for term, one in pairs if one.columns == subjects.columns for at in term.covariates
+    ]
+    return any(at is not None and design.recipe.keys_of(at) == keys for at in covariates)
+
+
+def with_unequal_variance(variant: Variant) -> Variant | str:
+    if variant.covariance.is_robust:
+        return variant
+    if variant.regression.dependence.random_terms:
+        found = with_subject_curves(variant)
+        return (
+            found if isinstance(found, Variant) else "Crossed random effects have no robust errors."
+        )
+    allowed = variant.design.family.covariances
+    return variant.with_cov_type("HC3" if allowed is None else "HC1")
+
+
+def likeliest_order(variant: Variant, solution: Solution) -> Neighbours | None:
+    """The one along which the residuals are most alike, among those that a call can name."""
+    design = variant.design
+    regression = design.regression
+    groupings = subjects_of(design)
+    codes = groupings[0].codes if groupings else np.zeros(regression.sample.size, dtype=np.intp)
+    orders = [
+        one for one in neighbours_of(regression, solution.residual, codes) if not one.has_ties
+    ]
+    if is_sorted_by_response(regression):
+        orders = [one for one in orders if one.exposure is not None]
+    return max(orders, key=lambda one: round(one.evidence, 6), default=None)
+
+
+def with_serial_correlation(variant: Variant, order: Neighbours | None) -> Variant | str:
+    design = variant.design
+    if variant.regression.dependence.series is not None:
+        return variant
+    if subjects_of(design) and (not design.family.is_least_squares or order is None):
+        return with_subject_curves(variant)
+    if design.family.covariances is not None:
+        return "Cox's model has no errors for a series."
+    if order is None:
+        return "Nothing orders the rows: they are sorted by the response, and exposures have ties."
+    if not subjects_of(design):
+        return variant.with_series(
+            order.series, time_for_hac(design, order.series.codes, order.exposure)
+        )
+    time = ROW_ORDER if order.exposure is None else time_along(design, order.exposure)
+    return variant.with_series(replace(order.series, is_ar1=True), time)

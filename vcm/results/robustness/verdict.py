@@ -1,0 +1,119 @@
+"""Which findings survive their checks, and what explains the others as well."""
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.arrays.design import TermBlocks
+from vcm.engine.model.ladder import sizes_of
+from vcm.report.page import Section
+from vcm.report.text_table import TextTable, in_a_sentence, p_value
+from vcm.results.robustness.checks import (
+    ALL,
+    CURVATURE,
+    CURVES,
+    LEVEL,
+    LOG_SCALE,
+    OTHERS,
+    SERIAL,
+    SLOPES,
+    VARIANCE,
+    Checks,
+)
+
+# Beyond these a summary leaves the checks to be asked for, since each is a further fit.
+MOST_ROWS = 50_000
+MOST_COEFFICIENTS = 200
+_MOST_FITS = 5
+_MOST_NAMED = 4
+# A rival that explains this share of the tested direction can hardly be told from it.
+_CLOSE = 0.7
+_TOO_CLOSE = "The two go together so closely that the data cannot tell them apart."
+_WORDS = {
+    VARIANCE: "unequal variance",
+    SLOPES: "subjects' own slopes",
+    CURVES: "subjects' own slopes or curves",
+    SERIAL: "serial correlation",
+}
+
+
+def is_too_large(checks: Checks) -> bool:
+    regression = checks.design.regression
+    return regression.sample.size > MOST_ROWS or sizes_of(regression).sum() > MOST_COEFFICIENTS
+
+
+def checks_section(table: pd.DataFrame, checks: Checks) -> Section:
+    """A report's table of the findings' checks."""
+    found = table.loc[[term.label for term in checks.findings]]
+    rows = [
+        [term, check, p_value(row.p_varying), row.note] for (term, check), row in found.iterrows()
+    ]
+    return Section(
+        "Do the effects really vary?",
+        "Each row tests constancy again, in a model that allows for one rival explanation; or for "
+        "all that the data support. robustness() gives the call that fits each.",
+        table=TextTable("", ["term", "check", "p(constant)", "note"], rows, "llrl"),
+    )
+
+
+def verdict(checks: Checks) -> list[str]:
+    """Nothing, unless some covariate's p(constant) is below the level."""
+    if not checks.findings:
+        return []
+    if is_too_large(checks):
+        return [
+            f"Not checked, since a summary refits only up to {MOST_ROWS:,} rows and "
+            f"{MOST_COEFFICIENTS} coefficients. Call robustness() before you report that an effect "
+            "varies."
+        ]
+    outcomes = {term: checks.outcome(term, ALL) for term in checks.findings}
+    found = {term: outcome.p_varying for term, outcome in outcomes.items()}
+    surviving = [term for term in found if found[term] < LEVEL]
+    failing = [term for term in found if found[term] >= LEVEL]
+    lines = [_survival(checks, surviving, found)] if surviving else []
+    lines += [_failure(checks, term, found[term]) for term in failing[:_MOST_NAMED]]
+    if rest := [term.label for term in failing[_MOST_NAMED:]]:
+        lines.append(f"Nor does that of {in_a_sentence(rest)}.")
+    if unknown := [term for term in found if np.isnan(found[term])]:
+        names = in_a_sentence([term.label for term in unknown])
+        lines.append(f"Could not check {names}. {outcomes[unknown[0]].note}")
+    lines[-1] += " robustness() has each check."
+    return lines
+
+
+def _survival(checks: Checks, terms: list[TermBlocks], found: dict[TermBlocks, float]) -> str:
+    names = in_a_sentence([f"{term.label} ({_stated(found[term])})" for term in terms], 6)
+    words = f"The variation of {names} survives the checks for rival explanations."
+    if not checks.has_log_scale:
+        return words
+    flat = [term.label for term in terms if checks.outcome(term, LOG_SCALE).p_varying >= LEVEL]
+    if not flat:
+        return words
+    scale = f"log({checks.design.response})"
+    return f"{words} But on the scale of {scale}, {in_a_sentence(flat)} may be constant."
+
+
+def _failure(checks: Checks, term: TermBlocks, found: float) -> str:
+    opening = f"The variation of {term.label} does not survive the checks ({_stated(found)})"
+    chosen = checks.chosen(term)
+    terms = {
+        CURVATURE: [one for one in checks.own(term) if one in chosen],
+        OTHERS: checks.others(term),
+    }
+    causes = {name: [rival.words for rival in rivals] for name, rivals in terms.items() if rivals}
+    causes |= {name: [_WORDS[name]] for name in checks.combined(term).parts}
+    if not causes:
+        return f"{opening}, once the rivals of the other terms are in the model."
+    for name, words in causes.items():
+        # A lone cause needs no fit of its own.
+        may_fit = checks.refits.count < _MOST_FITS
+        if len(causes) == 1 or (may_fit and checks.outcome(term, name).p_varying >= LEVEL):
+            is_close = any(chosen[rival] > _CLOSE for rival in terms.get(name, ()))
+            found_words = f"{opening}: {in_a_sentence(words)} could explain it as well."
+            return f"{found_words} {_TOO_CLOSE}" if is_close else found_words
+    together = in_a_sentence([one for words in causes.values() for one in words])
+    return f"{opening}: {together} could together explain it as well."
+
+
+def _stated(value: float) -> str:
+    text = p_value(value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"

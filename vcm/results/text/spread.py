@@ -1,0 +1,95 @@
+"""The note on a spread that changes, in a model that takes it to be constant."""
+
+import numpy as np
+
+from vcm.design.arrays.design import Design
+from vcm.design.new_data.scenario import fitted_values
+from vcm.design.revision.call import literal
+from vcm.design.revision.variant import code_of
+from vcm.design.revision.written import calls_by_axis, formula_of
+from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.spread_checks import spread_change
+from vcm.engine.model.whitening import undo_autocorrelation
+from vcm.engine.numerics.arrays import Array, Indices
+
+# These values are our own. Judge a change to one by tests/benchmarks/robustness.py.
+
+# With twice the spread in one place as in another, a 95% interval there covers about 85%.
+_RATIO = 2.0
+_LEVEL = 0.005
+_PARTS = 5
+_MOST_LEVELS = 12
+_MOST_VARIABLES = 30
+_MOST_ROWS = 20_000
+# Exposures come first, and a covariate is named only if its change is this much larger.
+_CLEARER = 1.25
+
+
+def spread_notes(design: Design, fit: Fit) -> list[str]:
+    regression = design.regression
+    is_exact = fit.deviance <= 1e-20 * fit.null_deviance
+    if not design.family.is_least_squares or fit.covariance.is_robust:
+        return []
+    if regression.is_binary or is_exact:
+        return []
+    rows = slice(None, None, -(-regression.sample.size // _MOST_ROWS))
+    residual = _standardised(design, fit)[rows]
+    values = fitted_values(design)
+    modelled = () if design.variance is None else design.variance.recipe.variables
+    keys = [
+        key for key in dict.fromkeys([*design.recipe.exposures, *values]) if key not in modelled
+    ]
+    groupings = {key: _groups(values[key][rows]) for key in keys[:_MOST_VARIABLES]}
+    found = None
+    least = _RATIO
+    for key, groups in groupings.items():
+        change = spread_change(residual, groups)
+        if change.ratio > least and change.p_value < _LEVEL / len(groupings):
+            found = (key, change.ratio)
+            least = _CLEARER * change.ratio
+    if found is None:
+        return []
+    key, ratio = found
+    amount = f"{ratio:.2g}-fold" if ratio < 50 else "over 50-fold"
+    return [
+        f"The residuals' spread changes {amount} with {design.recipe.variables[key].label}, so "
+        "bands, tests and prediction intervals are too wide in some places and too narrow in "
+        f"others. Pass variance={literal(_variance_with(design, key, values[key]))}."
+    ]
+
+
+def _standardised(design: Design, fit: Fit) -> Array:
+    regression = design.regression
+    residual = (regression.response - fit.means) * np.sqrt(regression.weights)
+    if (series := regression.dependence.autoregressive) is None:
+        return residual
+    return np.asarray(undo_autocorrelation(series, fit.variances.autocorrelation)[0] @ residual)
+
+
+def _groups(values: np.ndarray) -> Indices:
+    """A factor's levels, or the fifths of a number; or one group, if it has too many levels."""
+    if values.ndim == 1:
+        return values if values.max() < _MOST_LEVELS else np.zeros_like(values)
+    if values.shape[1] > 1:
+        return np.zeros(len(values), dtype=np.intp)
+    distinct, codes = np.unique(values[:, 0], return_inverse=True)
+    if len(distinct) <= _PARTS:
+        return codes
+    return np.searchsorted(np.quantile(values, np.arange(1, _PARTS) / _PARTS), values[:, 0])
+
+
+def _variance_with(design: Design, key: str, values: np.ndarray) -> str:
+    code = code_of(design, [key])
+    if values.ndim == 2 and len(np.unique(values)) > 2:
+        code = f"vc(1 | {code}{_period(design, key)})"
+    return code if design.variance is None else f"{design.variance.right_side} + {code}"
+
+
+def _period(design: Design, key: str) -> str:
+    """As the formula gives it for this exposure, if it does."""
+    calls = calls_by_axis(design, formula_of(design))
+    for axis, call in calls.items():
+        is_own = design.recipe.exposures[design.regression.axes[axis].exposure] == key
+        if is_own and "period" in call.options:
+            return f", period={call.options['period']}"
+    return ""

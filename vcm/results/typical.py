@@ -1,0 +1,175 @@
+"""The predicted response along an exposure, with the other variables at typical values."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.arrays.design import Design
+from vcm.design.evaluation.variables import VariableRecipe
+from vcm.design.new_data.scenario import Scenario
+from vcm.design.terms.knots import axis_values
+from vcm.engine.inference.curves import tube_multiplier
+from vcm.engine.inference.estimates import t_multiplier
+from vcm.engine.inference.fit import Fit
+from vcm.engine.model.regression import Axis
+from vcm.engine.numerics.arrays import Array, Mask
+from vcm.errors import VCMError, listing, suggestion
+from vcm.report.prediction_plot import Line, draw_lines
+from vcm.results.prediction import require_level, through_the_link
+from vcm.tables.dates import from_days
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POINTS = 100
+_QUANTILES = (0.1, 0.5, 0.9)
+_MOST_LINES = 8
+
+
+def grid_of(axis: Axis) -> Array:
+    """A finer basis needs more points to look smooth."""
+    knots = axis.splines.knots
+    return np.linspace(knots[0], knots[-1], max(_POINTS, 8 * axis.basis.size))
+
+
+def along(design: Design, axis: Axis, scenario: Scenario) -> Scenario:
+    """One row, repeated over the grid of an axis."""
+    grid = grid_of(axis)
+    key = design.recipe.exposures[axis.exposure]
+    return scenario.take(np.zeros(len(grid), dtype=np.intp)).with_value(key, grid)
+
+
+def response_band(
+    design: Design,
+    fit: Fit,
+    axis: Axis,
+    scenario: Scenario,
+    level: float,
+    simultaneous: bool = False,
+) -> pd.DataFrame:
+    """With ``at, estimate, lower, upper``, for rows `along` the axis and without random effects."""
+    estimates = fit.estimates
+    inputs = scenario.inputs
+    df = float(estimates.block_df.min(initial=estimates.df))
+    multiplier = t_multiplier(df, level)
+    if simultaneous:
+        estimates = replace(estimates, covariance=estimates.band_covariance)
+        contrasts = estimates.coordinates.matrix(inputs)
+        multiplier = np.asarray(tube_multiplier(estimates, contrasts, df, level))
+    predictor = estimates.predictor(inputs)
+    errors = estimates.prediction_errors(inputs)
+    _, lower, upper = through_the_link(design.family, predictor, errors, multiplier)
+    with np.errstate(all="ignore"):
+        means = design.family.mean(predictor)
+    at = from_days(grid_of(axis), design.exposure(axis.exposure).kind)
+    known = np.isfinite(errors)
+    columns = {"estimate": means, "lower": lower, "upper": upper}
+    return pd.DataFrame({"at": at} | {k: np.where(known, v, np.nan) for k, v in columns.items()})
+
+
+def draw_predictions(
+    design: Design,
+    fit: Fit,
+    quantity: str,
+    name: str,
+    values: Any,
+    exposure: str | None,
+    level: float,
+    ax: Any,
+) -> "Figure":
+    require_level(level)
+    fitted = Scenario.fitted(design)
+    key = _key_named(design, fitted, name)
+    number = _axis_for(design, key, exposure)
+    axis = design.regression.axes[number]
+    variable = design.recipe.variables[key]
+    own = fitted.values[key]
+    is_informative = np.zeros(len(own), dtype=bool)
+    is_informative[design.regression.informative_rows(number)] = True
+    observed = axis.splines.folded(axis.points(design.regression.inputs))
+    kind = design.exposure(axis.exposure).kind
+    typical = Scenario.typical(design)
+    lines = []
+    for label, value, is_near in _settings(variable, own, values):
+        scenario = along(design, axis, typical.with_value(key, value))
+        scenario.require_whole(f"{variable.label} and {design.exposure(axis.exposure).label}")
+        points = response_band(design, fit, axis, scenario, level)
+        lines.append(
+            Line(label, points, pd.Index(from_days(observed[is_near & is_informative], kind)))
+        )
+    names = variable.label, design.exposure(axis.exposure).label, quantity
+    return draw_lines(lines, *names, level, bool(design.regression.absorbed_intercepts), ax)
+
+
+def _key_named(design: Design, fitted: Scenario, name: str) -> str:
+    recipe = design.recipe
+    keys = {recipe.variables[key].label: key for key in recipe.in_terms - set(recipe.offsets)}
+    if not isinstance(name, str) or name not in keys:
+        hint = suggestion(str(name), keys) or f" Its variables are {listing(sorted(keys), 8)}."
+        raise VCMError(f"The model has no variable named {name!r}.{hint}")
+    own = fitted.values.get(keys[name])
+    if own is None or own.shape[1:] not in ((), (1,)):
+        raise VCMError(
+            f"{name} must be a term of its own, and one column or a factor, to be drawn. Pass rows "
+            "of your own to predict()."
+        )
+    return keys[name]
+
+
+def _axis_for(design: Design, key: str, exposure: str | None) -> int:
+    """The finest along the exposure; by default, along the first with which the variable varies."""
+    axes = design.regression.axes
+    labels = [design.exposure(axis.exposure).label for axis in axes]
+    usable = [at for at, axis in enumerate(axes) if design.recipe.exposures[axis.exposure] != key]
+    if exposure is None:
+        own = [design.axis_of(term) for term in design.terms if key in design.keys_of(term)]
+        preferred = [at for at in own if at in usable] + usable
+        exposure = labels[preferred[0] or 0] if preferred else None
+    found = [at for at in usable if labels[at] == exposure]
+    if not found:
+        others = list(dict.fromkeys(labels[at] for at in usable))
+        raise VCMError(
+            f"along must be one of the exposures, {listing(others)}."
+            if others
+            else "The model has no exposure along which to draw. Write one as vc(x | w)."
+        )
+    return max(found, key=lambda at: axes[at].basis.size)
+
+
+def _settings(variable: VariableRecipe, own: np.ndarray, given: Any) -> list[tuple[str, Any, Mask]]:
+    """For each line: its label, the variable's value, and the rows that are nearest to that."""
+    if variable.levels is not None:
+        names = [str(one) for one in variable.levels]
+        wanted = names if given is None else [str(one) for one in np.atleast_1d(given)]
+        if unknown := [name for name in wanted if name not in names]:
+            raise VCMError(
+                f"{variable.label} has the levels {listing(names, 8)}, not {unknown[0]!r}."
+            )
+        settings = [(name, names.index(name), own == names.index(name)) for name in wanted]
+    else:
+        column = own[:, 0]
+        if given is None:
+            values = np.unique(column)
+            if len(values) > len(_QUANTILES):
+                values = np.unique(np.quantile(column, _QUANTILES, method="nearest"))
+                values = values if len(values) > 1 else np.array([column.min(), column.max()])
+        else:
+            values = axis_values(given, "values", variable.kind)
+        nearest = np.abs(column[:, None] - values).argmin(axis=1) if len(values) else column
+        settings = [(_spelled(variable, one), one, nearest == at) for at, one in enumerate(values)]
+    if not 0 < len(settings) <= _MOST_LINES:
+        raise VCMError(
+            f"There are {len(settings)} values of {variable.label} to draw. Choose from 1 to "
+            f"{_MOST_LINES}, with values=."
+        )
+    return settings
+
+
+def _spelled(variable: VariableRecipe, value: float) -> str:
+    if variable.is_logical and value in (0, 1):
+        return str(bool(value))
+    if variable.kind != "number":
+        return str(from_days(np.array([value]), variable.kind)[0]).removesuffix(" 00:00:00")
+    return f"{value:.3g}" if abs(value) < 1000 else f"{value:.0f}"
