@@ -19,6 +19,7 @@ SAVED = cases.FOLDER.parent / "saved" / "format_1"
 MENDED = (
     "Residuals (are|of)",
     "Errors correlated along",
+    "Aliased",
     "The basis looks too small",
     "The exposure .* has ties or gaps",
 )

@@ -75,3 +75,10 @@ def test_a_larger_basis_is_offered_only_where_it_cannot_grow(data):
     assert cautions(vcm.fit("y ~ vc(a | w)", data)) == []
     boston = vcm.fit("log(MV) ~ vc(RM | DIS)", vcm.datasets.boston())
     assert "too small" not in str(boston)
+
+
+def test_nearly_sorted_rows_bring_none_either():
+    data = sample(400).eval("y = a + c\nother = y + b / 5").sort_values("other")
+    assert cautions(vcm.fit("y ~ vc(a | w)", data)) == []
+    zeros_first = sample(600).eval("y = k * (c > 0.5)").sort_values("y", key=np.sign, kind="stable")
+    assert cautions(vcm.fit("y ~ vc(a | w)", zeros_first, family="negbin")) == []

@@ -36,10 +36,11 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
                 "sampling weights. To say so, divide them by their mean."
             )
         return weights / _design_effect_unit(weights)
+    robust = 'groups= and cov_type="cluster"' if frame.terms.random else 'cov_type="HC1"'
     frame.note(
         f"The weights are not whole numbers, but the {frame.family.name} family takes them as "
         f"counts of cases: {weights.sum():,.4g} in {len(weights):,} rows. Curves, standard errors "
-        'and selection all depend on that. For sampling weights, pass cov_type="HC1".'
+        f"and selection all depend on that. For sampling weights, pass {robust}."
     )
     return weights
 

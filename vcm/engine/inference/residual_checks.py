@@ -21,6 +21,7 @@ _ALMOST_ALL = 0.97
 _MOST_KEYS = 30
 # Or else it stays the same for so many rows, as in a file of cases followed by their controls.
 _LONG_RUN = 50
+_NEARLY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,13 @@ def is_sorted_by_response(regression: Regression) -> bool:
         falls = np.sum(steps[is_tied] < 0)
         if 2 * is_tied.sum() >= len(steps) and max(rises, falls) > share * (rises + falls) > 0:
             return True
-    return bool(np.count_nonzero(steps) * _LONG_RUN < len(steps))
+    runs = np.diff(np.flatnonzero(np.concatenate([[1], steps, [1]])))
+    if runs.mean() > _LONG_RUN or runs.max() > max(_LONG_RUN, len(steps) / 3):
+        return True
+    # Nearly sorted, as by a close correlate. In a series, the covariates would follow too.
+    ranks = np.argsort(np.argsort(regression.response, kind="stable"))
+    trend = abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1])
+    return bool(len(runs) > len(steps) / 2 and trend > _NEARLY > persistence(regression))
 
 
 def persistence(regression: Regression) -> float:

@@ -78,6 +78,7 @@ def _read_quantities(entry: Entry, variables: Variables) -> tuple[str, ...]:
 def _read_encoding(entry: Entry, variables: Variables) -> Encoding:
     products = []
     for product in entry.items():
+        product.require(product.items(), "have a variable")
         products.append(tuple(_read_coding(coding, variables) for coding in product.items()))
     encoding = Encoding(tuple(products))
     entry.require(encoding.width <= limits.COEFFICIENTS + 1, "have fewer columns")

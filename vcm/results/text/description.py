@@ -158,6 +158,28 @@ def basis_in_words(design: Design) -> str:
     return "; ".join(parts)
 
 
+def _aliasing_notes(design: Design, fit: Fit) -> list[str]:
+    blocks = list(zip(design.names, fit.aliased, fit.estimates.coordinates.widths, strict=True))
+    notes = []
+    if whole := [name for name, lost, width in blocks if 0 < lost == width]:
+        notes.append(
+            f"Aliased, being constant or collinear, and so set to zero: {shortened(whole)}."
+        )
+    partly = [
+        f"{name} ({lost} of {width} coefficients)"
+        for name, lost, width in blocks
+        if 0 < lost < width
+    ]
+    if partly:
+        result = "only continues its trend" if fit.smooth else "is not determined"
+        notes.append(
+            "Aliased in part of the range, for want of data or by collinearity: "
+            f"{shortened(partly)}. There a curve {result}; its average includes that part. plot() "
+            "shows where the rows lie."
+        )
+    return notes
+
+
 def _centring_notes(design: Design, fit: Fit) -> list[str]:
     """An intercept curve is expected to be centred. A covariate's would be misread."""
     coordinates = fit.estimates.coordinates
@@ -207,19 +229,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
             f"{design.recipe.variables[design.time_key].label} is the follow-up time. Along it, "
             "p(constant) tests proportional hazards, and the average is over the events."
         )
-    aliased = [
-        name
-        if lost == place.stop - place.start
-        else f"{name} ({lost} of {place.stop - place.start} coefficients)"
-        for name, lost, place in zip(design.names, fit.aliased, coordinates.slices, strict=True)
-        if lost
-    ]
-    if aliased:
-        notes.append(
-            f"Aliased, being constant, collinear or without data in part of the range: "
-            f"{shortened(aliased)}. A wholly aliased term is set to zero."
-        )
-    notes += _centring_notes(design, fit) + _basis_notes(design, fit)
+    notes += _aliasing_notes(design, fit) + _centring_notes(design, fit) + _basis_notes(design, fit)
     if not fit.converged and not any("did not converge" in note for note in design.notes):
         notes.append(
             "The search for smoothing parameters did not converge."

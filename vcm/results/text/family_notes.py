@@ -47,8 +47,9 @@ def overdispersion(solution: Solution) -> list[str]:
     error = np.sqrt(np.mean(2 + 1 / variances.clip(min=0.02)) / solution.df_resid)
     if ratio < max(_OVERDISPERSED, 1 + _STANDARD_ERRORS * error):
         return []
+    robust = "" if regression.dependence.random_terms else ', or cov_type="HC1"'
     return [
         f"The counts are overdispersed: they vary {ratio:.3g} times as much as the {family.name} "
         "family allows, so standard errors and tests are too confident. "
-        f'Use family={words_for(family).overdispersed_families}, or cov_type="HC1".'
+        f"Use family={words_for(family).overdispersed_families}{robust}."
     ]
