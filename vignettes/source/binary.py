@@ -8,20 +8,43 @@
 # %%
 import vcm
 
-titanic = vcm.read_table("data/titanic.csv")
-fit = vcm.fit("survived ~ passengerClass + vc(sex | age)", titanic, family="binomial")
-print(fit.summary())
+data = vcm.read_table("data/titanic.csv")
+first = vcm.fit("survived ~ passengerClass + vc(sex | age)", data, family="binomial")
+print(first.summary())
 
 # %% [markdown]
-# The intercept curve is that of females, whose odds hardly change with age. The effect of being male
-# does change. `transform="exp"` draws it as an odds ratio.
-
-# %% captions=["The odds of survival for males relative to females, by age"]
-figure = fit.plot("sex", transform="exp")
+# `p(constant)` is tiny, so the gap between the sexes seems to grow with age. But the verdict under
+# the tables says that something else explains it as well. `robustness()` has each check.
 
 # %%
-new = {"passengerClass": ["2nd"] * 4, "sex": ["female", "male"] * 2, "age": [5, 5, 40, 40]}
-fit.predict(new, interval="confidence").round(2)
+checks = first.robustness()
+checks.p_varying.round(4)
+
+# %%
+print(checks.call["sex", "other covariates"])
+
+# %% [markdown]
+# The gap was far smaller in third class, whose passengers were also the youngest. Once the model
+# allows for that, the data cannot tell whether age changed it too. So we let the gap differ by class,
+# and ask instead whom youth protected.
+
+# %%
+formula = "survived ~ sex + sex:passengerClass + vc(passengerClass | age)"
+fit = vcm.fit(formula, data, family="binomial")
+print(*fit.summary().verdict)
+
+# %% [markdown]
+# With interactions, coefficients are hard to read, and predictions are easy. The other variables are
+# at typical values, which here means male. The spikes show the ages in each class.
+
+# %% captions=["A male's chance of survival by age, in each class"]
+figure = fit.plot_predictions("passengerClass")
+
+# %% [markdown]
+# `scale="response"` gives each effect on the probability, averaged over all the passengers.
+
+# %% captions=["The chance of survival in second and third class, less that in first, by age"]
+figure = fit.plot("passengerClass", scale="response")
 
 # %% [markdown]
 # Quantile residuals are normal if the model is right, even for a 0/1 response.
@@ -35,15 +58,20 @@ figure = fit.plot_diagnostics()
 # %% tags=["fold"]
 from IPython.display import Markdown
 
-boy, man = fit.curves(at=[5, 40], transform="exp").query("term != 'Intercept'").itertuples()
+new = {"passengerClass": ["2nd", "2nd", "3rd", "3rd"], "sex": ["male"] * 4, "age": [5, 40] * 2}
+chances = [
+    f"{row.fit:.0%} (95% CI {row.lower:.0%} to {row.upper:.0%})"
+    for row in fit.predict(new, "confidence").itertuples()
+]
 Markdown(
-    f"> Among the {fit.nobs:,} passengers of known age, we fitted a logistic model, adjusted for class, "
-    "in which the effect of sex was a penalised spline of age. That effect varied "
-    f"(p = {fit.tidy().p_varying.iloc[-1]:.1g}). The odds ratio for males was {boy.estimate:.2f} "
-    f"(95% CI {boy.lower:.2f} to {boy.upper:.2f}) at age 5, and {man.estimate:.3f} "
-    f"({man.lower:.3f} to {man.upper:.3f}) at 40. Youth protected males, but only in part."
+    f"> Among the {fit.nobs:,} passengers of known age, we fitted logistic models with penalised "
+    "splines of age. The effect of sex seemed to vary with age, but not once it could differ by class "
+    f"(p = {checks.p_varying['sex', 'all']:.2f}). The effect of class did vary with age "
+    f"(p = {fit.tidy().p_varying['passengerClass']:.1g}). In second class, a boy of 5 had a chance of "
+    f"survival of {chances[0]}, and a man of 40 of {chances[1]}. In third class those chances were "
+    f"{chances[2]} and {chances[3]}."
 )
 
 # %% [markdown]
 # Say how many rows were dropped, and see [what to cite](reporting.md). Counts work alike, with
-# `family="poisson"` or `"negbin"`, and give rate ratios.
+# `family="poisson"` or `"negbin"`; `transform="exp"` gives odds or rate ratios.

@@ -26,17 +26,31 @@ print(fit.summary())
 # | `p(zero)` | Tests that the coefficient is zero everywhere |
 # | `p(constant)` | Tests that it does not vary |
 #
-# `fit.tidy()` gives the same table as a frame, and `fit.summary().as_latex()` as LaTeX. The last
-# note is right: neighbouring rows are tracts of one town. [Repeated measures](repeated_measures.md)
-# shows the remedies.
+# `fit.tidy()` gives the same table as a frame, with `p_linear`, the test that a curve is no more
+# than a line. `fit.summary().as_latex()` gives LaTeX.
 #
+# A fault elsewhere in a model can make `p(constant)` small. So the lines marked `>` say whether each
+# finding survives the rival explanations. Here the tax rate's does not: neighbouring rows are tracts
+# of one town, and are not independent. `robustness()` has each check, and the call that fits it.
+
+# %%
+checks = fit.robustness()
+checks.p_varying.unstack("term").dropna().map("{:.2g}".format)
+
+# %%
+print(checks.call["TAX", "serial correlation"])
+
+# %% [markdown]
 # ## Plot
 #
-# The dashed line is the coefficient when no effect may vary. The intercept is the level with every
-# covariate at zero, as in any regression.
+# The dashed line is the coefficient when no effect may vary, and the spikes show where the data lie.
+# The first panel is the response at typical covariates.
 
 # %% captions=["The four coefficient curves, with their bands"]
 figure = fit.plot()
+
+# %% captions=["The predicted log value by distance, for small, middling and large houses"]
+figure = fit.plot_predictions("RM2")
 
 # %% [markdown]
 # `curves` gives the numbers. A simultaneous band covers the whole curve at once, so use it to
@@ -60,7 +74,8 @@ figure = fit.plot_diagnostics()
 
 # %% [markdown]
 # The residuals have heavy tails, and they spread most near the centres. A robust covariance allows
-# for that, in bands and tests alike.
+# for that, in bands and tests alike. `variance=`, as the summary offers, also shapes prediction
+# intervals.
 
 # %%
 robust = vcm.fit(fit.formula, boston, cov_type="HC3")

@@ -10,15 +10,20 @@ import vcm
 
 chicks = vcm.read_table("data/chicks.csv").astype({"Diet": "category"})
 formula = "log(weight) ~ vc(Diet | Time) + (Time | Chick)"
-print(vcm.fit(formula, chicks).summary().notes[-1])
+print(*vcm.fit(formula, chicks).summary().notes[1:], sep="\n")
 
 # %% [markdown]
-# A chick that is ahead of its own line stays ahead for a while. So we take the advice. Those errors
+# A chick that is ahead of its own line stays ahead for a while. And chicks hatch almost alike, and
+# then drift apart. So the errors get an autocorrelation, and a variance that changes with age. They
 # then account for the small differences at hatching, and the random intercept can go.
 
 # %%
-fit = vcm.fit("log(weight) ~ vc(Diet | Time) + (0 + Time | Chick)", chicks, correlation="ar1")
+formula = "log(weight) ~ vc(Diet | Time) + (0 + Time | Chick)"
+fit = vcm.fit(formula, chicks, correlation="ar1", variance="vc(1 | Time)")
 print(fit.summary())
+
+# %% captions=["The standard deviation of the errors is smallest at hatching"]
+figure = fit.plot_variance()
 
 # %% [markdown]
 # Each curve is a diet's log weight less that on diet 1, so `transform="exp"` gives ratios of
@@ -38,10 +43,14 @@ figure = fit.plot_difference("Diet[T.3]", "Diet[T.4]", simultaneous=True)
 
 # %% [markdown]
 # A known chick is predicted with its own effects, which are in `fit.random_effects`. A new one gets
-# its diet's curve, and a wider interval.
+# its diet's curve, and a wider interval. At hatching it is narrow, as it should be: every chick
+# weighed 39 to 43 g.
 
 # %%
-fit.predict({"Chick": [35, 99], "Diet": [3, 3], "Time": [20, 20]}, interval="prediction").round(2)
+import numpy as np
+
+new = {"Chick": [35, 99, 99], "Diet": [3, 3, 3], "Time": [20, 20, 0]}
+np.exp(fit.predict(new, interval="prediction")[["fit", "lower", "upper"]]).round()
 
 # %% [markdown]
 # ## Conclusion, as in a paper
@@ -52,8 +61,9 @@ from IPython.display import Markdown
 end = fit.curves(at=[21], transform="exp").set_index("term").loc["Diet[T.3]"]
 Markdown(
     "> We modelled log weight with a penalised spline of age for each diet, a random "
-    "slope for each chick, and AR(1) errors, all estimated by REML. The effect of diet changed with "
-    f"age (p = {fit.tidy().p_varying['Diet']:.1g}). At 21 days, chicks on diet 3 were "
+    "slope for each chick, and AR(1) errors whose variance was a spline of age, all estimated by "
+    f"REML. The effect of diet changed with age (p = {fit.tidy().p_varying['Diet']:.1g}), also with "
+    f"errors clustered by chick (p = {fit.robustness().p_varying['Diet', 'all']:.1g}). At 21 days, chicks on diet 3 were "
     f"{end.estimate:.2f} times as heavy as those on diet 1 (95% CI {end.lower:.2f} to {end.upper:.2f})."
 )
 
@@ -66,8 +76,9 @@ Markdown(
 # |---|---|
 # | Repeated measures | `+ (1 \| id)`, or `+ (t \| id)` if subjects drift apart |
 # | A [time series](seasons.md), or one for each subject | `correlation="ar1"` |
+# | Noisier in some places or groups than in others | `variance="vc(1 \| t)"`, or `variance="g"` |
 # | Clustered in a way that you would rather not model | `groups="id", cov_type="cluster"` |
 # | Serially correlated in a way that you would rather not model | `cov_type="HAC"` |
 #
-# The first two make the curves more precise. The last two mend only the errors and tests. All four
+# The first three make the curves more precise. The last two mend only the errors and tests. All five
 # work in `select` too. [Method](method.md#subjects-and-series) has the statistics.
