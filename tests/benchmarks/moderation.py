@@ -35,6 +35,7 @@ class Case:
     family: str = "gaussian"
     size: float = 1.0
     per_subject: int = 10
+    correlation: float = 0.6
 
     def __str__(self):
         changed = {
@@ -55,13 +56,14 @@ class Case:
         if kind == "series":
             w = np.linspace(-2, 2, rows)
             own, error = (_autoregressive(one, 0.7) for one in (own, error))
-        latent = 0.6 * w + 0.8 * own
+        rest = np.sqrt(1 - self.correlation**2)
+        latent = self.correlation * w + rest * own
         if kind in ("slopes", "curves"):
             of_subject, level, slope, bend = generator.standard_normal((4, rows))[:, subject]
             w, latent = (of_subject, own) if kind == "slopes" else (w, of_subject)
         x, shown = _covariate(self.covariate, latent)
         noise = generator.standard_normal((self.controls, rows))
-        z = 0.6 * latent + 0.8 * noise
+        z = self.correlation * latent + rest * noise
         if kind == "many controls":  # each has a small part in x
             x = shown = 0.5 * x + 0.8 * noise.sum(axis=0) / np.sqrt(self.controls)
             z = noise

@@ -18,7 +18,7 @@ PLAIN_CASES = [
 OTHER_CASES = [
     # Faint faults are the hard ones, since the data hardly show them.
     *(Case(kind, size=0.35) for kind in ("curved", "control", "interaction", "spread")),
-    Case("control", size=0.6),
+    *(Case(kind, correlation=0.95) for kind in ("curved", "control", "line")),
     *(Case(kind, rows=150) for kind in ("curved", "control", "spread", "slopes")),
     *(Case(kind, rows=5000) for kind in ("curved", "control", "spread")),
     Case("control", rows=5000, size=0.15),

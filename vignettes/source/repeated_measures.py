@@ -15,14 +15,15 @@ print(*vcm.fit(formula, chicks).summary().notes[1:], sep="\n")
 # %% [markdown]
 # A chick that is ahead of its own line stays ahead for a while. And chicks hatch almost alike, and
 # then drift apart. So the errors get an autocorrelation, and a variance that changes with age. They
-# then account for the small differences at hatching, and the random intercept can go.
+# then account for the small differences at hatching, so each chick's own curve starts from zero, and
+# may bend.
 
 # %%
-formula = "log(weight) ~ vc(Diet | Time) + (0 + Time | Chick)"
+formula = "log(weight) ~ vc(Diet | Time) + (0 + Time + I(Time^2) | Chick)"
 fit = vcm.fit(formula, chicks, correlation="ar1", variance="vc(1 | Time)")
 print(fit.summary())
 
-# %% captions=["The standard deviation of the errors is smallest at hatching"]
+# %% captions=["The standard deviation of the errors by day, beside that of the residuals"]
 figure = fit.plot_variance()
 
 # %% [markdown]
@@ -61,7 +62,7 @@ from IPython.display import Markdown
 end = fit.curves(at=[21], transform="exp").set_index("term").loc["Diet[T.3]"]
 Markdown(
     "> We modelled log weight with a penalised spline of age for each diet, a random "
-    "slope for each chick, and AR(1) errors whose variance was a spline of age, all estimated by "
+    "parabola for each chick, and AR(1) errors whose variance was a spline of age, all estimated by "
     f"REML. The effect of diet changed with age (p = {fit.tidy().p_varying['Diet']:.1g}), also with "
     f"errors clustered by chick (p = {fit.robustness().p_varying['Diet', 'all']:.1g}). At 21 days, chicks on diet 3 were "
     f"{end.estimate:.2f} times as heavy as those on diet 1 (95% CI {end.lower:.2f} to {end.upper:.2f})."

@@ -106,6 +106,16 @@ def test_a_closely_tied_rival_enters_without_evidence_and_is_said_to_be_so():
     assert "the data cannot tell them apart" in verdict_of(vcm.fit("y ~ vc(x | w)", data))
 
 
+@pytest.mark.parametrize("extra", ["0.15 * x**2", "0.15 * z * w"])
+def test_what_the_data_cannot_tell_apart_does_not_survive(extra):
+    def draw(seed):
+        data = case("0", seed).eval("x = w + 0.25 * x\nz = x + 0.04 * e")
+        return data.eval(f"y = {extra}").assign(noise=case("0", seed + 99).e / 4)
+
+    found, surviving = shares("I(y + noise) ~ z + vc(x | w, df=4)", draw)
+    assert surviving < 0.2 < 0.5 <= found
+
+
 def test_an_effect_may_be_constant_on_the_log_scale():
     data = case("0").eval("y = exp(0.3 * z + 0.5 * w + 0.1 * e)")
     fit = vcm.fit("y ~ vc(z | w)", data)

@@ -1,11 +1,12 @@
 """Columns that a model leaves out, and that are constant over runs of neighbouring rows."""
 
 import numpy as np
+import pandas as pd
 
 from vcm.design.model_frame import ModelFrame
-from vcm.design.rows.groupings import level_codes
 from vcm.engine.numerics.arrays import Indices
 from vcm.errors import VCMError
+from vcm.tables.table import Table
 
 _MOST_COLUMNS = 100
 # A level may come back in this many runs, on average.
@@ -20,14 +21,19 @@ def runs_in(frame: ModelFrame) -> dict[str, Indices]:
     found = {}
     for position in range(min(len(table.names), _MOST_COLUMNS)):
         name = table.name(position)
-        if name in used:
-            continue
-        try:
-            codes, levels = level_codes(table, [name], frame.rows.positions)
-        except (VCMError, TypeError):  # a column that could not be a grouping
-            continue
-        runs = 1 + np.count_nonzero(np.diff(codes))
-        is_label = levels.dtype.kind != "f" and codes.min() >= 0
-        if is_label and 1 < len(levels) <= len(codes) / 2 and runs <= _MOST_RUNS * len(levels):
+        if name not in used and (codes := _codes(table, name, frame.rows.positions)) is not None:
             found[name] = codes
     return found
+
+
+def _codes(table: Table, name: str, rows: Indices) -> Indices | None:
+    try:
+        values = table.raw(name).to_numpy()[rows]
+        if values.dtype.kind == "f" and (values != np.rint(values)).any():
+            return None
+        codes, levels = pd.factorize(values)
+    except (VCMError, TypeError):  # a column that could not be a grouping
+        return None
+    runs = 1 + np.count_nonzero(np.diff(codes))
+    is_grouping = codes.min() >= 0 and 1 < len(levels) <= len(codes) / 2
+    return codes if is_grouping and runs <= _MOST_RUNS * len(levels) else None

@@ -27,7 +27,7 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
         return weights
     if frame.options.covariance.is_robust:
         return as_sampling_weights(weights, response, is_counted)
-    if could_count(weights, response, is_counted):
+    if _is_rate(response, is_counted) or (are_whole(weights) & (weights > 0.5)).all():
         return weights
     if not frame.options.verb.cov_types:  # so the user cannot declare them
         if not np.isclose(weights.mean(), 1, rtol=1e-3):
@@ -48,10 +48,6 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
 def as_sampling_weights(weights: Array, response: Array, is_counted: bool) -> Array:
     unit = _common_unit(weights * response) if _is_rate(response, is_counted) else None
     return weights / (unit or _design_effect_unit(weights))
-
-
-def could_count(weights: Array, response: Array, is_counted: bool) -> bool:
-    return _is_rate(response, is_counted) or bool((are_whole(weights) & (weights > 0.5)).all())
 
 
 def _is_rate(response: Array, is_counted: bool) -> bool:

@@ -82,7 +82,7 @@ class _Product(Rival):
     right: Array
 
     def addition(self) -> Addition:
-        return Addition(self._columns())
+        return Addition(self._columns(), is_pooled=len(self.keys) > 2)
 
     def added_to(self, variant: Variant) -> Variant:
         return variant.with_constants(self.code, self.keys, self._columns())

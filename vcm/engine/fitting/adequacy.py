@@ -7,6 +7,7 @@ With r the residuals and C the columns of a finer basis, the score statistic is
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy
@@ -34,11 +35,22 @@ class Adequacy:
     missed: Array
 
 
+# Growth has often checked the final solution already.
+_CHECKED: WeakKeyDictionary[Solution, dict[int, Adequacy]] = WeakKeyDictionary()
+
+
 def check_bases(solution: Solution, pieces: int = 3) -> Adequacy:
     """See whether a basis with each interval cut in `pieces` finds a pattern in the residuals.
 
     This is a heteroskedasticity-robust score test, on some of the rows of a large sample.
     """
+    known = _CHECKED.setdefault(solution, {})
+    if pieces not in known:
+        known[pieces] = _checked(solution, pieces)
+    return known[pieces]
+
+
+def _checked(solution: Solution, pieces: int) -> Adequacy:
     fit = solution.unpenalised
     coordinates = fit.coordinates
     residuals = _Residuals(solution)

@@ -102,9 +102,12 @@ def reml_smoothing(
     for index, (block, columns) in enumerate(
         zip(coordinates.blocks, coordinates.slices, strict=True)
     ):
-        is_penalised = block.axis is not None and coordinates.axes[block.axis].is_penalised
-        if is_penalised and fit.live[columns].any():
-            rotation, weight = _diagonal_penalties(coordinates, index)
+        if block.axis is None or not coordinates.axes[block.axis].is_penalised:
+            continue
+        if fit.live[columns].any():
+            rotation, weight = _diagonal_penalties(
+                coordinates, block.axis, coordinates.skips[index]
+            )
             varying = slice(columns.stop - len(rotation), columns.stop)
             free[varying] = False
             rotations.append(identity[:, varying] @ rotation)
@@ -154,9 +157,6 @@ def reml_smoothing(
     )
 
 
-@lru_cache(maxsize=256)  # reweighting asks again at every step
-def _diagonal_penalties(coordinates: Coordinates, index: int) -> tuple[Array, Array]:
-    axis = coordinates.blocks[index].axis
-    assert axis is not None
-    basis = coordinates.axes[axis].basis
-    return basis.penalties(coordinates.orderings[axis], coordinates.skips[index])
+@lru_cache(maxsize=256)  # curves share them, and reweighting asks again at every step
+def _diagonal_penalties(coordinates: Coordinates, axis: int, skip: int) -> tuple[Array, Array]:
+    return coordinates.axes[axis].basis.penalties(coordinates.orderings[axis], skip)

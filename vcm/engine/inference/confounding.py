@@ -11,7 +11,7 @@ response, or for its tie to the term. One that would only strengthen the finding
 among many rivals some always do so by chance.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -41,10 +41,15 @@ _ABSENT = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Addition:
-    """Some (n, k) columns, or None for the intercept; with curves along an `axis`, if any."""
+    """Some (n, k) columns, or None for the intercept; with curves along an `axis`, if any.
+
+    One that `is_pooled` from many covariates may be closely tied to any term, and so must always
+    share its level.
+    """
 
     columns: Array | None
     axis: int | None = None
+    is_pooled: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +115,7 @@ class _Test:
         beyond = _in_order(project_out(self.directions, rival @ turn), _ABSENT)
         effects = self.target @ beyond / np.sqrt(self.variance)
         is_spanned = beyond.shape[1] < size  # so that in part it is the tested direction itself
-        p_value = 0.0 if is_spanned else np.sqrt(3) * np.exp(_log_tail(effects, [1, 3]))
+        p_value = 0.0 if is_spanned else min(np.sqrt(3) * np.exp(_log_tail(effects, [1, 3])), 0.99)
         if p_value < max(level, _LEAST_BUDGET) and not is_spanned:
             weakened = replace(self.beside(rival), known_variance=self.variance).log_p_value
             if 2 * (weakened - self.log_p_value) < _LEAST_EXPLAINED:
@@ -118,15 +123,17 @@ class _Test:
         return _Evidence(rival, tie, level, p_value)
 
 
-def _best(found: Mapping[int, _Evidence], own: Sequence[int]) -> int | None:
+def _best(
+    found: Mapping[int, _Evidence], own: Sequence[int], pooled: Collection[int]
+) -> int | None:
     """The one whose p-value is furthest below its level, if any is."""
     shared = [one.level for at, one in found.items() if at not in own]
     share = _BUDGET / max(sum(shared), _BUDGET)
-    least = _LEAST_BUDGET / max(len(found), 1)
-    ratios = {
-        at: one.p_value / max(one.level * (1.0 if at in own else share), least)
-        for at, one in found.items()
-    }
+    ratios = {}
+    for at, one in found.items():
+        # A rival that the data can hardly tell from the term keeps most of its level.
+        kept = 1.0 if at in own else share if at in pooled else max(share, one.level**2)
+        ratios[at] = one.p_value / max(one.level * kept, _LEAST_BUDGET / len(found))
     return min((at for at in ratios if ratios[at] < 1), key=ratios.__getitem__, default=None)
 
 
@@ -158,6 +165,7 @@ class Confounding:
         self._design = (vectors[:, kept] * roots).T
         self._target = score @ vectors[:, kept] / roots + self._design @ coefficients
         self._fit = fit
+        self._pooled = {at for at, addition in enumerate(additions) if addition.is_pooled}
 
     def choose(
         self,
@@ -187,7 +195,7 @@ class Confounding:
         while test.directions.size:
             found = {at: test.against(columns) for at, columns in waiting.items()}
             best = next((at for at in forced if at in waiting), None)
-            if best is None and (best := _best(found, own)) is None:
+            if best is None and (best := _best(found, own, self._pooled)) is None:
                 break
             chosen[best] = found[best].tie
             del waiting[best]

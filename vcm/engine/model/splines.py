@@ -62,7 +62,7 @@ class Splines:
 
     @property
     def lines(self) -> Array | None:
-        return None if self.cyclic else self._centres()[:, None]
+        return None if self.cyclic else self._centres[:, None]
 
     def shape_name(self, shape: int) -> str:
         if self.cyclic and shape == _WAVE < self.size:
@@ -124,7 +124,7 @@ class Splines:
         else:
             knots = np.linspace(0, 1, len(self.knots)) if self.by_rank else self._unit_knots()
             unit = Splines(knots, self.degree)
-            centres = unit._centres()
+            centres = unit._centres
             leading = np.linalg.solve(unit(centres), np.vander(centres, self.polynomials, True))
         root = self.gram_root(exposure, weights)
         rotation, triangle = np.linalg.qr(root @ leading, mode="complete")
@@ -160,11 +160,12 @@ class Splines:
         straight = min(self.polynomials, 2)  # a cycle has no trend
         trend = np.eye(1 if max(skip, 1) < straight else 0)
         bends = ordering[:, max(skip, straight) :]
-        _, values, right = np.linalg.svd(self.curvature() @ bends)
+        _, values, right = np.linalg.svd(self._curvature @ bends)
         weights = block_diag(trend, values[:, None] ** 2)
         return block_diag(trend, right.T), weights[:, weights.any(axis=0)]
 
-    def curvature(self) -> Array:
+    @cached_property
+    def _curvature(self) -> Array:
         """A map from coefficients whose squared norm approximates the integral of f''^2.
 
         It takes the knots as evenly spaced, so with quantile knots a curve may bend faster where
@@ -174,7 +175,7 @@ class Splines:
             identity = np.eye(self.size)
             return np.roll(identity, 1, axis=0) - 2 * identity + np.roll(identity, -1, axis=0)
         even = Splines(np.arange(len(self.knots), dtype=float), self.degree)
-        gaps = np.diff(even._centres())[:, None]
+        gaps = np.diff(even._centres)[:, None]
         slopes = np.diff(np.eye(self.size), axis=0) / gaps
         return np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
 
@@ -187,6 +188,7 @@ class Splines:
             return knots[places % self.size] + places // self.size * (knots[-1] - knots[0])
         return knots[places.clip(0, len(knots) - 1)]
 
+    @cached_property
     def _centres(self) -> Array:
         """Greville abscissae on [0, 1]: the coefficients of the identity function."""
         padded = self._padded(self._unit_knots())

@@ -10,7 +10,6 @@ import pandas as pd
 import scipy
 
 from vcm.design.arrays.design import Design, TermBlocks
-from vcm.design.arrays.weight_scale import could_count
 from vcm.design.revision.call import FITTED_ROWS
 from vcm.design.revision.rivals import Rival, Rivals
 from vcm.design.revision.variant import Variant
@@ -244,15 +243,13 @@ class Checks:
         if design.rows.weights is None or not design.family.weights_are_counts:
             return False
         is_whole = regression.trials is None and are_whole(regression.response).all()
-        return bool(is_whole) and could_count(
-            regression.sample.prior_weights, regression.response, False
-        )
+        return bool(is_whole and are_whole(regression.sample.prior_weights).all())
 
     def _remark(self, term: TermBlocks, name: str) -> str:
         if name == OTHERS:
             return f"With {in_a_sentence([rival.words for rival in self.others(term)])}."
         if name == VARIANCE and self._counts_cases:
             return "This is for sampling weights. Ignore it if the weights count cases."
-        if self.design.rows.imputed and name in (CURVATURE, OTHERS, ALL):
+        if self.design.rows.imputed and name == CURVATURE:
             return "The call drops the rows in which a new exposure was imputed."
         return ""

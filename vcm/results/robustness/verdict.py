@@ -70,7 +70,8 @@ def verdict(checks: Checks) -> list[str]:
     surviving = [term for term in found if found[term] < LEVEL]
     failing = [term for term in found if found[term] >= LEVEL]
     lines = [_survival(checks, surviving, found)] if surviving else []
-    lines += [_failure(checks, term, found[term]) for term in failing[:_MOST_NAMED]]
+    for term in failing[:_MOST_NAMED]:
+        lines.append(f"{_failure(checks, term, found[term])} {outcomes[term].note}".strip())
     if rest := [term.label for term in failing[_MOST_NAMED:]]:
         lines.append(f"Nor does that of {in_a_sentence(rest)}.")
     if unknown := [term for term in found if np.isnan(found[term])]:
