@@ -57,7 +57,7 @@ def curve_hypothesis(
     contrasts = coordinates.to_units[columns].T * fit.live[:, None]
     if null is Null.LINEAR and axis is not None and lines is not None:
         ordered = np.linalg.solve(coordinates.orderings[axis], lines)[functions]
-        owners = np.searchsorted([place.stop for place in coordinates.slices], columns, "right")
+        owners = np.repeat(np.arange(len(coordinates.blocks)), coordinates.widths)[columns]
         straight = np.hstack([ordered * (owners == index)[:, None] for index in blocks])
         contrasts = contrasts @ complement(span(straight, RANK_TOLERANCE))
     contrasts = contrasts / np.linalg.norm(contrasts, axis=0)

@@ -59,13 +59,23 @@ def small_sample_wald(
     spreads = np.linalg.eigvalsh(sandwich)
     if np.linalg.eigvalsh(expected)[0] < _LEAST_SHOWN or spreads[0] <= _SINGULAR * spreads[-1]:
         return 1.0
-    flat = overlaps.transpose(0, 2, 1).reshape(-1, fit.rank)
-    between = (flat @ flat.T).reshape(len(overlaps), size, len(overlaps), size)
-    pairs = np.einsum("gsht,gths->gh", between, between) + np.einsum("gshs->gh", between) ** 2
-    variance += float(pairs.sum() - np.trace(pairs))
+    variance += _between_units(overlaps)
     effects = fit.effects @ tested
     statistic = float(effects @ np.linalg.solve(sandwich, effects))
     df = size * (size + 1) / variance
     if df - size + 1 <= 0.5:
         return 1.0
     return f_tail(statistic * (df - size + 1) / (size * df), size, df - size + 1)
+
+
+def _between_units(overlaps: Array) -> float:
+    """The sum of ``trace(B^2) + trace(B)^2`` over pairs of different units, with B = O_g' O_h."""
+    count, rank, size = overlaps.shape
+    flat = overlaps.reshape(count, -1)
+    own = overlaps.transpose(0, 2, 1) @ overlaps
+    alike = np.sum(own**2) + np.sum(np.einsum("gss->g", own) ** 2)
+    # The sum of the trace(B^2) is symmetric in the units and the coefficients: take the fewer.
+    turned = overlaps if count < rank else overlaps.transpose(1, 0, 2)
+    rows = turned.transpose(0, 2, 1).reshape(len(turned) * size, -1)
+    products = (rows @ rows.T).reshape(len(turned), size, len(turned), size)
+    return float(np.einsum("gsht,gths", products, products) + np.sum((flat @ flat.T) ** 2) - alike)

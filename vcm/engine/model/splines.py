@@ -60,7 +60,7 @@ class Splines:
         simple = [size for size in _SHAPE_NAMES if size <= self.polynomials and size < self.size]
         return (*simple, self.size)
 
-    @property
+    @cached_property
     def lines(self) -> Array | None:
         return None if self.cyclic else self._centres[:, None]
 
