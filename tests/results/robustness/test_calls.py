@@ -102,3 +102,12 @@ def test_a_loaded_model_gives_the_same_table(tmp_path):
     table = vcm.load(tmp_path / "model.vcm").robustness()
     pd.testing.assert_frame_equal(table, fit.robustness())
     assert table.call["x", "curvature"].endswith('data, weights=weights, subset="u < 1")')
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e8)])
+def test_units_change_nothing(scale, offset):
+    formula, data = "y ~ z + u + v + vc(x | w, df=5)", DATA.eval("y = y + x * z")
+    moved = data.assign(**{name: data[name] * scale + offset for name in "xzuvw"})
+    tables = [vcm.fit(formula, one).robustness() for one in (data, moved)]
+    assert "z:x" in tables[0].call["x", "all"]
+    pd.testing.assert_frame_equal(*tables, rtol=0.01)

@@ -195,7 +195,11 @@ class Rivals:
         is_there = any(set(design.keys_of(term)) == set(keys) for term in design.terms)
         if own not in self._columns or is_there or self._varies(own, other):
             return []
-        left, right = (self._columns[key] for key in keys)
+        # Centring one changes the product by a multiple of the other, which the model may have.
+        left, right = (
+            _centred(self._columns[key]) if partner in self._alone else self._columns[key]
+            for key, partner in (keys, keys[::-1])
+        )
         if left.shape[1] * right.shape[1] > _MOST_COLUMNS:
             return []
         words = f"an interaction of {' and '.join(map(self._label, keys))}"
@@ -214,5 +218,12 @@ class Rivals:
         code = f"({summed}):{code_of(design, [exposure])}"
         words = f"effects of {len(keys)} other covariates that vary with {self._label(exposure)}"
         left = np.hstack([self._columns[key] for key in keys])
-        rival = _Product(words, code, tuple(keys), left, self._columns[exposure])
+        rival = _Product(
+            words, code, tuple(keys), _centred(left), _centred(self._columns[exposure])
+        )
         return [self._made.setdefault(code, rival)]
+
+
+def _centred(columns: Array) -> Array:
+    """So that a product keeps its digits, however far from zero its factors lie."""
+    return np.asarray(columns - columns.mean(axis=0))
