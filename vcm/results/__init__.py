@@ -2,7 +2,8 @@
 
 fit, select, screen, average
                      the result objects, on `base`
-attributes           the numbers of a fit, by name
+attributes, fit_plots
+                     the numbers of a fit by name, and its plots
 curves, prediction   curves and predictions, labelled
 margins, typical     average effects on the response, and the response at typical covariates
 panels, spreads      what the plots of curves, and of the errors' spread, show

@@ -1,0 +1,176 @@
+"""A fit's plots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from vcm.errors import require_choice
+from vcm.keywords import explains_keywords
+from vcm.report.spread_plot import draw_spreads
+from vcm.results.attributes import FitAttributes
+from vcm.results.curves import curves_named, difference_of, on_scale
+from vcm.results.panels import Style, draw
+from vcm.results.residuals import draw_residuals
+from vcm.results.spreads import spreads_of
+from vcm.results.text.families import FamilyWords, words_for
+from vcm.results.typical import draw_predictions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitPlots(FitAttributes):
+    """The methods of a `FitResults` that draw."""
+
+    @property
+    def _words(self) -> FamilyWords:
+        return words_for(self._design.family)
+
+    @explains_keywords
+    def plot(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        derivative: int = 0,
+        transform: str | None = None,
+        scale: str = "link",
+        typical: bool = True,
+        axes: Any = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw each curve with its band, the constant fit, a zero line, and where the data lie.
+
+        Under a contrast of two levels, each has its own row of spikes.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, optional
+            Which terms to draw; by default all. A factor takes a panel for each contrast.
+        level, simultaneous, derivative, transform, scale
+            As in `curves`.
+        typical : bool
+            Whether an intercept's panel shows the response with each number at its median and each
+            factor at its commonest level. If not, it shows the level at covariates of zero, as
+            `curves` gives it.
+        axes, ax : matplotlib axes, optional
+            One for each panel; either name will do.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM2 + AGE | logDIS)", vcm.datasets.boston())
+        >>> len(fit.plot().axes)
+        3
+        """
+        chosen = curves_named(self._design, self._fit, terms, derivative)
+        chosen = on_scale(self._design, self._fit, chosen, scale, transform)
+        require_choice("typical", typical, (True, False))
+        style = Style(level, simultaneous, transform, self._words.predicted(self._design), typical)
+        return draw(self._design, self._fit, chosen, style, ax if axes is None else axes)
+
+    @explains_keywords
+    def plot_predictions(
+        self,
+        term: str,
+        values: Any = None,
+        *,
+        along: str | None = None,
+        level: float = 0.95,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw the predicted response along an exposure, at a few values of one variable.
+
+        Other numbers are at their medians, factors at their commonest levels, and random effects at
+        zero. Spikes show the rows that are nearest to each value, and a line is dotted beyond them.
+
+        Parameters
+        ----------
+        term : str
+            A variable of the formula.
+        values : array-like, optional
+            By default each level of a factor, or a number's 10th, 50th and 90th percentiles.
+        along : str, optional
+            The exposure; by default the one with which the variable's effect varies.
+        level : float
+        ax : matplotlib axes, optional
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("MV ~ AGE + vc(RM | DIS)", vcm.datasets.boston())
+        >>> legend = fit.plot_predictions("RM", [5, 7]).axes[0].get_legend()
+        >>> [text.get_text() for text in legend.get_texts()]
+        ['5', '7']
+        """
+        quantity = self._words.predicted(self._design)
+        return draw_predictions(self._design, self._fit, quantity, term, values, along, level, ax)
+
+    @explains_keywords
+    def plot_variance(self, *, level: float = 0.95, axes: Any = None, ax: Any = None) -> "Figure":
+        """Draw the errors' standard deviation against each variable of ``variance=``.
+
+        Dots are the root mean squares of the residuals, in groups of rows.
+
+        Parameters
+        ----------
+        level : float
+        axes, ax : matplotlib axes, optional
+            One for each variable; either name will do.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM | DIS)", vcm.datasets.boston(), variance="vc(1 | DIS)")
+        >>> fit.plot_variance().axes[0].get_xlabel()
+        'DIS'
+        """
+        return draw_spreads(
+            spreads_of(self._design, self._fit, level), ax if axes is None else axes
+        )
+
+    @explains_keywords
+    def plot_difference(
+        self,
+        first: str,
+        second: str,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        derivative: int = 0,
+        transform: str | None = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """Draw `difference`, with its band and a zero line.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("y ~ vc(x1 + x2 | w)", vcm.datasets.simulate(3, p=4).data)
+        >>> fit.plot_difference("x2", "x1").axes[0].get_title()
+        'x2 - x1'
+        """
+        chosen = difference_of(self._design, self._fit, first, second, derivative)
+        return draw(self._design, self._fit, [chosen], Style(level, simultaneous, transform), ax)
+
+    def plot_diagnostics(self, *, axes: Any = None) -> "Figure":
+        """Draw residuals against the fit and the exposure, their spread, and a normal Q-Q plot.
+
+        Beyond least squares they are `resid_quantile`, or `resid_deviance` for a quasi-likelihood.
+
+        Parameters
+        ----------
+        axes : four matplotlib axes, optional
+
+        Examples
+        --------
+        >>> import vcm
+        >>> fit = vcm.fit("log(MV) ~ vc(RM2 | logDIS)", vcm.datasets.boston())
+        >>> len(fit.plot_diagnostics().axes)
+        4
+        """
+        return draw_residuals(
+            self._design, self._fit, *self._words.residuals(self._design, self._fit), axes
+        )
