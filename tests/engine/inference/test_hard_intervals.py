@@ -48,6 +48,7 @@ def test_so_do_those_of_survival():
     assert found["se"].iloc[1, 0] > 1.5 * found["se"].iloc[0, 0]
 
 
+@pytest.mark.slow
 def test_a_faint_wave_is_covered_and_no_average_moves(monkeypatch):
     def curve(w):
         return 0.25 * np.sin(2 * np.pi * w)
@@ -64,6 +65,7 @@ def test_a_faint_wave_is_covered_and_no_average_moves(monkeypatch):
     pd.testing.assert_frame_equal(table, same)
 
 
+@pytest.mark.slow
 def test_a_plain_t_fit_allows_for_passing_through_its_rows():
     def covers(seed):
         generator = np.random.default_rng(seed)

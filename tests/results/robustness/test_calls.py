@@ -76,7 +76,7 @@ def assert_calls_hold(fit, data):
             assert pasted[term] == pytest.approx(p_value, rel=5e-3, abs=1e-12), call
 
 
-SLOW = ("crossed", "mixed counts")
+SLOW = ("crossed", "mixed counts", "subjects", "dated visits", "no level", "two exposures", "t")
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,7 @@ def test_a_changing_spread_explains_some():
 
 
 @pytest.mark.parametrize("subjects", [10, 40])
+@pytest.mark.slow
 def test_subjects_own_slopes_explain_some(subjects):
     def draw(seed):
         data = case("level + slope * x - sin(w)", seed, 10 * subjects)
@@ -78,6 +79,7 @@ def test_subjects_own_slopes_explain_some(subjects):
     assert surviving < 0.2 < 0.5 <= found
 
 
+@pytest.mark.slow
 def test_serial_correlation_explains_some():
     def draw(seed):
         data = case("0", seed).ewm(alpha=0.2).mean()
@@ -107,6 +109,7 @@ def test_a_closely_tied_rival_enters_without_evidence_and_is_said_to_be_so():
 
 
 @pytest.mark.parametrize("extra", ["0.15 * x**2", "0.15 * z * w"])
+@pytest.mark.slow
 def test_what_the_data_cannot_tell_apart_does_not_survive(extra):
     def draw(seed):
         data = case("0", seed).eval("x = w + 0.25 * x\nz = x + 0.04 * e")
