@@ -210,16 +210,7 @@ class Confounding:
     def _split(self, blocks: Sequence[int]) -> tuple[Array, Array]:
         """The varying columns of these blocks, simplest first, less the span of all the rest."""
         coordinates = self._fit.coordinates
-        entries = sorted(
-            (function, column)
-            for at in blocks
-            for function, column in enumerate(
-                range(coordinates.slices[at].start, coordinates.slices[at].stop),
-                coordinates.skips[at],
-            )
-            if function > 0
-        )
-        columns = [column for _, column in entries]
+        columns = [column for function, column in coordinates.by_function(blocks) if function > 0]
         null = span(np.delete(self._design[:, : coordinates.width], columns, axis=1), self._floor)
         return project_out(null, self._design[:, columns]), null
 

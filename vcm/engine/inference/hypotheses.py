@@ -41,15 +41,11 @@ def curve_hypothesis(
     """That the blocks of one term have no more than the `null` shape."""
     coordinates = fit.coordinates
     axis = coordinates.blocks[blocks[0]].axis
-    entries = sorted(
+    entries = [
         (function, column)
-        for index in blocks
-        for function, column in enumerate(
-            range(coordinates.slices[index].start, coordinates.slices[index].stop),
-            coordinates.skips[index],
-        )
+        for function, column in coordinates.by_function(blocks)
         if (function > 0 or null is Null.ZERO) and fit.live[column]
-    )
+    ]
     lines = None if axis is None else coordinates.axes[axis].basis.lines
     if not entries or (null is Null.LINEAR and lines is None):
         return Hypothesis(np.zeros((fit.rank, 0)), ())

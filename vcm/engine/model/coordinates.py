@@ -7,7 +7,7 @@ Each block's columns are
 where the Q_k are the ordered functions of its axis, orthonormal over the sample.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -94,6 +94,14 @@ class Coordinates:
         """The B-spline coefficients of a block's functions, one column each."""
         axis = self.blocks[index].axis
         return (np.ones((1, 1)) if axis is None else self.orderings[axis])[:, self.skips[index] :]
+
+    def by_function(self, blocks: Sequence[int]) -> list[tuple[int, int]]:
+        """Each coefficient of these blocks, as its ordered function and its column; in order."""
+        return sorted(
+            (self.skips[at] + offset, self.slices[at].start + offset)
+            for at in blocks
+            for offset in range(self.widths[at])
+        )
 
     def matrix(self, inputs: Inputs, extend: bool = False) -> Array:
         """The design for these rows, of shape (rows, width)."""
