@@ -44,13 +44,16 @@ def is_too_large(checks: Checks) -> bool:
 def checks_section(table: pd.DataFrame, checks: Checks) -> Section:
     """A report's table of the findings' checks."""
     found = table.loc[[term.label for term in checks.findings]]
-    rows = [
-        [term, check, p_value(row.p_varying), row.note] for (term, check), row in found.iterrows()
-    ]
+    was_run = found[found.call != ""]
+    rows = [[*names, p_value(row.p_varying), row.note] for names, row in was_run.iterrows()]
+    skipped: dict[str, dict[str, None]] = {}
+    for (_, check), note in found.note[found.call == ""].items():
+        skipped.setdefault(note, {})[check] = None
+    reasons = [f" Not run: {in_a_sentence(list(own))}. {note}" for note, own in skipped.items()]
     return Section(
         "Do the effects really vary?",
         "Each row tests constancy again, in a model that allows for one rival explanation; or for "
-        "all that the data support. robustness() gives the call that fits each.",
+        "all that the data support. robustness() gives the call that fits each." + "".join(reasons),
         table=TextTable("", ["term", "check", "p(constant)", "note"], rows, "llrl"),
     )
 
@@ -112,7 +115,7 @@ def _failure(checks: Checks, term: TermBlocks, found: float) -> str:
             found_words = f"{opening}: {in_a_sentence(words)} could explain it as well."
             return f"{found_words} {_TOO_CLOSE}" if is_close else found_words
     together = in_a_sentence([one for words in causes.values() for one in words])
-    return f"{opening}: {together} could together explain it as well."
+    return f"{opening}: {together} could explain it as well, alone or together."
 
 
 def _stated(value: float) -> str:
