@@ -18,6 +18,7 @@
 # | `predict(m, new, type = "terms")` | `m.predict(new, type="terms")` |
 # | `summary(m)`, `plot(m)` | `m.summary()`, `m.plot()` |
 # | `gam.check(m)` | `m.plot_diagnostics()`, and the summary's note on the basis |
+# | `gam(list(y ~ s(w), ~ s(w)), family = gaulss())` | `vcm.fit("y ~ s(w)", d, variance="s(w)")` |
 # | `predict(m, new, se.fit = TRUE)` | `m.predict(new, interval="confidence")` |
 # | `anova(m1, m2, test = "F")` | `vcm.anova(m1, m2)` |
 # | `gam(..., select = TRUE)` | `vcm.select(...)` |
@@ -120,6 +121,7 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # | `VarCorr(m)`, `ranef(m)` | `m.variance_components`, `m.random_effects` |
 # | `predict(m, new, re.form = NA)` | `m.predict(new.drop(columns="id"))` |
 # | `gls(y ~ x, d, corAR1(form = ~ t \| id))`, or `corCAR1` | `vcm.fit("y ~ x", d, correlation="ar1", time="t", groups="id")` |
+# | `gls(y ~ x, d, weights = varIdent(form = ~ 1 \| g))` | `vcm.fit("y ~ x", d, variance="g")` |
 # | `sandwich::NeweyWest(m, lag = 4, prewhite = FALSE)` | `cov_type="HAC", maxlags=4` |
 #
 # `llf` is not `logLik` of a REML fit, so `aic` can compare models whose fixed terms differ. `anova`
