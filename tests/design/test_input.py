@@ -273,11 +273,12 @@ def test_unusable_data(data, verb, change, message):
 def test_aliasing_is_handled_and_reported(data, smooth, extra):
     data["x"] = data.eval(extra)
     fit = vcm.fit("y ~ vc(a + b + x | w)", data, smooth=smooth)
-    assert "part of the range: x" in words(fit)
+    is_partial = "w" in extra
+    assert ("or by collinearity: x (" if is_partial else "set to zero: x.") in words(fit)
     assert np.isfinite(fit.params).all()
     assert fit.curves().notna().all(axis=None)
     assert_allclose(fit.predict(data), fit.fittedvalues, atol=1e-9)
-    if "w" not in extra:
+    if not is_partial:
         assert_allclose(
             fit.fittedvalues,
             vcm.fit("y ~ vc(a + b | w)", data, smooth=smooth).fittedvalues,
