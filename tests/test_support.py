@@ -52,6 +52,7 @@ def promised(option):
     return [MEANINGS[cell.strip()] for cell in row[0].split("|")[-5:-1]]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
 @pytest.mark.parametrize("option", OPTIONS)
 def test_each_combination_works_or_is_refused(option):
