@@ -35,7 +35,9 @@ fit.ranges("Temperature")
 # %% tags=["fold"]
 from IPython.display import Markdown
 
-summer, winter = fit.curves(at=["2014-01-15", "2014-07-15"]).query("term == 'Temperature'").itertuples()
+summer, winter = (
+    fit.curves(at=["2014-01-15", "2014-07-15"]).query("term == 'Temperature'").itertuples()
+)
 Markdown(
     "> We regressed daily demand on working days and temperature, with the intercept, the effect "
     "of temperature and the errors' variance as cyclic penalised splines of the date, and AR(1) "
