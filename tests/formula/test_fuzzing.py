@@ -35,6 +35,7 @@ LEADS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(LEADS, st.one_of(st.lists(PIECES, max_size=7).map("".join), st.text(max_size=12)))
 @pytest.mark.filterwarnings("ignore::vcm.VCMWarning")

@@ -70,6 +70,7 @@ def test_mgcvs_spellings_and_a_factors_slopes():
     assert_allclose(factor.fittedvalues, number.fittedvalues)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("random", "options"),
     [

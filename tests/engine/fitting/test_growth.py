@@ -120,6 +120,7 @@ def test_detail_does_not_pass_for_serial_correlation():
     assert abs(vcm.fit("y ~ vc(1 | t)", data, correlation="ar1").autocorrelation) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("random", "options"),
     [("", {}), ("+ (1 | id)", {}), ("+ (1 | site)", {}), ("", {"correlation": "ar1", "time": "t"})],

@@ -43,6 +43,7 @@ def coverage(curve, rows, runs, simultaneous):
     return np.mean(held)
 
 
+@pytest.mark.slow
 def test_simultaneous_bands_allow_for_detail_too_faint_to_detect():
     def rippled(w):
         return wave(w) + 0.13 * np.sin(10 * np.pi * w)

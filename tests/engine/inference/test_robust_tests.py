@@ -58,6 +58,7 @@ def test_the_corrected_sum_is_unbiased_under_its_working_model():
     assert_allclose(found, orthonormal.T @ correlation @ orthonormal, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_remedies_for_a_series_keep_a_constant_slope_constant():
     def rejections(**options):
         fits = (vcm.fit("y ~ vc(x | t, df=7)", series(300, seed), **options) for seed in range(30))

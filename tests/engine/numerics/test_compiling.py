@@ -36,6 +36,7 @@ def run(tmp_path, source, **environment):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_with_compiling_turned_off(tmp_path):
     assert run(tmp_path, SCREEN, NUMBA_DISABLE_JIT="1") == "x7"
 

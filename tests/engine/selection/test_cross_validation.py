@@ -82,6 +82,7 @@ def test_folds_share_out_the_events(data):
     assert np.ptp(np.bincount(folds, data.a > 1.3)) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "formula"),
     [

@@ -78,6 +78,7 @@ def test_default_criterion_is_minimised_over_all_sets_and_shapes(data):
     assert_allclose(path.bic[path.chosen], min(map(criterion, product(shapes, repeat=3))))
 
 
+@pytest.mark.slow
 @METHODS
 @CONTROLS
 def test_history_and_path_end_at_the_selected_model(boston, method, control):

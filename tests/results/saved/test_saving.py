@@ -79,6 +79,7 @@ def test_screening_results_pickle(data):
     assert pickle.loads(pickle.dumps(ranking)).tidy().equals(ranking.tidy())
 
 
+@pytest.mark.slow
 def test_another_process_needs_only_the_file(data, path):
     best = vcm.select(FORMULA, data)
     best.save(path)
@@ -212,6 +213,7 @@ def test_a_failed_save_leaves_the_old_file(data, path, monkeypatch):
     assert list(path.parent.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_renaming_internal_classes_and_fields_breaks_no_file(data, tmp_path):
     """A copy of vcm with other names throughout reads our files, and writes the same bytes."""
     package = Path(vcm.__file__).parent

@@ -77,6 +77,7 @@ def test_losing_a_worker_changes_nothing(client, problem, monkeypatch):
     assert_allclose(found.params, expected.params)
 
 
+@pytest.mark.slow
 def test_workers_allow_for_subjects(client, problem):
     data, lazy, block = problem
     data["id"] = np.arange(200) // 5
