@@ -22,6 +22,8 @@ _LEAST_INFORMATION = 1.0
 _FAINT_FUNCTIONS = 6
 _FAINT_VARIANCE = 3.0
 _MOVE_COUNTS = 3.0
+# Bends of so many standard errors settle a curve's smoothness, and halve the allowance.
+_PLAIN_BENDS = 10.0
 
 
 def smoothing_bias(shrinkage: Shrinkage) -> Array:
@@ -52,7 +54,8 @@ def faint_detail(shrinkage: Shrinkage, extent: Array) -> Array:
 
     The penalty expects a wave to be far smaller than a bend. So each curve may also have a part u
     in its smoothest functions, under a prior that treats those alike. What u would change is
-    weighted by its posterior probability, from even odds.
+    weighted by its posterior probability, from even odds. It fades for a curve that plainly
+    bends, since REML then keeps such functions and the smoothing bias covers the rest.
 
     `extent` has the mean products of the curves' functions, evenly over their ranges. It keeps
     that part as small where the data are sparse as where they are dense.
@@ -60,7 +63,8 @@ def faint_detail(shrinkage: Shrinkage, extent: Array) -> Array:
     ridge = shrinkage.ridge
     design = shrinkage.problem.design
     rotation = shrinkage.coordinates[:, -len(ridge) :]
-    scores = ridge * _standardised(shrinkage)
+    standardised = _standardised(shrinkage)
+    scores = ridge * standardised
     roots = [np.zeros((len(ridge), 0))]
     places = slices_of(len(weights) for weights in shrinkage.penalties)
     for weights, place in zip(shrinkage.penalties, places, strict=True):
@@ -77,7 +81,9 @@ def faint_detail(shrinkage: Shrinkage, extent: Array) -> Array:
         determinants = np.linalg.slogdet(prior)[1] + 2 * np.linalg.slogdet(root)[1]
         probability = scipy.special.expit((effects @ effects + determinants) / 2)
         parts = np.column_stack([root, np.sqrt(_MOVE_COUNTS) * root @ effects])
-        roots.append(np.sqrt(probability) * flattened @ parts)
+        bends = np.linalg.norm(design[:, own[1:]] @ standardised[own[1:]])  # the first is the slope
+        faintness = 1 / (1 + (bends / _PLAIN_BENDS) ** 4)
+        roots.append(np.sqrt(probability * faintness) * flattened @ parts)
     total = shrinkage.lift @ np.hstack(roots)
     return np.asarray(total @ total.T)
 
