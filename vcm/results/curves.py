@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,6 @@ from vcm.errors import VCMError, listing, require_choice, require_count, suggest
 from vcm.results.margins import AverageEffect
 from vcm.results.prediction import check_range, require_level, warn_of_range
 from vcm.tables.dates import from_days
-
-if TYPE_CHECKING:
-    pass
 
 _CURVE_POINTS = 100
 _CURVE_COLUMNS = ["term", "exposure", "at", "estimate", "se", "lower", "upper"]
