@@ -50,7 +50,7 @@ def family_for(terms: ModelTerms, options: Options) -> Family:
 
 
 def _require_covariance(family: Family, options: Options) -> None:
-    if family.covariances is not None and options.cov_type not in family.covariances:
+    if not family.takes_covariance(options.cov_type):
         raise VCMError(
             f'cov_type="{options.cov_type}" does not apply to Cox\'s model. Use "HC1" or "cluster".'
         )

@@ -79,6 +79,10 @@ class Family(ABC):
         """One of its `links`, or any power of the mean if it `takes_powers`."""
         return link.name in cls.links or (cls.takes_powers and link.power is not None)
 
+    @classmethod
+    def takes_covariance(cls, cov_type: str) -> bool:
+        return cls.covariances is None or cov_type in cls.covariances
+
     @property
     def is_least_squares(self) -> bool:
         """Whether the working problem is the same at every fit, so that one step is exact."""

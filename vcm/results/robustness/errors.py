@@ -152,8 +152,7 @@ def with_unequal_variance(variant: Variant) -> Variant | str:
         return (
             found if isinstance(found, Variant) else "Crossed random effects have no robust errors."
         )
-    allowed = variant.design.family.covariances
-    return variant.with_cov_type("HC3" if allowed is None else "HC1")
+    return variant.with_cov_type("HC3" if variant.design.family.takes_covariance("HC3") else "HC1")
 
 
 def likeliest_order(variant: Variant, solution: Solution) -> Neighbours | None:
@@ -176,7 +175,7 @@ def with_serial_correlation(variant: Variant, order: Neighbours | None) -> Varia
         return variant
     if subjects_of(design) and (not design.family.is_least_squares or order is None):
         return with_subject_curves(variant)
-    if design.family.covariances is not None:
+    if not design.family.takes_covariance("HAC"):
         return "Cox's model has no errors for a series."
     if order is None:
         return "Nothing orders the rows: they are sorted by the response, and exposures have ties."

@@ -40,7 +40,7 @@ def ignored_dependence(
     """
     regression = design.regression
     is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
-    has_no_series = design.family.covariances is not None
+    has_no_series = not design.family.takes_covariance("HAC")
     is_allowed_for = regression.dependence.series is not None or covariance.allows_for_clusters
     if is_exact or is_allowed_for or has_no_series:
         return []
