@@ -7,6 +7,7 @@ from vcm.design.arrays.design import Design
 from vcm.design.new_data.scenario import Scenario
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.residuals import pearson_residuals
 from vcm.errors import VCMError
 from vcm.report.spread_plot import Spread
 from vcm.results.prediction import require_level
@@ -27,7 +28,7 @@ def spreads_of(design: Design, fit: Fit, level: float) -> list[Spread]:
         )
     fitted = Scenario.fitted(variance.design)
     typical = Scenario.typical(variance.design)
-    residual = (design.regression.response - fit.means) * np.sqrt(design.regression.weights)
+    residual = pearson_residuals(design.family, design.regression, fit.means)
     # Fitted curves and subjects take a part of each residual.
     squares = residual**2 / np.mean(residual**2)
     multiplier = t_multiplier(variance.fit.estimates.df, level)

@@ -77,6 +77,10 @@ class Fit:
     log_variance: "Fit | None" = None
 
     @property
+    def is_exact(self) -> bool:
+        return self.deviance <= 1e-20 * self.null_deviance
+
+    @property
     def unit_variance(self) -> float:
         """The working error variance of a row of the mean weight."""
         return float(self.dispersion / self.working_weights.mean())

@@ -237,7 +237,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
             else "The errors' variance did not converge; it may be running to zero in some rows. "
             "Give variance= fewer terms, or a smaller df."
         )
-    if design.family.dispersion is None and fit.deviance <= 1e-20 * fit.null_deviance:
+    if design.family.dispersion is None and fit.is_exact:
         notes.append("The fit is exact, so its standard errors and tests mean nothing.")
     notes += fit.covariance.cautions(sample)
     labels = [term.label for term in design.terms]

@@ -8,6 +8,7 @@ from vcm.design.revision.call import literal
 from vcm.design.revision.variant import code_of
 from vcm.design.revision.written import calls_by_axis, formula_of
 from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.residuals import pearson_residuals
 from vcm.engine.inference.spread_checks import spread_change
 from vcm.engine.model.whitening import undo_autocorrelation
 from vcm.engine.numerics.arrays import Array, Indices
@@ -27,10 +28,9 @@ _CLEARER = 1.25
 
 def spread_notes(design: Design, fit: Fit) -> list[str]:
     regression = design.regression
-    is_exact = fit.deviance <= 1e-20 * fit.null_deviance
     if not design.family.is_least_squares or fit.covariance.is_robust:
         return []
-    if regression.is_binary or is_exact:
+    if regression.is_binary or fit.is_exact:
         return []
     rows = slice(None, None, -(-regression.sample.size // _MOST_ROWS))
     residual = _standardised(design, fit)[rows]
@@ -60,7 +60,7 @@ def spread_notes(design: Design, fit: Fit) -> list[str]:
 
 def _standardised(design: Design, fit: Fit) -> Array:
     regression = design.regression
-    residual = (regression.response - fit.means) * np.sqrt(regression.weights)
+    residual = pearson_residuals(design.family, regression, fit.means)
     if (series := regression.dependence.autoregressive) is None:
         return residual
     return np.asarray(undo_autocorrelation(series, fit.variances.autocorrelation)[0] @ residual)
