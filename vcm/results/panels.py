@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.scenario import Scenario, fitted_values
@@ -16,7 +15,7 @@ from vcm.report.curve_plot import Curve, draw_curves
 from vcm.results.curves import NamedCurve, curve_frame, require_transform
 from vcm.results.margins import levels_compared
 from vcm.results.prediction import require_level
-from vcm.results.typical import along, grid_of, response_band
+from vcm.results.typical import along, grid_of, observed_along, response_band
 from vcm.tables.dates import from_days
 
 if TYPE_CHECKING:
@@ -50,14 +49,9 @@ def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> 
     axis = curve.axis
     is_plain = curve.minus is None and curve.derivative == 0
     is_level = is_plain and curve.estimates.coordinates.blocks[curve.block].covariate is None
-    informative = np.zeros(design.regression.sample.size, dtype=bool)
-    informative[design.regression.informative_rows(design.regression.axes.index(axis))] = True
-    exposures = axis.splines.folded(axis.points(design.regression.inputs))
-    groups = {"": informative} if fit is None else _groups(design, curve) or {"": informative}
-    observed = {
-        name: pd.Index(from_days(exposures[rows & informative], named.exposure.kind))
-        for name, rows in groups.items()
-    }
+    groups = {} if fit is None else _groups(design, curve)
+    groups = groups or {"": np.ones(design.regression.sample.size, dtype=bool)}
+    observed = {name: observed_along(design, axis, rows) for name, rows in groups.items()}
     constant = np.nan
     as_ratios = bool(style.transform)
     is_typical = is_level and style.typical and named.effect is None

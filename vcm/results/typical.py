@@ -34,6 +34,14 @@ def grid_of(axis: Axis) -> Array:
     return np.linspace(knots[0], knots[-1], max(_POINTS, 8 * axis.basis.size))
 
 
+def observed_along(design: Design, axis: Axis, rows: Mask) -> pd.Index:
+    """The exposures of those of these rows that bear on its curves, for a rug."""
+    regression = design.regression
+    informative = regression.informative_rows(regression.axes.index(axis))
+    points = axis.points(regression.inputs)[informative][rows[informative]]
+    return pd.Index(from_days(axis.splines.folded(points), design.exposure(axis.exposure).kind))
+
+
 def along(design: Design, axis: Axis, scenario: Scenario) -> Scenario:
     """One row, repeated over the grid of an axis."""
     grid = grid_of(axis)
@@ -82,23 +90,16 @@ def draw_predictions(
     require_level(level)
     fitted = Scenario.fitted(design)
     key = _key_named(design, fitted, name)
-    number = _axis_for(design, key, exposure)
-    axis = design.regression.axes[number]
+    axis = design.regression.axes[_axis_for(design, key, exposure)]
     variable = design.recipe.variables[key]
     own = fitted.values[key]
-    is_informative = np.zeros(len(own), dtype=bool)
-    is_informative[design.regression.informative_rows(number)] = True
-    observed = axis.splines.folded(axis.points(design.regression.inputs))
-    kind = design.exposure(axis.exposure).kind
     typical = Scenario.typical(design)
     lines = []
     for label, value, is_near in _settings(variable, own, values):
         scenario = along(design, axis, typical.with_value(key, value))
         scenario.require_whole(f"{variable.label} and {design.exposure(axis.exposure).label}")
         points = response_band(design, fit, axis, scenario, level)
-        lines.append(
-            Line(label, points, pd.Index(from_days(observed[is_near & is_informative], kind)))
-        )
+        lines.append(Line(label, points, observed_along(design, axis, is_near)))
     names = variable.label, design.exposure(axis.exposure).label, quantity
     return draw_lines(lines, *names, level, bool(design.regression.absorbed_intercepts), ax)
 
