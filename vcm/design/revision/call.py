@@ -81,7 +81,10 @@ def _fitted_time(design: Design, label: str) -> str:
     return ROW_ORDER if label == "row" else literal(label)
 
 
-def time_along(design: Design, exposure: int) -> str:
+def time_along(design: Design, exposure: int | None) -> str:
+    """Without an exposure, the order of the rows."""
+    if exposure is None:
+        return ROW_ORDER
     variable = design.exposure(exposure)
     if variable.plain:
         return literal(variable.expression.columns[0])

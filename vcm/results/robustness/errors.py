@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vcm.design.arrays.design import Design, TermBlocks
-from vcm.design.revision.call import ROW_ORDER, groups_by, time_along, time_for_hac
+from vcm.design.revision.call import groups_by, time_along, time_for_hac
 from vcm.design.revision.variant import Variant, code_of
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.residual_checks import Neighbours, is_sorted_by_response, neighbours_of
@@ -51,7 +51,11 @@ def subjects_of(design: Design) -> list[Subjects]:
     clusters = regression.sample.clusters
     if found or clusters is None or regression.sample.units == regression.sample.size:
         return list(found.values())
-    return [Subjects(clusters, (design.rows.groups,) if design.rows.groups else ())]
+    return [_as_subjects(design, clusters)]
+
+
+def _as_subjects(design: Design, clusters: Indices) -> Subjects:
+    return Subjects(clusters, (design.rows.groups,) if design.rows.groups else ())
 
 
 def independent_subjects(design: Design) -> Subjects | None:
@@ -60,7 +64,7 @@ def independent_subjects(design: Design) -> Subjects | None:
     if (clusters := design.regression.sample.clusters) is not None and groupings:
         is_outer = all(is_nested(one.codes, clusters) for one in groupings)
         if is_outer:
-            return Subjects(clusters, (design.rows.groups,) if design.rows.groups else ())
+            return _as_subjects(design, clusters)
     codes = outermost([one.codes for one in groupings])
     return next((one for one in groupings if one.codes is codes), None)
 
@@ -183,5 +187,5 @@ def with_serial_correlation(variant: Variant, order: Neighbours | None) -> Varia
         return variant.with_series(
             order.series, time_for_hac(design, order.series.codes, order.exposure)
         )
-    time = ROW_ORDER if order.exposure is None else time_along(design, order.exposure)
+    time = time_along(design, order.exposure)
     return variant.with_series(replace(order.series, is_ar1=True), time)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from vcm.design.arrays.design import Design
-from vcm.design.revision.call import ROW_ORDER, groups_by, literal, time_along, time_for_hac
+from vcm.design.revision.call import groups_by, literal, time_along, time_for_hac
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.residual_checks import (
@@ -81,11 +81,9 @@ def _between_neighbours(
     clear = (one for one in neighbours_of(regression, residual, codes) if one.is_clear)
     if (order := next(clear, None)) is None:
         return None
+    remedy = _for_one_series(design, order) if subjects is None else _for_subjects(design, order)
     if order.exposure is not None:
         within = "" if subjects is None else " within groups"
-        remedy = (
-            _for_one_series(design, order) if subjects is None else _for_subjects(design, order)
-        )
         return (
             f"Residuals are correlated along {design.exposure(order.exposure).label}{within} "
             f"({order.correlation:.2f} between neighbours), {_OVERCONFIDENT}. {remedy}"
@@ -99,7 +97,6 @@ def _between_neighbours(
         return note
     if is_sorted_by_response(regression):
         return None
-    remedy = _for_one_series(design, order) if subjects is None else _for_subjects(design, order)
     return (
         f"Residuals of neighbouring rows are correlated ({order.correlation:.2f}), "
         f"{_OVERCONFIDENT}. {remedy}"
@@ -144,7 +141,7 @@ def _for_a_series(design: Design, exposure: int) -> str:
 
 def _for_subjects(design: Design, order: Neighbours) -> str:
     if design.family.is_least_squares and not order.has_ties:
-        time = ROW_ORDER if order.exposure is None else time_along(design, order.exposure)
+        time = time_along(design, order.exposure)
         return f'Pass correlation="ar1", time={time}.'
     if design.regression.sample.clusters is not None:
         return 'Pass cov_type="cluster".'
