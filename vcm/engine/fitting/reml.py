@@ -16,7 +16,13 @@ from scipy.linalg import lapack
 from scipy.special import expit
 
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.linalg import WIDE, conditioned_root, upper_factor
+from vcm.engine.numerics.linalg import (
+    WELL_CONDITIONED,
+    WIDE,
+    WIDE_CONDITION,
+    conditioned_root,
+    upper_factor,
+)
 
 # Where the search starts, in logs from the penalty that weighs as much as the data.
 ROUGH_START = -3.0
@@ -27,8 +33,9 @@ _LONGEST_STEP = 3.0
 EXACT = 1e-7
 # Log smoothing parameters stay within this of the range where they affect the fit.
 _MARGIN = 16.0
-# Then Cholesky's factor is as good as a QR's.
-_WELL_CONDITIONED = 300.0
+# A slope this gentle, which equals the curvature this nearly, is that of a tail.
+_GENTLE = 0.02
+_NEARLY = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +65,13 @@ class Ridge:
         misfit = (
             self.freedom * np.log(deviance) if self.variance is None else deviance / self.variance
         )
-        reward = np.sum(self.rewards * self._removal(log_lambdas))
+        reward = np.sum(self.rewards * self._removal(log_lambdas)) if self._is_rewarded else 0.0
         return coefficients, factor, float(misfit + determinants - reward)
 
     def _factor(self, ridge: Array) -> Array:
         precision = self._gram + np.diag(ridge)
-        root = (
-            conditioned_root(precision)
-            if len(ridge) >= WIDE
-            else conditioned_root(precision, _WELL_CONDITIONED)
+        root = conditioned_root(
+            precision, WIDE_CONDITION if len(ridge) >= WIDE else WELL_CONDITIONED
         )
         if root is None:
             return upper_factor(np.vstack([np.diag(np.sqrt(ridge)), self.design]))
@@ -109,9 +114,15 @@ class Ridge:
         )
         if self.variance is None:
             hessian -= np.outer(growth, growth) / self.freedom
+        if not self._is_rewarded:
+            return gradient, hessian
         removal = self._removal(log_lambdas)
         slopes = self.rewards * removal * (1 - removal)
         return gradient - slopes, hessian - np.diag(slopes * (1 - 2 * removal))
+
+    @cached_property
+    def _is_rewarded(self) -> bool:
+        return bool(np.any(self.rewards))
 
     def _removal(self, log_lambdas: Array) -> Array:
         """About the share that each penalty takes from the coefficient that it touches least."""
@@ -154,7 +165,8 @@ def maximise_reml(
             return position, True
         free = ~blocked & (np.abs(gradient) > tolerance / 10)
         step = np.zeros_like(position)
-        step[free] = _newton_step(gradient[free], hessian[np.ix_(free, free)])
+        step[free] = _newton_step(gradient[free], hessian[free][:, free])
+        step += _along_tails(gradient, hessian, step, tolerance)
         for _ in range(25):
             trial = np.clip(position + step, lowest, highest)
             solution = problem.solve(trial)
@@ -174,3 +186,14 @@ def _newton_step(gradient: Array, hessian: Array) -> Array:
     slopes = directions.T @ gradient
     damped = np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-14)
     return -directions @ (slopes / damped)
+
+
+def _along_tails(gradient: Array, hessian: Array, step: Array, tolerance: float) -> Array:
+    """The rest of the way, for penalties that are on their way to removing their coefficients.
+
+    There the criterion is ``c exp(-log lambda)``, down which Newton's steps are all of length one.
+    """
+    slopes = -gradient
+    is_tail = np.abs(np.diagonal(hessian) - slopes) < _NEARLY * slopes
+    is_tail &= (np.abs(step - 1) < _NEARLY) & (slopes > tolerance) & (slopes < _GENTLE)
+    return np.floor(np.log(np.where(is_tail, slopes / tolerance, 1.0)))

@@ -19,10 +19,12 @@ _PANEL = 8
 # From so many columns, Cholesky's factor is much quicker than a QR or a singular decomposition. It
 # squares the condition number, which must therefore be moderate.
 WIDE = 100
-_WORST_CONDITION = 1e6
+WIDE_CONDITION = 1e6
 # Likewise from so many rows.
 TALL = 20_000
 TALL_CONDITION = 1e4
+# Below this, the factor is as good as a QR's.
+WELL_CONDITIONED = 300.0
 
 
 def upper_factor(matrix: Array) -> Array:
@@ -182,24 +184,24 @@ def gram_root(gram: Array) -> Array:
 def orthonormaliser_of(columns: Array, floor: float) -> Array:
     """A map to orthonormal columns that span these."""
     if len(columns) >= TALL:
-        columns = _compressed(columns)
+        gram = columns.T @ columns
+        columns = compressed(gram, (columns[rows] for rows in row_chunks(*columns.shape)))
     _, values, right = truncated_svd(columns, floor)
     return right / values
 
 
-def _compressed(columns: Array) -> Array:
-    """A few rows with the same cross-products."""
-    gram = columns.T @ columns
+def compressed(gram: Array, pieces: Iterable[Array], worst: float = TALL_CONDITION) -> Array:
+    """The `triangular_factor` of the pieces. They are read only if their `gram` cannot give it."""
     used = np.diagonal(gram) > 0
-    if (
-        not used.any()
-        or (root := conditioned_root(gram[np.ix_(used, used)], TALL_CONDITION)) is None
-    ):
-        return triangular_factor(columns[rows] for rows in row_chunks(*columns.shape))
-    return root @ np.eye(len(gram))[used]
+    among_used = np.ix_(used, used)
+    if not used.any() or (root := conditioned_root(gram[among_used], worst)) is None:
+        return triangular_factor(pieces)
+    factor = np.zeros_like(gram)
+    factor[among_used] = root
+    return factor
 
 
-def conditioned_root(gram: Array, worst: float = _WORST_CONDITION) -> Array | None:
+def conditioned_root(gram: Array, worst: float = WIDE_CONDITION) -> Array | None:
     """Cholesky's factor; None if too many of its digits would be rounding error."""
     factor, failed = lapack.dpotrf(gram)
     if failed or lapack.dtrcon(factor / np.sqrt(np.diagonal(gram)))[0] * worst < 1:
