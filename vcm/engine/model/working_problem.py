@@ -20,7 +20,13 @@ from vcm.engine.model.row_errors import INDEPENDENT, Errors, RowReader
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
-from vcm.engine.numerics.linalg import WIDE, conditioned_root, gram_root, triangular_factor
+from vcm.engine.numerics.linalg import (
+    WIDE,
+    WIDE_CONDITION,
+    compressed,
+    gram_root,
+    triangular_factor,
+)
 from vcm.engine.numerics.threads import map_chunks
 
 
@@ -113,11 +119,14 @@ class WorkingProblem:
             return root
         if (products := self._design(coordinates)[1]) is not None:
             return gram_root(products)
-        is_wide = coordinates.width >= WIDE
-        if is_wide and (root := conditioned_root(self._cross_products(coordinates))) is not None:
-            return root
-        chunks = self.chunks(coordinates)
-        return triangular_factor(np.column_stack([design, target]) for _, design, target in chunks)
+        pieces = self._pieces(coordinates)
+        if coordinates.width < WIDE:
+            return triangular_factor(pieces)
+        return compressed(self._cross_products(coordinates), pieces, WIDE_CONDITION)
+
+    def _pieces(self, coordinates: Coordinates) -> Iterator[Array]:
+        for _, design, target in self.chunks(coordinates):
+            yield np.column_stack([design, target])
 
     def piecewise(self, coordinates: Coordinates) -> PiecewiseColumns | None:
         """As `Coordinates.piecewise`, if whitening only weights the rows."""

@@ -16,10 +16,10 @@ from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.linalg import (
     TALL,
     TALL_CONDITION,
-    conditioned_root,
+    WELL_CONDITIONED,
+    compressed,
     project_out,
     span,
-    triangular_factor,
     truncated_svd,
 )
 from vcm.engine.numerics.threads import map_chunks
@@ -86,11 +86,9 @@ class Pool:
         width = self.fixed_rank + sum(one.width for one in candidates)
         read = self.errors.whitened(columns)
         chunks = list(problem.sample.chunks(width))
-        if problem.sample.size >= TALL:
-            grams = map_chunks(lambda chunk: (piece := read(chunk)).T @ piece, chunks, width)
-            if (root := conditioned_root(sum(grams, np.zeros(())), TALL_CONDITION)) is not None:
-                return root
-        return triangular_factor(map(read, chunks))
+        grams = map_chunks(lambda chunk: (piece := read(chunk)).T @ piece, chunks, width)
+        worst = TALL_CONDITION if problem.sample.size >= TALL else WELL_CONDITIONED
+        return compressed(sum(grams, np.zeros(())), map(read, chunks), worst)
 
     def at(self, shapes: Shapes, number: int) -> "Pool":
         """A pool of this model and one more candidate, under the model's own working weights."""
