@@ -50,7 +50,7 @@ def test_any_term_may_be_swapped(data):
 def test_a_term_that_failed_the_check_is_not_added_again(data, monkeypatch):
     # Each term passes on entering, and then fails.
     answers = itertools.cycle([0.0, 1.0])
-    monkeypatch.setattr("vcm.engine.selection.stepwise._p_value", lambda *_: next(answers))
+    monkeypatch.setattr("vcm.engine.selection.stepwise.Stepwise._p_value", lambda *_: next(answers))
     problem = problem_of("y ~ vc(a | w)", data)
     pool = Pool(problem, problem.linear.base, [0])
     moves = Stepwise(0.5, SizeCap(problem, 7, None)).descend(pool, Criterion(200, 9), {})

@@ -19,6 +19,7 @@ from vcm.engine.model.basis import Basis
 from vcm.engine.model.piecewise import Factor, PiecewiseColumns
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import solve_singular
 from vcm.engine.numerics.ordered_rows import OrderedRows
 
 # These values are our own. Judge a change to one by tests/benchmarks/inference.py.
@@ -119,7 +120,7 @@ class _Residuals:
     def _statistic(self, index: int, axis: Axis, pieces: int) -> tuple[float, int]:
         basis = _subdivided(axis, pieces)
         total, spread = self._scores(index, axis, basis)
-        return float(total @ np.linalg.pinv(spread, hermitian=True) @ total), basis.size
+        return float(total @ solve_singular(spread, total)), basis.size
 
     def _scores(self, index: int, axis: Axis, basis: Basis) -> tuple[Array, Array]:
         """Their sum, and the sum of their products."""

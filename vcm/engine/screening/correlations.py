@@ -9,7 +9,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from vcm.engine.numerics.arrays import Array, Indices, descending, reciprocal
+from vcm.engine.numerics.arrays import Array, Indices, descending, reciprocal, slices_of
+from vcm.engine.numerics.chunks import row_chunks
 from vcm.engine.screening.batches import Batch
 from vcm.engine.screening.column_source import Progress, Work, batch_width
 from vcm.engine.screening.moments import products_and_squares
@@ -31,15 +32,24 @@ def unit_columns(columns: Array, weights: Array) -> Array:
 
 
 class UnitProducts:
-    """Gives the products of some blocks of (m, n) rows with a batch's `unit_columns`."""
+    """Gives the products of some (n, m) blocks, each times its own weights of the rows, with a
+    batch's `unit_columns`.
+    """
 
-    def __init__(self, blocks: Sequence[Array], weights: Array, compiles: bool) -> None:
+    def __init__(
+        self, blocks: Sequence[tuple[Array, Array]], weights: Array, compiles: bool
+    ) -> None:
         self._weights = weights
         self._total = float(weights.sum())
-        self._rows = np.empty((1 + sum(map(len, blocks)), len(weights)))
-        np.concatenate([weights[None], *blocks], out=self._rows)
-        for row in self._rows[1:]:
-            row -= row.sum() / self._total * weights
+        _, *places = slices_of([1, *(columns.shape[1] for columns, _ in blocks)])
+        self._columns = np.empty((len(weights), places[-1].stop))
+        self._columns[:, 0] = weights
+        means = [own @ columns / self._total for columns, own in blocks]
+        for rows in row_chunks(*self._columns.shape):
+            for (columns, own), mean, place in zip(blocks, means, places, strict=True):
+                weighted = columns[rows] * own[rows, None]
+                self._columns[rows, place] = weighted - np.outer(weights[rows], mean)
+        self._rows = self._columns.T
         self._compiles = compiles
 
     @cached_property
@@ -93,7 +103,7 @@ class _Nearest:
 
     def __init__(self, columns: Array, weights: Array, compiles: bool) -> None:
         self._products = UnitProducts(
-            [unit_columns(columns, weights).T * weights], weights, compiles
+            [(unit_columns(columns, weights), weights)], weights, compiles
         )
 
     def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.numerics.chunks import row_chunks
 from vcm.engine.numerics.linalg import project_out, span
 from vcm.engine.screening.batches import Batch, dense, take_rows
 from vcm.engine.screening.candidate import SampledAxis
@@ -197,8 +196,10 @@ def products_and_squares(matrix: Array, weights: Array, batch: Batch) -> tuple[A
     """``matrix @ x`` and ``weights @ x^2``, for columns x that may first be shifted."""
     batch = dense(batch)
     shifts = far_shifts(batch)
+    products = np.zeros((len(matrix), batch.shape[1]))
     squares = np.zeros(batch.shape[1])
-    for rows in row_chunks(*batch.shape):
+    for rows in _spans(len(batch), max(_TILE_CELLS // 2 // batch.shape[1], 256)):
         tile = batch[rows] - shifts
+        products += matrix[:, rows] @ tile
         squares += weights[rows] @ np.square(tile, out=tile)
-    return shifted_product(matrix, batch, shifts if shifts.any() else None), squares
+    return products, squares

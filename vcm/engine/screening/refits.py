@@ -157,6 +157,8 @@ class LeastSquaresRefits(Refits):
         return linear.response_without_constants()
 
     def working_errors(self, linear: Linearisation, residual: Array) -> Errors:
+        if self.rows.sample.clusters is None:
+            return INDEPENDENT
         return RandomIntercept.estimate(self.rows.sample, linear.working.roots, residual)
 
 

@@ -115,12 +115,12 @@ class _Scout:
         self._to_span = orthonormaliser_of(held * problem.working.roots[:, None], 1e-6)
         spanned = held @ self._to_span
         leading = unit_columns(leading - spanned @ (spanned.T * weights @ leading), weights)
-        by_function = sampled.functions.T * scores
-        self._leaders = by_function[:_PAIR_FUNCTIONS] @ leading
+        functions = sampled.functions
+        self._leaders = functions[:, :_PAIR_FUNCTIONS].T * scores @ leading
         self._to_leaders = orthonormaliser_of(leading * problem.working.roots[:, None], 1e-3)
-        self._places = slices_of([len(by_function), held.shape[1], leading.shape[1]])
+        self._places = slices_of([functions.shape[1], held.shape[1], leading.shape[1]])
         self._products = UnitProducts(
-            [by_function, held.T * weights, leading.T * weights],
+            [(functions, scores), (held, weights), (leading, weights)],
             weights,
             problem.candidates.compiles,
         )

@@ -167,7 +167,7 @@ def _local_spread(splines: Array, squares: Array) -> Array:
     """
     squares = squares + 0.03 * squares.mean()
     coefficients = np.ones(splines.shape[1])
-    masses = splines.sum(axis=0)
+    masses = np.ones(len(splines)) @ splines
     for _ in range(_SPREAD_UPDATES):
         coefficients *= squares / (splines @ coefficients) @ splines / masses
     return np.sqrt(splines @ coefficients)

@@ -24,6 +24,8 @@ _LEADS = 5
 # A lead is tried if its rough gain comes this near to its penalty.
 _NEAR = 8.0
 _MOST_RESTARTS = 2
+# As a share of the residual sum of squares.
+_SLIGHT = 0.02
 # So many more terms, as averaging counts them, are much signal.
 _MANY_MORE = 4.0
 
@@ -62,14 +64,18 @@ class LocalSearch:
     def _settle(self, search: Search) -> bool:
         check = search.control.check_level
         stepwise = Stepwise(check and check / search.searched, search.cap)
+        scouted: tuple[set[int], float] | None = None
         for _ in range(_MOST_PASSES):
             before = set(search.chosen)
             best = ranked(search.screen(), search.keep + search.chosen, _CANDIDATES)
             _descend(search, stepwise, best.tolist())
             if set(search.chosen) != before:
                 continue
-            shapes = search.shapes
             capped = stepwise.capped
+            if scouted is not None and _is_much_as_it_was(search, *scouted):
+                return capped
+            shapes = search.shapes
+            scouted = before, float(search.residual @ search.residual)
             numbers, groups = self._scouted(search)
             if numbers:
                 _descend(search, stepwise, numbers, groups)
@@ -166,6 +172,12 @@ class LocalSearch:
             pool = search.pool(search.chosen + close[number])
             found[number] = stand_ins_of(pool, search.criterion, search.shapes, number)
         return found
+
+
+def _is_much_as_it_was(search: Search, chosen: set[int], rss: float) -> bool:
+    """Then a second scouting pass, the dearest step on many rows, would find the same leads."""
+    is_alike = abs(search.residual @ search.residual / rss - 1) < _SLIGHT
+    return bool(is_alike) and set(search.chosen) == chosen
 
 
 def _descend(

@@ -41,6 +41,7 @@ class GroupSolver:
         self._squares = np.einsum("ij,ij->j", self.design, self.design)
         largest = np.array([self._squares[columns].max() for columns in self.slices])
         self._tolerance = _TOLERANCE * np.sqrt(largest * (target @ target))
+        self._last_curvature: tuple[Mask, Array] = np.zeros(0, dtype=bool), np.zeros((0, 0))
 
     def norms(self, vector: Array) -> Array:
         return np.sqrt(np.bincount(self._owner, vector**2))
@@ -80,6 +81,13 @@ class GroupSolver:
             residual -= design @ (updated - theta[columns])
             theta[columns] = updated
 
+    def _curvature(self, active: Mask) -> Array:
+        """Of the sum of squares. The active groups seldom change between steps."""
+        if not np.array_equal(active, self._last_curvature[0]):
+            design = self.design[:, active]
+            self._last_curvature = active, 2 * design.T @ design
+        return self._last_curvature[1]
+
     def _newton(self, theta: Array, residual: Array, lambdas: Array) -> None:
         """Take one damped Newton step, in place, on the groups that are not zero."""
         norms = self.norms(theta)
@@ -93,7 +101,7 @@ class GroupSolver:
         concavity = -self.penalty.curvature(norms, lambdas)[owner]
         unit = current / norms[owner]
         radial = np.outer(unit, unit) * (owner[:, None] == owner)
-        convex = 2 * design.T @ design - shrinkage * radial
+        convex = self._curvature(active) - shrinkage * radial
         convex.flat[:: len(owner) + 1] += shrinkage + 1e-11 * self._squares[active]
         downhill = 2 * residual @ design - shrinkage * current
         _, step, failed = lapack.dposv(convex - concavity * radial, downhill)

@@ -1,12 +1,13 @@
 """Single steps that improve the criterion: add, drop, swap or reshape one term."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import descending
 from vcm.engine.screening.candidates import Shapes
+from vcm.engine.screening.problem import Problem
 from vcm.engine.selection.criterion import Criterion, ScoredModel, extensions, without
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool
@@ -34,11 +35,13 @@ class Stepwise:
     """
 
     _criterion: Criterion
+    _problem: Problem | None = None
 
     def __init__(self, level: float | None, cap: SizeCap) -> None:
         self._level = level
         self._cap = cap
         self._visited: set[frozenset[tuple[int, int]]] = set()
+        self._p_values: dict[Hashable, float] = {}
         self.capped = False
 
     def descend(
@@ -52,6 +55,9 @@ class Stepwise:
         once.
         """
         self._criterion = criterion
+        if self._problem is not pool.problem:
+            self._problem = pool.problem
+            self._p_values.clear()
         model = self._criterion.refitted(pool, shapes)
         while True:
             self._visited.add(frozenset(model.shapes.items()))
@@ -103,7 +109,7 @@ class Stepwise:
     def _check(self, pool: Pool, model: ScoredModel) -> Move | None:
         if self._level is None or not model.shapes:
             return None
-        p_values = {number: _p_value(pool, model.shapes, number) for number in model.shapes}
+        p_values = {number: self._p_value(pool, model.shapes, number) for number in model.shapes}
         weakest = max(p_values, key=p_values.__getitem__)
         if p_values[weakest] <= self._level:
             return None
@@ -116,7 +122,7 @@ class Stepwise:
             newcomers = better.shapes.keys() - model.shapes.keys()
             level = self._level
             if level is None or all(
-                _p_value(pool, better.shapes, one) <= level for one in newcomers
+                self._p_value(pool, better.shapes, one) <= level for one in newcomers
             ):
                 if self._cap.allows(list(better.shapes)):
                     return Move(action, better)
@@ -137,7 +143,11 @@ class Stepwise:
             if refitted.value < bar:
                 yield refitted
 
-
-def _p_value(pool: Pool, shapes: Shapes, number: int) -> float:
-    others = without(shapes, number)
-    return reverse_p_value(pool.at(others, number), others, number, shapes[number])
+    def _p_value(self, pool: Pool, shapes: Shapes, number: int) -> float:
+        """A model is checked in every pool, and mostly under the same weights and errors."""
+        key = pool.errors, pool.candidates[number].axis, number, *shapes.items()
+        if key not in self._p_values:
+            others = without(shapes, number)
+            own = pool.at(others, number)
+            self._p_values[key] = reverse_p_value(own, others, number, shapes[number])
+        return self._p_values[key]
