@@ -16,7 +16,7 @@ from vcm.engine.screening.kernels.panels import panel_of
 
 _MISSING = float(MISSING_CALL)
 _AHEAD = 4 * LANES
-_FIRST_SUMS = 4 if FOUR_FIT else 2
+_AT_ONCE = 4 if FOUR_FIT else 2
 
 
 @inlined
@@ -31,36 +31,26 @@ def multiply_add(
     to: int,
 ) -> None:
     """Add to some `outputs` the products of `count` rows of weights with those of `source`."""
-    for output in range(outputs[0], 0 if FOUR_FIT else outputs[1], 2):
+    for output in range(outputs[0], outputs[1], _AT_ONCE):
         place = to + output * LANES
         a = load(target, place)
         b = load(target, place + LANES)
+        c = load(target, place + 2 * LANES) if FOUR_FIT else a
+        d = load(target, place + 3 * LANES) if FOUR_FIT else a
         column = np.uintp(output)
         for step in range(count):
             values = load(source, at + step * LANES)
             row = np.uintp(first + step)
             a = a + splat(weights[row, column]) * values
             b = b + splat(weights[row, column + np.uintp(1)]) * values
+            if FOUR_FIT:
+                c = c + splat(weights[row, column + np.uintp(2)]) * values
+                d = d + splat(weights[row, column + np.uintp(3)]) * values
         store(target, place, a)
         store(target, place + LANES, b)
-    for output in range(outputs[0], outputs[1] if FOUR_FIT else 0, 4):
-        place = to + output * LANES
-        a = load(target, place)
-        b = load(target, place + LANES)
-        c = load(target, place + 2 * LANES)
-        d = load(target, place + 3 * LANES)
-        column = np.uintp(output)
-        for step in range(count):
-            values = load(source, at + step * LANES)
-            row = np.uintp(first + step)
-            a = a + splat(weights[row, column]) * values
-            b = b + splat(weights[row, column + np.uintp(1)]) * values
-            c = c + splat(weights[row, column + np.uintp(2)]) * values
-            d = d + splat(weights[row, column + np.uintp(3)]) * values
-        store(target, place, a)
-        store(target, place + LANES, b)
-        store(target, place + 2 * LANES, c)
-        store(target, place + 3 * LANES, d)
+        if FOUR_FIT:
+            store(target, place + 2 * LANES, c)
+            store(target, place + 3 * LANES, d)
 
 
 @compiled
@@ -101,8 +91,8 @@ def _by_rows(
             filling = load(fillings if len(fillings) else shifts, column)
             to = ((column - start) // LANES * sums.shape[1] + intervals[piece]) * width * LANES
             # The last few sums are taken as the rows arrive, which hides the wait for them.
-            place = to + (width - _FIRST_SUMS) * LANES
-            last = np.uintp(width - _FIRST_SUMS)
+            place = to + (width - _AT_ONCE) * LANES
+            last = np.uintp(width - _AT_ONCE)
             a = load(sums, place)
             b = load(sums, place + LANES)
             c = load(sums, place + 2 * LANES) if FOUR_FIT else a
@@ -128,7 +118,7 @@ def _by_rows(
             if FOUR_FIT:
                 store(sums, place + 2 * LANES, c)
                 store(sums, place + 3 * LANES, d)
-            outputs = (squared, width - _FIRST_SUMS)
+            outputs = (squared, width - _AT_ONCE)
             multiply_add(multipliers, first, count, outputs, panel, 0, sums, to)
             for step in range(count if squared else 0):
                 values = load(panel, step * LANES)
