@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -59,10 +58,9 @@ def ten_million(_):
     header("10,000,000 rows", "s", "peak memory beyond the data, over the data")
     for family in ("gaussian", "binomial"):
         data = long_data(10_000_000, family)
+        seconds = best(partial(vcm.fit, FORMULA, data, family=family), 1)
         tracemalloc.start()
-        start = time.perf_counter()
         vcm.fit(FORMULA, data, family=family)
-        seconds = time.perf_counter() - start
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         row(family, f"{seconds:.1f}", f"{peak / data.memory_usage().sum():.1f}")

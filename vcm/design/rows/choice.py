@@ -110,7 +110,7 @@ def choose_rows(
                 complete &= ~absent
                 fixed_counts[variable.label] = gaps.counts.pop(variable.label)
     require_enough(gaps, int(complete.sum()), fixed_counts, options.verb.searches)
-    positions = np.flatnonzero(gaps.kept)
+    positions = eligible if gaps.kept.sum() == len(eligible) else np.flatnonzero(gaps.kept)
     sample = _sample_of(weight, ways, positions)
     require_clusters(sample)
     weightless = int(np.sum(inside & (weight == 0)))

@@ -166,13 +166,17 @@ class Family(ABC):
 
     def working(self, regression: Regression, predictor: Array, own: Array) -> WorkingProblem:
         """At this predictor, of which the model's `own` part is all but an offset or a baseline."""
-        score, information = row_by_row(
-            self.score_and_information,
-            regression.response,
-            predictor,
-            regression.sample.prior_weights,
+
+        def target_and_weight(
+            response: Array, whole: Array, weights: Array, own: Array
+        ) -> tuple[Array, Array]:
+            score, information = self.score_and_information(response, whole, weights)
+            return own + score / information, information
+
+        weights = regression.sample.prior_weights
+        target, information = row_by_row(
+            target_and_weight, regression.response, predictor, weights, own
         )
-        target = own + score / information
         return WorkingProblem.of(regression, target, information, self.dispersion)
 
     def log_likelihood(self, deviance: float, regression: Regression) -> float:

@@ -75,7 +75,9 @@ class LikelihoodProblem:
         ones = structure.design[:, 0] if is_known else working.roots**2 @ columns
         level = family.level(regression) * ones
         starts = [level, structure.effects] if structure.effects.any() else [level]
-        return cls(structure, columns, likelihood, starts)
+        # The guess has done its work, and several problems are held while a basis grows.
+        spent = replace(working, target=np.broadcast_to(np.nan, regression.sample.size))
+        return cls(replace(structure, working=spent), columns, likelihood, starts)
 
     @property
     def regression(self) -> Regression:

@@ -18,6 +18,7 @@ from vcm.engine.model.fixed_effects import FixedEffects
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import complement, span, squared_lengths
+from vcm.engine.numerics.threads import row_by_row
 
 _MOST_LEVERAGE = 0.99
 _TOLERANCE = 1e-10
@@ -103,12 +104,16 @@ class LikelihoodSolution(Solution):
     def left_out_error(self) -> float:
         """The misfit of each row's prediction by one step from the fit to all the others."""
         working = self.unpenalised.working
-        own = self.problem.columns @ self.point
+        left = working.target - self.problem.columns @ self.point
         change = self.to_points @ self.hat_root.T
-        leverage = squared_lengths(self.problem.columns, change) * working.roots**2
-        leverage = leverage.clip(max=_MOST_LEVERAGE)
-        moves = leverage / (1 - leverage) * (working.target - own)
-        return self.misfit(self.family.deviance(self.regression, self.row_predictor - moves))
+
+        def moved(lengths: Array, weights: Array, left: Array, predictor: Array) -> Array:
+            leverage = (lengths * weights / working.mean_weight).clip(max=_MOST_LEVERAGE)
+            return predictor - leverage / (1 - leverage) * left
+
+        lengths = squared_lengths(self.problem.columns, change)
+        left_out = row_by_row(moved, lengths, working.weights, left, self.row_predictor)
+        return self.misfit(self.family.deviance(self.regression, left_out))
 
     @cached_property
     def cluster_losses(self) -> Array:
