@@ -16,9 +16,7 @@ from vcm.engine.families.library import PositiveFamily, are_whole, log_ratios
 from vcm.engine.families.links import FOR_PROBABILITIES
 from vcm.engine.families.quantiles import normal_scores
 from vcm.engine.model.regression import Regression
-from vcm.engine.numerics.arrays import Array, Mask
-
-_EPSILON = float(np.finfo(float).eps)
+from vcm.engine.numerics.arrays import EPSILON, Array, Mask
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class QuasiBinomial(PositiveFamily):
         return weights * (response - mean), weights * mean * (1 - mean)
 
     def variance(self, mean: Array) -> Array:
-        mean = np.clip(mean, _EPSILON, 1 - _EPSILON)
+        mean = np.clip(mean, EPSILON, 1 - EPSILON)
         return mean * (1 - mean)
 
     def deviances(self, response: Array, mean: Array, weights: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from vcm.engine.families.family import Family
 from vcm.engine.families.links import statsmodels_families
-from vcm.engine.numerics.arrays import Array, Mask
+from vcm.engine.numerics.arrays import EPSILON, Array, Mask
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class LibraryFamily(PositiveFamily):
 
 def log_ratios(observed: Array, expected: Array) -> Array:
     """``y log(y / mu)``, which is zero where y is."""
-    return observed * np.log(np.maximum(observed / expected, np.finfo(float).eps))
+    return observed * np.log(np.maximum(observed / expected, EPSILON))
 
 
 def are_whole(values: Array) -> Mask:

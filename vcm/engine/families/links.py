@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import EPSILON, Array
 
 # R's name for each, and its class in statsmodels.
 CLASSES = {
@@ -26,7 +26,6 @@ _POWERS = {"identity": 1.0, "sqrt": 0.5, "inverse": -1.0, "1/mu^2": -2.0}
 FOR_PROBABILITIES = ("logit", "probit", "cloglog", "loglog", "cauchit")
 # Means are held this far from zero and one, as in R, so that no working weight vanishes.
 _NEAREST = 1e-13
-_EPSILON = float(np.finfo(float).eps)
 
 
 @cache
@@ -41,14 +40,14 @@ class _Log:
     """With the methods of statsmodels' links, as has `_Logit`."""
 
     def __call__(self, mean: Array) -> Array:
-        return np.log(np.maximum(mean, _EPSILON))
+        return np.log(np.maximum(mean, EPSILON))
 
     inverse = inverse_deriv = np.exp
 
 
 class _Logit:
     def __call__(self, mean: Array) -> Array:
-        mean = np.clip(mean, _EPSILON, 1 - _EPSILON)
+        mean = np.clip(mean, EPSILON, 1 - EPSILON)
         return np.log(mean / (1 - mean))
 
     def inverse(self, predictor: Array) -> Array:

@@ -13,6 +13,8 @@ Mask = NDArray[np.bool_]
 
 _EXTREME = 1e100
 
+EPSILON = float(np.finfo(float).eps)
+
 
 def reciprocal(values: Array, floor: Array | float = 0.0) -> Array:
     """``1 / values``, with zero wherever a value is at most `floor`."""

@@ -150,7 +150,7 @@ def _relatives(scan: Scan, significance: Significance, progress: Progress) -> Ca
         return None
     # A whole curve's test can look sound by chance, while that of a constant effect is inflated.
     inflation = max(*map(genomic_inflation, significance.p_values()[:2]), 1 + excesses.max())
-    return Cause(Fault.RELATIVES, markers.axis, inflation) if inflation > _INFLATED else None
+    return Cause(Fault.RELATIVES, markers.axis, inflation)
 
 
 def _are_genotypes(source: ColumnSource, columns: Indices) -> bool:
