@@ -30,6 +30,8 @@ _MOST_STEPS = 200
 _TOLERANCE = 1e-5
 _LONGEST_MOVE = 3.0
 _REMEMBERED = 4
+# So many long steps, none shorter than the shortest before them, mean that a fit is running away.
+_PATIENCE = 15
 
 
 class _KnownDispersion(VarianceProblem):
@@ -67,6 +69,7 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
     mixing = Mixing(_REMEMBERED)
     pace = 1.0
     short_steps = 0
+    lengths: list[float] = []
     before = np.zeros(len(predictor))
     for _ in range(_MOST_STEPS):
         solution = _step(solution, family, predictor)
@@ -80,6 +83,9 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
         short_steps = short_steps + 1 if longest < 100 * _TOLERANCE else 0
         if longest < _TOLERANCE or short_steps > 2 * _REMEMBERED:
             return replace(solution, settled=True)
+        lengths.append(longest)
+        if min(lengths[-_PATIENCE:]) > max(min(lengths), _LONGEST_MOVE):
+            break
         if longest > 0.01 and move @ before < -0.8 * before @ before:  # the steps swing to and fro
             pace = max(pace / 2, 0.25)
             mixing = Mixing(_REMEMBERED)
