@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import TESTS, words
+from saved.make_format_2 import FOLDER
 
 import vcm
+from vcm.engine.fitting import laplace
 
 FORMULA = "y ~ z + vc(x | w)"
 
@@ -151,3 +153,23 @@ def test_a_large_model_says_how_to_ask(monkeypatch):
     monkeypatch.setattr("vcm.results.robustness.verdict.MOST_ROWS", 499)
     monkeypatch.setattr("vcm.engine.fitting.estimation.Model.solution", None)
     assert "Call robustness()" in verdict_of(vcm.fit(FORMULA, case("0.5 * x * w")))
+
+
+def test_a_rival_model_that_runs_away_ends_soon_and_gives_no_p_value(monkeypatch):
+    data = pd.read_csv(FOLDER / "data.csv").assign(wt=lambda rows: 1 + rows.id % 2)
+    with pytest.warns(vcm.VCMWarning, match="treat rows as independent"):
+        fit = vcm.fit(
+            "yes ~ vc(a + b | w, df=4)",
+            data,
+            family="binomial",
+            weights="wt",
+            subset="w > 0.1",
+            groups="id",
+        )
+    steps = []
+    step = laplace._step
+    monkeypatch.setattr(laplace, "_step", lambda *given: (steps.append(1), step(*given))[1])
+    outcome = fit.robustness().loc["a", "subject curves"]
+    assert np.isnan(outcome.p_varying)
+    assert outcome.note == "This model did not converge."
+    assert len(steps) < 200

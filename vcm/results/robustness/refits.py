@@ -67,6 +67,8 @@ class Refits:
 
     def _tested(self, variant: Variant, terms: Sequence[TermBlocks]) -> list[Outcome]:
         solution = self.solution(variant)
+        if not solution.settled:
+            return [Outcome(np.nan, variant.call, "This model did not converge.")] * len(terms)
         covariance = fitted_covariance(variant.covariance, solution)
         hypotheses = [self.hypothesis(variant, term) for term in terms]
         tests = iter(covariance.tests(solution, [one for one in hypotheses if one.sizes]))
@@ -76,7 +78,7 @@ class Refits:
                 outcomes.append(Outcome(1.0, variant.call, "The rival terms span its variation."))
                 continue
             test = next(tests)
-            note = "" if solution.settled else "This model did not converge."
+            note = ""
             if test.is_scarce or np.isnan(test.p_value):
                 note = f"Too few {variant.covariance.unit_name} carry the term for a robust test."
             outcomes.append(Outcome(test.p_value, variant.call, note))
