@@ -33,9 +33,6 @@ _LONGEST_STEP = 3.0
 EXACT = 1e-7
 # Log smoothing parameters stay within this of the range where they affect the fit.
 _MARGIN = 16.0
-# A slope this gentle, which equals the curvature this nearly, is that of a tail.
-_GENTLE = 0.02
-_NEARLY = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +163,6 @@ def maximise_reml(
         free = ~blocked & (np.abs(gradient) > tolerance / 10)
         step = np.zeros_like(position)
         step[free] = _newton_step(gradient[free], hessian[free][:, free])
-        step += _along_tails(gradient, hessian, step, tolerance)
         for _ in range(25):
             trial = np.clip(position + step, lowest, highest)
             solution = problem.solve(trial)
@@ -186,14 +182,3 @@ def _newton_step(gradient: Array, hessian: Array) -> Array:
     slopes = directions.T @ gradient
     damped = np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-14)
     return -directions @ (slopes / damped)
-
-
-def _along_tails(gradient: Array, hessian: Array, step: Array, tolerance: float) -> Array:
-    """The rest of the way, for penalties that are on their way to removing their coefficients.
-
-    There the criterion is ``c exp(-log lambda)``, down which Newton's steps are all of length one.
-    """
-    slopes = -gradient
-    is_tail = np.abs(np.diagonal(hessian) - slopes) < _NEARLY * slopes
-    is_tail &= (np.abs(step - 1) < _NEARLY) & (slopes > tolerance) & (slopes < _GENTLE)
-    return np.floor(np.log(np.where(is_tail, slopes / tolerance, 1.0)))
