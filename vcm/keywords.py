@@ -9,6 +9,10 @@ from vcm.errors import VCMError, suggestion
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
+SMOOTHING_BY_HAND = (
+    "REML chooses the smoothing parameters. To set a curve's smoothness yourself, write "
+    "vc(a | w, df=5, fx=TRUE)."
+)
 # Their keyword, ours, and how ours is used if that is not plain.
 _OURS = {
     **dict.fromkeys(("newdata", "new_data", "exog", "data", "X"), ("new", "new=")),
@@ -38,6 +42,17 @@ _OURS = {
     "dec": ("decimal", "decimal="),
     "skiprows": ("header", "header=, the row that holds the names"),
 }
+# Those of mgcv's gam and bam, which only a function with a formula can have been given.
+_OF_MGCV = {
+    "method": "REML always chooses the smoothness, so leave it out. For none, pass smooth=False.",
+    "select": "Each curve can already shrink to a constant. To drop terms, call vcm.select.",
+    **dict.fromkeys(("sp", "min_sp", "gamma"), SMOOTHING_BY_HAND),
+    **dict.fromkeys(
+        ("discrete", "chunk_size", "samfrac"), "Long data are fitted quickly as they are."
+    ),
+    "nthreads": "vcm uses as many threads as BLAS may, which OMP_NUM_THREADS sets.",
+    **dict.fromkeys(("rho", "AR_start"), 'Pass correlation="ar1", with time= and groups=.'),
+}
 
 
 class UnknownKeywordError(VCMError, TypeError):
@@ -51,8 +66,7 @@ def explains_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Par
     @wraps(function)
     def checked(*arguments: _Parameters.args, **options: _Parameters.kwargs) -> _Result:
         for keyword in options.keys() - set(known):
-            ours, usage = _OURS.get(keyword.replace(".", "_"), ("", ""))
-            hint = f" Use {usage}." if ours in known else suggestion(keyword, known)
+            hint = _hint(keyword.replace(".", "_"), known)
             raise UnknownKeywordError(
                 f"{function.__name__}() has no argument {keyword!r}."
                 + (hint or f" It takes {', '.join(known)}.")
@@ -60,3 +74,10 @@ def explains_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Par
         return function(*arguments, **options)
 
     return checked
+
+
+def _hint(keyword: str, known: list[str]) -> str:
+    if "formula" in known and keyword in _OF_MGCV:
+        return f" {_OF_MGCV[keyword]}"
+    ours, usage = _OURS.get(keyword, ("", ""))
+    return f" Use {usage}." if ours in known else suggestion(keyword, known)

@@ -5,6 +5,7 @@ lexer             tokens and brackets
 sums              the summands of a sum
 special_terms     ``vc()``, ``offset()`` and the like, one entry each
 varying_terms     the reading of ``vc()`` and ``s()``
+mgcv_advice       what to write for the parts of mgcv's formulas that we lack
 random_terms      the reading of ``(1 | id)``
 absorbed_terms    the reading of ``| firm + year``
 responses         the reading of ``cbind()`` and ``Surv()``

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from vcm.formula.lexer import Nodes, error_at, is_call, split
+from vcm.formula.mgcv_advice import FOR_FUNCTIONS
 from vcm.formula.random_terms import is_random, read_random
 from vcm.formula.varying_terms import (
     is_subject_curves,
@@ -88,10 +89,15 @@ class TermKind:
         )
 
 
+def _refuse(function: str, text: str, nodes: Nodes) -> object:
+    raise error_at(text, nodes[0].start, f"There is no {function}(). {FOR_FUNCTIONS[function]}")
+
+
 TERM_KINDS = [
     TermKind.call("vc", read_varying),
     TermKind.call("s", read_smooth, yields=True),
     TermKind.call("te", read_tensor, yields=True),
+    *(TermKind.call(name, partial(_refuse, name), yields=True) for name in FOR_FUNCTIONS),
     TermKind(
         "A term of subjects' curves",
         1,

@@ -6,6 +6,7 @@ from itertools import takewhile
 
 from vcm.errors import listing, suggestion
 from vcm.formula.lexer import Node, Nodes, canonical, error_at, is_call, spelling, split
+from vcm.formula.mgcv_advice import FOR_BASES, FOR_OPTIONS
 from vcm.formula.random_terms import RandomEffects, grouping_name, is_random, read_random
 from vcm.formula.sums import Summand, summands
 
@@ -94,9 +95,8 @@ def read_smooth(text: str, nodes: Nodes) -> VaryingTerm | RandomEffects | Subjec
         both = [unnamed[0], exposure] if basis == "sos" else [exposure, unnamed[0]]
         return VaryingTerm(_by(text, nodes, given), both, options, is_smooth=True)
     if basis not in _BASES:
-        raise error_at(
-            text, given["bs"][0].start, f"s() takes bs= as one of {listing(_BASES, 10)}."
-        )
+        advice = FOR_BASES.get(basis, f"It takes {listing(_BASES, 10)}.")
+        raise error_at(text, given["bs"][0].start, f"s() has no bs={basis!r}. {advice}")
     if basis == "re":
         members = [exposure, *unnamed, *([given["by"]] if "by" in given else [])]
         names = tuple(grouping_name(text, member) for member in members)
@@ -199,7 +199,8 @@ def _options(
         if name.text not in known:
             takes = f"{', '.join(known[:-1])} and {known[-1]}"
             message = f"{function}() has no option {name.text!r}; it takes {takes}."
-            raise error_at(text, name.start, message + suggestion(name.text, known))
+            advice = FOR_OPTIONS.get(name.text) or suggestion(name.text, known).strip()
+            raise error_at(text, name.start, f"{message} {advice}".strip())
         if name.text in options:
             raise error_at(text, name.start, f"The option {name.text} is given twice.")
         options[name.text] = setting[2:]
