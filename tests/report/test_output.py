@@ -149,3 +149,27 @@ def test_many_panels_keep_their_labels_in_the_picture():
     assert all(
         drawn[0].figure.bbox.contains(*corner) for corner in drawn[0].get_tightbbox().corners()
     )
+
+
+@pytest.mark.parametrize("transform", [None, "exp"])
+def test_an_estimate_stays_within_its_axes(transform):
+    generator = np.random.default_rng(0)
+    w = generator.lognormal(size=500)
+    x, noise = generator.standard_normal((2, 500))
+    data = {"w": w, "x": x, "y": x * w / 3 + noise / 5}
+    (axes,) = vcm.fit("y ~ vc(x | w)", data).plot("x", transform=transform).axes
+    low, high = axes.get_ylim()
+    estimate = axes.lines[0].get_ydata()
+    assert low <= estimate.min() < estimate.max() <= high
+
+
+@pytest.mark.parametrize(
+    "limits", [(0.99, 1.02), (0.4, 1.6), (0.3, 2.1), (0.6, 4.5), (0.05, 40), (1e-30, 1e9)]
+)
+def test_a_log_axis_has_enough_ticks_at_any_limits(data, limits):
+    (axes,) = vcm.fit("y ~ vc(a | w)", data).plot("a", transform="exp").axes
+    axes.set_ylim(limits)
+    ticks = axes.get_yticks()
+    assert 4 <= len(ticks) <= 11
+    assert limits[0] <= ticks.min() < ticks.max() <= limits[1]
+    assert np.isclose(ticks, 1).any()

@@ -18,6 +18,9 @@ ORANGE = "#d55e00"
 GREY = "#777777"
 PANEL = (3.4, 2.7)
 _TIME_UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
+_RATIO_SERIES = ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7))
+_LEAST_MARKS = 5
+_MOST_DECADES = 10
 # Keeps a $ or an underscore in a user's name from being read as TeX.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -89,14 +92,33 @@ def ratios_of(logarithms: Any) -> Any:
     return np.exp(np.clip(logarithms, -200, 200))
 
 
-def mark_ratios(axes: "Axes") -> None:
-    """Plain numbers, at round values however narrow or wide the range."""
+def ratio_marks(low: float, high: float) -> np.ndarray:
+    """Round ratios between these, from the sparsest series that gives enough of them."""
     from matplotlib import ticker
 
-    low, high = axes.get_ylim()
-    marks = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
-    axes.yaxis.set_major_locator(
-        ticker.LogLocator(subs=marks) if high > 6 * low else ticker.MaxNLocator(5)
-    )
+    decades = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    decades = decades[decades % math.ceil(len(decades) / _MOST_DECADES) == 0]
+    for series in _RATIO_SERIES:
+        marks = np.outer(10**decades, series).ravel()
+        marks = marks[(low <= marks) & (marks <= high)]
+        if len(marks) >= _LEAST_MARKS:
+            return np.asarray(marks)
+    marks = np.asarray(ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    return np.asarray(marks[(low <= marks) & (marks <= high)])
+
+
+def mark_ratios(axes: "Axes") -> None:
+    """Plain numbers on a log scale. They follow the limits, should the user change those."""
+    from matplotlib import ticker
+
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
     axes.yaxis.set_minor_locator(ticker.NullLocator())
+    _place_ratios(axes)
+    axes.callbacks.connect("ylim_changed", _place_ratios)
+
+
+def _place_ratios(axes: "Axes") -> None:
+    from matplotlib import ticker
+
+    if axes.get_yscale() == "log":
+        axes.yaxis.set_major_locator(ticker.FixedLocator(list(ratio_marks(*axes.get_ybound()))))

@@ -75,12 +75,12 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     if not known.any():
         axes.text(0.5, 0.6, "aliased: not estimable", ha="center", transform=axes.transAxes)
         return
-    # The band explodes where data are thin, so the bulk of the data sets the limits.
+    # The band explodes where data are thin, so only its bulk must be in view.
     cut = int(_THIN_TAIL * len(observed))
     bulk = known & (observed[cut] <= at) & (at <= observed[-1 - cut])
     bulk = bulk if bulk.any() else known
     bulk &= upper - lower <= _WIDEST * np.quantile((upper - lower)[bulk], 0.25)
-    shown = [lower[bulk].min(), upper[bulk].max()]
+    shown = [lower[bulk].min(), upper[bulk].max(), np.nanmin(estimate), np.nanmax(estimate)]
     if not curve.is_level:
         shown += [0.0, np.nan_to_num(curve.constant)]
     low = min(shown)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vcm.report.canvas import GREY, PLAIN, ratios_of, thinned, wrapped
+from vcm.report.canvas import GREY, PLAIN, ratio_marks, ratios_of, thinned, wrapped
 from vcm.report.outline import Page
 
 if TYPE_CHECKING:
@@ -117,14 +117,10 @@ class Map:
     def _marks(self, low: float, high: float) -> np.ndarray:
         from matplotlib import ticker
 
-        locator = ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
-        if not self.as_ratios:
-            marks = np.asarray(locator.tick_values(low, high))
+        if self.as_ratios:
+            marks = np.log(ratio_marks(*ratios_of([low, high])))
         else:
-            ends = ratios_of([low, high])
-            wide = ticker.LogLocator(subs=(1.0,) if high - low > np.log(300) else (1.0, 2.0, 5.0))
-            ratios = np.asarray((wide if high - low > np.log(6) else locator).tick_values(*ends))
-            marks = np.log(ratios[ratios > 0])
+            marks = np.asarray(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
         slack = 1e-9 * (high - low)
         return np.asarray(marks[(low - slack <= marks) & (marks <= high + slack)])
 

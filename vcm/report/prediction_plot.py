@@ -53,7 +53,7 @@ def draw_lines(
         handles += axes.plot(at, np.where(inside, estimate, np.nan), color=colour, linewidth=1.8)
         axes.fill_between(at, lower, upper, where=inside, color=colour, alpha=0.15, linewidth=0)
         rugs.append(("", own, colour))
-        shown.append(np.array([estimate, lower, upper])[:, inside if inside.any() else ~inside])
+        shown.append(np.where(inside, [estimate, lower, upper], estimate))
     draw_rugs(axes, rugs)
     _frame(axes, np.hstack(shown), len(rugs), as_ratios)
     label(axes, exposure + unit, quantity)
@@ -88,6 +88,7 @@ def _frame(axes: "Axes", shown: np.ndarray, rugs: int, as_ratios: bool) -> None:
     shown = np.log(shown.clip(min=1e-80)) if as_ratios else shown
     estimate, lower, upper = shown[:, np.isfinite(shown).all(axis=0)]
     if len(estimate):
-        room = max(np.ptp(estimate) / 2, 2 * np.median(upper - lower))
+        widths = (upper - lower)[upper > lower]
+        room = max(np.ptp(estimate) / 2, 2 * np.median(widths if len(widths) else 0.0))
         low = max(lower.min(), estimate.min() - room)
         set_range(axes, low, min(upper.max(), estimate.max() + room), rugs, as_ratios)
