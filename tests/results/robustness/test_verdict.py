@@ -173,3 +173,16 @@ def test_a_rival_model_that_runs_away_ends_soon_and_gives_no_p_value(monkeypatch
     assert np.isnan(outcome.p_varying)
     assert outcome.note == "This model did not converge."
     assert len(steps) < 200
+
+
+def test_a_control_is_a_rival_though_it_shares_a_denominator():
+    data = case("z * w").assign(n=np.random.default_rng(1).uniform(1, 2, 500))
+    fit = vcm.fit("y ~ I(z / n) + vc(I(x / n) | w)", data.eval("x = x * n\nz = z * n"))
+    assert fit.tidy().p_varying["I(x / n)"] < 1e-6
+    assert "does not survive" in verdict_of(fit)
+
+
+def test_curvature_that_fits_just_as_well_is_a_rival_though_it_adds_nothing():
+    fit = vcm.fit("prestige ~ vc(income | education)", TESTS.parent / "vignettes/data/prestige.csv")
+    assert fit.tidy().p_varying["income"] < 1e-3
+    assert "curvature in income could explain it as well" in verdict_of(fit)

@@ -116,8 +116,8 @@ class Rivals:
         own = design.keys_of(term)
         exposures = self._exposures(axis)
         keys = [key for key in self._columns if key not in (*own, *exposures, design.time_key)]
-        # Beside x, a term such as I(x^2) is no other covariate.
-        keys = [key for key in keys if not self._shares_columns(key, (*own, *exposures))]
+        # Beside x, a term such as I(x^2) is no other covariate. But z / n is one beside x / n.
+        keys = [key for key in keys if not self._is_made_of(key, (*own, *exposures))]
         found = [one for key in keys for one in self._curvature(key)]
         steady = [key for key in keys if key in self._alone and not self._varies(key, *exposures)]
         found += [self._variation(key, axis) for key in steady]
@@ -155,8 +155,9 @@ class Rivals:
     def _label(self, key: str) -> str:
         return self.design.recipe.variables[key].label
 
-    def _shares_columns(self, key: str, others: tuple[str, ...]) -> bool:
-        return not columns_of(self.design, [key]).isdisjoint(columns_of(self.design, others))
+    def _is_made_of(self, key: str, others: tuple[str, ...]) -> bool:
+        columns = columns_of(self.design, [key])
+        return bool(columns) and columns <= columns_of(self.design, others)
 
     def _exposures(self, axis: int) -> list[str]:
         design = self.design
