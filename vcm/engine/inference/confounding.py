@@ -8,7 +8,8 @@ Leaving the rival out then shifts the test by
 standard errors. Choosing rivals by t alone would miss weak ones that are closely tied, and bias
 the test. So the level at which a rival enters rises with r^2: it is chosen for its tie to the
 response, or for its tie to the term. One that would only strengthen the finding is left out, for
-among many rivals some always do so by chance.
+among many rivals some always do so by chance. Curvature in the term itself also enters if it leaves
+next to nothing of the finding, for then either could be the truth.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -33,6 +34,10 @@ _BUDGET = 0.4
 _LEAST_BUDGET = 0.05
 # A rival must take this much from the finding's chi-squared.
 _LEAST_EXPLAINED = 0.1
+# A finding stands, and has fallen, at these uncalibrated p-values. With the second nearer to the
+# first, real findings would be lost.
+_STANDS = 0.025
+_FALLEN = 0.1
 # The leading shapes of a curve, and how much each counts.
 _SHAPE_WEIGHTS = np.array([1.0, 0.7, 0.7])
 # Cross-products lose half the digits, so directions shorter than this share count as absent.
@@ -98,6 +103,13 @@ class _Test:
             df_resid=self.df_resid - rival.shape[1],
             rss=max(self.rss - float(gained @ gained), self.rss / 100),
         )
+
+    def falls_to(self, rival: Array) -> bool:
+        """Whether it is significant, and far from that beside these orthonormal columns."""
+        if not 0 < rival.shape[1] < self.df_resid / 2:
+            return False
+        stands = self.log_p_value < np.log(_STANDS)
+        return bool(stands and self.beside(rival).log_p_value > np.log(_FALLEN))
 
     def against(self, columns: Array) -> _Evidence:
         rival = span(columns, self.floor)
@@ -195,7 +207,12 @@ class Confounding:
         while test.directions.size:
             found = {at: test.against(columns) for at, columns in waiting.items()}
             best = next((at for at in forced if at in waiting), None)
-            if best is None and (best := _best(found, own, self._pooled)) is None:
+            if best is None:
+                best = _best(found, own, self._pooled)
+            if best is None:
+                waits = (at for at in own if at in found)
+                best = next((at for at in waits if test.falls_to(found[at].columns)), None)
+            if best is None:
                 break
             chosen[best] = found[best].tie
             del waiting[best]
