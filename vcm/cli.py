@@ -29,7 +29,7 @@ from vcm.tables.files.options import DataFile, ReadOptions
 from vcm.verbs.load import load
 from vcm.version import __version__
 
-_EXAMPLE = 'example: vcm fit "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)" boston --plot curves.png'
+_EXAMPLE = 'example: vcm fit "log(wages) ~ vc(sex + education | age)" wages --plot curves.png'
 _READING = ("sep", "decimal", "encoding", "sheet", "header")
 _PICTURES = {
     "plot": "plot",
@@ -81,7 +81,7 @@ def _run(options: dict[str, Any]) -> None:
     if "*" in options.get("features", ""):
         options["features"] = _matching(options["features"])
     reading = {name: options.pop(name) for name in _READING if name in options}
-    data = datasets.boston() if source == "boston" else DataFile(source, ReadOptions(**reading))
+    data = _data(source, ReadOptions(**reading))
     if verb == "predict":
         predicted = pd.DataFrame(load(options.pop("model")).predict(data, **options))
         if predicted.columns.nlevels > 1:
@@ -127,6 +127,14 @@ def _matching(pattern: str) -> list[str]:
     if not (paths := glob.glob(os.path.expanduser(pattern))):
         raise VCMError(f"No file matches {pattern}.")
     return sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(9), path))
+
+
+def _data(source: str, reading: ReadOptions) -> pd.DataFrame | DataFile:
+    if source == "boston":
+        return datasets.boston()
+    if source == "wages" and not Path(source).is_file():
+        return datasets.wages()
+    return DataFile(source, reading)
 
 
 def _require_writable(outputs: dict[str, str], inputs: list[Any]) -> None:
@@ -192,7 +200,7 @@ def _parser() -> argparse.ArgumentParser:
         add(
             "data",
             metavar="DATA",
-            help="a text, xlsx, Parquet, R, Stata, SPSS or SAS file, or: boston",
+            help="a text, xlsx, Parquet, R, Stata, SPSS or SAS file, or: wages, boston",
         )
         add(
             "--features",

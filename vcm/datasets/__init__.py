@@ -1,9 +1,13 @@
-"""The Boston housing data, and the simulated examples of Fan, Ma and Dai.
+"""Data to try.
 
-`housing` has the former, and `simulation` the latter, with the `responses` of each family.
+earnings    wages in Ontario
+housing     house values in Boston
+simulation  the examples of Fan, Ma and Dai
+responses   those examples' responses, for each family
 """
 
+from vcm.datasets.earnings import wages
 from vcm.datasets.housing import boston
 from vcm.datasets.simulation import simulate
 
-__all__ = ["boston", "simulate"]
+__all__ = ["boston", "simulate", "wages"]
