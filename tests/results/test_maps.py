@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PLANE, mapped, surface
+from helpers import PLANE, TESTS, mapped, surface
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -225,3 +225,11 @@ def test_a_geodataframe_is_read_by_its_reference_system(tmp_path):
     )
     with pytest.raises(vcm.VCMError, match="column of shapes"):
         fit.predict(DATA)
+
+
+def test_a_covariate_that_stands_in_for_the_intercept_does_not_survive():
+    tracts = vcm.read_table(TESTS.parent / "vignettes/data/tracts.csv").query("CMEDV < 50")
+    formula = 'log(CMEDV) ~ log(CRIM) + log(LSTAT) + vc(0 + RM | LON, LAT, distance="earth")'
+    fit = vcm.fit(formula, tracts, variance="log(CRIM)")
+    assert fit.tidy().p_varying["RM"] < 1e-10
+    assert "does not survive" in fit.summary().verdict[0]

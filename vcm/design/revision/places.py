@@ -5,7 +5,7 @@ import numpy as np
 from vcm.design.arrays.design import Design
 from vcm.design.revision.call import literal
 from vcm.engine.model.footprint import distinct_rows
-from vcm.engine.model.ladder import sizes_of
+from vcm.engine.model.ladder import Ladder, sizes_of
 from vcm.engine.model.regression import Axis, Regression, chart_of
 from vcm.formula.lexer import quote
 from vcm.tables.geometry import COORDINATES
@@ -58,8 +58,12 @@ def finer_size(regression: Regression, axis: Axis, added: int = 0) -> int | None
         return None
     sizes = sizes_of(regression)
     own = int(sizes[intercepts_over(regression, axis)].sum())
-    room = int((1 - _SPARE_ROWS) * regression.free_rows) - int(sizes.sum()) - added + own
     least = min(_FEWEST, regression.free_rows // _ROWS_A_FUNCTION)
+    if not own:
+        # A covariate may have grown to do the missing intercept's job. That takes over its size.
+        least = max(least, int(sizes.max()))
+        sizes = sizes_of(Ladder(regression).at([0] * len(sizes)))
+    room = int((1 - _SPARE_ROWS) * regression.free_rows) - int(sizes.sum()) - added + own
     size = min(max(_FINER * own, least), _MOST, room, len(axis.basis.even_points()))
     return size if size > _WORTHWHILE * max(own, axis.basis.size) else None
 
