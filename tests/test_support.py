@@ -1,74 +1,77 @@
-"""The reference's table of which verb takes which family and option."""
+"""Every cell of the reference's table, and every pair of options: it works, or is refused."""
 
+import itertools
 import re
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
-from saved.make_format_2 import FOLDER
+from combinations import DATA, OPTIONS, REFERENCE, TABLE, VERBS, attempt, attempts, row_of
+from matplotlib import pyplot
 
 import vcm
 
-DATA = pd.read_csv(FOLDER / "data.csv").assign(wt=lambda rows: 1 + rows.id % 2)
-RESPONSES = {
-    "gaussian": "y",
-    "binomial": "yes",
-    "quasibinomial": "yes",
-    "poisson": "count",
-    "quasipoisson": "count",
-    "negbin": "count",
-    "gamma": "time",
-    "t": "y",
-    "cox": "Surv(time, event)",
-}
-# The start of a row of the table, and a call that uses it.
-OPTIONS = {
-    "`family=`": {},
-    "`weights=`": {"weights": "wt", "subset": "w > 0.1", "groups": "id"},
-    "A random intercept": {"terms": " + (1 | id)"},
-    '`correlation="ar1"`': {"correlation": "ar1", "time": "day"},
-    "`variance=`": {"variance": "g"},
-    "`kinship=`": {"kinship": np.equal.outer(*2 * [DATA.id.to_numpy()])},
-    '`cov_type="HC1"`': {"cov_type": "cluster", "groups": "id"},
-    '`cov_type="HC3"`': {"cov_type": "HC3"},
-    '`cov_type="HAC"`': {"cov_type": "HAC"},
-    '`inference="split"`': {"inference": "split"},
-    '`criterion="cv"`': {"control": vcm.Control(criterion="cv", folds=2, n_lambdas=5)},
-}
-MEANINGS = {
-    "all": set(RESPONSES),
-    "not Cox": set(RESPONSES) - {"cox"},
-    "Gaussian": {"gaussian"},
-    "Gaussian, binomial": {"gaussian", "binomial"},
-    "Gaussian, binomial, counts, Cox": set(RESPONSES) - {"quasibinomial", "gamma", "t"},
-    "no": set(),
-}
-VERBS = (vcm.fit, vcm.screen, vcm.select, vcm.average)
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vcm.VCMWarning")]
+PAIRED = [
+    "A surface over two exposures",
+    "A map",
+    "Subjects' curves",
+    "`quadrature=`",
+    "Absorbed effects",
+    "`variance=`",
+    "`kinship=`",
+    "Clusters in several ways",
+]
 
 
-def promised(option):
-    reference = (Path(__file__).parents[1] / "vignettes/reference.md").read_text(encoding="utf-8")
-    row = re.search(
-        rf"^\| {re.escape(option)}.*", reference.split("## What each verb takes")[1], re.M
-    )
-    return [MEANINGS[cell.strip()] for cell in row[0].split("|")[-5:-1]]
+def check_numbers(results, folder):
+    assert "a" in results.tidy().index
+    if isinstance(results, vcm.ScreenResults):
+        assert 0 <= results.tidy().p_value["a"] <= 1
+        return
+    results.save(folder / "model.vcm")
+    loaded = vcm.load(folder / "model.vcm")
+    fitted = results.fittedvalues
+    predicted = results.predict(DATA.loc[fitted.index])
+    np.testing.assert_allclose(predicted, fitted, rtol=1e-6, atol=1e-8)
+    np.testing.assert_array_equal(loaded.predict(DATA.loc[fitted.index]), predicted)
+    assert loaded.tidy().equals(results.tidy())
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::vcm.VCMWarning")
-@pytest.mark.parametrize("option", OPTIONS)
-def test_each_combination_works_or_is_refused(option):
-    options, working = dict(OPTIONS[option]), [set() for _ in VERBS]
-    terms = "vc(a + b | w, df=4)" + options.pop("terms", "")
-    for family, response in RESPONSES.items():
-        link = "log" if family == "gamma" else None
-        for verb, families in zip(VERBS, working, strict=True):
-            try:
-                results = verb(f"{response} ~ {terms}", DATA, family=family, link=link, **options)
-            except vcm.VCMError:
-                continue
-            assert "a" in results.tidy().index
-            assert "Formula" in str(results.summary())
-            families.add(family)
-    assert working == promised(option)
+def check_output(results, folder):
+    assert "Formula" in str(results.summary())
+    assert results.plot().axes
+    pyplot.close("all")
+    results.report(folder / "report.html")
+    assert "<img" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("number", "label"), list(enumerate(OPTIONS)), ids=list(OPTIONS))
+def test_each_cell_of_the_table(number, label, tmp_path):
+    outcomes = attempts(label)
+    table = TABLE.search(REFERENCE.read_text(encoding="utf-8"))[0]
+    assert row_of(label, outcomes) in table.splitlines()
+    for own in outcomes:
+        working = []
+        for family, found in own.items():
+            if isinstance(found, vcm.VCMError):
+                assert re.search(f"{OPTIONS[label].name}|(?i:{family})", str(found)), found
+            else:
+                check_numbers(found, tmp_path)
+                working.append(found)
+        # The checks of a summary and the drawing take most of the time, so the families take turns.
+        if working:
+            check_output(working[number % len(working)], tmp_path)
+
+
+@pytest.mark.parametrize("pair", list(itertools.combinations(PAIRED, 2))[1:], ids=" and ".join)
+def test_each_pair_of_options(pair, tmp_path):
+    """The first pair would be two kinds of surface at once."""
+    options = [OPTIONS[label] for label in pair]
+    family = "poisson" if "`quadrature=`" in pair else "gaussian"
+    for verb in VERBS:
+        found = attempt(verb, family, *options)
+        if isinstance(found, vcm.VCMError):
+            assert re.search("|".join(one.name for one in options), str(found)), found
+        else:
+            check_numbers(found, tmp_path)
+            check_output(found, tmp_path)
