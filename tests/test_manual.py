@@ -2,9 +2,12 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
+
+from vcm.cli import main
 
 ROOT = Path(__file__).parents[1]
 
@@ -46,3 +49,14 @@ def test_each_folder_lists_its_modules(index):
 def test_the_api_page_is_current():
     written = runpy.run_path(ROOT / "vignettes/api_page.py")["text"]()
     assert written == (ROOT / "vignettes/api.md").read_text(encoding="utf-8")
+
+
+def test_the_first_command_finds_something_without_a_warning(capsys, tmp_path, monkeypatch):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(re.search(r"\.venv/bin/vcm (.*)", readme)[1])) == 0
+    printed = capsys.readouterr()
+    assert printed.err == ""
+    assert "survives the" in printed.out
+    assert printed.out.count("\n* ") == 1  # the note that explains the columns
+    assert (tmp_path / "curves.png").exists()

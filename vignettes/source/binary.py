@@ -53,7 +53,7 @@ figure = fit.plot("passengerClass", scale="response")
 figure = fit.plot_diagnostics()
 
 # %% [markdown]
-# ## Conclusion, as in a paper
+# ## The answer
 
 # %% tags=["fold"]
 from IPython.display import Markdown
@@ -64,8 +64,9 @@ chances = [
     for row in fit.predict(new, "confidence").itertuples()
 ]
 Markdown(
-    f"> Among the {fit.nobs:,} passengers of known age, we fitted logistic models with penalised "
-    "splines of age. The effect of sex seemed to vary with age, but not once it could differ by class "
+    "> Women came first, and so did children, above all in second class. "
+    f"We fitted logistic models with penalised splines of age to the {fit.nobs:,} passengers of known "
+    "age. The effect of sex seemed to vary with age, but not once it could differ by class "
     f"(p = {checks.p_varying['sex', 'all']:.2f}). The effect of class did vary with age "
     f"(p = {fit.tidy().p_varying['passengerClass']:.1g}). In second class, a boy of 5 had a chance of "
     f"survival of {chances[0]}, and a man of 40 of {chances[1]}. In third class those chances were "

@@ -9,6 +9,10 @@
 # assumption about race and prices, which is why scikit-learn withdrew this data set. It is used
 # here only because the published analysis uses it.
 #
+# `MV` is a tract's median home value in $1,000s, `RM2` the squared number of rooms, and `logDIS` the log
+# distance to work; [`boston()`](api.md#vcmdatasetsboston) defines the rest. The paper takes the tracts as
+# independent, and so does this page. [A map](map.md) does not.
+#
 # ## The classical hedonic equation
 
 # %%

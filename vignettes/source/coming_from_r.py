@@ -13,12 +13,15 @@
 # | `s(hour, bs = "cc")`, with `knots = list(hour = c(0, 24))` | `vc(1 \| hour, period=24)` |
 # | `s(east, north, by = a)` | `vc(0 + a \| east, north, distance="plane")` |
 # | `te(age, year, by = a)` | `vc(0 + a \| age, year)` |
+# | `s(lat, lon, by = a, bs = "sos")` | `vc(0 + a \| lon, lat, distance="earth")` |
 # | `s(id, bs = "re")` | `(1 \| id)` |
+# | `s(t, id, bs = "fs")` | `(s(t) \| id)` |
 # | `gamm(..., correlation = corAR1())` | `correlation="ar1"` |
 # | `family = binomial`, `nb()`, `scat()` | `family="binomial"`, `"negbin"`, `"t"` |
 # | `gam(time ~ ..., family = cox.ph(), weights = event)` | `"Surv(time, event) ~ ..."` |
 # | `predict(m, new, type = "terms")` | `m.predict(new, type="terms")` |
 # | `summary(m)`, `plot(m)` | `m.summary()`, `m.plot()` |
+# | `vis.gam(m)`, `plot(m, scheme = 2)` | `m.plot()`, and `m.surfaces()` for the numbers |
 # | `gam.check(m)` | `m.plot_diagnostics()`, and the summary's note on the basis |
 # | `gam(list(y ~ s(w), ~ s(w)), family = gaulss())` | `vcm.fit("y ~ s(w)", d, variance="s(w)")` |
 # | `predict(m, new, se.fit = TRUE)` | `m.predict(new, interval="confidence")` |
@@ -28,7 +31,8 @@
 #
 # The formulas on the left also work as they stand. What differs:
 #
-# - `bs=` may name any of mgcv's bases for an open curve, and ours stands in for each.
+# - `bs=` may name mgcv's usual bases for an open curve, and ours stands in for each. What vcm lacks,
+#   such as `sp=`, `m=`, `ti()` and `bs = "ad"`, gets an error that says what to write.
 # - `s(w, by = g)` gives each level of a factor its own mean, whether or not `g` is in the formula.
 # - The default basis starts at 7 functions and grows, where mgcv's stays at 10.
 # - The `Intercept` curve includes the level, where `s(w)` is centred beside a separate intercept.
@@ -130,6 +134,40 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 #
 # `llf` is not `logLik` of a REML fit, so `aic` can compare models whose fixed terms differ. `anova`
 # tests fixed terms only.
+#
+# ## fixest
+#
+# | fixest | vcm |
+# |---|---|
+# | `feols(y ~ x \| firm + year, d)` | `vcm.fit("y ~ x \| firm + year", d)`. Errors are clustered only if you ask |
+# | `cluster = ~ firm + year` | `cov_type="cluster", groups=["firm", "year"]` |
+# | `fepois(...)`, `feglm(..., binomial)` | `family="poisson"`, `"binomial"` |
+# | `i(year, treated)`, an effect for each year | `vc(treated \| year)`, a smooth one whose mean is zero |
+# | `l(x, 1)` | `lag(x)`, with the rows in order and no years missing |
+# | `fixef(m)`, `r2(m, "wr2")` | `m.fixed_effects`, `m.rsquared_within` |
+#
+# There are no instruments. [A panel](panel.md) is a worked example.
+#
+# ## interflex
+#
+# | interflex | vcm |
+# |---|---|
+# | `interflex("kernel", d, Y = "y", D = "d", X = "x", Z = "z")` | `vcm.fit("y ~ z + vc(d \| x)", d)` |
+# | `full.moderate = TRUE` | `"y ~ vc(d + z \| x)"` |
+# | `FE = c("firm", "year")`, `cl = "firm"` | `\| firm + year`, `cov_type="cluster", groups="firm"` |
+# | The binning estimator's Wald test of a linear interaction | `m.tidy().p_linear` |
+# | Marginal effects with `method = "logit"` | `family="binomial"`, and `m.plot(scale="response")` |
+# | `predict(out)` | `m.plot_predictions("d")` |
+#
+# REML takes the place of a cross-validated bandwidth, and bands need no bootstrap. See
+# [Is an interaction real?](interaction.md)
+#
+# ## mgwr, in Python
+#
+# `MGWR(coords, y, X, selector)` is `vcm.fit('y ~ vc(a + b | east, north, distance="plane")', d)`, and
+# `spherical=True` is `distance="earth"`. Each surface gets its own smoothness, and a small `edf` is a
+# wide bandwidth. `m.surfaces()` has the local `params` and `bse`, `p(constant)` takes the place of
+# `spatial_variability()`, and nothing needs standardising. See [A map](map.md).
 #
 # ## grpreg
 #

@@ -15,19 +15,36 @@ import vcm
 
 mice, calls = vcm.read_table("data/listeria.csv"), "data/listeria.bed"
 formula = "Surv(hours, died) ~ vc(. | hours, df=4)"
-ranking = vcm.screen(formula, mice, features=calls)
-tests = ranking.tidy()
+scan = vcm.screen(formula, mice, features=calls)
+tests = scan.tidy()
 peaks = tests.groupby("chromosome").head(1)
-peaks[["chromosome", "estimate", "se", "p_value", "p_varying"]].head(6)
+peaks[["chromosome", "allele", "n", "estimate", "se", "p_value", "p_varying"]].head(4)
 
 # %% [markdown]
-# `estimate` is the log hazard ratio for each allele, were it constant. Among 131 linked markers, a few
-# wide peaks are enough to raise the summary's inflation. No warning names a fault, and mice of one
-# cross are all equally related. In a study of families or of several populations, pass `kinship=True`
-# ([Scans](reference.md#scans)).
+# `estimate` is the log hazard ratio for each copy of the `allele`, were it constant; C is that of the
+# strain BALB/cByJ. `p_value` tests the whole curve. It is larger than `estimate / se` would give for a
+# constant effect, as on chromosome 5, and smaller for one that changes, as on 6. `n` mice have a call,
+# and the others get the marker's mean.
 
 # %% captions=["The p-value of each marker along the genome, with peaks on chromosomes 5 and 13"]
-figure = ranking.plot_manhattan()
+figure = scan.plot_manhattan()
+
+# %%
+scan.inflation.round(2)
+
+# %% [markdown]
+# An inflation far above 1 can mean that the tests are too bold. Here it does not: linked markers rise
+# together, and the chromosomes with a peak hold nearly half of them. When the mice are given each
+# other's genotypes, it is about 1 on average.
+
+# %%
+RUNS = 100
+shuffled = [mice.assign(IID=mice.IID.sample(frac=1, random_state=k).values) for k in range(RUNS)]
+(sum(vcm.screen(formula, one, features=calls).inflation for one in shuffled) / RUNS).round(2)
+
+# %% [markdown]
+# Mice of one cross are all about equally related. In a study of families or of several populations,
+# pass `kinship=True`; see [Scans](reference.md#scans).
 
 # %% [markdown]
 # ## Select
@@ -43,6 +60,9 @@ best.stand_ins
 figure = best.plot(best.selected, transform="exp")
 
 # %% [markdown]
+# Few mice died after 150 hours, as the spikes show, so read nothing into the ends of these curves.
+
+# %% [markdown]
 # ## Average
 #
 # A short list leaves out whatever is too weak to select. `average` keeps every marker, each by its
@@ -53,26 +73,31 @@ model = vcm.average(formula, mice, features=calls)
 print(model.summary())
 
 # %% [markdown]
-# Linked markers share their probability, so add it up over a region. The sum is the number of markers
-# there that are expected to matter.
+# No single marker is likely, since linked markers share their probability. So add it up over a region.
+# The sum is the number of markers there that are expected to matter.
 
 # %%
 expected = model.inclusion.groupby(tests.chromosome).sum().nlargest(6)
 expected.round(1)
 
 # %% [markdown]
-# ## Conclusion, as in a paper
+# ## The answer
 
 # %% tags=["fold"]
+import numpy as np
 from IPython.display import Markdown
 
-passed = sorted(set(tests.query("p_value < 0.05 / 131").chromosome), key=int)
-likely = sorted(expected.index[expected > 0.9], key=int)
+ratios = [
+    "{:.2f} (95% CI {:.2f} to {:.2f}) at {} on chromosome {}".format(
+        *np.exp(peak.estimate + 1.96 * peak.se * np.array([0, -1, 1])), peak.Index, peak.chromosome
+    )
+    for peak in peaks.query("p_value < 0.05 / 131").itertuples()
+]
 Markdown(
-    "> We screened 131 markers by Cox score tests whose effects could vary with time, with missing "
-    f"calls at their means. Loci on chromosomes {' and '.join(passed)} passed Bonferroni's 5% level. "
-    "Averaging over all markers in Cox's model gave about one effect or more to each of "
-    f"chromosomes {' and '.join(likely)}. The data do not single out one marker at most of these loci."
+    f"> Of 131 markers tested in Cox's model, those at {len(ratios)} loci passed Bonferroni's 5% "
+    f"level. Each C allele multiplied the hazard of death by {', and by '.join(ratios)}. Such "
+    "sizes are overstated, since each marker was picked as its peak. The locus on chromosome 6 that "
+    "`select` adds is no more than a lead, and no locus is narrowed to one marker."
 )
 
 # %% [markdown]

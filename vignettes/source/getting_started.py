@@ -6,16 +6,22 @@
 #
 # y = β₀(w) + β₁(w) x₁ + β₂(w) x₂ + … + error.
 #
-# Here the question is whether the value of a room, of a house's age and of the tax rate depend on
-# the distance to Boston's employment centres.
+# Men earn more than women with the same schooling. **Is that gap the same at every age?** The data are
+# 4,014 people in Ontario in 1994, from Statistics Canada's Survey of Labour and Income Dynamics.
+# `wages` is in Canadian dollars an hour, and `education` in years.
 #
 # ## Fit and read
+#
+# Terms before the bar get a coefficient that varies with what follows it. The response is a logarithm,
+# so a coefficient of 0.1 means about 10% more pay.
 
 # %%
+import numpy as np
+
 import vcm
 
-boston = vcm.datasets.boston()
-fit = vcm.fit("log(MV) ~ vc(RM2 + AGE + TAX | logDIS)", boston)
+people = vcm.datasets.wages()
+fit = vcm.fit("log(wages) ~ vc(sex + education | age)", people)
 print(fit.summary())
 
 # %% [markdown]
@@ -26,121 +32,109 @@ print(fit.summary())
 # | `p(zero)` | Tests that the coefficient is zero everywhere |
 # | `p(constant)` | Tests that it does not vary |
 #
-# `fit.tidy()` gives the same table as a frame, with `p_linear`, the test that a curve is no more
-# than a line. `fit.summary().as_latex()` gives LaTeX.
+# `sex[T.Male]` compares men with women. `fit.tidy()` gives the table as a frame.
 #
-# A fault elsewhere in a model can make `p(constant)` small. So the lines marked `>` say whether each
-# finding survives the rival explanations. Here the tax rate's does not: neighbouring rows are tracts
-# of one town, and are not independent. `robustness()` has each check, and the call that fits it.
-
-# %%
-checks = fit.robustness()
-checks.p_varying.unstack("term").dropna().map("{:.2g}".format)
-
-# %%
-print(checks.call["TAX", "serial correlation"])
-
-# %% [markdown]
+# A fault elsewhere in a model can make `p(constant)` small. So the line marked `>` says whether each
+# finding survives the rival explanations. [Is an interaction real?](interaction.md) has one that does
+# not.
+#
 # ## Plot
 #
-# The dashed line is the coefficient when no effect may vary, and the spikes show where the data lie.
-# The first panel is the response at typical covariates.
+# `transform="exp"` turns the coefficients into ratios of pay. The dashed line is the coefficient when no
+# effect may vary, and the spikes show where the data lie.
 
-# %% captions=["The four coefficient curves, with their bands"]
-figure = fit.plot()
-
-# %% captions=["The predicted log value by distance, for small, middling and large houses"]
-figure = fit.plot_predictions("RM2")
+# %% captions=["By age: log pay, men's pay over women's, and the return to a year of schooling"]
+figure = fit.plot(transform="exp")
 
 # %% [markdown]
-# `curves` gives the numbers. A simultaneous band covers the whole curve at once, so use it to
-# judge a curve's shape.
+# `curves` gives the numbers.
 
 # %%
-fit.curves(at=[0.5, 1.0, 2.0], simultaneous=True).query("term == 'RM2'").round(4)
+gaps = fit.curves(at=[20, 35, 50], transform="exp").query("term == 'sex[T.Male]'")
+gaps[["at", "estimate", "lower", "upper"]].round(2)
 
 # %% [markdown]
-# `ranges` reads off where that band excludes zero. With `derivative=1` it says where an effect is
-# rising or falling; `curves` and `plot` take `derivative=` too.
+# `ranges` says at which ages the gap is clearly there. It uses a simultaneous band, which covers the
+# whole curve at once.
 
 # %%
-fit.ranges("TAX", derivative=1).round(2)
+fit.ranges("sex").round()
 
 # %% [markdown]
 # ## Check
 
-# %% captions=["Residuals against the fit and the exposure, and their normal quantiles"]
+# %% captions=["Residuals against the fit and age, their spread, and their normal quantiles"]
 figure = fit.plot_diagnostics()
 
 # %% [markdown]
-# The residuals have heavy tails, and they spread most near the centres. A robust covariance allows
-# for that, in bands and tests alike. `variance=`, as the summary offers, also shapes prediction
-# intervals.
+# The residuals show no pattern in their mean, but the young are paid more alike than the rest. A robust
+# covariance allows for that, in bands and tests alike.
 
 # %%
-robust = vcm.fit(fit.formula, boston, cov_type="HC3")
-robust.tidy()
+robust = vcm.fit(fit.formula, people, cov_type="HC3")
+robust.tidy()[["p_value", "p_varying", "p_linear"]].map("{:.1g}".format)
 
 # %% [markdown]
-# Terms outside `vc()` have constant coefficients, and `anova` compares nested models.
-
-# %%
-simpler = vcm.fit("log(MV) ~ AGE + TAX + vc(RM2 | logDIS)", boston, cov_type="HC3")
-vcm.anova(simpler, robust)
-
-# %% [markdown]
+# `p_linear` tests that a curve is no more than a line. Terms outside `vc()` have constant
+# coefficients, and `vcm.anova` compares nested models.
+#
 # ## Predict
 #
-# Predictions are on the scale of the formula's response, here `log(MV)`.
+# Predictions are on the scale of the formula's response, so `np.exp` brings them back to dollars. Here
+# are the median pay of a woman and a man of 45 with 12 years of schooling, and the range that holds 95%
+# of such people. `variance=` lets that range change with age.
 
 # %%
-new = {"RM2": [36, 49], "AGE": [60, 60], "TAX": [300, 300], "logDIS": [1.5, 1.5]}
-fit.predict(new, interval="prediction").round(3)
+new = {"sex": ["Female", "Male"], "education": [12, 12], "age": [45, 45]}
+uneven = vcm.fit(fit.formula, people, variance="vc(1 | age)")
+np.exp(uneven.predict(new, interval="prediction")[["fit", "lower", "upper"]]).round(2)
+
+# %% [markdown]
+# ## The answer
+
+# %% tags=["fold"]
+from IPython.display import Markdown
+
+young, middle = (
+    f"{row.estimate - 1:.0%} more (95% CI {row.lower - 1:.0%} to {row.upper - 1:.0%})"
+    for row in robust.curves(at=[20, 50], transform="exp")
+    .query("term == 'sex[T.Male]'")
+    .itertuples()
+)
+Markdown(
+    f"> No: the gap widens with age. At 20, men earned {young} than women with the same "
+    f"schooling, and at 50 they earned {middle}. These are people in paid work in one year, so the "
+    "data cannot tell growing older from having been born earlier, nor say why the gap is there."
+)
 
 # %% [markdown]
 # ## Select
 #
-# `.` stands for every other column. These data have 400 rows and 1,000 correlated candidates, of
-# which `x1` to `x4` matter.
+# With many candidates, `select` finds the few that matter. `.` stands for every other column. These
+# simulated data have 400 rows and 1,000 correlated candidates, of which `x1` to `x4` matter.
 
 # %%
 wide = vcm.datasets.simulate(3, t1=3, t2=1).data
 best = vcm.select("y ~ vc(. | w)", wide)
-print(best.summary())
+best.selected
 
 # %% [markdown]
-# The history has a row for each step of the search. It starts from the five best terms
-# (`condition`). Each `screen` round admits the terms that `passed` a noise threshold, and a
-# penalised fit keeps some of them. Finishing steps may then add, drop, swap or reshape one term.
-#
-# Its `bic` is the search's own criterion, which also charges each term for having been picked from
-# 1,000. Compare it only down this column. The summary's BIC is the usual one, of the final smoothed
-# fit, and is the one to compare with other fits.
-
-# %%
-best.history[["step", "passed", "added", "dropped", "df", "bic"]].round(1)
-
-# %% captions=["The selection criterion along the path and the finishing steps"]
-figure = best.plot_bic()
-
-# %% [markdown]
-# The p-values of a selected model ignore the search. For ones to publish, pass
-# `inference="split"`, which selects on half of the rows and tests on the other half.
-#
-# If many terms matter a little, no short list is right. `vcm.average` then predicts better, and
-# gives each term a probability; see [A genotype study](genotypes.md).
+# `best` is a fit like any other, and `best.history` has each step of its search. Its p-values ignore
+# that search. For ones to publish, pass `inference="split"`, which selects on half of the rows and
+# tests on the other half. [A genotype study](genotypes.md) shows the other two verbs, `screen` and
+# `average`.
 #
 # ## Keep and share
 
 # %%
-best.report("model.html")  # one page, with the tables and plots
-best.save("model.vcm")
-vcm.load("model.vcm").predict(wide[:2])
+robust.report("wages.html")  # one page, with the tables and plots
+robust.save("wages.vcm")
+vcm.load("wages.vcm").formula
 
 # %% [markdown]
 # The command does the same from a shell:
 #
 # ```sh
-# vcm select "y ~ vc(. | w)" data.csv --report model.html --save model.vcm
+# vcm fit "y ~ vc(a + b | w)" data.csv --report model.html --save model.vcm
 # vcm predict model.vcm new.csv --interval prediction -o predictions.csv
 # ```

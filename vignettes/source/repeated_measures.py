@@ -67,14 +67,15 @@ figure = curves.plot_subjects()
 curves.tidy()[["p_value", "p_varying"]].map("{:.1g}".format)
 
 # %% [markdown]
-# ## Conclusion, as in a paper
+# ## The answer
 
 # %% tags=["fold"]
 from IPython.display import Markdown
 
 end = fit.curves(at=[21], transform="exp").set_index("term").loc["Diet[T.3]"]
 Markdown(
-    "> We modelled log weight with a penalised spline of age for each diet, a random "
+    "> Diets 3 and 4 pull ahead of diet 1 within the first week. "
+    "We modelled log weight with a penalised spline of age for each diet, a random "
     "parabola for each chick, and AR(1) errors whose variance was a spline of age, all estimated by "
     f"REML. The effect of diet changed with age (p = {fit.tidy().p_varying['Diet']:.1g}), also with "
     f"errors clustered by chick (p = {fit.robustness().p_varying['Diet', 'all']:.1g}). At 21 days, chicks on diet 3 were "

@@ -2,8 +2,8 @@
 # # A seasonal series: when does a warm day raise the demand for power?
 #
 # These are the daily electricity demand and the highest temperature in Victoria, Australia, in 2014
-# (`elecdaily`, in the R package fpp2; from the Australian Energy Market Operator). Run this page from
-# the folder `vignettes`.
+# (`elecdaily`, in the R package fpp2; from the Australian Energy Market Operator). `Demand` adds up a
+# day's half-hourly readings, in GW. Run this page from the folder `vignettes`.
 #
 # With one coefficient for the whole year, temperature seems to matter little.
 
@@ -27,24 +27,25 @@ print(fit.summary())
 figure = fit.plot("Temperature", simultaneous=True)
 
 # %%
-fit.ranges("Temperature")
+spells = fit.ranges("Temperature")
+spells.assign(start=spells.start.dt.date, end=spells.end.dt.date)
 
 # %% [markdown]
-# ## Conclusion, as in a paper
+# ## The answer
 
 # %% tags=["fold"]
 from IPython.display import Markdown
 
+curves = fit.curves(at=["2014-01-15", "2014-07-15"]).query("term == 'Temperature'")
 summer, winter = (
-    fit.curves(at=["2014-01-15", "2014-07-15"]).query("term == 'Temperature'").itertuples()
+    "{:+.1%} (95% CI {:+.1%} to {:+.1%})".format(*row)
+    for row in curves[["estimate", "lower", "upper"]].to_numpy() / days.Demand.mean()
 )
 Markdown(
-    "> We regressed daily demand on working days and temperature, with the intercept, the effect "
-    "of temperature and the errors' variance as cyclic penalised splines of the date, and AR(1) "
-    "errors (correlation "
-    f"{fit.autocorrelation:.2f}). A degree changed demand by {summer.estimate:+.1f} units (95% CI "
-    f"{summer.lower:.1f} to {summer.upper:.1f}) in mid-January, and by {winter.estimate:+.1f} "
-    f"({winter.lower:.1f} to {winter.upper:.1f}) in mid-July, as cooling gave way to heating."
+    "> A warm day raises demand from November to March, and lowers it from June to August. One more "
+    f"degree Celsius changed it by {summer} of an average day's in mid-January, and by {winter} in "
+    "mid-July. The intercept, the effect of temperature and the errors' variance were cyclic "
+    f"penalised splines of the date, with AR(1) errors (correlation {fit.autocorrelation:.2f})."
 )
 
 # %% [markdown]

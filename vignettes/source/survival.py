@@ -33,14 +33,15 @@ new = {"celltype": ["squamous"] * 2, "trt": [1, 1], "score": [4, 8]}
 fit.predict(new, type="survival", times=[30, 90, 180]).round(2)
 
 # %% [markdown]
-# ## Conclusion, as in a paper
+# ## The answer
 
 # %% tags=["fold"]
 from IPython.display import Markdown
 
 early, late = fit.curves(at=[7, 180], transform="exp").itertuples()
 Markdown(
-    "> We fitted a Cox model with Efron's ties, adjusted for cell type and treatment, in which the "
+    "> The score predicts death for two or three months, and says little after that. "
+    "We fitted a Cox model with Efron's ties, adjusted for cell type and treatment, in which the "
     "log hazard ratio of the Karnofsky score was a penalised spline of time. Hazards were not "
     f"proportional (p = {fit.tidy().p_varying['score']:.1g}). The hazard ratio for ten points was "
     f"{early.estimate:.2f} (95% CI {early.lower:.2f} to {early.upper:.2f}) at one week, and had faded "

@@ -32,6 +32,10 @@ people = {"trait": trait, "age": age}
 ranking = vcm.screen("trait ~ vc(. | age)", people, features=calls)
 figure = ranking.plot()
 
+# %% [markdown]
+# The threshold is the best that shuffled data reach, so a column or two may pass by chance. `select`
+# drops those.
+
 # %%
 best = vcm.select("trait ~ vc(. | age)", people, features=calls)
 best.formula
