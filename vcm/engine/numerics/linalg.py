@@ -204,9 +204,12 @@ def compressed(gram: Array, pieces: Iterable[Array], worst: float = TALL_CONDITI
 def conditioned_root(gram: Array, worst: float = WIDE_CONDITION) -> Array | None:
     """Cholesky's factor; None if too many of its digits would be rounding error."""
     factor, failed = lapack.dpotrf(gram)
-    if failed or lapack.dtrcon(factor / np.sqrt(np.diagonal(gram)))[0] * worst < 1:
+    if failed:
         return None
-    return np.asarray(factor)
+    # A triangle is its own LU decomposition. Only recent SciPy has dtrcon, which is for triangles.
+    scaled = factor / np.sqrt(np.diagonal(gram))
+    inverse_condition = lapack.dgecon(scaled, lapack.dlange("1", scaled))[0]
+    return np.asarray(factor) if inverse_condition * worst >= 1 else None
 
 
 def triangular_inverse(triangle: Array, floor: float) -> Array | None:
