@@ -151,7 +151,7 @@ def test_where_r_or_the_user_may_mean_otherwise_there_is_a_warning(formula, mess
         ("y ~ cut(t, 3)", "as.numeric"),
         ("y ~ s(w, x, z)", "one exposure"),
         ("y ~ s(w, sp=1)", "no option 'sp'"),
-        ("y ~ s(w, bs='ad')", "takes bs="),
+        ("y ~ s(w, bs='xx')", "no bs='xx'. It takes"),
         ("y ~ x:s(w)", "cannot be nested"),
     ],
 )
