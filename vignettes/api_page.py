@@ -10,7 +10,8 @@ import vcm.sklearn
 MODULES = (vcm, vcm.datasets, vcm.sklearn)
 OPENING = (
     "# API\n\nThese names are kept from release to release. Anything else, other submodules "
-    "included, is private.\n`python vignettes/build.py api` writes this page from the docstrings."
+    "included, is private.\n`python vignettes/build.py api` writes this page from the docstrings. "
+    "`help()` on a method also shows an example."
 )
 
 
@@ -18,7 +19,7 @@ def signature(name, thing):
     found = inspect.signature(thing)
     parameters = [one.replace(annotation=one.empty) for one in found.parameters.values()]
     parameters = [one for one in parameters if one.name != "self"]
-    return f"```python\n{name}{inspect.Signature(parameters)}\n```"
+    return f"`{name}{inspect.Signature(parameters)}`"
 
 
 def section(title, body):
@@ -35,9 +36,10 @@ def section(title, body):
     return f"**{title}**\n\n" + "\n".join(items)
 
 
-def described(thing):
+def described(thing, with_examples=True):
     opening, *parts = re.split(r"\n\n(\w+)\n-{4,}\n", inspect.getdoc(thing))
-    sections = [section(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+    pairs = zip(parts[::2], parts[1::2], strict=True)
+    sections = [section(*pair) for pair in pairs if with_examples or pair[0] != "Examples"]
     return [re.sub(r"(?<!`)``(?!`)", "`", part) for part in (opening, *sections)]
 
 
@@ -61,7 +63,7 @@ def members(kind, seen):
                 parts += [
                     f"### `{kind.__name__}.{name}`",
                     signature(name, method),
-                    *described(method),
+                    *described(method, with_examples=False),
                 ]
     return parts
 
