@@ -132,6 +132,15 @@ def test_modelled_or_absent_dependence_is_not_noted():
     assert "Residuals" not in words(vcm.fit("y ~ vc(c | w)", sample(500).sort_values("y")))
 
 
+def test_an_effect_for_each_row_is_a_counts_overdispersion():
+    rng = np.random.default_rng(8)
+    counts = {"y": rng.poisson(np.exp(rng.normal(2, 0.6, 400))), "row": np.arange(400)}
+    fit = vcm.fit("y ~ 1 + (1 | row)", counts, family="poisson")
+    assert_allclose(fit.variance_components.variance.iloc[0], 0.6**2, rtol=0.25)
+    with pytest.raises(vcm.VCMError, match="cannot be told from the errors"):
+        vcm.fit("y ~ 1 + (1 | row)", counts, family="negbin")
+
+
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [

@@ -112,8 +112,7 @@ def _require_estimable(
 ) -> None:
     rows = len(term.codes)
     values = term.values(inputs.covariates)
-    # These families have no error variance, so an effect for each row is their overdispersion.
-    most = rows if family.name in ("poisson", "binomial", "cox") else rows - 1
+    most = rows if family.takes_effect_for_each_row else rows - 1
     if term.levels * len(term.covariates) > most:
         raise VCMError(
             f"{grouping.code} has {term.levels * len(term.covariates):,} random effects for "

@@ -76,7 +76,7 @@ def kinship_obstacle(frame: ModelFrame, problem: Problem) -> str | None:
     sets = problem.candidates.sets
     obstacles = {
         f"the {family.name} family with the {family.link.name} link. It is for Gaussian and "
-        "binomial responses": not (family.is_least_squares or family.name == "binomial"),
+        "binomial responses": not family.takes_kinship,
         "random or absorbed effects. Write a grouping as C(batch)": bool(
             frame.terms.random or frame.terms.absorbed
         ),

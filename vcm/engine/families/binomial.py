@@ -81,6 +81,10 @@ class Binomial(QuasiBinomial):
     name = "binomial"
     dispersion = 1.0
 
+    @property
+    def takes_kinship(self) -> bool:
+        return True
+
     def check(self, response: Response) -> list[str]:
         super().check(response)
         shares = response.values

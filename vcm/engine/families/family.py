@@ -101,6 +101,16 @@ class Family(ABC):
         return self.is_least_squares or (self.link.has_asymptote and not self.estimated)
 
     @property
+    def takes_effect_for_each_row(self) -> bool:
+        """With no spread of its own to estimate, such random effects are its overdispersion."""
+        return self.dispersion is not None and not self.estimated
+
+    @property
+    def takes_kinship(self) -> bool:
+        """Whether a scan's mixed model of relatives is made for it."""
+        return self.is_least_squares
+
+    @property
     def takes_quadrature(self) -> bool:
         """It needs a likelihood without a scale, and a possible mean at every node."""
         return self.weights_are_counts and self.takes_any_predictor
