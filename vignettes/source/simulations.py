@@ -50,6 +50,7 @@ def table(rows):
 
 # %% tags=["fold"] captions=["Minimum model sizes in Example 1, for NIS, SIS and the lasso", "Minimum model sizes in Example 2, for NIS and SIS"]
 def minimum_sizes(example, settings, seed):
+    warnings.simplefilter("ignore", vcm.VCMWarning)  # about p-values, which are not used here
     truth = vcm.datasets.simulate(example, seed=seed, **settings)
     x, y = truth.data.iloc[:, 2:], truth.data.y
     nis = vcm.screen(FORMULA, truth.data, top=0).utility
@@ -94,6 +95,7 @@ box_plots(2, ["NIS", "SIS"], [{"t1": t1, "t2": t2} for t1, t2 in ((0, 0), (1, 0)
 
 # %% tags=["fold"]
 def thresholds(k, t1, t2, seed):
+    warnings.simplefilter("ignore", vcm.VCMWarning)  # about p-values, which are not used here
     truth = vcm.datasets.simulate(3, t1=t1, t2=t2, seed=seed)
     ranking = vcm.screen(FORMULA, truth.data, condition=k, seed=seed)
     utility = ranking.tidy().query("not conditioned").utility
