@@ -24,7 +24,12 @@ FORMULA = "y ~ vc(. | w)"
 
 
 def repeat(run, *arguments):
-    return np.array(Parallel(n_jobs=-1)(delayed(run)(*arguments, seed) for seed in range(RUNS)))
+    def quietly(seed):
+        # No p-value is used here, and test rows may lie outside the fitted range.
+        warnings.simplefilter("ignore", vcm.VCMWarning)
+        return run(*arguments, seed)
+
+    return np.array(Parallel(n_jobs=-1)(delayed(quietly)(seed) for seed in range(RUNS)))
 
 
 def cell(values):
@@ -50,7 +55,6 @@ def table(rows):
 
 # %% tags=["fold"] captions=["Minimum model sizes in Example 1, for NIS, SIS and the lasso", "Minimum model sizes in Example 2, for NIS and SIS"]
 def minimum_sizes(example, settings, seed):
-    warnings.simplefilter("ignore", vcm.VCMWarning)  # about p-values, which are not used here
     truth = vcm.datasets.simulate(example, seed=seed, **settings)
     x, y = truth.data.iloc[:, 2:], truth.data.y
     nis = vcm.screen(FORMULA, truth.data, top=0).utility
@@ -95,7 +99,6 @@ box_plots(2, ["NIS", "SIS"], [{"t1": t1, "t2": t2} for t1, t2 in ((0, 0), (1, 0)
 
 # %% tags=["fold"]
 def thresholds(k, t1, t2, seed):
-    warnings.simplefilter("ignore", vcm.VCMWarning)  # about p-values, which are not used here
     truth = vcm.datasets.simulate(3, t1=t1, t2=t2, seed=seed)
     ranking = vcm.screen(FORMULA, truth.data, condition=k, seed=seed)
     utility = ranking.tidy().query("not conditioned").utility
@@ -152,7 +155,6 @@ CONTROLS = {"`Control.paper()`": vcm.Control.paper(), "`Control()`": vcm.Control
 
 
 def selections(example, t1, t2, seed):
-    warnings.simplefilter("ignore", vcm.VCMWarning)  # test rows may lie outside the fitted range
     truth = vcm.datasets.simulate(example, n=600, t1=t1, t2=t2, seed=seed)
     train, test, results = truth.data[:400], truth.data[400:], []
     for control, method in itertools.product(CONTROLS.values(), ("conditional", "greedy")):
