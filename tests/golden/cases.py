@@ -91,6 +91,8 @@ SCREENINGS = {
     "threshold": (BOSTON, "boston", {"threshold": 0.03}),
 }
 MODELS = FITS | UNLIKE_R | SELECTIONS
+VERBS = MODELS | SCREENINGS
+OTHERS = ()
 
 
 def data_set(name):
@@ -115,9 +117,13 @@ def run(name):
     data = data_set(source)
     if "features" in options:
         options = options | {"features": features_of(data)}
+    return recording_warnings(lambda: verb(formula, data, context=CONTEXT, **options))
+
+
+def recording_warnings(call):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", vcm.VCMWarning)
-        results = verb(formula, data, context=CONTEXT, **options)
+        results = call()
     return results, [str(one.message) for one in caught if one.category is vcm.VCMWarning]
 
 

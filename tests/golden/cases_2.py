@@ -9,7 +9,7 @@ import pandas as pd
 import statsmodels.api as sm
 
 import vcm
-from golden.cases import FOLDER, _columns
+from golden.cases import FOLDER, _columns, recording_warnings
 from vcm.cli import main
 from vcm.sklearn import VCMClassifier, VCMRegressor
 
@@ -179,10 +179,8 @@ def data_set():
 def run(name):
     """The results of one case, and the warnings that it gave."""
     formula, options = (MODELS | SCREENINGS)[name]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", vcm.VCMWarning)
-        results = VERBS[name](formula, data_set(), **{"context": CONTEXT} | options)
-    return results, [str(one.message) for one in caught if one.category is vcm.VCMWarning]
+    options = {"context": CONTEXT} | options
+    return recording_warnings(lambda: VERBS[name](formula, data_set(), **options))
 
 
 def observed(name, results):
@@ -207,12 +205,18 @@ def observed(name, results):
     if name in AVERAGES:
         seen["selected"] = results.selected
     else:
-        seen |= _measures(results)
+        seen |= measures(results)
         tables |= _tables_of_a_fit(results, predicted)
     if name in SELECTIONS:
         seen |= {"selected": results.selected, "stand_ins": results.stand_ins}
         tables |= {"history": lambda: results.history, "path": lambda: results.bic_path[::3]}
         tables["cv_path"] = lambda: results.cv_path
+    return seen | offered(tables)
+
+
+def offered(tables):
+    """The tables that these functions give, without those that the results refuse."""
+    seen = {}
     for key, table in tables.items():
         with warnings.catch_warnings(), contextlib.suppress(vcm.VCMError):
             warnings.simplefilter("ignore", vcm.VCMWarning)
@@ -220,7 +224,7 @@ def observed(name, results):
     return seen
 
 
-def _measures(results):
+def measures(results):
     numbers = "nobs edf df_resid scale rsquared rsquared_adj llf aic bic deviance null_deviance"
     others = "formula family link family_params cov_type concordance autocorrelation"
     seen = {name: float(getattr(results, name)) for name in numbers.split()}

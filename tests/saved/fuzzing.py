@@ -22,7 +22,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from golden import cases, cases_2
+from golden import cases, cases_2, cases_3
 
 import vcm
 
@@ -174,7 +174,7 @@ def original(path, is_saved_again):
         new = cases.data_set(source)[:12]
         given = {"features": cases.features_of(new)} if "features" in options else {}
     else:
-        new = cases_2.data_set()
+        new = cases_3.data_set()
         given = cases_2.CALLS if "genotypes" in path.stem else {}
     if not is_saved_again:
         return members_of(path), new, given
