@@ -61,6 +61,23 @@ def test_a_few_extreme_exposures():
     assert np.mean(robust.tidy().p_value < 0.01) < 0.02
 
 
+def test_one_outlying_row_is_named_even_if_real_signals_explain_it():
+    generator = np.random.default_rng(0)
+    signal, w = generator.standard_normal((2, 120))
+    signal[7], w[7] = 12.0, 6.0
+    features = generator.standard_normal((120, 400))
+    features[:, :200] = signal[:, None] + 0.3 * features[:, :200]
+    data = {"y": signal + 0.3 * generator.standard_normal(120), "w": w}
+    # Beside a row that is alone at its exposure, the intercept curve would fit it exactly.
+    w[8] = 6.1
+    with pytest.warns(vcm.VCMWarning, match='in row 7.*cov_type="HC1"'):
+        plain = vcm.screen(DOT, data, features=features)
+    robust = vcm.screen(DOT, data, features=features, cov_type="HC1")
+    noise = [f"x{column}" for column in range(200, 400)]
+    assert np.mean(plain.tidy().p_value[noise] < 0.01) > 0.2
+    assert np.mean(robust.tidy().p_value[noise] < 0.01) < 0.03
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["many signals", "many signals that vary"])
 def test_true_signals_are_not_blamed(name):

@@ -35,6 +35,7 @@ _GROSS_EXCESS = 30.0
 _GROSS_INFLATION = 1.6
 _LEVEL = 0.01
 _MOST_SIGNALS = 20
+_MOST_NAMED_ROWS = 3
 _ROWS_A_COEFFICIENT = 5
 _HALF = 8_000
 _A_HIT = 20.0
@@ -46,16 +47,22 @@ _NEAR_A_CALL = 0.1
 class Fault(Enum):
     SPREAD = auto()
     EXTREMES = auto()
+    OUTLIERS = auto()
     RELATIVES = auto()
 
 
 @dataclass(frozen=True)
 class Cause:
-    """A `fault` along an `axis`. A spread has the `size` of its change; others, the inflation."""
+    """A `fault` along an `axis`, and the `rows` to blame if they are few.
+
+    `size` is the factor by which the residual standard deviation changes, for `Fault.SPREAD`. For
+    the other faults it is the inflation of the tests.
+    """
 
     fault: Fault
     axis: int
     size: float
+    rows: tuple[int, ...] = ()
 
 
 def causes_of_inflation(scan: Scan, significance: Significance, progress: Progress) -> list[Cause]:
@@ -89,6 +96,21 @@ def _in_the_residuals(scan: Scan, significance: Significance, axis: int) -> Caus
     is_blamed = expected > min(1 + _SHARE * (inflation - 1), _GROSS_INFLATION)
     if min(inflation, expected) > _INFLATED_BY_CHANCE and is_blamed:
         return Cause(Fault.EXTREMES, axis, inflation)
+    return _outlying_rows(faults, axis)
+
+
+def _outlying_rows(faults: ResidualFaults, axis: int) -> Cause | None:
+    """Blame a few rows for a gross inflation, if most of the excess vanishes without them.
+
+    It does not matter whether true signals explain those rows' residuals: each term is tested
+    without them, so the terms that have no effect are inflated all the same.
+    """
+    if faults.inflation < _GROSS_INFLATION:
+        return None
+    for count in range(1, _MOST_NAMED_ROWS + 1):
+        rows = faults.most_influential_rows(count)
+        if faults.without(rows).inflation - 1 < _SHARE * (faults.inflation - 1):
+            return Cause(Fault.OUTLIERS, axis, faults.inflation, tuple(sorted(rows.tolist())))
     return None
 
 

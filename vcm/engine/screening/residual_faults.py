@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from vcm.engine.inference.spread_checks import SpreadChange, spread_change
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Indices, descending
 from vcm.engine.screening.candidate import SampledAxis
 
 # These values are our own. Judge a change to one by tests/benchmarks/scans.py.
@@ -36,9 +36,22 @@ class ResidualFaults:
         self._residual = residual / (np.sqrt(np.mean(residual**2)) or 1.0)
         self._roots = roots
 
+    def _scores(self) -> Array:
+        return self._axis.functions * (self._roots * self._residual)[:, None]
+
+    def most_influential_rows(self, count: int) -> Indices:
+        """The rows that add most to the variance of an unrelated column's scores."""
+        return descending(np.sum(self._scores() ** 2, axis=1))[:count]
+
+    def without(self, rows: Indices) -> "ResidualFaults":
+        """The faults that would remain if these rows' residuals were zero."""
+        residual = self._residual.copy()
+        residual[rows] = 0.0
+        return ResidualFaults(self._axis, self._roots, residual)
+
     @cached_property
     def _weights(self) -> Array:
-        scores = self._axis.functions * (self._roots * self._residual)[:, None]
+        scores = self._scores()
         return np.asarray(np.linalg.eigvalsh(scores.T @ scores / len(scores)))
 
     def _tail(self, level: float) -> float:

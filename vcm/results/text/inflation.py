@@ -26,6 +26,8 @@ def inflation_warnings(catalogue: Catalogue, causes: list[Cause]) -> list[str]:
                 f"{part.label} have large residuals, and every term shares them. "
                 + _for_extremes(catalogue, part)
             )
+        elif cause.fault is Fault.OUTLIERS:
+            warnings.append(_of_outliers(catalogue, part, cause))
         elif not _is_one_region(catalogue):
             warnings.append(
                 f"The tests are inflated up to {cause.size:.2f}-fold, and distant markers agree on "
@@ -44,6 +46,15 @@ def _of_spread(catalogue: Catalogue, part: Varying, ratio: float) -> str:
         f"The residuals' spread changes {min(ratio, 99):.2g}-fold with {part.label}, so the "
         "smallest p-values are too small. "
         + (_for_extremes(catalogue, part) if is_modelled else f"Pass variance={remedy}.")
+    )
+
+
+def _of_outliers(catalogue: Catalogue, part: Varying, cause: Cause) -> str:
+    rows = " and ".join(f"row {catalogue.base.rows.labels[row]}" for row in cause.rows)
+    return (
+        f"The tests are inflated about {cause.size:.2g}-fold, so terms with no effect get small "
+        f"p-values. The cause is a very large residual at an extreme value of {part.label}, in "
+        f"{rows}. {_for_extremes(catalogue, part)}"
     )
 
 
