@@ -17,6 +17,7 @@ tester         their statistics and effect sizes
 score_tests    the statistics themselves, and their textbook p-values
 units          the products of a robust test's scores
 exact_sizes    the leading terms' sizes, by their exact likelihood
+exact_tests    the leading terms' likelihood ratio tests
 significance   each candidate's p-values
 tails          alleles' p-values where the textbook's fail
 null_alleles   the simulation behind those

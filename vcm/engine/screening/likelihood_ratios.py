@@ -1,67 +1,87 @@
-"""Quick likelihood ratios of many candidates: each climbs only along its own score."""
+"""Quick likelihood ratios of many candidates at once, by damped Newton steps.
+
+Each candidate's own coefficients are fitted, while the base model stays at its fit. The candidate's
+columns are orthogonal to the base, so this loses little, and it can only understate the ratio.
+"""
 
 import numpy as np
 
 from vcm.engine.model.regression import Regression
-from vcm.engine.numerics.arrays import Array, reciprocal
+from vcm.engine.numerics.arrays import Array
 from vcm.engine.screening.exact_fits import LikelihoodFit
 
-# These values are our own. Judge a change to one by tests/benchmarks/families.py.
-
-# The search along a direction, on a log scale.
-_STEPS = 5
-_LONGEST_MOVE = 4.0
+_MOST_STEPS = 12
+_MOST_HALVINGS = 12
+# A fit ends when its next step promises less than this gain in the statistic.
+_TOLERANCE = 0.1
 
 
 class LikelihoodRatios:
-    """From this `fit`, whose working weights have these `roots`."""
+    """Likelihood ratio statistics against a `fit` whose working weights have these `roots`."""
 
     def __init__(
         self, regression: Regression, fit: LikelihoodFit, roots: Array, dispersion: float
     ) -> None:
-        self._regression = regression
+        self._response = regression.response
+        self._weights = regression.sample.prior_weights
         self._fit = fit
         self._roots = roots
         self._dispersion = dispersion
 
-    def __call__(self, designs: Array, fitted: int) -> Array:
-        """Along the score of each design's other columns, once so many of the first are fitted."""
-        designs = designs / self._roots
-        start = self._fit.predictor[None]
-        if fitted:
-            start = self._climb(designs[:, :fitted], start)[1]
-        return self._climb(designs[:, fitted:], start)[0] / self._dispersion
+    def __call__(self, designs: Array, fitted: int, limits: Array) -> Array:
+        """The statistic of each design's later columns, given its first `fitted` columns.
 
-    def _climb(self, designs: Array, start: Array) -> tuple[Array, Array]:
-        """The most deviance that steps along each design's score gain, and where they lead."""
+        `designs` has shape (terms, columns, rows). No statistic is followed beyond its entry in
+        `limits`, which is returned in its place.
+        """
+        designs = designs / self._roots
+        start = np.tile(self._fit.predictor, (len(designs), 1))
+        if fitted:
+            start = self._maximised(designs[:, :fitted], start, np.full(len(designs), np.inf))[1]
+        gains = self._maximised(designs, start, limits * self._dispersion)[0]
+        return np.minimum(gains / self._dispersion, limits)
+
+    def _deviances(self, predictors: Array) -> Array:
         family = self._fit.family
-        response = self._regression.response
-        weights = self._regression.sample.prior_weights
-        score, information = family.score_and_information(response, start, weights)
-        direction = np.einsum(
-            "ka,kan->kn",
-            np.einsum("kan,kn->ka", designs, np.broadcast_to(score, designs.shape[::2])),
-            designs,
-        )
-        longest = (
-            _LONGEST_MOVE * reciprocal(np.abs(direction).max(axis=1))
-            if family.link.has_asymptote
-            else np.inf
-        )
-        at = best_place = start + 0 * direction
         with np.errstate(all="ignore"):
-            first = family.deviances(response, family.mean(start), weights).sum(axis=1)
-            best = np.zeros(len(designs))
-            for _ in range(_STEPS):
-                slope = np.sum(score * direction, axis=1)
-                length = slope * reciprocal(np.sum(information * direction**2, axis=1))
-                at = at + np.clip(length, -longest, longest)[:, None] * direction
-                gain = first - family.deviances(response, family.mean(at), weights).sum(axis=1)
-                # A step that gains about what it promised has all but reached the top.
-                is_done = np.abs(gain - best - length * slope) < 0.1 * gain + 0.1 * self._dispersion
-                best_place = np.where((gain > best)[:, None], at, best_place)
-                best = np.fmax(best, gain)
-                if is_done.all():
+            rows = family.deviances(self._response, family.mean(predictors), self._weights)
+            return np.nan_to_num(rows.sum(axis=1), nan=np.inf, posinf=np.inf)
+
+    def _maximised(self, designs: Array, start: Array, limits: Array) -> tuple[Array, Array]:
+        """The deviance that each design gains from its `start`, and the predictor that gains it."""
+        predictors = start.copy()
+        first = self._deviances(start)
+        deviances = first.copy()
+        active = np.arange(len(designs))
+        for _ in range(_MOST_STEPS):
+            moves, promised = self._newton_steps(designs[active], predictors[active])
+            is_worthwhile = promised > _TOLERANCE * self._dispersion
+            active, moves = active[is_worthwhile], moves[is_worthwhile]
+            waiting = active
+            for _ in range(_MOST_HALVINGS):
+                trial = predictors[waiting] + moves
+                found = self._deviances(trial)
+                is_better = found < deviances[waiting]
+                predictors[waiting[is_better]] = trial[is_better]
+                deviances[waiting[is_better]] = found[is_better]
+                waiting, moves = waiting[~is_better], moves[~is_better] / 2
+                if len(waiting) == 0:
                     break
-                score, information = family.score_and_information(response, at, weights)
-        return best, best_place
+            active = np.setdiff1d(active[(first - deviances < limits)[active]], waiting)
+            if len(active) == 0:
+                break
+        return first - deviances, predictors
+
+    def _newton_steps(self, designs: Array, predictors: Array) -> tuple[Array, Array]:
+        """Each design's change of the predictor, and the gain in deviance that it promises."""
+        with np.errstate(all="ignore"):
+            scores, weights = np.nan_to_num(
+                self._fit.family.score_and_information(self._response, predictors, self._weights)
+            )
+        gradients = designs @ scores[:, :, None]
+        information = (designs * weights[:, None]) @ designs.transpose(0, 2, 1)
+        # A column that is not tested is zero, and the ridge keeps its coefficient at zero.
+        ridges = 1e-10 * np.einsum("kaa->k", information) + 1e-300
+        information += ridges[:, None, None] * np.eye(designs.shape[1])
+        steps = np.linalg.solve(information, gradients)
+        return (steps.transpose(0, 2, 1) @ designs)[:, 0], np.sum(steps * gradients, axis=(1, 2))

@@ -8,6 +8,7 @@ from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.exact_sizes import refit_leading
+from vcm.engine.screening.exact_tests import NO_RATIO_TESTS, ratio_tests
 from vcm.engine.screening.kinship.correction import Relatives
 from vcm.engine.screening.kinship.relatedness import Relatedness
 from vcm.engine.screening.problem import Problem
@@ -99,7 +100,10 @@ class Scan:
         ]
         is_near_normal = not any(faults.are_far_from_normal for faults in self.faults)
         keeps_t_test = self.has_exact_tests and is_near_normal
-        return Significance(self.findings, self.tester.tests, tails, keeps_t_test)
+        ratios = NO_RATIO_TESTS
+        if self.relatives is None:
+            ratios = ratio_tests(self.problem, self.tester, self.findings, self.scores[0])
+        return Significance(self.findings, self.tester.tests, tails, keeps_t_test, ratios)
 
     def _doubts_normality(self, faults: ResidualFaults) -> bool:
         return faults.are_skewed or (self.model.has_variance and faults.are_uneven)

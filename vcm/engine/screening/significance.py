@@ -7,9 +7,15 @@ import numpy as np
 import scipy
 
 from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.screening.exact_tests import RatioTests
 from vcm.engine.screening.score_tests import ScoreTests
 from vcm.engine.screening.tails import Tails
 from vcm.engine.screening.tester import STRONG_LEVEL, Findings
+
+# A leading term's p-value is at most this many times that of its likelihood ratio. The margin
+# covers the error of the ratio's chi-squared distribution in small samples; see the null rates in
+# tests/benchmarks/real_wide.py.
+_MOST_CAUTION = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +23,14 @@ class Significance:
     """The `tails` correct the alleles among the candidates with these numbers.
 
     With `keeps_t_test`, a slope's p-value stays that of least squares, as other programs give it.
+    The likelihood `ratios` of the leading terms bound their p-values on both sides.
     """
 
     findings: Findings
     tests: ScoreTests
     tails: Sequence[tuple[Indices, Tails]]
     keeps_t_test: bool
+    ratios: RatioTests
 
     def p_values(self) -> Array:
         """That each term is zero, is constant, and has no slope. NaN marks a term without one."""
@@ -38,6 +46,8 @@ class Significance:
             if self.keeps_t_test:
                 corrected[2] = textbook[2]
             found[:, own] = corrected
+        leaders, bounds = self.ratios
+        found[:2, leaders] = found[:2, leaders].clip(bounds, _MOST_CAUTION * bounds)
         found[2, np.isnan(findings.sizes.slope)] = np.nan
         return found
 

@@ -2,7 +2,7 @@
 
 Under least squares they are exact F tests. A score test in another family has a heavy tail when a
 few rows with unlikely responses carry a term. An allele's is set right by `tails`. Any other that
-is large is cut down to the likelihood ratio along the same direction.
+is large is cut down to its likelihood ratio, if that is smaller.
 """
 
 from collections.abc import Callable
@@ -91,10 +91,10 @@ class Tester:
         self._whiten = linear.working.whiten
         self._rows = len(residual)
         self._rss = float(residual @ residual)
-        self._df = problem.free_rows - held.shape[1]
+        self.df_resid = problem.free_rows - held.shape[1]
         self._ratios = None
         if linear.fit is not None:
-            dispersion = problem.refits.overdispersion(linear, self._rss, self._df)
+            dispersion = problem.refits.overdispersion(linear, self._rss, self.df_resid)
             regression = problem.rows.regression
             self._ratios = LikelihoodRatios(
                 regression, linear.fit, linear.working.roots, dispersion
@@ -107,11 +107,11 @@ class Tester:
         )
         self._suits_tails = self._can_draw_alleles(linear.working.roots)
         self._is_least_squares = problem.refits.family.is_least_squares
-        scale, total = problem.refits.test_scale(linear, self._rss, self._df)
+        scale, total = problem.refits.test_scale(linear, self._rss, self.df_resid)
         self.tests = ScoreTests(
             scale,
             self.units.count if self.units else total,
-            self.units.count if self.units else self._df,
+            self.units.count if self.units else self.df_resid,
             is_robust=self.units is not None,
             is_discrete=self._ratios is not None and problem.refits.family.reaches_limit,
             tilt=self._tilt(),
@@ -123,7 +123,7 @@ class Tester:
         The base must take little of an allele. And where most people die, an early death has next
         to no weight, and so one such carrier can make a statistic as large as it likes.
         """
-        if not self.has_plain_rows or self._df < _LEAST_FREE * self._rows:
+        if not self.has_plain_rows or self.df_resid < _LEAST_FREE * self._rows:
             return False
         is_large = self.residual**2 > _SURPRISING * self._rss / self._rows
         surprises = float(np.mean(is_large & (roots**2 < _LIGHT)))
@@ -164,7 +164,7 @@ class Tester:
         if not self._is_least_squares:
             return np.full((2, effects.shape[1]), 1 / self.tests.scale)
         explained = np.cumsum(effects[[0, min(1, len(effects) - 1)]] ** 2, axis=0)
-        df_resid = np.maximum(self._df - np.array([[1], [2]]), 1)
+        df_resid = np.maximum(self.df_resid - np.array([[1], [2]]), 1)
         return np.asarray((self._rss - explained).clip(min=0) / df_resid)
 
     def _sizes(self, terms: ScoredTerms, variances: Array, skewness: Array) -> Sizes:
@@ -209,7 +209,7 @@ class Tester:
             is_large = statistics > cuts[terms.is_uneven.astype(int), ranks]
             for some in self._in_steps(np.flatnonzero(is_large & ~is_exempt), width):
                 designs = self._outside(terms.designs(some)[:, : tested.stop])
-                statistics[some] = np.minimum(statistics[some], self._ratios(designs, tested.start))
+                statistics[some] = self._ratios(designs, tested.start, statistics[some])
 
     def _spreads(self, units: Units, terms: ScoredTerms, quick: QuickSpreads | None) -> Spreads:
         width, count = terms.effects.shape
