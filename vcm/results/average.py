@@ -1,7 +1,7 @@
 """The result of `vcm.average`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -319,7 +319,8 @@ class AverageResults(Results):
         if interval is None:
             return rows, 0.0
         # In a new observation, the noise already holds whatever the prior has missed.
-        return rows, found[1, kept] * (self._averaged.widening if interval == "confidence" else 1.0)
+        widening = self._averaged.widening if interval == "confidence" else 1.0
+        return rows, found[1, kept] * self._averaged.variance_scale * widening
 
     def summary(self) -> Summary:
         """The model and its likeliest terms, to print or to render.
@@ -346,6 +347,9 @@ class AverageResults(Results):
                 f"{averaged.inclusion.sum():,.1f} expected to matter",
             ),
         ]
+        if averaged.weights:
+            shares = (f"{name} {weight:.0%}" for name, weight in averaged.weights.items())
+            facts.append(("Weights", ", ".join(shares)))
         if not averaged.is_along_time(design):
             gain = words.gain(self._fit.deviance, averaged.null_deviance)
             noise = words.noise(averaged.noise)
@@ -384,7 +388,8 @@ class AverageResults(Results):
             "Predictions "
             "use every candidate, so judge them on other rows."
         )
-        return Summary("Averaged varying-coefficient model", facts, tables, [note, *design.notes])
+        notes = [note, *_notes_on_weights(averaged.weights), *design.notes]
+        return Summary("Averaged varying-coefficient model", facts, tables, notes)
 
     @explains_keywords
     def plot(
@@ -449,3 +454,19 @@ class AverageResults(Results):
         storage.write(
             path, SavedModel(self._software, self._design, self._fit, None, self._averaged)
         )
+
+
+def _notes_on_weights(weights: Mapping[str, float]) -> list[str]:
+    """Explain the weights, and say so if they make `inclusion` a poor guide to the predictions."""
+    if not weights:
+        return []
+    note = (
+        "Weights: the share of each of five models in the curves and predictions, chosen by "
+        "cross-validation. inclusion comes from the sparse model alone."
+    )
+    if weights.get("sparse", 1.0) < 0.5:
+        note += (
+            " Here the other models have most of the weight, so the signal is spread over many "
+            "candidates, and a low inclusion does not show that a candidate has no effect."
+        )
+    return [note]

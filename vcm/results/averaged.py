@@ -1,14 +1,14 @@
 """The averaged curves of all the candidates, with what finds their columns in new data."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.wide_columns import WideColumns
 from vcm.engine.averaging.contribution import contribution
-from vcm.engine.averaging.ensemble import Curves
+from vcm.engine.averaging.curves import Curves
 from vcm.engine.model.regression import Inputs
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.screening.column_source import Matrix
@@ -30,8 +30,9 @@ class Averaged:
     """The candidates' part of a model. The base terms are an ordinary fit, with this as its offset.
 
     `orderings` define the functions of each of the formula's axes. `labels` and `inclusion` have an
-    entry for each candidate, in the order of the `parts`. `doubt_about_the_prior` gives the
-    `widening`.
+    entry for each candidate, in the order of the `parts`. `weights` are those of the models that
+    were averaged. The variance of a contribution is multiplied by `variance_scale`, which makes it
+    agree with cross-validation, and for a confidence interval also by `widening`.
     """
 
     parts: tuple[AveragedColumns, ...]
@@ -42,6 +43,8 @@ class Averaged:
     null_deviance: float
     seed: int
     widening: float = 1.0
+    variance_scale: float = 1.0
+    weights: Mapping[str, float] = field(default_factory=dict)
 
     def contribution(
         self,

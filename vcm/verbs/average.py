@@ -17,6 +17,7 @@ from vcm.engine.fitting.basis_choice import with_chosen_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.inference.fit import infer
 from vcm.engine.numerics.threads import serial_blas
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress, batch_width
 from vcm.engine.screening.problem import Problem
 from vcm.engine.selection import inis
@@ -39,11 +40,18 @@ def run_average(
         frame = model_frame(formula, data, options, progress)
         response = _supported_response(frame)
         catalogue = Catalogue(frame, keeps_curves=True)
-        found = _from_several_starts(catalogue.problem, response, int(seed), progress)
+        selected = _selected_model(catalogue.problem, int(seed), progress)
+        generator = np.random.default_rng(int(seed))
+        found = average(catalogue.problem, response, selected, generator, progress)
         if not found.settled:
             frame.note(
                 f"Averaging had not settled after {found.sweeps} sweeps, so its probabilities are "
                 "rough."
+            )
+        if not found.weights:
+            frame.note(
+                "There are too few events or groups to cross-validate, so the curves come from "
+                "the sparse model alone. They may predict poorly if many candidates matter."
             )
         averaged = Averaged(
             tuple(_parts(catalogue, found, progress)),
@@ -53,21 +61,19 @@ def run_average(
             found.noise,
             null_deviance=solve(catalogue.base.regression, frame.family, smooth=True).deviance,
             seed=int(seed),
+            weights=found.weights,
         )
-        return _with_its_base(catalogue, averaged)
+        return _with_its_base(catalogue, averaged, found.variance)
 
 
-def _from_several_starts(
-    problem: Problem, response: type[WorkingResponse], seed: int, progress: Progress
-) -> Average:
-    """One of them is the model that a plain search selects."""
+def _selected_model(problem: Problem, seed: int, progress: Progress) -> Shapes:
+    """The model that a plain search selects."""
     strategy = replace(Strategy.of(Control()), restarts=False)
     generator = np.random.default_rng(seed)
-    selection = inis.select(problem, "conditional", strategy, [], generator, progress)
-    return average(problem, response, selection.model.shapes, progress)
+    return inis.select(problem, "conditional", strategy, [], generator, progress).model.shapes
 
 
-def _with_its_base(catalogue: Catalogue, averaged: Averaged) -> AverageResults:
+def _with_its_base(catalogue: Catalogue, averaged: Averaged, variance: float) -> AverageResults:
     """The base terms are fitted again, with what the candidates contribute as an offset."""
     frame = catalogue.frame
     computed = [
@@ -80,7 +86,9 @@ def _with_its_base(catalogue: Catalogue, averaged: Averaged) -> AverageResults:
     inputs = design.regression.inputs
     rows = (design, inputs, frame.table, frame.rows.positions)
     steady, variances = averaged.steady(design).contribution(*rows, with_variance=True)
-    averaged = replace(averaged, widening=doubt_about_the_prior(steady, variances))
+    scale = variance / max(float(variances.mean()), 1e-300)
+    widening = doubt_about_the_prior(steady, scale * variances)
+    averaged = replace(averaged, widening=widening, variance_scale=scale)
     beside = replace(inputs, offset=inputs.offset + steady)
     solution = solve(replace(design.regression, inputs=beside), frame.family, smooth=True)
     solution = with_chosen_bases(solution, free_terms(frame, design))[0]

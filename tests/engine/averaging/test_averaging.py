@@ -1,7 +1,5 @@
 """Model averaging: its updates, its probabilities, its predictions, and its sources."""
 
-from types import SimpleNamespace
-
 import bed_reader
 import dask.array as da
 import numpy as np
@@ -15,10 +13,10 @@ from scipy import special, stats
 
 import vcm
 from vcm.cli import main
-from vcm.engine.averaging.ensemble import _curves, _with_the_fixed_prior
 from vcm.engine.averaging.sharing import _compete
+from vcm.engine.averaging.spike_and_slab import posterior_curves, spike_and_slab
 from vcm.engine.variational.mixture import Posterior
-from vcm.engine.variational.responses import LogisticResponse, exact_response
+from vcm.engine.variational.responses import LogisticResponse, WorkingResponse, exact_response
 from vcm.engine.variational.runs import Start, VariationalRuns
 from vcm.report.progress import ProgressBar
 
@@ -71,7 +69,7 @@ def test_a_curves_variance_includes_that_between_the_runs():
     (posterior,) = runs.posteriors(0)
     means, weights = posterior.coefficients(), np.array([0.3, 0.7])[:, None, None]
     second_moments = np.sum(weights * (posterior.coefficient_variances() + means**2), axis=0)
-    curves = _curves(runs, 0, weights.ravel())
+    (curves,) = posterior_curves(runs, weights.ravel())
     assert_allclose(curves.coefficients, np.sum(weights * means, axis=0))
     assert_allclose(curves.variances, second_moments - curves.coefficients**2)
 
@@ -83,7 +81,9 @@ def test_log_odds_are_shrunk_to_give_the_mean_probability():
     runs = VariationalRuns(problem, [Start(True, learns=False)], LogisticResponse)
     runs.converge(ProgressBar(False))
     (posterior,) = runs.posteriors(0)
-    shrinking = _curves(runs, 0, np.ones(1)).coefficients[3, 0] / posterior.coefficients()[0, 3, 0]
+    shrinking = (
+        posterior_curves(runs, np.ones(1))[0].coefficients[3, 0] / posterior.coefficients()[0, 3, 0]
+    )
     mean_probability = stats.norm(1, np.sqrt(runs.posterior_variance[0])).expect(special.expit)
     assert_allclose(shrinking, special.logit(mean_probability), rtol=0.03)
     assert shrinking < 0.9
@@ -122,26 +122,16 @@ def test_its_starts_find_what_a_plain_one_misses(kind, count):
     assert found(vcm.average(FORMULA, data, features=x).selected, true) == (count, 0)
 
 
-@pytest.mark.parametrize(
-    ("lead", "noise", "effects", "share"),
-    [(-9, 1, 5, 0.2), (12, 1, 5, 1), (12, 2, 5, 0), (-9, 1, 30, 0.6), (-9, 2, 30, 0)],
-)
-def test_the_fixed_prior_takes_over_with_a_dense_lead_or_many_effects(lead, noise, effects, share):
-    runs = SimpleNamespace(
-        bound=np.array([0, -1, lead, -30]),
-        noise=np.array([1, 1, 1, noise]),
-        inclusion=lambda: np.ones((4, effects)),
-    )
-    assert_allclose(_with_the_fixed_prior(runs, np.eye(4)[0])[-1], share, atol=0.01)
-
-
 def test_copies_share_a_probability_and_a_curve():
     data, calls = study()
     alone = vcm.average(FORMULA, data, features=calls)
     calls[:, 30] = 2 - calls[:, 3]
     model = vcm.average(FORMULA, data, features=calls)
     assert_allclose(model.inclusion[["x3", "x30", "x17"]], [0.5, 0.5, 1], atol=0.02)
-    assert_allclose(model.tidy().estimate[["x3", "x30"]], [0.5, -0.5], atol=0.1)
+    assert_allclose(model.tidy().estimate[["x3", "x30"]] @ [1, -1], 1, atol=0.1)
+    problem = problem_of(FORMULA, data, features=calls)
+    (sparse,), _ = spike_and_slab(problem, WorkingResponse, {}, ProgressBar(False)).members
+    assert_allclose(sparse.coefficients[[3, 30], 0], [0.5, -0.5], atol=0.1)
     assert_allclose(model.fittedvalues, alone.fittedvalues, atol=0.1)
 
 

@@ -1,6 +1,14 @@
 """Model averaging over all the candidates.
 
-ensemble      `average`: the way in; variational runs from several starts, and their mixture
-sharing       a term's probability, shared with those that could stand in for it
-contribution  what the averaged curves add to a prediction
+ensemble          `average`: the way in; five models, weighed by cross-validation
+spike_and_slab    the two Bayesian members, and each candidate's probability of an effect
+sharing           a term's probability, shared with those that could stand in for it
+lasso             the lasso member
+ridge             the two ridge members
+standard_columns  the products with all the columns that those three need
+base_terms        the terms that every member fits without a penalty
+validation        the folds, and the deviance of their held-out rows
+stacking          the members' weights
+curves            all the candidates' curves in one model, and the mixture of several models
+contribution      what the averaged curves add to a prediction
 """

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vcm.engine.averaging.ensemble import Curves
+from vcm.engine.averaging.curves import Curves
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.screening.batches import Batch, dense
 from vcm.engine.screening.column_source import ColumnSource, batch_width

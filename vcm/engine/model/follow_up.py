@@ -28,6 +28,11 @@ class FollowUp:
     strata: Indices
     exposure: int | None = None
 
+    def take(self, rows: Indices) -> "FollowUp":
+        return FollowUp(
+            self.start[rows], self.stop[rows], self.is_event[rows], self.strata[rows], self.exposure
+        )
+
     @cached_property
     def risk_sets(self) -> "RiskSets":
         rows = len(self.stop)

@@ -119,6 +119,22 @@ class Regression:
     precisions: Array | None = None
     fixed_effects: FixedEffects = field(default_factory=FixedEffects)
 
+    def take(self, rows: Indices) -> "Regression":
+        """The same model, with the same bases, on these rows.
+
+        It must have no random effects, absorbed effects or series.
+        """
+        assert not any([self.dependence.random_terms, self.dependence.series, self.fixed_effects])
+        return replace(
+            self,
+            response=self.response[rows],
+            inputs=self.inputs.take(Chunk(rows)),
+            sample=self.sample.take(rows),
+            trials=None if self.trials is None else self.trials[rows],
+            follow_up=None if self.follow_up is None else self.follow_up.take(rows),
+            precisions=None if self.precisions is None else self.precisions[rows],
+        )
+
     @property
     def free_rows(self) -> int:
         """The rows, less the degrees of freedom of any fixed effects."""

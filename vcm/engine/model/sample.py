@@ -60,6 +60,11 @@ class Sample:
         """The unit that each row belongs to."""
         return np.arange(self.size) if self.clusters is None else self.clusters
 
+    def take(self, rows: Indices) -> "Sample":
+        """These rows, with their clusters numbered from 0 again."""
+        ways = [np.unique(codes[rows], return_inverse=True)[1] for codes in self.clusterings]
+        return Sample.clustered(self.prior_weights[rows], ways)
+
     def random_half(self, generator: np.random.Generator) -> Mask:
         """The rows of half the units."""
         if self.units < 4:

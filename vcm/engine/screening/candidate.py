@@ -8,7 +8,7 @@ import numpy as np
 from vcm.engine.model.basis import Basis
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.chunks import ALL_ROWS, Chunk
-from vcm.engine.screening.column_source import ColumnSource, RepeatedRows
+from vcm.engine.screening.column_source import ColumnSource, Matrix, RepeatedRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,11 @@ class CandidateSet:
     @property
     def count(self) -> int:
         return 1 if isinstance(self.columns, np.ndarray) else self.columns.width
+
+    @property
+    def source(self) -> ColumnSource:
+        """Its columns one by one, whether they are separate terms or make up one."""
+        return Matrix(self.columns) if isinstance(self.columns, np.ndarray) else self.columns
 
     def on_rows(self, rows: Indices | slice) -> "CandidateSet":
         if isinstance(rows, slice):

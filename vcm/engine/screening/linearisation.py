@@ -61,6 +61,17 @@ class Linearisation:
         """Not whitened."""
         return self._coordinates.matrix(self._linear.inputs)
 
+    @property
+    def base_orders(self) -> Array:
+        """For each column of `base_design`: 0 if it is constant, 1 for a line, and so on."""
+        coordinates = self._coordinates
+        orders = np.zeros(coordinates.width)
+        blocks = zip(coordinates.blocks, coordinates.slices, coordinates.skips, strict=True)
+        for block, at, skip in blocks:
+            if block.axis is not None:
+                orders[at] = coordinates.axes[block.axis].basis.orders[skip:]
+        return orders
+
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""
         coordinates = self._coordinates

@@ -8,7 +8,7 @@ import numpy as np
 from vcm.engine.families.family import Family
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.working_problem import WorkingProblem
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import project_out, span
 from vcm.engine.screening.candidate import CandidateSet
 from vcm.engine.screening.candidates import Candidates, Shapes
@@ -64,6 +64,12 @@ class Problem:
     @property
     def working(self) -> WorkingProblem:
         return self.linear.working
+
+    def take(self, is_kept: Mask) -> "Problem":
+        """The problem on the given rows that are marked, at the fit of the base to those rows."""
+        rows = np.flatnonzero(is_kept[self.rows.origins])
+        sets = [one.on_rows(rows) for one in self.candidates.sets]
+        return Problem.of(self.rows.take(is_kept), self.refits.family, sets)
 
     def holding(self, numbers: Sequence[int]) -> "Problem":
         """The problem in which every model has these candidates, with their whole bases."""

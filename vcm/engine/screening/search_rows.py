@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from vcm.engine.model.dependence import is_nested
 from vcm.engine.model.episodes import in_episodes
 from vcm.engine.model.regression import Regression, with_baseline_terms
 from vcm.engine.model.sample import Sample
-from vcm.engine.numerics.arrays import Indices
+from vcm.engine.numerics.arrays import Indices, Mask
 
 # These values are our own. Judge a change to one by tests/benchmarks/dependence.py.
 
@@ -42,6 +44,19 @@ class SearchRows:
         # HAC mends only the final errors, so the search needs a model of the series.
         regression = replace(given, dependence=given.dependence.with_autoregression())
         return cls(given, regression, with_baseline_terms(regression), slice(None))
+
+    def take(self, is_kept: Mask) -> "SearchRows":
+        """The rows that come from the given rows that are marked."""
+        rows = np.flatnonzero(is_kept[self.origins])
+        origins = self.origins
+        if not isinstance(origins, slice):
+            origins = (np.cumsum(is_kept) - 1)[origins[rows]]
+        return SearchRows(
+            self.given.take(np.flatnonzero(is_kept)),
+            self.regression.take(rows),
+            self.linear.take(rows),
+            origins,
+        )
 
     @cached_property
     def sample(self) -> Sample:

@@ -47,6 +47,14 @@ class WorkingResponse:
         """Each run's working residuals and weights."""
         return self._target - predictor, np.broadcast_to(self._weights, predictor.shape)
 
+    def reference_weights(self, weights: Array) -> Array:
+        """The weights under which each candidate's prior is stated, given the working weights."""
+        return np.array(weights)
+
+    def damped(self, scores: Array, predictor: Array, weights: Array) -> Array:
+        """The scores that the next sweep fits, given the exact ones and the weights it assumes."""
+        return scores
+
     def variance_ratio(self, residuals: Array, weights: Array) -> float:
         """Of a random intercept for each cluster."""
         roots = np.sqrt(weights)
@@ -68,6 +76,7 @@ class LogisticResponse(WorkingResponse):
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.is_known = True
+        self._targets: Array | None = None
 
     def attenuation(self, variance: Array) -> Array:
         return np.asarray((1 + np.pi * variance / 8) ** -0.5)
@@ -80,6 +89,27 @@ class LogisticResponse(WorkingResponse):
         slopes = attenuation * chances * (1 - chances)
         weights = slopes * regression.sample.prior_weights / self._problem.working.mean_weight
         return (regression.response - chances) / slopes, weights
+
+    def reference_weights(self, weights: Array) -> Array:
+        """Scaled to a mean of one.
+
+        The working weights fall towards zero as a fit nears separation. A prior that was stated
+        under them would widen without limit, and draw the fit on to separation.
+        """
+        return np.asarray(weights / weights.mean())
+
+    def damped(self, scores: Array, predictor: Array, weights: Array) -> Array:
+        """Each row's working response moves only a limited way in one sweep.
+
+        A sweep fits a quadratic approximation to the log-likelihood, which holds only nearby. The
+        limit changes the path of the sweeps, but not the point at which they settle.
+        """
+        targets = predictor + scores / weights
+        if self._targets is not None:
+            change = (targets - self._targets) / 2
+            targets = self._targets + change.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+        self._targets = targets
+        return np.asarray(weights * (targets - predictor))
 
     def variance_ratio(self, residuals: Array, weights: Array) -> float:
         """The working residuals are too wild to show one."""

@@ -79,7 +79,7 @@ class VariationalRuns:
     """For this kind of `response`.
 
     `sets` may hold only some of the problem's candidates, whose `numbers` are then given. The
-    others count as having no effect.
+    others count as having no effect. `repeats` says how many such fits the caller will make.
     """
 
     def __init__(
@@ -88,6 +88,7 @@ class VariationalRuns:
         starts: Sequence[Start],
         response: type[WorkingResponse] = WorkingResponse,
         numbers: Sequence[int] | None = None,
+        repeats: int = 1,
     ) -> None:
         self.problem = problem
         self._response = response(problem)
@@ -124,7 +125,7 @@ class VariationalRuns:
         self.bound = np.full(len(starts), -np.inf)
         self._kept: list[Any] = [None] * len(self.sets)
         self._layouts: dict[int, Any] = {}
-        if repays_compiling(self.count * _TYPICAL_SWEEPS * _UPDATE_SECONDS):
+        if repays_compiling(repeats * self.count * _TYPICAL_SWEEPS * _UPDATE_SECONDS):
             from vcm.engine.variational.kernel import Layout
 
             self._layouts = {
@@ -149,14 +150,15 @@ class VariationalRuns:
         return np.append(of_zero, weights) / (of_zero + weights.sum())
 
     def converge(self, progress: Progress) -> bool:
-        """Sweep until the runs settle, and say whether they did."""
+        """Sweep until the runs that estimate their priors settle, and say whether they did."""
         quiet = 0
         while (quiet < 2 or self.sweeps <= _EAGER_SWEEPS) and self.sweeps < _MOST_SWEEPS:
             before = self.bound
             self.sweep(progress)
             # Late gains are small beside the bound's differences between starts, on any scale.
             enough = _SETTLED * max(1.0, self.problem.sample.size / 400)
-            quiet = quiet + 1 if np.abs(self.bound - before).max() < enough else 0
+            changes = np.abs(self.bound - before)[self._learns | ~self._learns.any()]
+            quiet = quiet + 1 if changes.max() < enough else 0
         return quiet >= 2
 
     def sweep(self, progress: Progress) -> None:
@@ -193,7 +195,7 @@ class VariationalRuns:
         )
 
     def hyperparameters(self) -> Hyperparameters:
-        counts = 1.0 * (self.sizes >= _LEAST_EFFECT * self.noise[:, None])
+        counts = 1.0 * (self.sizes >= _LEAST_EFFECT * (self.noise / self.information)[:, None])
         noise = self.noise * (self._eagerness if self.sweeps < _EAGER_SWEEPS else 1.0)
         return Hyperparameters(
             self.sizes,
@@ -263,7 +265,9 @@ class VariationalRuns:
         sample = self.problem.sample
         ratio = self._response.variance_ratio(residuals, weights)
         discounts = ratio / (1 + ratio * np.bincount(sample.codes, weights))
-        self.precision = Precision(np.array(weights), sample.clusters, discounts)
+        self.precision = Precision(
+            self._response.reference_weights(weights), sample.clusters, discounts
+        )
 
     def _update_base(self) -> None:
         for _ in range(self._response.base_steps):
@@ -278,6 +282,11 @@ class VariationalRuns:
                 self.running.predictor[run] += move
                 self.running.scores[run] = own.times(residuals[run] - move)
         self.information = weights.sum(axis=1) / self.precision.weights.sum()
+        self.running.scores[:] = self._response.damped(
+            self.running.scores,
+            self.running.predictor,
+            np.outer(self.information, self.precision.weights),
+        )
 
     def _update_noise(self, spreads: Array) -> Array:
         """Given the summed posterior variances. Returns each run's expected log-likelihood."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.wide_columns import WideColumns
-from vcm.engine.averaging.ensemble import Curves
+from vcm.engine.averaging.curves import Curves
 from vcm.engine.numerics.arrays import Indices
 from vcm.engine.variational.responses import exact_response
 from vcm.results.averaged import Averaged, AveragedColumns
@@ -25,6 +25,9 @@ def write_averaged(averaged: Averaged) -> Document:
         "null_deviance": averaged.null_deviance,
         "seed": averaged.seed,
         "widening": averaged.widening,
+        "variance_scale": averaged.variance_scale,
+        "members": list(averaged.weights),
+        "weights": np.array(list(averaged.weights.values())),
     }
 
 
@@ -46,7 +49,16 @@ def read_averaged(entry: Entry, design: Design) -> Averaged:
         null_deviance=entry["null_deviance"].number(0),
         seed=entry["seed"].count(float("inf")),
         widening=entry.get("widening", 1.0).number(1),
+        variance_scale=entry.get("variance_scale", 1.0).number(0),
+        weights=_read_weights(entry),
     )
+
+
+def _read_weights(entry: Entry) -> dict[str, float]:
+    """The weight of each member. Formats 2 and 3 have none."""
+    weights = entry.get("weights", np.zeros(0)).floats(None)
+    names = entry.get("members", []).texts(len(weights))
+    return dict(zip(names, weights.tolist(), strict=True))
 
 
 def _write_part(part: AveragedColumns) -> Document:

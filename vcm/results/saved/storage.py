@@ -11,7 +11,7 @@ from vcm.results.saved import archive, format_1
 from vcm.results.saved.entry import Entry
 from vcm.results.saved.schema import SavedModel, read_document, write_document
 
-FORMAT = 3
+FORMAT = 4
 
 
 def write(path: str | os.PathLike[str], model: SavedModel) -> None:

@@ -1,0 +1,42 @@
+"""The base terms that the members of an average fit, without a penalty, beside the candidates.
+
+The level and the constant terms are always among them. A whole intercept curve would cost a small
+sample much of its precision, often for nothing. So the curve keeps only as many of its ordered
+functions as BIC asks for, beside the spike-and-slab fit. The base terms of the final model are
+fitted afresh, with their whole curves smoothed by REML.
+"""
+
+import numpy as np
+
+from vcm.engine.averaging.validation import Training
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import span
+from vcm.engine.screening.problem import Problem
+
+
+def base_trainings(problem: Problem, contribution: Array) -> tuple[Training, Training]:
+    """All the rows with a flat intercept, and with the intercept curve that BIC chooses.
+
+    `contribution` is a good estimate of what the candidates add to each row.
+    """
+    design = problem.linear.base_design()
+    orders = problem.linear.base_orders
+    trainings = [_training(problem, design[:, orders <= most]) for most in np.union1d(orders, 0)]
+    fits = [one.beside(contribution) for one in trainings]
+    expansions = [one.expansion(one.at_start) for one in fits]
+    dispersion = fits[-1].dispersion(*fits[-1].scores_and_weights(expansions[-1]))
+    penalty = np.log(problem.refits.family.observations(problem.rows.given))
+    criteria = [
+        found.deviance / dispersion + penalty * len(one.start)
+        for one, found in zip(fits, expansions, strict=True)
+    ]
+    return trainings[0].beside(0.0), trainings[int(np.argmin(criteria))].beside(0.0)
+
+
+def _training(problem: Problem, design: Array) -> Training:
+    regression = problem.rows.regression
+    family = (problem.linear.fit or problem.refits).family
+    rows = regression.sample.size
+    base = span(design, problem.floor) * np.sqrt(rows)
+    start = family.level(regression) * base.mean(axis=0)
+    return Training(regression, family, np.arange(rows), base, regression.inputs.offset, start)
