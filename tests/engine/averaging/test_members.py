@@ -11,10 +11,11 @@ from sklearn.linear_model import Lasso
 import vcm
 from vcm.engine.averaging import lasso, ridge
 from vcm.engine.averaging.base_terms import base_trainings
+from vcm.engine.averaging.curves import Member
 from vcm.engine.averaging.stacking import stacking_weights
 from vcm.engine.averaging.standard_columns import StandardColumns
-from vcm.engine.averaging.validation import Member, Validation
 from vcm.engine.screening.folds import row_folds
+from vcm.engine.screening.validation import Validation
 
 FORMULA = "y ~ vc(. | w)"
 LEFT_SIDES = {"gaussian": "y", "binomial": "y", "poisson": "y", "cox": "Surv(y, died)"}

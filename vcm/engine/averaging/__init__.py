@@ -7,7 +7,6 @@ lasso             the lasso member
 ridge             the two ridge members
 standard_columns  the products with all the columns that those three need
 base_terms        the terms that every member fits without a penalty
-validation        the folds, and the deviance of their held-out rows
 stacking          the members' weights
 curves            all the candidates' curves in one model, and the mixture of several models
 contribution      what the averaged curves add to a prediction

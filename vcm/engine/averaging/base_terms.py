@@ -8,10 +8,10 @@ fitted afresh, with their whole curves smoothed by REML.
 
 import numpy as np
 
-from vcm.engine.averaging.validation import Training
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import span
 from vcm.engine.screening.problem import Problem
+from vcm.engine.screening.validation import Training
 
 
 def base_trainings(problem: Problem, contribution: Array) -> tuple[Training, Training]:

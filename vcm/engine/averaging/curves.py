@@ -7,6 +7,7 @@ With weights p_r, and each model's mean m_r and variance v_r of a coefficient, t
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,16 @@ class Curves:
     shifts: Array
     coefficients: Array
     variances: Array
+
+
+class Member(NamedTuple):
+    """One model's `curves` of each set of candidates, and its (folds, n) `predictors`.
+
+    A fold's predictor is for every row, from the fit to that fold's training rows.
+    """
+
+    curves: list[Curves]
+    predictors: Array
 
 
 def mixture(models: Sequence[Curves], weights: Array) -> Curves:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vcm.engine.averaging.base_terms import base_trainings
-from vcm.engine.averaging.curves import Curves, mixture
+from vcm.engine.averaging.curves import Curves, Member, mixture
 from vcm.engine.averaging.lasso import lasso_member
 from vcm.engine.averaging.ridge import ridge_members
 from vcm.engine.averaging.spike_and_slab import (
@@ -23,12 +23,12 @@ from vcm.engine.averaging.spike_and_slab import (
 )
 from vcm.engine.averaging.stacking import stacking_weights
 from vcm.engine.averaging.standard_columns import StandardColumns
-from vcm.engine.averaging.validation import Member, Validation
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.screening.folds import row_folds
 from vcm.engine.screening.problem import Problem
+from vcm.engine.screening.validation import Validation
 from vcm.engine.variational.responses import WorkingResponse
 
 MEMBERS = ("sparse", "diffuse", "lasso", "ridge", "varying ridge")

@@ -9,12 +9,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vcm.engine.averaging.curves import Member
 from vcm.engine.averaging.standard_columns import StandardColumns
-from vcm.engine.averaging.validation import TOLERANCE, Member, Training, Validation
 from vcm.engine.fitting.newton import shortened_step
 from vcm.engine.numerics.arrays import Array, Indices, Mask, slices_of
 from vcm.engine.numerics.linalg import solve_singular
 from vcm.engine.screening.thresholds import ranked
+from vcm.engine.screening.validation import TOLERANCE, Training, Validation
 
 # These values are our own. Judge a change to one by tests/benchmarks/real_wide.py.
 

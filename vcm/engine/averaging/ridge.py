@@ -16,12 +16,12 @@ from itertools import chain
 
 import numpy as np
 
-from vcm.engine.averaging.curves import Curves
+from vcm.engine.averaging.curves import Curves, Member
 from vcm.engine.averaging.standard_columns import StandardColumns
-from vcm.engine.averaging.validation import TOLERANCE, Member, Training, Validation
 from vcm.engine.fitting.newton import maximise
 from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.numerics.linalg import project_out, span
+from vcm.engine.screening.validation import TOLERANCE, Training, Validation
 
 # These values are our own. Judge a change to one by tests/benchmarks/real_wide.py.
 

@@ -12,8 +12,9 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from vcm.engine.averaging.validation import Member, Validation
+from vcm.engine.averaging.curves import Member
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.screening.validation import Validation
 
 # The prior is uniform over the weights that are multiples of one over this.
 _GRID = 30

@@ -26,6 +26,8 @@ residual_faults   what in the residuals would mislead a scan
 inflation_causes  why its p-values are too small, if they are
 kinship        scans of relatives
 likelihood_ratios  the check of a large score statistic
+folds          random splits that do not depend on the order of the rows
+validation     training sets, and the deviance of held-out rows
 thresholds     ranks, and thresholds by permutation
 screener       `Screener`: repeated passes
 column_source  `ColumnSource`: how a pass reaches the columns

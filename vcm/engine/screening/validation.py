@@ -1,4 +1,4 @@
-"""The training sets of an average's cross-validation, and the deviance of held-out rows.
+"""The training sets of a cross-validation, and the deviance of held-out rows.
 
 A fold's held-out deviance is that of all the rows, less that of its training rows. For independent
 rows this is the usual sum over the held-out rows. For Cox's model it is the cross-validated partial
@@ -8,11 +8,10 @@ likelihood of Verweij and van Houwelingen (1993), which keeps whole risk sets.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from vcm.engine.averaging.curves import Curves
 from vcm.engine.families.family import Family
 from vcm.engine.families.likelihood import Expansion
 from vcm.engine.fitting.newton import WithPrior, maximise
@@ -26,16 +25,6 @@ _BASE_PRECISION = 1e-6
 TOLERANCE = 1e-2
 
 Point = TypeVar("Point")
-
-
-class Member(NamedTuple):
-    """One model's `curves` of each set of candidates, and its (folds, n) `predictors`.
-
-    A fold's predictor is for every row, from the fit to that fold's training rows.
-    """
-
-    curves: list[Curves]
-    predictors: Array
 
 
 @dataclass(frozen=True, eq=False)
