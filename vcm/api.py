@@ -290,7 +290,9 @@ def average(
 ) -> AverageResults:
     """Average over models of the terms inside ``vc()``, for when many of them matter.
 
-    Each gets a probability and a curve, and predictions use them all. The columns are streamed.
+    This is the best way to predict from wide data. Two Bayesian models, a lasso and two ridge
+    regressions are weighed by cross-validation. Each candidate gets a probability of having an
+    effect and a curve, and predictions use all the curves. The columns are streamed.
 
     Parameters
     ----------
@@ -299,7 +301,7 @@ def average(
     family, link
         Gaussian, binomial, Poisson, quasi-Poisson, negative binomial or Cox, with the default link.
     seed : int
-        For the selection that gives one of the starting points.
+        For the folds of the cross-validation, and for the search that gives a starting point.
     groups : str or array-like, optional
         The cluster of each row. The evidence for each term then allows for the clusters.
     weights, subset, missing, context, features, feature_names

@@ -9,12 +9,13 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
 
 import vcm
-from vcm.engine.averaging import lasso, ridge
+from vcm.engine.averaging import ridge
 from vcm.engine.averaging.base_terms import base_trainings
 from vcm.engine.averaging.curves import Member
 from vcm.engine.averaging.stacking import stacking_weights
 from vcm.engine.averaging.standard_columns import StandardColumns
 from vcm.engine.screening.folds import row_folds
+from vcm.engine.screening.lasso_path import lasso_path
 from vcm.engine.screening.validation import Validation
 
 FORMULA = "y ~ vc(. | w)"
@@ -56,7 +57,7 @@ def pieces(family="gaussian"):
 def test_the_lasso_agrees_with_scikit_learn():
     data, z, training, _ = pieces()
     penalties = np.geomspace(40, 4, 8)
-    *_, (predictor, _) = lasso.lasso_path(training, z, np.ones(60, bool), penalties)
+    *_, (predictor, _) = lasso_path(training, z, np.ones(60, bool), penalties)
     assert_allclose(predictor, Lasso(4 / 100, tol=1e-10).fit(z, data.y).predict(z), atol=0.01)
 
 
@@ -64,7 +65,7 @@ def test_the_lasso_agrees_with_scikit_learn():
 def test_the_lasso_meets_the_conditions_for_a_minimum(family):
     _, z, training, _ = pieces(family)
     penalties = np.geomspace(20, 3, 8)
-    *_, (predictor, (active, values)) = lasso.lasso_path(training, z, np.ones(60, bool), penalties)
+    *_, (predictor, (active, values)) = lasso_path(training, z, np.ones(60, bool), penalties)
     gradient = training.expansion(predictor, z).gradient
     assert len(active) > 5
     assert_allclose(gradient[active], 3 * np.sign(values), atol=0.4)

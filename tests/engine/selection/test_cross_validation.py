@@ -1,12 +1,14 @@
 """grpreg's choices: three penalties, and lambda by cross-validation."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import problem_of, splines, tensor
+from helpers import splines, tensor
 from numpy.testing import assert_allclose
 
 import vcm
-from vcm.engine.selection import cross_validation
 from vcm.engine.selection.penalties import PENALTIES
 
 pytestmark = pytest.mark.slow
@@ -76,12 +78,25 @@ def test_screening_within_the_folds_does_not_flatter_noise():
     )
 
 
-def test_folds_share_out_the_events(data):
-    problem = problem_of("I(a > 1.3) ~ vc(b | w)", data, family="binomial")
-    folds = cross_validation._folds(
-        problem.rows.given, problem.refits.family, 5, np.random.default_rng(0)
-    )
-    assert np.ptp(np.bincount(folds, data.a > 1.3)) <= 1
+def test_a_nearly_separable_response_gives_a_model_that_predicts():
+    generator = np.random.default_rng(0)
+    y = generator.random(600) < 0.3
+    x = generator.standard_normal((600, 300))
+    x[:, :30] += 1.2 * y[:, None]
+    data = pd.DataFrame({"y": y, "w": generator.random(600)})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", vcm.VCMWarning)  # of separation, and of the size cap
+        best = vcm.select(
+            FORMULA, data[:100], features=x[:100], family="binomial", control=control()
+        )
+        chances = best.predict(data[100:], features=x[100:])
+    assert len(best.selected) > 3
+    assert np.mean((y[100:] - chances) ** 2) < 0.55 * y.var()
+
+
+def test_the_order_of_the_rows_does_not_move_the_folds(data):
+    plain, turned = (vcm.select(FORMULA, one, control=control()) for one in (data, data[::-1]))
+    assert_allclose(turned.cv_path.error, plain.cv_path.error)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ BOSTON = ["RM2", "AGE", "TAX", "PTRATIO", "CRIM", "NOX2", "logLSTAT", "logRAD", 
 def solver_for(data, names, weights=None):
     problem = problem_of(f"y ~ vc({' + '.join(names)} | w)", data, weights=weights)
     pool = Pool(problem, problem.linear.base, range(len(names)))
-    groups, _ = penalised_groups(pool, "curve")
+    groups, _ = penalised_groups(pool, "curve", pool.splines(list(pool.candidates)))
     target = pool.target / np.sqrt(len(data))
     return GroupSolver(list(groups.values()), target, np.ones(len(names)), Scad(3.7)), pool
 

@@ -194,7 +194,7 @@ def test_damaged_foreign_and_newer_files(data, path):
     with pytest.raises(vcm.VCMError, match="damaged"):
         vcm.load(path)
     path.write_bytes(good)
-    replace_in_document(path, '"version": 3', '"version": 99')
+    replace_in_document(path, '"version": 4', '"version": 99')
     with pytest.raises(vcm.VCMError, match="format 99, from a newer vcm"):
         vcm.load(path)
     with pytest.raises(vcm.VCMError, match="No such file"):

@@ -9,7 +9,6 @@ fitted afresh, with their whole curves smoothed by REML.
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.linalg import span
 from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.validation import Training
 
@@ -21,7 +20,10 @@ def base_trainings(problem: Problem, contribution: Array) -> tuple[Training, Tra
     """
     design = problem.linear.base_design()
     orders = problem.linear.base_orders
-    trainings = [_training(problem, design[:, orders <= most]) for most in np.union1d(orders, 0)]
+    family = (problem.linear.fit or problem.refits).family
+    trainings = [
+        Training.of(problem, design[:, orders <= most], family) for most in np.union1d(orders, 0)
+    ]
     fits = [one.beside(contribution) for one in trainings]
     expansions = [one.expansion(one.at_start) for one in fits]
     dispersion = fits[-1].dispersion(*fits[-1].scores_and_weights(expansions[-1]))
@@ -31,12 +33,3 @@ def base_trainings(problem: Problem, contribution: Array) -> tuple[Training, Tra
         for one, found in zip(fits, expansions, strict=True)
     ]
     return trainings[0].beside(0.0), trainings[int(np.argmin(criteria))].beside(0.0)
-
-
-def _training(problem: Problem, design: Array) -> Training:
-    regression = problem.rows.regression
-    family = (problem.linear.fit or problem.refits).family
-    rows = regression.sample.size
-    base = span(design, problem.floor) * np.sqrt(rows)
-    start = family.level(regression) * base.mean(axis=0)
-    return Training(regression, family, np.arange(rows), base, regression.inputs.offset, start)

@@ -28,6 +28,7 @@ kinship        scans of relatives
 likelihood_ratios  the check of a large score statistic
 folds          random splits that do not depend on the order of the rows
 validation     training sets, and the deviance of held-out rows
+lasso_path     the lasso for any likelihood
 thresholds     ranks, and thresholds by permutation
 screener       `Screener`: repeated passes
 column_source  `ColumnSource`: how a pass reaches the columns

@@ -4,6 +4,8 @@ With Q an orthonormal basis of the whitened base, the residual is ``(I - Q Q') z
 candidates against it is a score test of each.
 """
 
+import copy
+
 import numpy as np
 
 from vcm.engine.model.coordinates import Coordinates
@@ -71,6 +73,14 @@ class Linearisation:
             if block.axis is not None:
                 orders[at] = coordinates.axes[block.axis].basis.orders[skip:]
         return orders
+
+    def without_curves_beyond(self, order: float) -> "Linearisation":
+        """The same working problem, with only the columns of the base up to this order."""
+        other = copy.copy(self)
+        design = self.base_design()[:, self.base_orders <= order]
+        other.base = base = span(self.working.whiten(design), self._linear.floor)
+        other.residual = project_out(base, project_out(base, self.working.whitened_target))
+        return other
 
     def response_without_constants(self) -> Array:
         """The response less its level and its constant terms, with the intercept curves left in."""

@@ -17,6 +17,8 @@ from vcm.engine.families.likelihood import Expansion
 from vcm.engine.fitting.newton import WithPrior, maximise
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices, Mask
+from vcm.engine.numerics.linalg import span
+from vcm.engine.screening.problem import Problem
 
 # A path ends after so many penalties that have not improved on the best.
 _PATIENCE = 4
@@ -41,6 +43,15 @@ class Training:
     base: Array
     offset: Array
     start: Array
+
+    @classmethod
+    def of(cls, problem: Problem, design: Array, family: Family) -> "Training":
+        """All the rows of a problem, with a base that spans the columns of this `design`."""
+        regression = problem.rows.regression
+        rows = regression.sample.size
+        base = span(design, problem.floor) * np.sqrt(rows)
+        start = family.level(regression) * base.mean(axis=0)
+        return cls(regression, family, np.arange(rows), base, regression.inputs.offset, start)
 
     def on_rows(self, is_kept: Mask) -> "Training":
         rows = np.flatnonzero(is_kept)

@@ -35,8 +35,8 @@ class Control:
     criterion : {"ebic", "bic", "cv"}
         ``"bic"`` is ``n log(RSS/n) + k L log n`` of the shrunken fit. ``"ebic"`` refits each
         set, charges a term for the shape it needs plus ``2 log p``, and ends with single steps
-        that add, drop, swap or reshape a term. ``"cv"`` takes the lambda whose shrunken fit
-        predicts best, with the screening repeated in each fold. It keeps more terms, some of them
+        that add, drop, swap or reshape a term. ``"cv"`` takes the lambda whose terms
+        predict best, with the screening repeated in each fold. It keeps more terms, some of them
         noise.
     penalty_norm : {"fit", "curve"}
         Penalise the size of a term's contribution to the fit, which is free of units, or the

@@ -207,7 +207,7 @@ def _by_cross_validation(
         cautions.append(
             "The cross-validated error was still falling at the size cap, with "
             f"{len(model.shapes)} terms. "
-            "Raise max_terms in vcm.Control, use a smaller df, or try vcm.average."
+            "vcm.average has no such cap, and may predict better."
         )
     if not path.converged:
         cautions.append(_NOT_CONVERGED)

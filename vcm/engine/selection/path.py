@@ -11,6 +11,7 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array, descending
 from vcm.engine.numerics.linalg import truncated_svd
+from vcm.engine.screening.candidates import Shapes
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import Criterion, ScoredModel
 from vcm.engine.selection.penalties import Penalty
@@ -49,8 +50,10 @@ class Path:
         return int(np.argmax(values <= values.min() + self.tolerance))
 
 
-def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int, float]]:
-    """Each candidate's columns, in coordinates where the penalty is on the Euclidean norm.
+def penalised_groups(
+    pool: Pool, norm: str, shapes: Shapes
+) -> tuple[dict[int, Array], dict[int, float]]:
+    """Each candidate's columns up to its shape, turned so that the penalty is on their norm.
 
     Also returns the multipliers of lambda. Candidates that add nothing are left out.
     """
@@ -58,7 +61,8 @@ def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int,
     groups = {}
     multipliers = {}
     for number, candidate in pool.candidates.items():
-        left, values, right = truncated_svd(pool.blocks[number], pool.problem.floor)
+        shape = shapes[number]
+        left, values, right = truncated_svd(pool.design({number: shape}), pool.problem.floor)
         if len(values) == 0:
             continue
         if norm == "fit":
@@ -67,10 +71,10 @@ def penalised_groups(pool: Pool, norm: str) -> tuple[dict[int, Array], dict[int,
         else:
             # With orthonormal functions and the covariate's units, |theta| is |B gamma|/sqrt(n).
             units = 1 / np.where(candidate.multipliers > 0, candidate.multipliers, 1.0)
-            scaled = values[:, None] * right.T * np.tile(units, candidate.axis.basis.size)
+            scaled = values[:, None] * right.T * np.tile(units, shape)
             turn, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
             groups[number] = left @ turn * lengths / np.sqrt(rows)
-            multipliers[number] = 1.0
+            multipliers[number] = float(np.sqrt(shape / candidate.axis.basis.size))
     return groups, multipliers
 
 
@@ -78,7 +82,9 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
     """Follow the path until the grid ends, a model is too large, or it has turned uphill."""
     rows = pool.problem.sample.size
     control = strategy.control
-    groups, multipliers = penalised_groups(pool, control.penalty_norm)
+    groups, multipliers = penalised_groups(
+        pool, control.penalty_norm, pool.splines(list(pool.candidates))
+    )
     empty = criterion.refitted(pool, {})
     if not groups or pool.target @ pool.target <= pool.problem.linear.smallest_rss:
         return Path([], np.zeros(1), np.zeros((1, 0)), [empty], True, False)
