@@ -64,6 +64,8 @@ OPTIONS = {
     "Clusters in several ways": Option("cov_type|groups", CLUSTERS | {"groups": ["id", "wave"]}),
     '`cov_type="HAC"`': Option("cov_type", {"cov_type": "HAC"}),
     '`inference="split"`': Option("inference", {"inference": "split"}),
+    '`inference="conditional"`': Option("inference", {"inference": "conditional"}),
+    "`resamples=`": Option("resamples", {"resamples": 2}),
     '`Control(criterion="cv")`': Option(
         "control|criterion", {"control": vcm.Control(criterion="cv", folds=2, n_lambdas=5)}
     ),

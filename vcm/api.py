@@ -216,6 +216,7 @@ def select(
     variance: str | None = None,
     quadrature: int | None = None,
     inference: str = "naive",
+    resamples: int = 0,
     weights: Any = None,
     subset: Any = None,
     missing: str = "drop",
@@ -245,9 +246,14 @@ def select(
     groups : str or array-like, optional
         The cluster of each row, such as its subject. Selection then allows for the clusters;
         pass ``cov_type="cluster"`` so that the tests do too.
-    inference : {"naive", "split"}
-        ``"split"`` selects on half of the rows, or clusters, and fits on the other half, so
-        that p-values and bands allow for the search.
+    inference : {"naive", "conditional", "split"}
+        ``"conditional"`` tests every candidate given the other selected terms, with false discovery
+        rates that allow for the search; see `SelectResults.candidates`. ``"split"`` selects on half
+        of the rows, or clusters, and fits on the other half, so that bands allow for the search
+        too. It finds far fewer terms.
+    resamples : int
+        Repeat the search on so many subsamples, to see how often each candidate is selected. 100 is
+        usual, and takes up to 100 times as long.
     correlation, time, variance, quadrature, weights, subset, missing
         As in `fit`.
     context, features, feature_names
@@ -266,7 +272,9 @@ def select(
     ['x1', 'x2', 'x3', 'x4']
     """
     options = _options(SELECT, locals())
-    plan = SearchPlan(method, Control() if control is None else control, keep, inference, seed)
+    plan = SearchPlan(
+        method, Control() if control is None else control, keep, inference, seed, resamples
+    )
     with ProgressBar(progress) as bar:
         return run_select(formula, data, options, plan, bar)
 

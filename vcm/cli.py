@@ -27,6 +27,7 @@ from vcm.results.output import write_atomically
 from vcm.results.prediction import EXTRAPOLATIONS, PREDICTION_TYPES
 from vcm.tables.files.options import DataFile, ReadOptions
 from vcm.verbs.load import load
+from vcm.verbs.select import INFERENCES
 from vcm.version import __version__
 
 _EXAMPLE = 'example: vcm fit "log(wages) ~ vc(sex + education | age)" wages --plot curves.png'
@@ -38,8 +39,9 @@ _PICTURES = {
     "plot_variance": "plot_variance",
     "plot_predictions": "plot_predictions",
     "plot_subjects": "plot_subjects",
+    "plot_frequency": "plot_frequency",
 }
-_OUTPUTS = (*_PICTURES, "report", "save", "output", "table", "robustness", "surfaces")
+_OUTPUTS = (*_PICTURES, "report", "save", "output", "table", "robustness", "surfaces", "candidates")
 _TUNING = ("penalty", "criterion", "folds")
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 
@@ -101,6 +103,11 @@ def _run(options: dict[str, Any]) -> None:
         styles["manhattan"] = styles["qq"] = {"test": options.pop("test")}
     if "plot_variance" in outputs and "variance" not in options:
         raise VCMError("--plot-variance needs --variance.")
+    if "plot_frequency" in outputs and not options.get("resamples"):
+        raise VCMError("--plot-frequency needs --resamples.")
+    is_tabled = options.get("resamples") or options.get("inference") == "conditional"
+    if "candidates" in outputs and not is_tabled:
+        raise VCMError("--candidates needs --inference conditional, or --resamples.")
     if tuning := {name: options.pop(name) for name in _TUNING if name in options}:
         options["control"] = replace(options.get("control", Control()), **tuning)
     results = getattr(api, verb)(options.pop("formula"), data, context={}, **options)
@@ -115,6 +122,8 @@ def _run(options: dict[str, Any]) -> None:
         write_atomically(outputs["table"], rows)
     if "robustness" in outputs:
         write_atomically(outputs["robustness"], as_csv(results.robustness().reset_index()).encode())
+    if "candidates" in outputs:
+        write_atomically(outputs["candidates"], as_csv(results.candidates, "term").encode())
     if "surfaces" in outputs:
         write_atomically(outputs["surfaces"], as_csv(results.surfaces(), "row").encode())
     for name in _PICTURES.keys() & outputs.keys():
@@ -334,4 +343,11 @@ def _add_model(add: Any, verb: str) -> None:
     add("--criterion", choices=("ebic", "bic", "cv"), help="what chooses the model (default: ebic)")
     add("--folds", type=int, metavar="N", help="for --criterion cv (default: 10)")
     add("--keep", action="append", metavar="TERM", help="a term that must stay; may be repeated")
-    add("--inference", choices=("naive", "split"), help="split: select on half, test on the rest")
+    add(
+        "--inference",
+        choices=INFERENCES,
+        help="conditional: test every candidate; split: select on half, test on the rest",
+    )
+    add("--resamples", type=int, metavar="N", help="repeat the search on N subsamples")
+    add("--candidates", metavar="FILE", help="write each candidate's tests and frequency, as CSV")
+    add("--plot-frequency", metavar="FILE", help="save the selection frequencies as a picture")

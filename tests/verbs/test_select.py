@@ -6,6 +6,7 @@ from helpers import frame_of
 
 import vcm
 from vcm.report.progress import ProgressBar
+from vcm.results.trace import Trace
 from vcm.verbs.select import SearchPlan, search
 
 
@@ -17,6 +18,7 @@ def test_the_other_rows_leave_no_trace(data):
     frame = frame_of(formula, data, missing="impute").on_rows(kept)
     generator, quiet = np.random.default_rng(0), ProgressBar(show=False)
     plan = SearchPlan("conditional", vcm.Control(), (), "naive", 0)
-    chosen, trace = search(frame, plan, generator, quiet)
-    assert frame.with_terms(chosen).terms.text == expected.formula
+    found = search(frame, plan, generator, quiet)
+    trace = Trace.of(found.selection, found.catalogue, found.kept, plan.method, plan.control)
+    assert frame.with_terms(found.catalogue.terms(found.numbers)).terms.text == expected.formula
     pd.testing.assert_frame_equal(trace.history(), expected.history)

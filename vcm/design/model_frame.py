@@ -23,6 +23,7 @@ from vcm.design.terms.model_terms import ModelTerms, resolve_formula, with_varia
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import outermost
 from vcm.engine.model.fixed_effects import FixedEffects
+from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, listing, warn_once
@@ -82,8 +83,11 @@ class ModelFrame:
         options = Options(given.verb, refines=given.refines, ways=given.ways[:1])
         return replace(self, terms=terms, rows=replace(self.rows, impute=False), options=options)
 
-    def random_half(self, generator: np.random.Generator) -> Mask:
-        """Half of the independent units: rows, clusters, or the subjects of random effects."""
+    def independent_units(self, option: str) -> Sample:
+        """The rows in their independent units: rows, clusters, or the subjects of random effects.
+
+        If there are none, the error names the `option` that needs them.
+        """
         sample = self.rows.sample
         positions = self.rows.positions
         groupings = [
@@ -94,10 +98,10 @@ class ModelFrame:
         units = outermost(groupings or self.fixed_effects.groupings[:1])
         if sample.crossed_ways or (units is None and (groupings or self.options.orders_rows)):
             raise VCMError(
-                'inference="split" needs two independent halves, which one series, crossed groups '
-                "or crossed random effects do not have."
+                f"{option} needs rows or groups that are independent of one another, which one "
+                "series, crossed groups or crossed random effects do not have."
             )
-        return replace(sample, clusters=units).random_half(generator)
+        return replace(sample, clusters=units)
 
     @cached_property
     def absorbed(self) -> list[tuple[Indices, Grouping]]:

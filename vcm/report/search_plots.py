@@ -1,18 +1,19 @@
 """Plots of screening and selection: utilities, the criterion, and the SCAD path."""
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, elided, label, panels
+from vcm.report.canvas import BLUE, GREY, ORANGE, PLAIN, elided, label, panels, ratio_marks
 from vcm.report.text_table import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LABELS = 12
+_MOST_LABELS = 15
 _MOST_TICKS = 25
 _LONGEST_NAME = 18
 _COLOURS = ("#0b5fa5", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#000000")
@@ -46,42 +47,73 @@ def draw_screening(utility: pd.Series, passed: int, threshold: float, ax: Any) -
         axes.xaxis.set_minor_formatter("")
         named = utility.iloc[: min(passed, 8)]
         places = [(rank + 1.0, value) for rank, value in enumerate(named)]
-        _name_points(axes, list(named.index), places, [BLUE] * len(named), across=0.55)
+        names = [elided(name, _LONGEST_NAME) for name in named.index]
+        _name_points(axes, names, places, [BLUE] * len(named), across=0.55)
     label(axes, "term" if count <= _MOST_TICKS else "rank", "marginal utility", "Screening")
     axes.legend(frameon=False, fontsize="small", loc="upper right")
     return figure
 
 
-def draw_bic(path: pd.DataFrame, penalty: str, ax: Any) -> "Figure":
-    """The criterion along the SCAD path, and then at each finishing step."""
+def draw_bic(path: pd.DataFrame, best: int, penalty: str, criterion: str, ax: Any) -> "Figure":
+    """Draw the criterion along the penalised path, and at each finishing step from its `best`."""
     figure, (axes,) = panels(1, ax)
-    on_path = path["step"].eq("scad").to_numpy()
-    count = int(on_path.sum())
+    count = int(path["step"].eq("scad").sum())
     values = path["bic"].to_numpy()
-    stride = max(count / 8, 1)
+    stride = max(count / 7, 1)
     places = np.concatenate(
         [np.arange(count), count - 1 + stride * np.arange(1, len(path) - count + 1)]
     )
-    axes.plot(places[on_path], values[on_path], ".-", color=BLUE, label=f"{penalty} path")
+    axes.plot(places[:count], values[:count], ".-", color=BLUE, label=f"{penalty} path")
+    steps = [best, *range(count, len(path))]
     if count < len(path):
-        steps = [int(values[on_path].argmin()), *range(count, len(path))]
         axes.plot(places[steps], values[steps], ":", color=GREY)
-        axes.plot(
-            places[count:],
-            values[count:],
-            "s",
-            color="black",
-            markersize=4,
-            label="finishing steps",
-        )
+        style: dict[str, Any] = {"color": "black", "markersize": 4, "label": "finishing steps"}
+        axes.plot(places[count:], values[count:], "s", **style)
     _circle_chosen(axes, path, places, values)
-    ticks, names = _lambda_ticks(path["lambda"].to_numpy()[:count])
-    names += list(path["step"].iloc[count:])
-    axes.set_xticks([*ticks, *places[count:]], names, rotation=90 if count < len(path) else 0)
+    axes.set_xticks(*_lambda_ticks(path["lambda"].to_numpy()[:count]))
+    _name_changes(axes, path, places, [steps, list(range(count))])
     across = "lambda, then finishing steps" if count < len(path) else "lambda"
-    label(axes, across, "BIC", "Choice of model")
-    axes.legend(frameon=False, fontsize="small")
+    label(axes, across, f"{criterion} of the search", "Choice of model")
+    axes.legend(frameon=False, fontsize="small", loc="upper right")
     return figure
+
+
+def _name_changes(
+    axes: "Axes", path: pd.DataFrame, places: np.ndarray, routes: list[list[int]]
+) -> None:
+    """Above the points of each route, name what changed since the last point that was named."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.6 * (high - low))
+    models = [dict(zip(*row, strict=True)) for row in path[["terms", "shapes"]].to_numpy()]
+    taken: list[float] = []
+    for start, *ends in routes:
+        before = models[start]
+        for end in ends:
+            words = _changes(before, models[end])
+            if not words or any(abs(places[end] - one) < places[-1] / 42 for one in taken):
+                continue
+            taken.append(places[end])
+            before = models[end]
+            axes.annotate(
+                words + (" (failed the check)" if path["step"].iloc[end] == "check" else ""),
+                (places[end], path["bic"].iloc[end]),
+                (0, 9),
+                textcoords="offset points",
+                rotation=90,
+                ha="center",
+                va="bottom",
+                fontsize="xx-small",
+                **PLAIN,
+            )
+
+
+def _changes(before: dict[str, str], after: dict[str, str]) -> str:
+    """The terms that entered and left; or if there are none, those that changed their shape."""
+    changes = [f"+{term}" for term in after if term not in before]
+    changes += [f"\N{MINUS SIGN}{term}" for term in before if term not in after]
+    changes = changes or [f"{term}: {after[term]}" for term in after if after[term] != before[term]]
+    names = [elided(one, _LONGEST_NAME) for one in changes]
+    return " ".join(names if len(names) < 4 else [*names[:2], f"and {len(names) - 2} more"])
 
 
 def draw_cv(path: pd.DataFrame, ax: Any) -> "Figure":
@@ -102,31 +134,59 @@ def _circle_chosen(
     chosen = int(path["chosen"].to_numpy().argmax())
     marker: dict[str, Any] = {"markersize": 12, "markerfacecolor": "none", "markeredgewidth": 2}
     name = f"chosen: {counted(int(path['size'].iloc[chosen]), 'term')}"
+    if "df" in path:
+        name += f", {path['df'].iloc[chosen]} df"
     axes.plot(places[chosen], values[chosen], "o", color=ORANGE, label=name, **marker)
 
 
-def draw_path(norms: pd.DataFrame, best: int, size_name: str, penalty: str, ax: Any) -> "Figure":
-    """`norms` has a row for each lambda, its index, and a column for each term that enters."""
+def draw_path(
+    norms: pd.DataFrame, best: int, shapes: dict[str, str], size_name: str, penalty: str, ax: Any
+) -> "Figure":
+    """Draw each term's size along a path, and say what became of it.
+
+    `norms` has a row for each lambda, its index, and a column for each term that enters. `shapes`
+    has those of the terms that were finally selected.
+    """
     figure, (axes,) = panels(1, ax)
     places = np.arange(len(norms))
-    named = list(norms.iloc[-1].nlargest(_MOST_LABELS).index)
-    colours = {name: _COLOURS[at % len(_COLOURS)] for at, name in enumerate(named)}
-    for name in norms:
-        axes.plot(places, norms[name], color=colours.get(name, "#bbbbbb"), linewidth=1.3)
-    axes.axvline(best, color=GREY, linestyle="--", linewidth=1, label="best on the path")
+    selected = [term for term, shape in shapes.items() if shape != "kept"]
+    norms = norms.reindex(columns=list(dict.fromkeys([*norms, *selected])), fill_value=0.0)
+    is_at_best = norms.iloc[best] > 0
+    ends = norms.iloc[-1].sort_values(ascending=False, kind="stable")
+    dropped = [term for term in ends.index if is_at_best[term] and term not in shapes]
+    shown = [*(term for term in ends.index if term in shapes), *dropped][:_MOST_LABELS]
+    named = [term for term in ends.index if term in shown]
+    colours = dict(zip(shown, cycle(_COLOURS), strict=False)) | dict.fromkeys(dropped, GREY)
+    for term in norms:
+        colour = colours.get(term, BLUE if term in shapes else "#cccccc")
+        axes.plot(places, norms[term], "-" if term in shapes else "--", color=colour, linewidth=1.3)
+    axes.axvline(best, color="black", linestyle=":", linewidth=1, label="best on the path")
+    if len(norms.columns) > len(selected):
+        axes.plot([], [], "--", color=GREY, label="not selected")
     axes.set_xticks(*_lambda_ticks(norms.index.to_numpy()))
-    axes.set_xlim(np.array([-0.04, 1.33]) * max(places[-1], 1))
-    ends = [(places[-1], norms[name].iloc[-1]) for name in named]
-    _name_points(axes, named, ends, list(colours.values()), across=0.79)
+    axes.set_xlim(np.array([-0.04, 1.75]) * max(places[-1], 1))
+    fates = {
+        term: shapes[term] + ("" if is_at_best[term] else ", added later") for term in selected
+    }
+    names = [
+        f"{elided(term, _LONGEST_NAME)} ({fates.get(term, 'dropped later')})" for term in named
+    ]
+    points = [(places[-1], ends[term]) for term in named]
+    _name_points(axes, names, points, [colours[term] for term in named], across=0.62)
     label(axes, "lambda", size_name, f"Group {penalty} path")
-    axes.legend(frameon=False, fontsize="small", loc="upper left")
+    axes.legend(frameon=False, fontsize="x-small", loc="upper left")
     return figure
 
 
-def _lambda_ticks(lambdas: np.ndarray) -> tuple[list[int], list[str]]:
-    """Points of the grid are drawn evenly spaced, and a few are labelled."""
-    ticks = list(range(0, len(lambdas), -(-len(lambdas) // 6)))
-    return ticks, [f"{lambdas[tick]:.2g}" for tick in ticks]
+def _lambda_ticks(lambdas: np.ndarray) -> tuple[list[float], list[str]]:
+    """Round values of lambda, and their places among the evenly spaced points of the grid."""
+    positive = lambdas[lambdas > 0]
+    marks, places = lambdas, np.arange(float(len(lambdas)))
+    if len(positive) > 2 and positive[-1] < positive[0]:
+        marks = ratio_marks(positive[-1], positive[0])
+        marks = marks[:: -(-len(marks) // 6)][::-1]
+        places = np.interp(-np.log(marks), -np.log(positive), places[: len(positive)])
+    return places.tolist(), [f"{mark:.3g}" for mark in marks]
 
 
 def _name_points(
@@ -146,7 +206,7 @@ def _name_points(
         heights[at] = max(heights[at], 0.03 + gap * (len(heights) - 1 - at))
     for name, point, height, colour in zip(names, points, heights, colours, strict=True):
         axes.annotate(
-            elided(name, _LONGEST_NAME),
+            name,
             point,
             (across, height),
             textcoords="axes fraction",

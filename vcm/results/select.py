@@ -1,27 +1,32 @@
 """The result of `vcm.select`."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from vcm.engine.selection.control import Control
 from vcm.errors import VCMError
+from vcm.report.frequency_plot import draw_frequencies
 from vcm.report.page import Section, pictures
 from vcm.report.progress import shows_progress
 from vcm.report.search_plots import draw_bic, draw_cv, draw_path
 from vcm.report.summary import Summary
-from vcm.report.text_table import TextTable, counted, shortened
+from vcm.report.text_table import TextTable
 from vcm.results.fit import FitResults
 from vcm.results.robustness.checks import Checks
 from vcm.results.saved.schema import SavedModel
+from vcm.results.text.selection import (
+    PENALTY_NAMES,
+    changes_in_words,
+    criterion_name,
+    search_facts,
+    search_notes,
+    search_tables,
+)
 from vcm.results.trace import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_METHOD_NAMES = {"conditional": "Conditional-INIS", "greedy": "Greedy-INIS", "scad": "group {}"}
-_PENALTY_NAMES = {"scad": "SCAD", "mcp": "MCP", "lasso": "lasso"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +67,48 @@ class SelectResults(FitResults):
         if self._trace.stand_ins is None:
             raise VCMError("This model was saved before vcm looked for stand-ins. Select it again.")
         return {term: list(others) for term, others in self._trace.stand_ins.items()}
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """A row for every candidate, the most convincing first, with whether it was ``selected``.
+
+        With ``inference="conditional"``, ``p_value`` tests that the candidate has no effect, given
+        the other selected terms. ``q_value`` is its false discovery rate among all the candidates.
+
+        With ``resamples=``, ``frequency`` is the share of subsamples in which it was selected.
+        ``cluster`` names the leader of its cluster, which holds the candidates whose correlation
+        with that leader is above 0.6. ``cluster_frequency`` is the share of subsamples in which any
+        of them was selected.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> data = vcm.datasets.simulate(3, p=20).data
+        >>> found = vcm.select("y ~ vc(. | w)", data, inference="conditional").candidates
+        >>> sorted(found.index[found.q_value < 0.01])
+        ['x1', 'x2', 'x3', 'x4']
+        """
+        if self._trace.table is None:
+            raise VCMError(
+                'This selection has no table of candidates. Pass inference="conditional" to '
+                "vcm.select for their p-values, or resamples=100 for their selection frequencies."
+            )
+        return self._trace.table.frame(self._trace.steps[-1].model.terms)
+
+    def plot_frequency(self, *, ax: Any = None) -> "Figure":
+        """Draw how often the leading terms and their clusters were selected, with ``resamples=``.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> best = vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, p=8).data, resamples=4)
+        >>> best.plot_frequency().axes[0].get_xlabel()
+        'share of 4 subsamples'
+        """
+        table = self._trace.table
+        if table is None or table.stability is None:
+            raise VCMError("There are no selection frequencies. Pass resamples=100 to vcm.select.")
+        return draw_frequencies(self.candidates, table.stability.resamples, ax)
 
     @property
     def history(self) -> pd.DataFrame:
@@ -108,21 +155,28 @@ class SelectResults(FitResults):
         return draw_cv(self.cv_path, ax)
 
     def plot_bic(self, *, ax: Any = None) -> "Figure":
-        """Draw `bic_path`, with the chosen model circled; after cross-validation, `cv_path`.
+        """Draw the search's criterion along `bic_path`, with the terms that each step changes.
+
+        The chosen model is circled. The criterion counts each term at its shape, so it is not the
+        `bic` of the final fit. After cross-validation, this draws `cv_path` instead.
 
         Examples
         --------
         >>> import vcm
         >>> best = vcm.select("y ~ vc(. | w)", vcm.datasets.simulate(3, p=20).data)
         >>> best.plot_bic().axes[0].get_ylabel()
-        'BIC'
+        'extended BIC of the search'
         """
         if self._trace.cv_spreads is not None:
             return self.plot_cv(ax=ax)
-        return draw_bic(self.bic_path, _PENALTY_NAMES[self._trace.control.penalty], ax)
+        penalty = PENALTY_NAMES[self._trace.control.penalty]
+        return draw_bic(self.bic_path, self._trace.best, penalty, criterion_name(self._trace), ax)
 
     def plot_path(self, *, ax: Any = None) -> "Figure":
         """Draw the size of each term along the last round's SCAD path.
+
+        The selected terms are in colour, with their shapes. The labels say which terms the
+        finishing steps then dropped, and which they added.
 
         Examples
         --------
@@ -138,7 +192,9 @@ class SelectResults(FitResults):
             if trace.control.penalty_norm == "fit"
             else "size of the curve"
         )
-        return draw_path(norms, trace.best, size, _PENALTY_NAMES[trace.control.penalty], ax)
+        model = trace.steps[-1].model
+        shapes = dict(zip(model.terms, model.shapes, strict=True))
+        return draw_path(norms, trace.best, shapes, size, PENALTY_NAMES[trace.control.penalty], ax)
 
     @shows_progress("running the checks")
     def summary(self) -> Summary:
@@ -153,33 +209,14 @@ class SelectResults(FitResults):
         """
         trace = self._trace
         fitted = super().summary()
-        method = _METHOD_NAMES[trace.method].format(_PENALTY_NAMES[trace.control.penalty])
-        chosen = (
-            f"{len(self.selected) or 'none'} of {counted(trace.candidates, 'candidate')}, by "
-            f"{method} with {_control_in_words(trace.control)}, "
-            f"seed {trace.seed}"
+        candidates = None if trace.table is None else self.candidates
+        return Summary(
+            "Selected varying-coefficient model",
+            [fitted.facts[0], *search_facts(trace, len(self.selected)), *fitted.facts[1:]],
+            [*fitted.tables, *search_tables(trace, candidates)],
+            [*fitted.notes, *search_notes(trace, candidates)],
+            fitted.verdict,
         )
-        kept = [("Kept", shortened(trace.kept))] if trace.kept else []
-        caution = (
-            f"Terms were selected on {counted(trace.rows, 'other row')}, so the p-values and bands "
-            "allow for the search."
-            if trace.split
-            else "The p-values and bands ignore the search, so they overstate the evidence. "
-            'Use inference="split" for ones that allow for it.'
-        )
-        alike = [
-            [term, shortened(others, 6)]
-            for term, others in (trace.stand_ins or {}).items()
-            if others
-        ]
-        caption = "Stand-ins: candidates that would do almost as well"
-        tables = [
-            *fitted.tables,
-            *([TextTable(caption, ["term", "stand-ins"], alike, "ll")] if alike else []),
-        ]
-        facts = [fitted.facts[0], ("Selected", chosen), *kept, *fitted.facts[1:]]
-        title = "Selected varying-coefficient model"
-        return Summary(title, facts, tables, [*fitted.notes, caution], fitted.verdict)
 
     def _checks(self) -> Checks:
         """Gaps in the candidates that were not chosen cost rows too."""
@@ -192,54 +229,47 @@ class SelectResults(FitResults):
             "Cross-validation" if is_validated else "BIC path",
             "The held-out error along the penalised path, and the size of each term along it."
             if is_validated
-            else "The criterion along the last penalised path and at any finishing steps, "
+            else "The search's criterion along the last penalised path and at any finishing steps, "
             "and the size of each term along that path.",
             [
                 *pictures(lambda axes: self.plot_bic(ax=axes)),
                 *pictures(lambda axes: self.plot_path(ax=axes)),
             ],
         )
-        rows = [
-            [step.step, _change(step), str(step.size), str(step.df), f"{step.bic:.2f}"]
-            for step in self.history.itertuples()
-        ]
-        history = Section(
+        *curves, diagnostics = super()._sections()
+        history = [] if is_validated else [self._history_section()]
+        return [*curves, path, *history, *self._frequency_sections(), diagnostics]
+
+    def _history_section(self) -> Section:
+        rows = []
+        before = dict.fromkeys(self._trace.kept, "kept")
+        for step in self._trace.steps:
+            model = step.model
+            after = dict(zip(model.terms, model.shapes, strict=True))
+            change = changes_in_words(before, after)
+            rows.append([step.action, change, str(len(after)), str(model.df), f"{model.bic:.2f}"])
+            before = after
+        header = ["step", "change", "terms", "df", criterion_name(self._trace)]
+        return Section(
             "Selection history",
             "Each round screens the candidates against the current residuals, and then runs a "
             "penalised fit. Finishing steps change one term at a time.",
-            table=TextTable("", ["step", "change", "terms", "df", "BIC"], rows, "llrrr"),
+            table=TextTable("", header, rows, "llrrr"),
         )
-        *curves, diagnostics = super()._sections()
-        return [*curves, path, *([] if is_validated else [history]), diagnostics]
+
+    def _frequency_sections(self) -> list[Section]:
+        if self._trace.table is None or self._trace.table.stability is None:
+            return []
+        text = (
+            "How often each term was selected in subsamples of the data, and how often it or a "
+            "close correlate was."
+        )
+        return [
+            Section("Selection frequency", text, pictures(lambda ax: self.plot_frequency(ax=ax)))
+        ]
 
     def _seed_in_words(self) -> str:
         return f"Seed {self._trace.seed}."
 
     def _saved(self) -> SavedModel:
         return replace(super()._saved(), trace=self._trace)
-
-
-def _change(step: Any) -> str:
-    shapes = dict(zip(step.terms, step.shapes, strict=True))
-    changes = {
-        "in": [f"{term} ({shapes[term]})" for term in step.added],
-        "out": step.dropped,
-        "now": [f"{term} ({shapes[term]})" for term in step.reshaped],
-    }
-    return (
-        "; ".join(f"{word}: {shortened(terms)}" for word, terms in changes.items() if terms)
-        or "none"
-    )
-
-
-def _control_in_words(control: Control) -> str:
-    opening, base = (
-        ("Control.paper", Control.paper()) if control.criterion == "bic" else ("Control", Control())
-    )
-    values = {field.name: getattr(control, field.name) for field in fields(control)}
-    changes = [
-        f"{name}={'[...]' if name == 'lambdas' else repr(value)}"
-        for name, value in values.items()
-        if value != getattr(base, name)
-    ]
-    return f"{opening}({', '.join(changes)})"

@@ -1,7 +1,7 @@
 """The record of a selection, with names in place of the engine's numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.criterion import ScoredModel
 from vcm.engine.selection.inis import Selection
+from vcm.engine.selection.stand_ins import STAND_IN_COST
 from vcm.errors import VCMError
+from vcm.results.candidate_table import CandidateTable
 
 _ROUNDS = ("condition", "screen", "scad", "cv")
 
@@ -43,6 +45,8 @@ class Trace:
 
     `rows` counts the rows that selection saw, and `split` says that the fit used the others. Under
     cross-validation a model's `bic` is its error, and `cv_spreads` has the standard errors.
+    `runners_up` has the correlates that could replace each term in another sample; the closest of
+    them are its `stand_ins`.
     """
 
     method: str
@@ -60,6 +64,8 @@ class Trace:
     cv_spreads: Array | None
     seed: int = 0
     split: bool = False
+    runners_up: dict[str, list[str]] = field(default_factory=dict)
+    table: CandidateTable | None = None
 
     @classmethod
     def of(
@@ -87,6 +93,14 @@ class Trace:
                 tuple(labels[n] for n in numbers), tuple(shapes), model.df, model.value
             )
 
+        def replacements(most: float) -> dict[str, list[str]]:
+            found = selection.replacements
+            return {
+                labels[n]: [labels[one] for one, cost in found[n].items() if cost < most]
+                for n in order
+                if n in found
+            }
+
         entering = np.flatnonzero(path.norms.any(axis=0))
         return cls(
             method,
@@ -106,11 +120,8 @@ class Trace:
             entering=tuple(labels[path.numbers[column]] for column in entering),
             cv_spreads=None if (found := selection.cross_validation) is None else found.spreads,
             norms=path.norms[:, entering],
-            stand_ins={
-                labels[n]: [labels[one] for one in selection.stand_ins[n]]
-                for n in order
-                if n in selection.stand_ins
-            },
+            stand_ins=replacements(STAND_IN_COST),
+            runners_up=replacements(np.inf),
         )
 
     @property

@@ -1,8 +1,9 @@
 """Search the rows of a model frame for the terms that matter."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,20 @@ from vcm.engine.families.family import Family
 from vcm.engine.numerics.threads import serial_blas
 from vcm.engine.screening.column_source import Progress
 from vcm.engine.selection import inis
+from vcm.engine.selection.conditional_tests import conditional_p_values
 from vcm.engine.selection.control import Control
+from vcm.engine.selection.stability import Stability, stability, subsamples
 from vcm.engine.selection.strategy import Strategy
 from vcm.engine.variational.responses import exact_response
-from vcm.errors import VCMError, require_choice, require_count
+from vcm.errors import VCMError, VCMWarning, require_choice, require_count
 from vcm.formula.terms import Term
+from vcm.results.candidate_table import CandidateTable
 from vcm.results.select import SelectResults
 from vcm.results.trace import Trace
+from vcm.stages import announce
 from vcm.verbs.fit import fit_frame, under_its_variance
 
+INFERENCES = ("naive", "split", "conditional")
 _MOST_SEARCHES = 4
 
 
@@ -34,13 +40,27 @@ class SearchPlan:
     keep: Sequence[str]
     inference: str
     seed: int
+    resamples: int = 0
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, inis.METHODS)
-        require_choice("inference", self.inference, ("naive", "split"))
+        require_choice("inference", self.inference, INFERENCES)
+        require_count("resamples", self.resamples, 0)
         require_count("seed", self.seed, 0)
         if not isinstance(self.control, Control):
             raise VCMError("control must be a vcm.Control, such as vcm.Control.paper().")
+
+
+class Found(NamedTuple):
+    """A search's candidates, the numbers of those that it had to keep, and its result."""
+
+    catalogue: Catalogue
+    kept: list[int]
+    selection: inis.Selection
+
+    @property
+    def numbers(self) -> list[int]:
+        return [*self.kept, *self.selection.model.shapes]
 
 
 def run_select(
@@ -52,18 +72,24 @@ def run_select(
     with serial_blas():
         searched = fitted = frame = model_frame(formula, data, options, progress)
         if is_split:
-            half = frame.random_half(generator)
+            half = frame.independent_units('inference="split"').random_half(generator)
             searched = frame.on_rows(half)
             fitted = frame.on_rows(~half)
-        chosen, trace = search(searched, plan, generator, progress)
+        _require_what_the_plan_needs(searched, plan)
+        found = search(searched, plan, generator, progress)
+        trace = Trace.of(found.selection, found.catalogue, found.kept, plan.method, plan.control)
+        table = _candidate_table(searched, found, plan, generator, progress)
+        chosen = found.catalogue.terms(found.numbers)
         design, fit = fit_frame(fitted.with_terms(chosen), plan.control.smooth)
-    return SelectResults(design, fit, replace(trace, seed=int(plan.seed), split=is_split))
+    return SelectResults(
+        design, fit, replace(trace, seed=int(plan.seed), split=is_split, table=table)
+    )
 
 
 def search(
     frame: ModelFrame, plan: SearchPlan, generator: np.random.Generator, progress: Progress
-) -> tuple[list[list[Term]], Trace]:
-    """The terms chosen for each ``vc()``, as `ModelFrame.with_terms` takes them, and the record.
+) -> Found:
+    """Select among the candidates of a frame.
 
     Given ``frame.on_rows(...)``, it learns nothing from the other rows: no knot, mean or level.
     """
@@ -84,7 +110,72 @@ def search(
         frame.note(caution)
     if selection.signal_remains:
         frame.notes.append(_remaining_signal(frame.family))
-    return chosen, Trace.of(selection, catalogue, kept, plan.method, plan.control)
+    return Found(catalogue, kept, selection)
+
+
+def _require_what_the_plan_needs(frame: ModelFrame, plan: SearchPlan) -> None:
+    """Refuse before the search, and not after it."""
+    if plan.resamples:
+        frame.independent_units("resamples=")
+    if plan.inference == "conditional" and frame.rows.sample.crossed_ways:
+        raise VCMError(
+            'inference="conditional" needs groups that are independent of one another, which '
+            "crossed groups are not. Pass one grouping as groups=."
+        )
+
+
+def _candidate_table(
+    frame: ModelFrame,
+    found: Found,
+    plan: SearchPlan,
+    generator: np.random.Generator,
+    progress: Progress,
+) -> CandidateTable | None:
+    if plan.inference != "conditional" and not plan.resamples:
+        return None
+    p_values = None
+    if plan.inference == "conditional":
+        announce("testing every candidate")
+        selection = found.selection
+        p_values = conditional_p_values(selection.problem, selection.model.shapes, progress)
+    frequencies = _resampled(frame, found, plan, generator, progress) if plan.resamples else None
+    return CandidateTable(found.catalogue.labels, p_values, frequencies)
+
+
+def _resampled(
+    frame: ModelFrame,
+    found: Found,
+    plan: SearchPlan,
+    generator: np.random.Generator,
+    progress: Progress,
+) -> Stability:
+    """Repeat the whole search on subsamples. One that cannot be searched is left out."""
+    problem = found.catalogue.problem
+    numbers = {label: number for number, label in enumerate(found.catalogue.labels)}
+    units = frame.independent_units("resamples=")
+    models = []
+    failures = []
+    for count, rows in enumerate(subsamples(problem, units, plan.resamples, generator), 1):
+        announce(f"subsample {count} of {plan.resamples}")
+        try:
+            # A subsample's cautions are not about the model that is returned.
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", VCMWarning)
+                own = search(replace(frame, notes=[]).on_rows(rows), plan, generator, progress)
+        except VCMError as error:
+            failures.append(str(error))
+            continue
+        labels = (own.catalogue.labels[number] for number in own.numbers)
+        models.append([numbers[label] for label in labels if label in numbers])
+    if failures:
+        message = (
+            f"{len(failures)} of the {plan.resamples} subsamples could not be searched. The first "
+            f"gave this error: {failures[0]}"
+        )
+        if len(failures) > len(models):
+            raise VCMError(message)
+        frame.note(f"The selection frequencies leave out some subsamples. {message}")
+    return stability(problem, found.numbers, models, progress)
 
 
 def _remaining_signal(family: Family) -> str:

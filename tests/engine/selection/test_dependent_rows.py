@@ -62,7 +62,7 @@ def test_a_series_selects_no_noise_that_merely_drifts(options):
 def test_a_split_keeps_subjects_whole_and_refuses_one_series():
     subjects = vcm.select("y ~ vc(x + wt | w) + (1 | id)", PANEL, inference="split")
     assert set(PANEL.id[subjects.resid.index]).isdisjoint(PANEL.id.drop(subjects.resid.index))
-    with pytest.raises(vcm.VCMError, match="two independent halves"):
+    with pytest.raises(vcm.VCMError, match="independent of one another"):
         vcm.select("y ~ vc(x | w)", PANEL, inference="split", correlation="ar1", time="row")
 
 

@@ -117,11 +117,18 @@ def close_to(
     """For each of these candidates, up to `most` others that are closer to it than to the rest."""
     if not numbers:
         return {}
+    return neighbours_of(numbers, *nearest_of(problem, numbers, progress), most)
+
+
+def nearest_of(
+    problem: Problem, numbers: Sequence[int], progress: Progress
+) -> tuple[Array, Indices]:
+    """Each candidate's largest absolute correlation with one of these, and that one's number."""
     columns = [one.columns for one in problem.candidates.read(numbers)]
     work = _Nearest(np.hstack(columns), problem.working.roots**2, problem.candidates.compiles)
     owners = np.repeat(numbers, [one.shape[1] for one in columns])
     sizes, nearest = scan_all(problem, lambda _: work, len(owners), progress)
-    return neighbours_of(numbers, sizes, owners[nearest.astype(np.intp)], most)
+    return sizes, owners[nearest.astype(np.intp)]
 
 
 def neighbours_of(
@@ -131,3 +138,46 @@ def neighbours_of(
     close = np.setdiff1d(np.flatnonzero(sizes > CLOSE), numbers)
     close = close[descending(sizes[close])]
     return {number: close[nearest[close] == number][:most].tolist() for number in numbers}
+
+
+def closest_correlates(
+    problem: Problem, numbers: Sequence[int], count: int, progress: Progress
+) -> dict[int, list[int]]:
+    """For each of these candidates, the `count` single columns most correlated with it."""
+    if not numbers:
+        return {}
+    columns = [one.columns for one in problem.candidates.read(numbers)]
+    weights = np.ones(problem.sample.size)
+    products = UnitProducts([(unit_columns(np.hstack(columns), weights), weights)], weights, False)
+    starts = np.cumsum([0, *(one.shape[1] for one in columns)])[:-1]
+    best = np.zeros((2, len(numbers), 0))
+    first = 0
+    progress.expect(problem.candidates.count)
+    for one in problem.candidates.sets:
+        if not isinstance(one.columns, np.ndarray):
+            turn = partial(_keep_closest, products, starts, count + 1, first)
+            best = one.columns.in_turn(turn, batch_width(len(weights), len(numbers)), best, None)[0]
+        first += one.count
+        progress.advance(one.count)
+    return {
+        number: [int(other) for other in others if other != number][:count]
+        for number, others in zip(numbers, best[1], strict=True)
+    }
+
+
+def _keep_closest(
+    products: UnitProducts,
+    starts: Indices,
+    count: int,
+    offset: int,
+    read: Callable[[], Batch],
+    first: int,
+    best: Array,
+    _: None,
+) -> tuple[Array, None]:
+    """A `Turn` that keeps the correlations and numbers of the closest columns so far."""
+    sizes = np.maximum.reduceat(np.abs(products(read())), starts).round(9)
+    numbers = np.broadcast_to(offset + first + np.arange(sizes.shape[1]), sizes.shape)
+    both = np.concatenate([best, [sizes, numbers]], axis=2)
+    order = np.argsort(-both[0], axis=1, kind="stable")[:, :count]
+    return np.take_along_axis(both, order[None], axis=2), None

@@ -8,25 +8,26 @@ from collections.abc import Callable
 
 import numpy as np
 
+from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array, Indices, reciprocal
 from vcm.engine.screening.batches import Batch, dense
 from vcm.engine.screening.column_source import batch_width
 from vcm.engine.screening.problem import Problem
 
 
-def unit_order(problem: Problem) -> Indices:
-    """The units of the given rows, sorted by their totals of the response and the other columns."""
+def unit_order(problem: Problem, units: Sample) -> Indices:
+    """These units of the given rows, sorted by their totals of the response and other columns."""
     given = problem.rows.given
     inputs = given.inputs
     times = [] if given.follow_up is None else [given.follow_up.stop]
     columns = [given.response, *times, inputs.exposures, inputs.covariates, inputs.offset]
-    keys = _rounded_totals(problem, np.column_stack([*columns, given.sample.prior_weights]))
+    keys = _rounded_totals(units, np.column_stack([*columns, given.sample.prior_weights]))
     if len(np.unique(keys, axis=0)) < len(keys):
-        keys = np.hstack([keys, _rounded_totals(problem, _row_sizes(problem)[:, None])])
+        keys = np.hstack([keys, _rounded_totals(units, _row_sizes(problem)[:, None])])
     return np.lexsort(keys.T[::-1])
 
 
-def deal(order: Indices, count: int, generator: np.random.Generator) -> Indices:
+def _deal(order: Indices, count: int, generator: np.random.Generator) -> Indices:
     """Each unit's fold. Every run of `count` units in this `order` has one unit in each fold.
 
     So the folds are stratified by the response, and each has its share of any events.
@@ -41,12 +42,11 @@ def deal(order: Indices, count: int, generator: np.random.Generator) -> Indices:
 def row_folds(problem: Problem, count: int, generator: np.random.Generator) -> Indices:
     """Each given row's fold, from 0. There are at most `count`, and each holds whole clusters."""
     sample = problem.rows.given.sample
-    return deal(unit_order(problem), min(count, sample.units), generator)[sample.codes]
+    return _deal(unit_order(problem, sample), min(count, sample.units), generator)[sample.codes]
 
 
-def _rounded_totals(problem: Problem, columns: Array) -> Array:
+def _rounded_totals(sample: Sample, columns: Array) -> Array:
     """Each unit's totals of the standardised columns, rounded so that equal totals stay equal."""
-    sample = problem.rows.given.sample
     columns = columns - columns.min(axis=0)
     return sample.totals(np.rint(columns * reciprocal(columns.max(axis=0)) * 2**24))
 

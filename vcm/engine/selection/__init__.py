@@ -14,6 +14,11 @@ solver     group-penalised least squares
 search     the state of a search
 local_search  its end, with ways out of a local minimum
 remaining  signal that is spread over many candidates
+long_path  the path that cross-validation chooses from
+spread_signal      whether a ridge regression would describe the data better
+conditional_tests  a test of every candidate, given the other selected terms
+covariance_tests   the score tests behind those
+stability  how often each candidate is selected in subsamples
 stand_ins  what could replace a chosen term
 stepwise   single steps that improve the criterion
 evidence   the robust check that each term must pass

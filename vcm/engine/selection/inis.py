@@ -23,6 +23,7 @@ from vcm.engine.selection.cross_validation import CrossValidation, cross_validat
 from vcm.engine.selection.local_search import LocalSearch
 from vcm.engine.selection.path import Path, penalised_path
 from vcm.engine.selection.search import Search, Step
+from vcm.engine.selection.spread_signal import ridge_is_better
 from vcm.engine.selection.strategy import Strategy
 
 # These values are our own. Judge a change to one by tests/benchmarks/selection.py.
@@ -39,12 +40,17 @@ _MOST_VARIANCE_UPDATES = 4
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The steps taken, the last SCAD path, and anything that the user should be told."""
+    """The steps taken, the last SCAD path, and anything that the user should be told.
 
+    `problem` is at the fit of the selected model. `replacements` has, for each selected term, the
+    correlates that could replace it and the rise in the criterion that each would bring.
+    """
+
+    problem: Problem
     steps: list[Step]
     path: Path
     cautions: list[str]
-    stand_ins: dict[int, list[int]]
+    replacements: dict[int, dict[int, float]]
     signal_remains: bool
     cross_validation: CrossValidation | None = None
 
@@ -79,7 +85,9 @@ def select(
         if updated is problem:
             break
         problem = updated
-    return replace(selection, stand_ins=local.stand_ins())
+    if strategy.restarts and strategy.finishes and not selection.signal_remains:
+        selection = replace(selection, signal_remains=ridge_is_better(problem, search))
+    return replace(selection, replacements=local.replacements())
 
 
 def _inis(search: Search, method: str) -> Path:
@@ -172,7 +180,7 @@ def _run(search: Search, method: str, local: LocalSearch) -> Selection:
             "Lower lambda_ratio in vcm.Control, or extend lambdas."
         )
     cautions = list(dict.fromkeys(search.cautions))
-    return Selection(search.steps, path, cautions, {}, local.signal_remains)
+    return Selection(search.problem, search.steps, path, cautions, {}, local.signal_remains)
 
 
 def _everything(search: Search) -> list[int]:
@@ -213,5 +221,11 @@ def _by_cross_validation(
         cautions.append(_NOT_CONVERGED)
     search.record(search.pool(list(model.shapes)), Step("cv", model, None, tuple(path.numbers)))
     return Selection(
-        search.steps[-1:], path, cautions, LocalSearch(search).stand_ins(), False, errors
+        search.problem,
+        search.steps[-1:],
+        path,
+        cautions,
+        LocalSearch(search).replacements(),
+        False,
+        errors,
     )

@@ -12,7 +12,7 @@ from vcm.engine.screening.scouting import Leads, companions, scout
 from vcm.engine.screening.thresholds import ranked
 from vcm.engine.selection.remaining import inclusion_by_averaging, outnumber, scores_are_crowded
 from vcm.engine.selection.search import Search, Step
-from vcm.engine.selection.stand_ins import MOST_TRIED, stand_ins_of
+from vcm.engine.selection.stand_ins import MOST_TRIED, replacements_of
 from vcm.engine.selection.stepwise import Stepwise
 
 # These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
@@ -158,8 +158,8 @@ class LocalSearch:
             < criterion.refitted(pool, search.shapes).value - 1e-6
         )
 
-    def stand_ins(self) -> dict[int, list[int]]:
-        """For each chosen term. Only its close correlates are tried."""
+    def replacements(self) -> dict[int, dict[int, float]]:
+        """For each chosen term, the close correlates that could replace it, with their costs."""
         search = self._search
         leads = self._leads
         taken = search.keep + search.chosen
@@ -167,10 +167,10 @@ class LocalSearch:
             close = close_to(search.problem, taken, MOST_TRIED, search.progress)
         else:
             close = neighbours_of(taken, leads.closeness, leads.nearest, MOST_TRIED)
-        found: dict[int, list[int]] = {number: [] for number in search.chosen}
+        found: dict[int, dict[int, float]] = {number: {} for number in search.chosen}
         for number in (number for number in search.chosen if close[number]):
             pool = search.pool(search.chosen + close[number])
-            found[number] = stand_ins_of(pool, search.criterion, search.shapes, number)
+            found[number] = replacements_of(pool, search.criterion, search.shapes, number)
         return found
 
 

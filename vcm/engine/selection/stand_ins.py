@@ -7,15 +7,21 @@ from vcm.engine.selection.pool import Pool
 # These values are our own. Judge a change to one by tests/benchmarks/hard_selection.py.
 
 # In the criterion. The odds between two such models are less than 8 to 1.
-_MOST_COST = 4.0
+STAND_IN_COST = 4.0
+# A correlate that costs c is about sqrt(c) / 2 standard errors behind, by Vuong's test. Below this
+# cost, it would be ahead in more than one new sample out of twenty.
+_RUNNER_UP_COST = 4 * 1.645**2
 MOST_TRIED = 60
 
 
-def stand_ins_of(pool: Pool, criterion: Criterion, shapes: Shapes, number: int) -> list[int]:
-    """Those among the pool's other candidates, the best first."""
+def replacements_of(
+    pool: Pool, criterion: Criterion, shapes: Shapes, number: int
+) -> dict[int, float]:
+    """The candidates that could replace a term, with the rise in the criterion, the best first."""
     others = without(shapes, number)
     outside = [one for one in pool.candidates if one not in shapes]
-    bar = criterion.refitted(pool, shapes).value + _MOST_COST
+    present = criterion.refitted(pool, shapes).value
+    bar = present + _RUNNER_UP_COST
     values = {}
     for preview, option in sorted(
         extensions(pool, criterion, others, outside), key=lambda one: one[0]
@@ -25,8 +31,8 @@ def stand_ins_of(pool: Pool, criterion: Criterion, shapes: Shapes, number: int) 
             values[newcomer] = (
                 criterion.refitted(pool, option).value if criterion.slack else preview
             )
-    return [
-        one
+    return {
+        one: values[one] - present
         for one in sorted(values, key=lambda one: (round(values[one], 6), one))
         if values[one] < bar
-    ]
+    }

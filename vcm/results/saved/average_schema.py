@@ -1,7 +1,5 @@
 """The part of a saved model for an averaged model. See `schema` for how it may grow."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from vcm.design.arrays.design import Design
@@ -12,14 +10,14 @@ from vcm.engine.variational.responses import exact_response
 from vcm.results.averaged import Averaged, AveragedColumns
 from vcm.results.saved.archive import Document
 from vcm.results.saved.entry import Entry
-from vcm.tables.wide.names import DefaultNames
+from vcm.results.saved.names import read_names, write_names
 
 
 def write_averaged(averaged: Averaged) -> Document:
     return {
         "parts": list(map(_write_part, averaged.parts)),
         "orderings": list(averaged.orderings),
-        "labels": _write_names(averaged.labels),
+        "labels": write_names(averaged.labels),
         "inclusion": averaged.inclusion,
         "noise": averaged.noise,
         "null_deviance": averaged.null_deviance,
@@ -43,7 +41,7 @@ def read_averaged(entry: Entry, design: Design) -> Averaged:
     return Averaged(
         parts=parts,
         orderings=tuple(ordering.floats(size, size) for ordering, size in orderings),
-        labels=_read_names(entry["labels"], count),
+        labels=read_names(entry["labels"], count),
         inclusion=inclusion,
         noise=entry["noise"].number(0),
         null_deviance=entry["null_deviance"].number(0),
@@ -69,7 +67,7 @@ def _write_part(part: AveragedColumns) -> Document:
         "shifts": curves.shifts,
         "coefficients": curves.coefficients,
         "variances": curves.variances,
-        "names": _write_names(part.names),
+        "names": write_names(part.names),
         "one_term": part.is_one_term,
     }
     if not isinstance(columns, WideColumns):
@@ -92,7 +90,7 @@ def _read_part(entry: Entry, design: Design, axes: int) -> AveragedColumns:
     entry["shifts"].require(width, "not be empty")
     coefficients = entry["coefficients"].floats(width, size)
     curves = Curves(axis, shifts, coefficients, entry["variances"].floats(width, size))
-    names = _read_names(entry["names"], width)
+    names = read_names(entry["names"], width)
     columns: WideColumns | Indices
     if entry.get("covariates").value is None:
         count = entry["count"].count()
@@ -116,16 +114,3 @@ def _read_variants(entry: Entry, count: int) -> np.ndarray | None:
         return np.array([alleles.texts(count), others.texts(count), known], dtype=object).T
     pairs = entry.get("alleles").or_none(Entry.array, "U", (count, 2))
     return None if pairs is None else np.column_stack([pairs.astype(object), [None] * count])
-
-
-def _write_names(names: Sequence[str]) -> Indices | list[str]:
-    """The names ``x0, x1, ...`` are kept as their numbers."""
-    return names.columns if isinstance(names, DefaultNames) else list(names)
-
-
-def _read_names(entry: Entry, count: int) -> Sequence[str]:
-    if isinstance(entry.value, list):
-        return list(entry.names(count))
-    columns = entry.indices(count)
-    entry.require(len(np.unique(columns)) == count, "not repeat a column")
-    return DefaultNames(columns)

@@ -1,9 +1,13 @@
 """The part of a saved model that records its selection. See `schema` for how it may grow."""
 
+from vcm.engine.numerics.arrays import Array
 from vcm.engine.selection.control import Control
 from vcm.engine.selection.inis import METHODS
+from vcm.engine.selection.stability import Stability
+from vcm.results.candidate_table import CandidateTable
 from vcm.results.saved.archive import Document
 from vcm.results.saved.entry import Entry
+from vcm.results.saved.names import read_names, write_names
 from vcm.results.trace import NamedModel, NamedStep, Trace
 
 # Control is public, so the names of its settings are kept for good.
@@ -38,6 +42,8 @@ def write_selection(trace: Trace) -> Document:
         "steps": steps,
         "cv_spreads": trace.cv_spreads,
         "stand_ins": trace.stand_ins,
+        "runners_up": trace.runners_up,
+        "table": None if trace.table is None else _write_table(trace.table),
         "path": {
             "lambdas": trace.lambdas,
             "models": list(map(model, trace.models)),
@@ -63,6 +69,8 @@ def read_selection(entry: Entry) -> Trace:
         steps=tuple(map(_read_step, entry["steps"].items())),
         cv_spreads=entry.get("cv_spreads").or_none(Entry.any_floats, len(lambdas)),
         stand_ins=entry.get("stand_ins").or_none(_read_stand_ins),
+        runners_up=entry.get("runners_up").or_none(_read_stand_ins) or {},
+        table=entry.get("table").or_none(_read_table, entry["candidates"].count()),
         lambdas=lambdas,
         models=tuple(map(_read_model, path["models"].items(len(lambdas)))),
         best=path["best"].count(len(lambdas)),
@@ -74,6 +82,43 @@ def read_selection(entry: Entry) -> Trace:
         entry["steps"].require(not trace.finishing_steps, "be rounds, after cross-validation")
         entry["cv_spreads"].require(not (trace.cv_spreads < 0).any(), "not be negative")
     return trace
+
+
+def _write_table(table: CandidateTable) -> Document:
+    document: Document = {"labels": write_names(table.labels), "p_values": table.p_values}
+    if (found := table.stability) is not None:
+        document["stability"] = {
+            "frequency": found.frequency,
+            "leaders": found.leaders,
+            "cluster_frequency": found.cluster_frequency,
+            "resamples": found.resamples,
+        }
+    return document
+
+
+def _read_table(entry: Entry, count: int) -> CandidateTable:
+    table = CandidateTable(
+        read_names(entry["labels"], count),
+        entry["p_values"].or_none(_read_shares, count),
+        entry.get("stability").or_none(_read_stability, count),
+    )
+    entry.require(table.p_values is not None or table.stability, "have tests or frequencies")
+    return table
+
+
+def _read_stability(entry: Entry, count: int) -> Stability:
+    return Stability(
+        _read_shares(entry["frequency"], count),
+        entry["leaders"].indices(count, count),
+        _read_shares(entry["cluster_frequency"], count),
+        entry["resamples"].count(),
+    )
+
+
+def _read_shares(entry: Entry, count: int) -> Array:
+    shares = entry.floats(count)
+    entry.require(((shares >= 0) & (shares <= 1)).all(), "lie between 0 and 1")
+    return shares
 
 
 def _read_step(entry: Entry) -> NamedStep:

@@ -1,0 +1,60 @@
+"""Whether a ridge regression on all the candidates describes the data better than a selection.
+
+Signal that is spread over correlated columns shows in no single one of them. The extended BIC of
+the selected model approximates -2 log of its marginal likelihood, and a ridge regression has an
+exact one, so the two can be compared. That takes a rows x rows matrix, so it is done only for small
+samples with many candidates. In others the search itself notices many weak terms.
+"""
+
+import numpy as np
+
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.linalg import complement, project_out, span
+from vcm.engine.screening.correlations import unit_columns
+from vcm.engine.screening.problem import Problem
+from vcm.engine.selection.search import Search
+
+# These values are our own. Judge a change to one by tests/benchmarks/real_wide.py.
+
+_MOST_ROWS = 700
+_ROWS_A_CANDIDATE = 4
+_MOST_COLUMNS = 2000
+# The ridge must be ahead by this much, which is odds of 20 to 1.
+_CLEAR_LEAD = 6.0
+# Values of the ridge's variance over that of the noise, for a direction of average size.
+_RATIOS = np.geomspace(1e-2, 1e4, 19)
+
+
+def ridge_is_better(problem: Problem, search: Search) -> bool:
+    """Compare the two in the working problem at which the `search` began."""
+    rows = problem.sample.size
+    if rows > min(_MOST_ROWS, _ROWS_A_CANDIDATE * problem.candidates.count):
+        return False
+
+    def whitened(columns: Array) -> Array:
+        return search.errors.whiten(problem.working.whiten(columns))
+
+    outside = complement(span(search.errors.whiten(problem.base_with(search.keep)), problem.floor))
+    target = search.errors.whiten(problem.linear.residual[:, None])[:, 0] @ outside
+    columns = whitened(_some_columns(problem))
+    values, vectors = np.linalg.eigh(outside.T @ (columns @ columns.T) @ outside)
+    if target @ target <= problem.linear.smallest_rss or not values.sum() > problem.floor**2:
+        return False
+    precisions = 1 / (1 + _RATIOS[:, None] * values.clip(min=0) / values.mean())
+    free = len(target) - problem.rows.regression.fixed_effects.rank
+    ridge = free * np.log(precisions @ (target @ vectors) ** 2) - np.log(precisions).sum(axis=1)
+    designs = [
+        outside.T @ whitened(one) for one in problem.candidates.designs(search.shapes).values()
+    ]
+    terms = span(np.hstack([np.zeros((len(target), 0)), *designs]), problem.floor)
+    rss = max(np.sum(project_out(terms, target) ** 2), problem.linear.smallest_rss, 1e-300)
+    selected = free * np.log(rss) + search.criterion.penalty(terms.shape[1], len(designs))
+    return bool(ridge.min() + _CLEAR_LEAD < selected)
+
+
+def _some_columns(problem: Problem) -> Array:
+    """The standardised candidate columns; of very many, an evenly spaced sample."""
+    stride = -(-problem.candidates.count // _MOST_COLUMNS)
+    sources = [one.source for one in problem.candidates.sets]
+    columns = np.hstack([one.take(np.arange(0, one.width, stride)) for one in sources])
+    return unit_columns(columns, np.ones(len(columns)))
