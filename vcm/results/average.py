@@ -1,7 +1,7 @@
 """The result of `vcm.average`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -46,6 +46,10 @@ if TYPE_CHECKING:
 _FEWEST_SHOWN = 10
 _MOST_SHOWN = 30
 _MOST_DRAWN = 12
+_ON_WEIGHTS = (
+    "Weights: the share of each of five models in the curves and predictions, chosen by "
+    "cross-validation. inclusion comes from the sparse model alone."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -388,7 +392,7 @@ class AverageResults(Results):
             "Predictions "
             "use every candidate, so judge them on other rows."
         )
-        notes = [note, *_notes_on_weights(averaged.weights), *design.notes]
+        notes = [note, *([_ON_WEIGHTS] if averaged.weights else []), *design.notes]
         return Summary("Averaged varying-coefficient model", facts, tables, notes)
 
     @explains_keywords
@@ -454,19 +458,3 @@ class AverageResults(Results):
         storage.write(
             path, SavedModel(self._software, self._design, self._fit, None, self._averaged)
         )
-
-
-def _notes_on_weights(weights: Mapping[str, float]) -> list[str]:
-    """Explain the weights, and say so if they make `inclusion` a poor guide to the predictions."""
-    if not weights:
-        return []
-    note = (
-        "Weights: the share of each of five models in the curves and predictions, chosen by "
-        "cross-validation. inclusion comes from the sparse model alone."
-    )
-    if weights.get("sparse", 1.0) < 0.5:
-        note += (
-            " Here the other models have most of the weight, so the signal is spread over many "
-            "candidates, and a low inclusion does not show that a candidate has no effect."
-        )
-    return [note]

@@ -53,6 +53,12 @@ def run_average(
                 "There are too few events or groups to cross-validate, so the curves come from "
                 "the sparse model alone. They may predict poorly if many candidates matter."
             )
+        if found.is_spread:
+            frame.notes.append(
+                "The other models predict clearly better than the sparse one. So the signal is "
+                "probably spread over many candidates, and a low inclusion does not show that a "
+                "candidate has no effect."
+            )
         averaged = Averaged(
             tuple(_parts(catalogue, found, progress)),
             tuple(axis.ordering for axis in catalogue.problem.candidates.axes),

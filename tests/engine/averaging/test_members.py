@@ -117,7 +117,9 @@ def test_spread_signal_is_predicted_as_well_as_by_ridge():
     band = model.predict(data[100:], "prediction", features=x[100:], extrapolate="linear")
     assert np.mean((data.y[100:] - band.fit) ** 2) < 0.17
     assert 0.9 < data.y[100:].between(band.lower, band.upper).mean() < 0.99
-    assert "signal is spread over many candidates" in " ".join(str(model.summary()).split())
+    assert "spread over many candidates" in " ".join(str(model.summary()).split())
+    model = averaged("gaussian", data[:100].assign(y=x[:100, 0] + x[100:200, 1]), x[:100])
+    assert "spread over" not in " ".join(str(model.summary()).split())
 
 
 @pytest.mark.slow

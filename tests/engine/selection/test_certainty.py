@@ -100,8 +100,10 @@ def test_neither_the_source_nor_the_order_of_the_rows_matters(wrap):
 
 @pytest.mark.slow
 def test_twins_share_a_frequency_and_their_cluster_has_all_of_it(tmp_path):
-    data, x, _ = study()
-    x[:, [0, 5]] = x[:, [0]] + 0.15 * x[:, [8, 9]]
+    data, x, signal = study()
+    # The twins differ by a column that has no bearing on the response, so neither fits better.
+    apart = sm.OLS(x[:, 5], np.column_stack([data.y, signal, x[:, 0]])).fit().resid
+    x[:, [0, 5]] = x[:, [0]] + 0.15 * np.outer(apart, [1, -1])
     best = vcm.select(FORMULA, data, features=x, resamples=30, **CONDITIONAL)
     found = best.candidates
     twins = found.loc[["x0", "x5"]]

@@ -35,6 +35,8 @@ MEMBERS = ("sparse", "diffuse", "lasso", "ridge", "varying ridge")
 _FOLDS = 5
 # Fewer folds are fitted if those already hold out so many independent observations.
 _ENOUGH_HELD_OUT = 1000
+# A gain in the held-out deviance that is odds of 20 to 1.
+_CLEAR_GAIN = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class Average:
         The dispersion of the response about its true mean.
     variance : float
         The mean squared error of the linear predictor at a new row.
+    is_spread : bool
+        Whether the average predicts clearly better than the sparse member does alone.
     """
 
     curves: list[Curves]
@@ -63,6 +67,7 @@ class Average:
     variance: float
     sweeps: int
     settled: bool
+    is_spread: bool = False
 
 
 def average(
@@ -93,16 +98,18 @@ def average(
     validation, members = _members(problem, response, posterior, masks, progress)
     weights = stacking_weights(validation, members)
     curves = [mixture(own, weights) for own in zip(*(one.curves for one in members), strict=True)]
-    noise, variance = validation.errors(
-        np.tensordot(weights, [one.predictors for one in members], 1),
-        validation.whole.beside(total_contribution(problem, curves)).at_start,
-    )
+    predictors = np.tensordot(weights, [one.predictors for one in members], 1)
+    fitted = validation.whole.beside(total_contribution(problem, curves)).at_start
+    noise, variance = validation.errors(predictors, fitted)
+    gain = validation.deviance(members[0].predictors) - validation.deviance(predictors)
+    dispersion = validation.whole.dispersion(*validation.held_out(predictors)[2:])
     return replace(
         sparse,
         curves=curves,
         weights=dict(zip(MEMBERS, weights.tolist(), strict=True)),
         noise=noise,
         variance=max(variance, float(weights[:2] @ posterior.variances)),
+        is_spread=bool(weights[0] < 0.5 and gain > _CLEAR_GAIN * dispersion),
     )
 
 
@@ -111,8 +118,8 @@ def _observations(problem: Problem) -> float:
     units = problem.rows.given.sample.units
     if not problem.refits.family.reaches_limit:
         return units
-    weights = problem.working.weights / problem.sample.prior_weights.min()
-    return min(units, float(weights.sum()))
+    one_event = problem.refits.family.one_event(problem.rows.regression)
+    return min(units, float(problem.working.weights.sum()) / one_event)
 
 
 def _members(
