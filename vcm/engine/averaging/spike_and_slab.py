@@ -1,10 +1,10 @@
 """The two Bayesian members of an average: spike-and-slab priors, fitted by variational updates.
 
 The *sparse* member estimates its prior from the data. Its updates can stop at a local optimum, so
-they run from two starts: an empty model, and a model that a search has selected. Those two runs are
-mixed by their bounds on the marginal likelihood. Among correlated columns they give each signal to
-too few candidates. So the *diffuse* member keeps a fixed prior, under which many candidates have
-small effects. All three runs share each pass over the columns.
+they run from three starts: no effects, a model that a search has selected, and many small effects.
+Those runs are mixed by their bounds on the marginal likelihood. Among correlated columns they give
+each signal to too few candidates. So the *diffuse* member keeps a fixed prior, under which many
+candidates have small effects. All the runs share each pass over the columns.
 """
 
 from dataclasses import dataclass
@@ -64,7 +64,7 @@ def spike_and_slab(
     problem: Problem, response: type[WorkingResponse], selected: Shapes, progress: Progress
 ) -> SpikeAndSlab:
     """Fit both members to all the rows, given the model that a search has `selected`."""
-    starts = [Start(False, is_eager=True), Start(False, model=selected), _DIFFUSE]
+    starts = [Start(False, is_eager=True), Start(False, model=selected), Start(True), _DIFFUSE]
     runs = VariationalRuns(problem, starts, response, repeats=_REPEATS)
     settled = runs.converge(progress)
     weights = _member_weights(runs)
@@ -85,8 +85,9 @@ def spike_and_slab(
 
 
 def _member_weights(runs: VariationalRuns) -> Array:
-    """The weight of each run in the sparse member, and in the diffuse one."""
-    return np.array([[*scipy.special.softmax(runs.bound[:2] / _TEMPER), 0.0], [0.0, 0.0, 1.0]])
+    """The weight of each run in the sparse member, and in the diffuse one, which is the last."""
+    sparse = np.append(scipy.special.softmax(runs.bound[:-1] / _TEMPER), 0.0)
+    return np.array([sparse, np.eye(len(sparse))[-1]])
 
 
 def _likeliest_model(runs: VariationalRuns, run: int) -> Shapes:
@@ -113,7 +114,7 @@ def fold_contributions(
 
     The second run starts from the terms of a `model` that was found in all the rows, since a search
     with fewer rows may fail where the whole one did not. That run counts only as far as the
-    training rows alone prefer it to the first.
+    training rows alone prefer it to the first, which starts from no effects.
     """
     training = response.starting_at(problem.take(is_training), model)
     starts = [Start(False), Start(False, model=model), _DIFFUSE]

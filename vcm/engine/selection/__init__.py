@@ -18,6 +18,7 @@ long_path  the path that cross-validation chooses from
 spread_signal      whether a ridge regression would describe the data better
 conditional_tests  a test of every candidate, given the other selected terms
 covariance_tests   the score tests behind those
+column_sample      a sample of the columns, and its principal components
 stability  how often each candidate is selected in subsamples
 stand_ins  what could replace a chosen term
 stepwise   single steps that improve the criterion

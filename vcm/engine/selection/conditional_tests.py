@@ -3,11 +3,10 @@
 The test is the generalised covariance measure of Shah and Peters (2020), weighted by functions of
 the exposure; see `covariance_tests`. But a search can miss a true term and take a correlate of it,
 which that test would then find. So each candidate that could be a discovery is tested again, with
-its closest correlates also taken out. This follows the distilled conditional randomisation test of
-Liu, Katsevich, Janson and Ramdas (2022).
+its closest correlates and the leading principal components of the other candidates also taken out.
+This follows the distilled conditional randomisation test of Liu and others (2022).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,12 +21,14 @@ from vcm.engine.screening.correlations import closest_correlates, scan_all
 from vcm.engine.screening.problem import Problem
 from vcm.engine.screening.significance import false_discovery_rates
 from vcm.engine.screening.thresholds import ranked
+from vcm.engine.selection.column_sample import PrincipalComponents
 from vcm.engine.selection.covariance_tests import CovarianceTests
 from vcm.engine.selection.criterion import without
 
 # These values are our own. Judge a change to one by tests/benchmarks/real_wide.py.
 
-_CORRELATES = 5
+_CORRELATES = 3
+_COMPONENTS = 3
 # A candidate is tested again if its first q-value is below this. Beyond so many, it gets p = 1.
 _RETESTED_BELOW = 0.3
 _MOST_RETESTED = 2000
@@ -53,29 +54,31 @@ def conditional_p_values(problem: Problem, shapes: Shapes, progress: Progress) -
     retested = close[ranked(-plain[close], (), _MOST_RETESTED)].tolist()
     correlates = closest_correlates(problem, retested, _CORRELATES, progress)
     terms = dict(zip(shapes, candidates.read(list(shapes)), strict=True))
+    components = PrincipalComponents(problem, _COMPONENTS)
     base = problem.linear.base_design()
     for number in retested:
         others = without(shapes, number)
         own = CovarianceTests.given(problem, others) if number in shapes else tests
         regressors = np.hstack([base, *(terms[other].columns for other in others)])
         candidate, *nearest = candidates.read([number, *correlates[number]])
-        p_values[number] = _second_test(own, regressors, candidate, nearest)
+        related = [components.without(number), *(one.columns for one in nearest)]
+        p_values[number] = _second_test(own, regressors, candidate, np.hstack(related))
     return np.asarray(p_values)
 
 
 def _second_test(
-    tests: CovarianceTests, regressors: Array, candidate: Candidate, correlates: Sequence[Candidate]
+    tests: CovarianceTests, regressors: Array, candidate: Candidate, related: Array
 ) -> float:
-    """Test the part of a candidate that its correlates and the model's `regressors` do not predict.
+    """Test the part of a candidate that neither the `related` columns nor the model predict.
 
-    The model gains the correlates, and a whole curve for the part that is predicted.
+    `regressors` are the model's covariates. The model gains the related columns,
+    and a whole curve for the part that is predicted.
     """
-    others = [one.columns for one in correlates]
-    predictors = span(np.hstack([regressors, *others]), tests.working.regression.floor)
+    predictors = span(np.hstack([regressors, related]), tests.working.regression.floor)
     predicted = predictors @ (predictors.T @ candidate.columns)
     curve = Candidate(predicted, candidate.multipliers, candidate.axis).design()
     sizes = np.array(candidate.axis.shapes) * candidate.columns.shape[1]
-    return tests.beside(np.hstack([*others, curve])).careful(candidate.design(), sizes)
+    return tests.beside(np.hstack([related, curve])).careful(candidate.design(), sizes)
 
 
 @dataclass(frozen=True, eq=False)

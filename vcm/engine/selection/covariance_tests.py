@@ -97,10 +97,7 @@ class CovarianceTests:
         return np.array([_by_cauchys_rule(plain), _by_cauchys_rule(both)])
 
     def careful(self, design: Array, sizes: Indices) -> float:
-        """The p-value of one design, with the sandwich from the residuals of its own fit.
-
-        Those are raised for leverage as in HC3; or as in HC2, where the family fixes the variance.
-        """
+        """The p-value of one design, whose shapes have so many columns as `sizes`."""
         whitened = self._whitened(design)
         left = project_out(self.held, project_out(self.held, whitened))
         floor = _EXPLAINED * float(np.linalg.norm(whitened, axis=0).max())
@@ -109,17 +106,29 @@ class CovarianceTests:
         columns = columns[:, is_present]
         effects = self.residual @ columns
         held = np.sum(self.held**2, axis=1)
-        units = self.sample.units
         p_values = []
         for size in self._testable(np.unique(np.cumsum(is_present)[sizes - 1])):
-            own, fitted = columns[:, :size], effects[:size]
-            free = 1 - (held + np.sum(own**2, axis=1)).clip(max=_MOST_LEVERAGE)
-            raised = (self.residual - own @ fitted) / (np.sqrt(free) if self.variance else free)
-            scores = self._by_unit(own * raised[:, None])
-            form = min(float(quadratic_form(fitted, scores.T @ scores)), 1e300)
-            robust = beta_tail(form / (form + units - size), size, units)
+            robust = self._robust_p_value(columns[:, :size], effects[:size], held)
+            fitted = effects[:size]
             p_values.append(np.maximum(robust, self._plain_p_values(fitted @ fitted, size)))
         return float(_by_cauchys_rule(np.array(p_values))) if p_values else 1.0
+
+    def _robust_p_value(self, columns: Array, effects: Array, leverages: Array) -> Array:
+        """Test the `effects` of orthonormal columns, given the model's own `leverages`.
+
+        The sandwich is HC3, from the residuals of the candidate's own fit. For a binary response or
+        an event, one scoring step gives poor residuals, so those of the model are used instead.
+        """
+        units, size = self.sample.units, len(effects)
+        if self.variance is None:
+            leverages = leverages + np.sum(columns**2, axis=1)
+            raised = (self.residual - columns @ effects) / (1 - leverages.clip(max=_MOST_LEVERAGE))
+        else:
+            raised = self.residual / np.sqrt(1 - leverages.clip(max=_MOST_LEVERAGE))
+        scores = self._by_unit(columns * raised[:, None])
+        form = min(float(quadratic_form(effects, scores.T @ scores)), 1e300)
+        total = form + units - size if self.variance is None else units
+        return beta_tail(form / total, size, units)
 
     @property
     def _df(self) -> int:

@@ -10,15 +10,14 @@ import numpy as np
 
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import complement, project_out, span
-from vcm.engine.screening.correlations import unit_columns
 from vcm.engine.screening.problem import Problem
+from vcm.engine.selection.column_sample import sampled_columns
 from vcm.engine.selection.search import Search
 
 # These values are our own. Judge a change to one by tests/benchmarks/real_wide.py.
 
 _MOST_ROWS = 700
 _ROWS_A_CANDIDATE = 4
-_MOST_COLUMNS = 2000
 # The ridge must be ahead by this much, which is odds of 20 to 1.
 _CLEAR_LEAD = 6.0
 # Values of the ridge's variance over that of the noise, for a direction of average size.
@@ -36,7 +35,7 @@ def ridge_is_better(problem: Problem, search: Search) -> bool:
 
     outside = complement(span(search.errors.whiten(problem.base_with(search.keep)), problem.floor))
     target = search.errors.whiten(problem.linear.residual[:, None])[:, 0] @ outside
-    columns = whitened(_some_columns(problem))
+    columns = whitened(sampled_columns(problem)[0])
     values, vectors = np.linalg.eigh(outside.T @ (columns @ columns.T) @ outside)
     if target @ target <= problem.linear.smallest_rss or not values.sum() > problem.floor**2:
         return False
@@ -50,11 +49,3 @@ def ridge_is_better(problem: Problem, search: Search) -> bool:
     rss = max(np.sum(project_out(terms, target) ** 2), problem.linear.smallest_rss, 1e-300)
     selected = free * np.log(rss) + search.criterion.penalty(terms.shape[1], len(designs))
     return bool(ridge.min() + _CLEAR_LEAD < selected)
-
-
-def _some_columns(problem: Problem) -> Array:
-    """The standardised candidate columns; of very many, an evenly spaced sample."""
-    stride = -(-problem.candidates.count // _MOST_COLUMNS)
-    sources = [one.source for one in problem.candidates.sets]
-    columns = np.hstack([one.take(np.arange(0, one.width, stride)) for one in sources])
-    return unit_columns(columns, np.ones(len(columns)))

@@ -99,7 +99,7 @@ def _notes_on_tests(trace: Trace, candidates: pd.DataFrame | None) -> list[str]:
         ]
     notes = [
         "p_value: the test that the term has no effect, given the other selected terms and its "
-        "five closest correlates. q_value: the false discovery rate, which allows for the search "
+        "closest correlates. q_value: the false discovery rate, which allows for the search "
         f"among {counted(trace.candidates, 'candidate')}. Report these, since p(zero), p(constant) "
         "and the bands ignore the search. A large q_value can mean that the data cannot tell the "
         "term from its correlates."
