@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Boston house prices
 #
-# This page repeats section 5.4 of Fan, Ma and Dai
-# ([arXiv:1303.0458](https://arxiv.org/abs/1303.0458)), on the data of Harrison and Rubinfeld
-# (1978). Values labelled *printed* are the paper's.
+# Which features of a neighbourhood bear on its house values, and do their effects change with the
+# distance to work? This page answers that for the 506 census tracts of Harrison and Rubinfeld (1978).
+# It then [compares the result](#comparison-with-the-paper) with section 5.4 of Fan, Ma and Dai
+# ([arXiv:1303.0458](https://arxiv.org/abs/1303.0458)), who analysed the same data.
 #
 # The column `B` is 1000(Bk - 0.63)², where Bk is the share of Black residents. It builds in an
 # assumption about race and prices, which is why scikit-learn withdrew this data set. It is used
@@ -13,7 +14,62 @@
 # distance to work; [`boston()`](api.md#vcmdatasetsboston) defines the rest. The paper takes the tracts as
 # independent, and so does this page. [A map](map.md) does not.
 #
-# ## The classical hedonic equation
+# ## Select the terms
+#
+# There are twelve candidates. The effect of each may change with `logDIS`, which is called the exposure.
+
+# %%
+import vcm
+
+boston = vcm.datasets.boston()
+COVARIATES = ["RM2", "AGE", "logRAD", "TAX", "PTRATIO", "B", "logLSTAT", "CRIM"]
+COVARIATES += ["ZN", "INDUS", "CHAS", "NOX2"]
+best = vcm.select(
+    f"log(MV) ~ vc({' + '.join(COVARIATES)} | logDIS)", boston, inference="conditional"
+)
+print(best.summary())
+
+# %% [markdown]
+# The first table describes the final model, in which each selected term has a smooth curve. The second
+# gives the simplest shape that the search needed for each term, and the tests to report, since those
+# allow for the search. The lines marked `>` say whether each effect's variation survives other
+# explanations; see [Is an interaction real?](interaction.md).
+#
+# ## The curves
+#
+# Each panel shows a term's effect on log value at each distance, with its 95% band. An extra room
+# seems to matter more in the suburbs than near the centre, but the summary has other explanations for that.
+
+# %% captions=["The curves of the selected terms along the log distance to work"]
+figure = best.plot()
+
+# %% [markdown]
+# ## How the model was chosen
+#
+# The search minimises the extended BIC, which counts each term at its shape. It is not the BIC of the
+# final model. Terms enter as the penalty, lambda, falls. Finishing steps then add, drop or reshape one
+# term at a time: here they drop `ZN` and add `logRAD`.
+
+# %% captions=["The extended BIC at each step of the search, and the size of each term along the path"]
+from matplotlib import pyplot
+
+figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")
+best.plot_bic(ax=left)
+figure = best.plot_path(ax=right)
+
+# %% [markdown]
+# ## A report
+#
+# This writes the summary, the curves, the search and the diagnostics to one web page.
+
+# %%
+best.report("boston.html")
+
+# %% [markdown]
+# ## Comparison with the paper
+#
+# Values labelled *printed* are the paper's. It starts from the classical hedonic equation, in which
+# every effect is constant.
 
 # %%
 import itertools
@@ -24,15 +80,10 @@ import pandas as pd
 from IPython.display import Markdown
 from joblib import Parallel, delayed
 
-import vcm
-
-boston = vcm.datasets.boston()
-COVARIATES = ["RM2", "AGE", "logRAD", "TAX", "PTRATIO", "B", "logLSTAT", "CRIM"]
-COVARIATES += ["ZN", "INDUS", "CHAS", "NOX2"]
 print(vcm.fit(f"log(MV) ~ logDIS + {' + '.join(COVARIATES)}", boston).summary())
 
 # %% [markdown]
-# ## The published model
+# ### The published model
 #
 # The paper lets the effects vary with `logDIS`, and reports that Conditional-INIS selects five
 # terms. Here they are refitted by least squares on its basis of seven cubic B-splines.
@@ -50,7 +101,7 @@ print(published.summary())
 figure = published.plot()
 
 # %% [markdown]
-# ## What each method selects
+# ### What each method selects
 
 # %%
 CONTROLS = {"`Control.paper()`": vcm.Control.paper(), "`Control()`": vcm.Control()}
@@ -74,7 +125,7 @@ rows = [
 table([["Method", *CONTROLS], *rows])
 
 # %% [markdown]
-# ## Why that differs from the published set
+# ### Why that differs from the published set
 #
 # **The published selection does not reproduce.** Every method takes `logLSTAT`, which the
 # published model lacks, and which is the strongest term on its own:
@@ -131,7 +182,7 @@ legend = axes.legend(frameon=False, fontsize="small")
 # `Control()` penalises each term's contribution to the fit instead, so its choice does not depend
 # on the units.
 #
-# ## With 987 noise columns
+# ### With 987 noise columns
 #
 # The paper adds 987 artificial columns (Z + 2U)/3, selects on 406 random rows, and measures the
 # mean squared prediction error (PE) on the other 100. SNV counts the noise columns selected. SCAD

@@ -120,8 +120,8 @@ best.selected
 
 # %% [markdown]
 # `best` is a fit like any other, and `best.history` has each step of its search. Its p-values ignore
-# that search. For ones to publish, pass `inference="split"`, which selects on half of the rows and
-# tests on the other half. [A genotype study](genotypes.md) shows the other two verbs, `screen` and
+# that search. For ones to publish, pass `inference="conditional"`, which tests each candidate given the
+# other selected terms. [Gene expression](expression.md) shows that, and the other two verbs, `screen` and
 # `average`.
 #
 # ## Keep and share

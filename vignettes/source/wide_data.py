@@ -112,7 +112,7 @@ with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_addre
 # about 400 MB for a million columns, and recomputes them instead once they would pass 4 GB.
 # Columns with very few non-zero values take a slower route, which handles their rank exactly.
 #
-# From about 30 million cells, or 170 candidates in `average`, vcm uses loops that numba compiles.
+# From about 30 million cells, or 40 candidates in `average`, vcm uses loops that numba compiles.
 # The first such job after installing waits some seconds for that. The code is then cached beside the
 # package; if that is read-only, in your home folder or in `NUMBA_CACHE_DIR`.
 #
