@@ -103,7 +103,7 @@ def test_curve_panels_draw_the_curves(data):
 def test_chosen_point_and_threshold_are_marked(data):
     best, ranking = vcm.select("y ~ vc(. | w)", data), vcm.screen("y ~ vc(. | w)", data)
     marked = best.plot_bic().axes[0].lines[-1]
-    assert marked.get_label() == "chosen: 2 terms"
+    assert marked.get_label() == f"chosen: 2 terms, {best.history.df.iloc[-1]} df"
     assert_allclose(marked.get_ydata(), best.bic_path.query("chosen").bic)
     assert_allclose(ranking.plot().axes[0].lines[0].get_ydata(), ranking.threshold)
 

@@ -3,7 +3,8 @@
 summary     `Summary`, as text, or through `latex` and `page` (HTML)
 text_table  tables of text, and how numbers are written
 canvas      what all plots share; the plots are in curve_plot, map_plot, diagnostic_plot,
-            search_plots, candidate_plots, prediction_plot, subject_plot and spread_plot
+            search_plots, candidate_plots, frequency_plot, prediction_plot, subject_plot and
+            spread_plot
 coefficient_plot
             a figure of curves and maps
 projection, outline

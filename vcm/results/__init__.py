@@ -5,6 +5,7 @@ fit, select, screen, average
 attributes, fit_plots
                      the numbers of a fit by name, and its plots
 scan_table           a screen's table
+candidate_table      a selection's tests and frequencies of all the candidates
 curves, prediction   curves and predictions, labelled
 surfaces, maps       surfaces, labelled; and what their plots show
 margins, typical     average effects on the response, and the response at typical covariates
