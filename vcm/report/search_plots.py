@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 15
 _MOST_TICKS = 25
+_MOST_LAMBDA_TICKS = 6
 _LONGEST_NAME = 18
 _COLOURS = ("#0b5fa5", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#000000")
 
@@ -70,7 +71,8 @@ def draw_bic(path: pd.DataFrame, best: int, penalty: str, criterion: str, ax: An
         style: dict[str, Any] = {"color": "black", "markersize": 4, "label": "finishing steps"}
         axes.plot(places[count:], values[count:], "s", **style)
     _circle_chosen(axes, path, places, values)
-    axes.set_xticks(*_lambda_ticks(path["lambda"].to_numpy()[:count]))
+    most_ticks = int(np.clip(8 * count / (places[-1] + 1), 2, _MOST_LAMBDA_TICKS))
+    axes.set_xticks(*_lambda_ticks(path["lambda"].to_numpy()[:count], most_ticks))
     _name_changes(axes, path, places, [steps, list(range(count))])
     across = "lambda, then finishing steps" if count < len(path) else "lambda"
     label(axes, across, f"{criterion} of the search", "Choice of model")
@@ -178,13 +180,15 @@ def draw_path(
     return figure
 
 
-def _lambda_ticks(lambdas: np.ndarray) -> tuple[list[float], list[str]]:
+def _lambda_ticks(
+    lambdas: np.ndarray, most: int = _MOST_LAMBDA_TICKS
+) -> tuple[list[float], list[str]]:
     """Round values of lambda, and their places among the evenly spaced points of the grid."""
     positive = lambdas[lambdas > 0]
     marks, places = lambdas, np.arange(float(len(lambdas)))
     if len(positive) > 2 and positive[-1] < positive[0]:
         marks = ratio_marks(positive[-1], positive[0])
-        marks = marks[:: -(-len(marks) // 6)][::-1]
+        marks = marks[:: -(-len(marks) // most)][::-1]
         places = np.interp(-np.log(marks), -np.log(positive), places[: len(positive)])
     return places.tolist(), [f"{mark:.3g}" for mark in marks]
 
