@@ -29,23 +29,34 @@ def ridge_is_better(problem: Problem, search: Search) -> bool:
     rows = problem.sample.size
     if rows > min(_MOST_ROWS, _ROWS_A_CANDIDATE * problem.candidates.count):
         return False
+    # Thousands of columns are not worth fetching from a cluster for the sake of a note.
+    if not all(one.source.is_local for one in problem.candidates.sets):
+        return False
 
     def whitened(columns: Array) -> Array:
         return search.errors.whiten(problem.working.whiten(columns))
 
     outside = complement(span(search.errors.whiten(problem.base_with(search.keep)), problem.floor))
-    target = search.errors.whiten(problem.linear.residual[:, None])[:, 0] @ outside
+    residual = search.errors.whiten(problem.linear.residual[:, None])[:, 0]
+    target = residual @ outside
     columns = whitened(sampled_columns(problem)[0])
     values, vectors = np.linalg.eigh(outside.T @ (columns @ columns.T) @ outside)
     if target @ target <= problem.linear.smallest_rss or not values.sum() > problem.floor**2:
         return False
     precisions = 1 / (1 + _RATIOS[:, None] * values.clip(min=0) / values.mean())
     free = len(target) - problem.rows.regression.fixed_effects.rank
-    ridge = free * np.log(precisions @ (target @ vectors) ** 2) - np.log(precisions).sum(axis=1)
+
+    def misfit(squares: Array) -> float:
+        return float(np.min(free * np.log(precisions @ squares) - np.log(precisions).sum(axis=1)))
+
+    # Unequal variances can pass for signal. They alone remain if the residuals get random signs.
+    flipped = residual**2 @ (outside @ vectors) ** 2
+    spurious = max(free * np.log(flipped.sum()) - misfit(flipped), 0.0)
+    ridge = misfit((target @ vectors) ** 2) + spurious
     designs = [
         outside.T @ whitened(one) for one in problem.candidates.designs(search.shapes).values()
     ]
     terms = span(np.hstack([np.zeros((len(target), 0)), *designs]), problem.floor)
     rss = max(np.sum(project_out(terms, target) ** 2), problem.linear.smallest_rss, 1e-300)
     selected = free * np.log(rss) + search.criterion.penalty(terms.shape[1], len(designs))
-    return bool(ridge.min() + _CLEAR_LEAD < selected)
+    return bool(ridge + _CLEAR_LEAD < selected)
