@@ -20,7 +20,7 @@ def base_trainings(problem: Problem, contribution: Array) -> tuple[Training, Tra
     """
     design = problem.linear.base_design()
     orders = problem.linear.base_orders
-    family = (problem.linear.fit or problem.refits).family
+    family = problem.fitted_family
     trainings = [
         Training.of(problem, design[:, orders <= most], family) for most in np.union1d(orders, 0)
     ]

@@ -142,7 +142,7 @@ class _Lanczos:
 
 
 def _path(training: Training, features: Array, penalties: Array) -> Iterator[tuple[Array, Array]]:
-    """At each penalty: every row's predictor, and the coefficients of the features."""
+    """Yield every row's predictor and the coefficients of the features, for each penalty."""
     # The solver is given columns of one size, since the eigenvalues span many orders of magnitude.
     scales = reciprocal(np.sqrt(np.mean(features**2, axis=0)))
     columns = features * scales

@@ -28,7 +28,7 @@ class CandidateSet:
 
     @property
     def source(self) -> ColumnSource:
-        """Its columns one by one, whether they are separate terms or make up one."""
+        """The set's columns as a source, whether they are separate terms or make up one."""
         return Matrix(self.columns) if isinstance(self.columns, np.ndarray) else self.columns
 
     def on_rows(self, rows: Indices | slice) -> "CandidateSet":

@@ -143,7 +143,7 @@ def neighbours_of(
 def closest_correlates(
     problem: Problem, numbers: Sequence[int], count: int, progress: Progress
 ) -> dict[int, list[int]]:
-    """For each of these candidates, the `count` single columns most correlated with it."""
+    """Find the `count` single columns that are most correlated with each given candidate."""
     if not numbers:
         return {}
     columns = [one.columns for one in problem.candidates.read(numbers)]

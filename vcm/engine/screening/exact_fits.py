@@ -14,7 +14,7 @@ from vcm.engine.numerics.linalg import span
 # These values are our own. Judge a change to one by tests/benchmarks/families.py.
 
 # Priors on standardised coefficients. They are too weak to matter, but stop a separated model.
-_BASE_PRECISION = 1e-6
+BASE_PRECISION = 1e-6
 _CANDIDATE_PRECISION = 0.04
 _TOLERANCE = 1e-3
 _BASE_TOLERANCE = 1e-12
@@ -73,7 +73,7 @@ class ExactFits:
         exact = family.likelihood(regression, columns, regression.inputs.offset)
         unit = family.one_event(regression) if family.can_separate else 0.0
         precisions = (
-            np.repeat([_BASE_PRECISION, _CANDIDATE_PRECISION], [len(self._centre), added]) * unit
+            np.repeat([BASE_PRECISION, _CANDIDATE_PRECISION], [len(self._centre), added]) * unit
         )
         likelihood = WithPrior(exact, np.diag(precisions), np.append(self._centre, np.zeros(added)))
         misfit = np.inf

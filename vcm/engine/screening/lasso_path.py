@@ -34,7 +34,7 @@ def most_columns(rows: int) -> int:
 def lasso_path(
     training: Training, columns: Array, is_allowed: Mask, penalties: Array
 ) -> Iterator[tuple[Array, tuple[Indices, Array]]]:
-    """At each penalty: every row's predictor, and the active columns with their coefficients."""
+    """Yield every row's predictor, and the active columns and coefficients, for each penalty."""
     family = training.family
     width = len(training.start)
     active = np.zeros(0, dtype=np.intp)

@@ -65,7 +65,7 @@ class Linearisation:
 
     @property
     def base_orders(self) -> Array:
-        """For each column of `base_design`: 0 if it is constant, 1 for a line, and so on."""
+        """The order of each column of `base_design`: 0 for a constant, 1 for a line, and so on."""
         coordinates = self._coordinates
         orders = np.zeros(coordinates.width)
         blocks = zip(coordinates.blocks, coordinates.slices, coordinates.skips, strict=True)

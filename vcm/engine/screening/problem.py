@@ -65,6 +65,11 @@ class Problem:
     def working(self) -> WorkingProblem:
         return self.linear.working
 
+    @property
+    def fitted_family(self) -> Family:
+        """The family, with any parameters of its own as estimated at the present fit."""
+        return (self.linear.fit or self.refits).family
+
     def take(self, is_kept: Mask) -> "Problem":
         """The problem on the given rows that are marked, at the fit of the base to those rows."""
         rows = np.flatnonzero(is_kept[self.rows.origins])

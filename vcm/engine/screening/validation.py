@@ -18,12 +18,11 @@ from vcm.engine.fitting.newton import WithPrior, maximise
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.linalg import span
+from vcm.engine.screening.exact_fits import BASE_PRECISION
 from vcm.engine.screening.problem import Problem
 
 # A path ends after so many penalties that have not improved on the best.
 _PATIENCE = 4
-# A prior on the base's standardised coefficients. It is too weak to matter, but stops separation.
-_BASE_PRECISION = 1e-6
 TOLERANCE = 1e-2
 
 Point = TypeVar("Point")
@@ -62,7 +61,7 @@ class Training:
         design = np.hstack([self.base[self.rows], columns[self.rows]])
         exact = self.family.likelihood(self.regression, design, self.offset[self.rows])
         unit = self.family.one_event(self.regression) if self.family.can_separate else 0.0
-        diagonal = np.append(np.full(len(self.start), _BASE_PRECISION * unit), precisions)
+        diagonal = np.append(np.full(len(self.start), BASE_PRECISION * unit), precisions)
         return WithPrior(exact, np.diag(diagonal), np.append(self.start, np.zeros(len(precisions))))
 
     def predictor(self, columns: Array, coefficients: Array) -> Array:
@@ -111,7 +110,7 @@ class Validation:
 
     @classmethod
     def of(cls, whole: Training, masks: Sequence[Mask]) -> "Validation":
-        """With a fold for each mask of training rows."""
+        """Make one fold from each mask of training rows."""
         return cls(whole, [whole.on_rows(mask).beside(0.0) for mask in masks])
 
     @property

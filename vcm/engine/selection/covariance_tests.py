@@ -45,7 +45,7 @@ class CovarianceTests:
 
     @classmethod
     def given(cls, problem: Problem, shapes: Shapes) -> "CovarianceTests":
-        """At the fit of the base and the candidates that have these shapes."""
+        """Set up the tests at the fit of the base and of the candidates with these shapes."""
         refits = problem.refits
         linear = refits.refitted(problem.linear, shapes)
         working = linear.working
@@ -149,7 +149,7 @@ class CovarianceTests:
         return np.asarray(members @ scores)
 
     def _plain_p_values(self, explained: Array, sizes: Indices | int) -> Array:
-        """By the F test, or by chi-squared if the variance is known."""
+        """The p-values of the F test, or of the chi-squared test if the variance is known."""
         if self.variance is None:
             return beta_tail(explained / (self.residual @ self.residual), sizes, self._df)
         return np.asarray(scipy.special.chdtrc(sizes, explained / self.variance))

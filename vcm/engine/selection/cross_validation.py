@@ -54,7 +54,7 @@ def cross_validated(
     base = np.hstack(
         [problem.linear.base_design(), *problem.candidates.designs(problem.held).values()]
     )
-    everything = Training.of(problem, base, (search.problem.linear.fit or problem.refits).family)
+    everything = Training.of(problem, base, search.problem.fitted_family)
     losses = []
     for fold in range(folds.max() + 1):
         training = problem.take(folds != fold).holding(search.keep)

@@ -159,7 +159,7 @@ class LocalSearch:
         )
 
     def replacements(self) -> dict[int, dict[int, float]]:
-        """For each chosen term, the close correlates that could replace it, with their costs."""
+        """Find the close correlates that could replace each chosen term, with their costs."""
         search = self._search
         leads = self._leads
         taken = search.keep + search.chosen

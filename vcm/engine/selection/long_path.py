@@ -165,7 +165,7 @@ def _taken_by_the_lasso(first: Search, fixed: Array) -> list[int]:
     each = [one.columns for one in problem.candidates.read(numbers)]
     owners = np.repeat(numbers, [one.shape[1] for one in each])
     columns = np.hstack(each)
-    family = (problem.linear.fit or problem.refits).family
+    family = problem.fitted_family
     training = Training.of(problem, fixed / problem.working.roots[:, None], family).beside(0.0)
     scores = training.scores_and_weights(training.expansion(training.at_start))[0]
     penalties = np.abs(scores @ columns).max() * PENALTY_RATIOS

@@ -25,8 +25,9 @@ CLUSTERED = 0.6
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    """For each candidate: its `frequency`, the number of its cluster's leader, and that cluster's
-    frequency. They are shares of so many `resamples`.
+    """How often each candidate, and its cluster, was selected in so many `resamples`.
+
+    `leaders` has the number of the candidate that leads each one's cluster.
     """
 
     frequency: Array
