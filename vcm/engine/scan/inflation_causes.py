@@ -15,13 +15,12 @@ import scipy
 
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import project_out
-from vcm.engine.scan.kinship.relatedness import MarkerKinship
+from vcm.engine.scan.kinship.relatedness import MarkerKinship, NoCommonMarkersError
 from vcm.engine.scan.residual_faults import TAIL_LEVEL, ResidualFaults
 from vcm.engine.scan.scan import Scan
 from vcm.engine.scan.significance import Significance, genomic_inflation
 from vcm.engine.screening.column_source import ColumnSource, Progress
 from vcm.engine.screening.thresholds import ranked
-from vcm.errors import VCMError
 
 # These values are our own. Judge a change to one by tests/benchmarks/scans.py.
 
@@ -187,7 +186,7 @@ def _cause_in_relatedness(
     kinship = MarkerKinship(markers.columns, len(scan.residual), halves, blocks, progress)
     try:
         agreements, shared = _agreements(scan, kinship, scores)
-    except VCMError:  # rare variants alone give no kinship
+    except NoCommonMarkersError:
         return Cause(Fault.UNCHECKED, markers.axis, 1 + float(excesses.max()))
     if not np.any(
         (agreements > _AGREEMENT) & (shared > _SHARE * excesses) & (excesses > (_INFLATED - 1) / 2)

@@ -29,6 +29,10 @@ NONE_LEFT_OUT = -1
 _Floats = NDArray[np.floating[Any]]
 
 
+class NoCommonMarkersError(VCMError):
+    """Every marker is constant or rare, so the markers say nothing of kinship."""
+
+
 class Relatedness(Protocol):
     """A kinship matrix K. Its markers may lie in blocks, and a product can leave one block out."""
 
@@ -164,7 +168,7 @@ class MarkerKinship:
             total += part
         sizes = self._sizes
         if not sizes.any():
-            raise VCMError(
+            raise NoCommonMarkersError(
                 f"Kinship cannot be estimated from these {self._count:,} columns of features: each "
                 "is constant, or counts an allele with a frequency below 1%. Add commoner variants "
                 "to features=, or give a kinship matrix as kinship=."
