@@ -77,7 +77,7 @@ class RivalFits:
 
     def _tested(self, revised: RevisedModel, terms: Sequence[TermBlocks]) -> list[CheckResult]:
         solution = self.solution(revised)
-        if not solution.settled:
+        if not solution.has_converged:
             return [CheckResult(np.nan, revised.call, "This model did not converge.")] * len(terms)
         covariance = fitted_covariance(revised.covariance, solution)
         hypotheses = [self.hypothesis(revised, term) for term in terms]

@@ -319,7 +319,9 @@ class AverageResults(Results):
             )
         # The fit of the base terms understates the dispersion, because its offset comes from
         # candidates that were fitted to the same rows.
-        fit = replace(self._fit, dispersion=design.family.dispersion or self._averaged.noise)
+        fit = replace(
+            self._fit, dispersion=design.family.dispersion or self._averaged.error_variance
+        )
         return predictions(design, fit, table, type, interval, level, extrapolate, add_candidates)
 
     def _add_candidates(
@@ -342,8 +344,8 @@ class AverageResults(Results):
             return rows, 0.0
         # A prediction interval is not widened: the error variance already includes any effects
         # that were too small to detect.
-        widening = self._averaged.widening if interval == "confidence" else 1.0
-        return rows, found[1, kept] * self._averaged.variance_scale * widening
+        confidence_scale = self._averaged.confidence_scale if interval == "confidence" else 1.0
+        return rows, found[1, kept] * self._averaged.variance_scale * confidence_scale
 
     def summary(self) -> Summary:
         """Return a summary of the model and its most probable terms, to print or to render.
@@ -375,7 +377,7 @@ class AverageResults(Results):
             facts.append(("Weights", ", ".join(shares)))
         if not averaged.is_along_time(design):
             gain = words.gain(self._fit.deviance, averaged.null_deviance)
-            noise = words.noise(averaged.noise)
+            noise = words.noise(averaged.error_variance)
             facts.append(("Fit", f"{gain} beyond the base terms, on these rows{noise}"))
         leading = self.tidy()[: int(np.clip(likely + 3, _FEWEST_SHOWN, _MOST_SHOWN))]
         rows = [

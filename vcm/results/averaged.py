@@ -38,20 +38,20 @@ class Averaged:
 
     `orderings` has a matrix for each of the formula's axes, which maps its basis to the orthonormal
     functions in which the curves are expressed. `labels` and `inclusion` have an entry for each
-    candidate, in the order of the `parts`. `noise` is the error variance, and `null_deviance` is
+    candidate, in the order of the `parts`. `null_deviance` is
     the deviance without any candidates. `weights` gives the weight of each model that was averaged.
     The variance of a contribution is multiplied by `variance_scale`, which makes it agree with
-    cross-validation, and for a confidence interval also by `widening`.
+    cross-validation, and for a confidence interval also by `confidence_scale`.
     """
 
     parts: tuple[AveragedColumns, ...]
     orderings: tuple[Array, ...]
     labels: Sequence[str]
     inclusion: Array
-    noise: float
+    error_variance: float
     null_deviance: float
     seed: int
-    widening: float = 1.0
+    confidence_scale: float = 1.0
     variance_scale: float = 1.0
     weights: Mapping[str, float] = field(default_factory=dict)
 
@@ -87,7 +87,7 @@ class Averaged:
     def is_along_time(self, design: Design) -> bool:
         return any(design.regression.is_along_time(part.curves.axis) for part in self.parts)
 
-    def steady(self, design: Design) -> "Averaged":
+    def averaged_over_time(self, design: Design) -> "Averaged":
         """Return a copy in which each curve along follow-up time is replaced by its mean."""
         orderings = list(self.orderings)
         for axis, ordering in enumerate(orderings):

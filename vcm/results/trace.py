@@ -127,7 +127,7 @@ class Trace:
             entering=tuple(labels[path.numbers[column]] for column in entering),
             cv_standard_errors=None
             if (found := selection.cross_validation) is None
-            else found.spreads,
+            else found.standard_errors,
             norms=path.norms[:, entering],
             stand_ins=replacements(STAND_IN_COST),
             runners_up=replacements(np.inf),

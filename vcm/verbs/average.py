@@ -43,7 +43,7 @@ def run_average(
         selected = _selected_model(catalogue.problem, int(seed), progress)
         generator = np.random.default_rng(int(seed))
         found = average(catalogue.problem, response, selected, generator, progress)
-        if not found.settled:
+        if not found.has_converged:
             frame.note(
                 f"Averaging had not converged after {found.sweeps} passes over the candidates, so "
                 "the inclusion probabilities are only approximate."
@@ -97,11 +97,11 @@ def _results_with_refitted_base(
     design = build_design(frame, with_varying_terms=False, extra_terms=computed)
     inputs = design.regression.inputs
     rows = (design, inputs, frame.table, frame.rows.positions)
-    steady, variances = averaged.steady(design).contribution(*rows, with_variance=True)
+    means, variances = averaged.averaged_over_time(design).contribution(*rows, with_variance=True)
     scale = variance / max(float(variances.mean()), 1e-300)
-    widening = prior_uncertainty_factor(steady, scale * variances)
-    averaged = replace(averaged, widening=widening, variance_scale=scale)
-    with_offset = replace(inputs, offset=inputs.offset + steady)
+    confidence_scale = prior_uncertainty_factor(means, scale * variances)
+    averaged = replace(averaged, confidence_scale=confidence_scale, variance_scale=scale)
+    with_offset = replace(inputs, offset=inputs.offset + means)
     solution = solve(replace(design.regression, inputs=with_offset), frame.family, smooth=True)
     solution = with_chosen_bases(solution, free_terms(frame, design))[0]
     for trouble in fit_warnings(design, solution):

@@ -16,7 +16,7 @@ from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.dependence import is_nested
 from vcm.engine.numerics.arrays import Mask
 from vcm.engine.structures.mixed.cross_products import LARGEST_FACTOR
-from vcm.engine.structures.mixed.identifiability import relative_spreads, repeats_fixed_terms
+from vcm.engine.structures.mixed.identifiability import relative_sds_of, repeats_fixed_terms
 from vcm.engine.variance.doubtful_variances import (
     FEWEST_DF,
     dominant_ties,
@@ -76,7 +76,7 @@ def require_identified(design: Design, solution: Solution) -> None:
                 f"The other terms already give each level of {grouping.label} its own effect, so "
                 f"{grouping.code} has no variance to estimate. Keep one or the other."
             )
-        if relative_spreads(term, factor, regression.inputs.covariates).max() > LARGEST_FACTOR / 2:
+        if relative_sds_of(term, factor, regression.inputs.covariates).max() > LARGEST_FACTOR / 2:
             raise VCMError(
                 f"{grouping.code} leaves no residual variance: the response hardly varies within a "
                 f"level of {grouping.label}. If it was measured once for each level, keep one row "

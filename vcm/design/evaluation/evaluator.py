@@ -72,11 +72,11 @@ class Evaluator:
             return False
         return self._table.column(name).dtype.kind in "fb"
 
-    def gaps(self, variable: Variable) -> tuple[Mask, Sequence[str]]:
+    def missing_rows(self, variable: Variable) -> tuple[Mask, Sequence[str]]:
         """Mark the table's rows in which the variable is missing, and return any warnings."""
         is_missing = np.zeros(self._table.size, dtype=bool)
         computed = self._computed(variable, [])[0]
-        is_missing[self._positions] = computed.gaps
+        is_missing[self._positions] = computed.missing_rows
         return is_missing, computed.warnings if is_missing.any() else ()
 
     def evaluate(
@@ -95,7 +95,7 @@ class Evaluator:
         computed, scope = self._computed(variable, states)
         if len(rows) < len(self._positions):
             computed = computed.take(np.searchsorted(self._positions, rows))
-        if computed.gaps.any():
+        if computed.missing_rows.any():
             return None
         values = computed.values
         plain = _is_plain(variable, expression)

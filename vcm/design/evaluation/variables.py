@@ -28,8 +28,8 @@ RowNamer = Callable[[Indices], str]
 class Computed:
     """A variable's values before they are encoded: a clean column, or a matrix.
 
-    `undefined` marks the rows with a result such as log(-1), which is an error. `gaps` marks the
-    rows with a missing value.
+    `undefined` marks the rows with a result such as log(-1), which is an error. `missing_rows`
+    marks the rows with a missing value.
     """
 
     values: Any
@@ -39,7 +39,7 @@ class Computed:
     warnings: Sequence[str] = ()
 
     @property
-    def gaps(self) -> Mask:
+    def missing_rows(self) -> Mask:
         return np.asarray(missing_in(self.values)) & ~self.undefined
 
     def take(self, rows: Indices) -> "Computed":

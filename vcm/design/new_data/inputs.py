@@ -119,7 +119,7 @@ def read_places(design: Design, new: Any, axis: Axis) -> tuple[Array, pd.Index]:
         rows = np.flatnonzero(np.all([one.notna() for one in columns.values()], axis=0))
         if len(rows):
             computed = _evaluate(design, variable, columns, table, rows)
-            kept = np.flatnonzero(~computed.gaps)
+            kept = np.flatnonzero(~computed.missing_rows)
             rows = rows[kept]
             names = partial(_row_names, table, rows)
             values[rows] = variable.encode(computed.take(kept), names)[:, 0]
@@ -187,7 +187,7 @@ def read_inputs(
         if len(rows)
     }
     for one in computed.values():
-        complete[rows[one.gaps]] = False
+        complete[rows[one.missing_rows]] = False
     for warning in dict.fromkeys(words for one in computed.values() for words in one.warnings):
         warn(warning)
     kept = np.flatnonzero(complete[rows])

@@ -84,48 +84,48 @@ def choose_rows(
     if table.size == 0:
         raise VCMError("The data have 0 rows.")
     weight = _weights(table, options.weights, inside)
-    gaps = MissingRows(table, inside & (weight != 0), options.missing, trusts_features)
-    gaps.add("weights", np.isnan(weight))
+    missing = MissingRows(table, inside & (weight != 0), options.missing, trusts_features)
+    missing.add("weights", np.isnan(weight))
     ways = [codes_of_way(one, table) for one in options.ways]
-    gaps.add("groups", np.any([codes < 0 for codes in ways], axis=0))
-    gaps.add("IID (not in the genotype file)", table.without_genotypes)
+    missing.add("groups", np.any([codes < 0 for codes in ways], axis=0))
+    missing.add("IID (not in the genotype file)", table.without_genotypes)
     if timing is not None:
-        gaps.add(timing.label, np.isnan(timing.times))
+        missing.add(timing.label, np.isnan(timing.times))
     subjects = [
         level_codes(table, part.grouping, np.arange(table.size))[0] for part in terms.random
     ]
     for effect, codes in zip(terms.random, subjects, strict=True):
-        gaps.add(":".join(effect.grouping), codes < 0)
+        missing.add(":".join(effect.grouping), codes < 0)
     for columns in reversed(terms.absorbed):
-        gaps.add("^".join(columns), level_codes(table, columns, np.arange(table.size))[0] < 0)
+        missing.add("^".join(columns), level_codes(table, columns, np.arange(table.size))[0] < 0)
     evaluator = partial(Evaluator, terms, table, order=order, impute=imputes)
     everything = evaluator(np.arange(table.size))
     fixed = terms.fixed_variables(table)
-    _drop_rows_missing_inputs(gaps, fixed, terms, table, everything)
-    complete = gaps.kept.copy()
-    fixed_counts = gaps.counts
-    gaps.counts = {}
+    _drop_rows_missing_inputs(missing, fixed, terms, table, everything)
+    complete = missing.kept.copy()
+    fixed_counts = missing.counts
+    missing.counts = {}
     varying = []
     for part in terms.parts if complete.any() else ():
         bulks, computed = partition(part.inside, table)
         variables = [variable for term in computed for variable in term]
-        _drop_rows_missing_inputs(gaps, variables, terms, table, everything)
+        _drop_rows_missing_inputs(missing, variables, terms, table, everything)
         varying += variables
         for bulk in bulks:
-            gaps.add_bulk(bulk, progress)
-    eligible = np.flatnonzero(gaps.kept)
+            missing.add_bulk(bulk, progress)
+    eligible = np.flatnonzero(missing.kept)
     learner = evaluator(eligible)
     for variable in dict.fromkeys(fixed + varying) if len(eligible) else ():
         if _may_be_missing(terms.expression(variable), table):
-            absent, warnings = learner.gaps(variable)
+            absent, warnings = learner.missing_rows(variable)
             for warning in warnings:
                 warn_once(notes, warning)
-            gaps.add(variable.label, absent)
+            missing.add(variable.label, absent)
             if variable in fixed and absent.any():
                 complete &= ~absent
-                fixed_counts[variable.label] = gaps.counts.pop(variable.label)
-    require_enough(gaps, int(complete.sum()), fixed_counts, options.verb.searches)
-    positions = eligible if gaps.kept.sum() == len(eligible) else np.flatnonzero(gaps.kept)
+                fixed_counts[variable.label] = missing.counts.pop(variable.label)
+    require_enough(missing, int(complete.sum()), fixed_counts, options.verb.searches)
+    positions = eligible if missing.kept.sum() == len(eligible) else np.flatnonzero(missing.kept)
     sample = _sample_of(weight, ways, positions)
     require_clusters(sample)
     weightless = int(np.sum(inside & (weight == 0)))
@@ -154,7 +154,7 @@ def require_clusters(sample: Sample) -> None:
 
 
 def _drop_rows_missing_inputs(
-    gaps: MissingRows,
+    missing: MissingRows,
     variables: list[Variable],
     terms: ModelTerms,
     table: Table,
@@ -165,8 +165,8 @@ def _drop_rows_missing_inputs(
     table.prefetch(name for expression in expressions for name in expression.columns)
     for expression in expressions:
         for read in () if expression.behaviour.tolerates_missing else expression.inputs:
-            if gaps.refuses or not evaluator.fills(expression, read):
-                gaps.add(read[0], table.column(*read).isna().to_numpy())
+            if missing.refuses or not evaluator.fills(expression, read):
+                missing.add(read[0], table.column(*read).isna().to_numpy())
 
 
 def _may_be_missing(expression: Expression, table: Table) -> bool:

@@ -67,22 +67,22 @@ class MissingRows:
 
 
 def require_enough(
-    gaps: MissingRows, complete: int, fixed: dict[str, int], selecting: bool
+    missing: MissingRows, complete: int, fixed: dict[str, int], selecting: bool
 ) -> None:
     def worst(counts: dict[str, int]) -> str:
         return listing(sorted(counts, key=counts.__getitem__, reverse=True))
 
-    left = int(gaps.kept.sum())
+    left = int(missing.kept.sum())
     if complete == 0:
         cause = f"has a missing value (in {worst(fixed)})" if fixed else "has a weight of zero"
-        raise VCMError(f"0 of {len(gaps.kept):,} rows are usable: every row {cause}.")
+        raise VCMError(f"0 of {len(missing.kept):,} rows are usable: every row {cause}.")
     # In a plain fit, one column with many missing values simply loses those rows, as in R. Losing
     # most rows is an error only in a search, or if many columns together cause it.
-    scattered = selecting or 2 * max(gaps.counts.values(), default=0) <= complete
+    scattered = selecting or 2 * max(missing.counts.values(), default=0) <= complete
     if left == 0 or (2 * left < complete and scattered):
         raise VCMError(
             f"Dropping rows with missing values would leave {left:,} of {complete:,} rows. Values "
-            f"are missing in {len(gaps.counts):,} of the columns inside vc(), most often in "
-            f'{worst(gaps.counts)}. Pass missing="impute" to replace missing numbers with their '
+            f"are missing in {len(missing.counts):,} of the columns inside vc(), most often in "
+            f'{worst(missing.counts)}. Pass missing="impute" to replace missing numbers with their '
             "columns' means, or leave those columns out."
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from vcm.engine.families.family import Family
 from vcm.engine.families.gaussian import GAUSSIAN
-from vcm.engine.fitting.growth import grown
+from vcm.engine.fitting.growth import with_grown_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.dependence import Dependence, RandomTerm, Series
@@ -40,7 +40,7 @@ def with_chosen_bases(
     model ignores would explain the data better than the finer curves do, or None.
     """
     regression = first.regression
-    solution = grown(first, terms)
+    solution = with_grown_bases(first, terms)
     depths = depths_of(solution.regression)
     if not regression.has_independent_rows or not depths.any():
         return solution, None
@@ -51,7 +51,9 @@ def with_chosen_bases(
     if suspected is None:
         return solution, None
     linear = solution.as_least_squares(regression)
-    guide = grown(solve(with_dependence(linear, suspected), GAUSSIAN, smooth=True), terms)
+    guide = with_grown_bases(
+        solve(with_dependence(linear, suspected), GAUSSIAN, smooth=True), terms
+    )
     allowed = depths_of(guide.regression)
     if declared is None:
         rival = solution
@@ -97,4 +99,4 @@ def grown_for_a_search(
     costs time in every pass over the candidates.
     """
     room = min(regression.free_rows // _ROWS_PER_FUNCTION, _MOST_SEARCHED)
-    return grown(solve(regression, family, smooth=True), terms, room).regression
+    return with_grown_bases(solve(regression, family, smooth=True), terms, room).regression

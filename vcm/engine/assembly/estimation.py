@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from vcm.engine.assembly.basis_choice import with_chosen_bases
 from vcm.engine.families.family import Family
-from vcm.engine.fitting.growth import grown
+from vcm.engine.fitting.growth import with_grown_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Regression
@@ -55,7 +55,7 @@ class Model:
         solution = in_turns(solution, log_variance, _ROUGH)
         weighted = replace(self.regression, precisions=solution.regression.precisions)
         solution, absorbed = self._with_bases(solve(weighted, self.family, smooth=True))
-        log_variance = grown(log_variance_of(solution, model.regression), model.free)
+        log_variance = with_grown_bases(log_variance_of(solution, model.regression), model.free)
         return in_turns(solution, log_variance, _CLOSE), absorbed
 
     def _with_bases(self, first: Solution) -> tuple[Solution, int | None]:

@@ -57,7 +57,7 @@ class Average:
         The dispersion of the response about its true mean.
     variance : float
         The mean squared error of the linear predictor at a new row.
-    sweeps, settled : int, bool
+    sweeps, has_converged : int, bool
         The number of sweeps of the variational updates, and whether they converged.
     is_spread : bool
         Whether the average predicts clearly better than the sparse member does alone.
@@ -69,7 +69,7 @@ class Average:
     noise: float
     variance: float
     sweeps: int
-    settled: bool
+    has_converged: bool
     is_spread: bool = False
 
 
@@ -91,7 +91,7 @@ def average(
         posterior.noise,
         float(posterior.variances[0]),
         posterior.sweeps,
-        posterior.settled,
+        posterior.has_converged,
     )
     if observations < _FOLDS:
         return sparse

@@ -58,7 +58,7 @@ class SpikeAndSlab:
     inclusion: Array
     likeliest: Shapes
     sweeps: int
-    settled: bool
+    has_converged: bool
 
 
 def spike_and_slab(
@@ -67,7 +67,7 @@ def spike_and_slab(
     """Fit both members to all the rows, given the model that a search has `selected`."""
     starts = [Start(False, is_eager=True), Start(False, model=selected), Start(True), _DIFFUSE]
     runs = VariationalRuns(problem, starts, response, repeats=_REPEATS)
-    settled = runs.converge(progress)
+    has_converged = runs.converge(progress)
     weights = _member_weights(runs)
     best = int(weights[0].argmax())
     members = [posterior_curves(runs, own) for own in weights]
@@ -81,7 +81,7 @@ def spike_and_slab(
         inclusion.clip(0, 1),
         _likeliest_model(runs, best),
         runs.sweeps,
-        settled,
+        has_converged,
     )
 
 

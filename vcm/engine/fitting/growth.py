@@ -43,7 +43,7 @@ _LEAST_USED_SHARE = 0.35
 _SEARCHES = {3: (1, 2), 9: (2, 3)}
 
 
-def grown(
+def with_grown_bases(
     first: Solution,
     terms: Sequence[Sequence[int]],
     room: int = _MOST_COEFFICIENTS,

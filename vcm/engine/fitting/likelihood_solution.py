@@ -69,7 +69,7 @@ class LikelihoodSolution(Solution):
         return self.effects
 
     @property
-    def explained(self) -> Array:
+    def working_response(self) -> Array:
         return self.row_predictor
 
     @property

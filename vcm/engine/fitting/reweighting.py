@@ -89,7 +89,7 @@ def _start_from_subsample(
         solution = solve_in(coordinates, thinned, family, True, None)
     except VCMError:
         return None
-    is_sound = solution.settled and not solution.separated_blocks
+    is_sound = solution.has_converged and not solution.separated_blocks
     is_whole = solution.unpenalised.rank == coordinates.width
     return solution.coefficients if is_sound and is_whole else None
 

@@ -80,8 +80,10 @@ def _until_separation(
         length = float(np.sum((unpenalised.design @ step) ** 2)) / variance
         is_smoothed = smoother.shrinkage is not None
         is_short = length < (_CLOSE if is_smoothed else _EXACT) or previous <= length < _CLOSE
-        settled = (is_short and state.hardly_moves(step, 1e-3)) or state.hardly_moves(step, 1e-12)
-        settled = settled and not (was_far and is_smoothed)
+        has_converged = (is_short and state.hardly_moves(step, 1e-3)) or state.hardly_moves(
+            step, 1e-12
+        )
+        has_converged = has_converged and not (was_far and is_smoothed)
         root = (
             problem.identified.design
             @ smoother.influence
@@ -89,19 +91,21 @@ def _until_separation(
         )
         if watch and (separation := watch.during(state.family, state.point, state.here, root)):
             break
-        is_over = settled or count == _MOST_STEPS - 1
+        is_over = has_converged or count == _MOST_STEPS - 1
         if is_over or not (state.take(step, unpenalised, smoother) or (was_far and is_smoothed)):
-            settled = settled or (length < _CLOSE_ENOUGH and state.hardly_moves(step, 1e-3))
+            has_converged = has_converged or (
+                length < _CLOSE_ENOUGH and state.hardly_moves(step, 1e-3)
+            )
             if watch:
                 separation = watch.at_the_end(
-                    state.family, state.point, state.here, root, settled, is_smoothed
+                    state.family, state.point, state.here, root, has_converged, is_smoothed
                 )
             break
     assert smoother is not None
     predictor, deviance = problem.fit_at(
         problem.identified.design @ (smoother.influence @ unpenalised.effects), state.family
     )
-    if not settled or deviance == np.inf:
+    if not has_converged or deviance == np.inf:
         # The last proposed step may be invalid or no better, so keep the estimates before it.
         unpenalised = replace(unpenalised, effects=unpenalised.design @ state.coefficients)
         predictor, deviance = problem.fit_at(state.point, state.family)
@@ -109,7 +113,7 @@ def _until_separation(
         unpenalised,
         smoother,
         smooth,
-        settled,
+        has_converged,
         family=state.family,
         problem=problem,
         row_predictor=predictor,

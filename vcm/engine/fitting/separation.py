@@ -98,12 +98,12 @@ class SeparationWatch:
         point: Array,
         here: Expansion,
         root: Array,
-        settled: bool,
+        has_converged: bool,
         smoothed: bool,
     ) -> Separation | None:
         """Return any separation that a penalty has kept finite, or that prevented convergence."""
         directions, errors, rows = self._uncertain_directions(root, _LARGE_ERROR)
-        if settled:
+        if has_converged:
             weak = directions[:, (errors > _LARGE_ERROR) & (rows > _MANY_ROWS)]
             is_held_back = (
                 smoothed and weak.size and self._deviance_rise(family, point, here, weak) < _FLAT

@@ -64,7 +64,7 @@ class Solution:
     ----------
     smooth : bool
         True if roughness penalties were asked for.
-    settled : bool
+    has_converged : bool
         False if reweighting stopped before it converged.
     variances : EstimatedVariances or None
         The variance parameters of dependent errors, if any were estimated.
@@ -77,7 +77,7 @@ class Solution:
     unpenalised: LeastSquares
     smoother: Smoother
     smooth: bool
-    settled: bool = True
+    has_converged: bool = True
     variances: EstimatedVariances | None = None
     family: Family = GAUSSIAN
     log_variance: "Solution | None" = None
@@ -168,10 +168,10 @@ class Solution:
     def fixed_effects(self) -> Array:
         """The absorbed fixed effect of every level, on the scale of the linear predictor."""
         errors = self.unpenalised.working.errors
-        return errors.level_effects((self.explained - self.predictor)[:, None])[:, 0]
+        return errors.level_effects((self.working_response - self.predictor)[:, None])[:, 0]
 
     @property
-    def explained(self) -> Array:
+    def working_response(self) -> Array:
         """The values whose least-squares fit is the `predictor` plus any fixed effects."""
         return self.regression.response
 

@@ -133,7 +133,7 @@ def fit_of(
         estimates,
         smooth=solution.smooth,
         covariance=replace(asked, maxlags=covariance.maxlags or 0),
-        converged=solution.smoother.converged and solution.settled,
+        converged=solution.smoother.converged and solution.has_converged,
         fitted=solution.fitted,
         edf=solution.edf,
         average=average,

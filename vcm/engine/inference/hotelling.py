@@ -22,14 +22,14 @@ class NullScores:
     """The sums of the units' scores under a null hypothesis.
 
     `totals` is t and `spread` is S. The scores in S may have been inflated for the degrees of
-    freedom that the model used, and `raised_totals` is the sum of those inflated scores. `carriers`
-    is the effective number of units on which the first score depends.
+    freedom that the model used, and `raised_totals` is the sum of those inflated scores.
+    `effective_units` is the effective number of units on which the first score depends.
     """
 
     totals: Array
     raised_totals: Array
     spread: Array
-    carriers: float
+    effective_units: float
 
 
 def quadratic_form(totals: Array, spread: Array) -> Array:

@@ -68,7 +68,7 @@ class ScoreTests:
         True if the response can lie at the limit of its mean, as a count of zero does. Among such
         rows the residuals understate the variance, so a robust statistic is capped at the
         model-based one.
-    tilt : float
+    residual_skewness : float
         The residuals' skewness over the square root of their number. It is zero unless the
         variance depends on the mean.
     """
@@ -78,7 +78,7 @@ class ScoreTests:
     df: float
     is_robust: bool = False
     is_discrete: bool = False
-    tilt: float = 0.0
+    residual_skewness: float = 0.0
 
     def information_ratios(self, levels: Array, skewness: Array | float) -> Array:
         """Return the factor by which each allele's constant effect multiplies its information.
@@ -86,7 +86,9 @@ class ScoreTests:
         For a rare allele and a rare event, this is the carriers' observed events over their
         expected.
         """
-        return np.asarray(1 + np.nan_to_num(levels * np.sqrt(self.scale) * skewness * self.tilt))
+        return np.asarray(
+            1 + np.nan_to_num(levels * np.sqrt(self.scale) * skewness * self.residual_skewness)
+        )
 
     def sums_of_squares(self, effects: Array, skewness: Array | float, constants: int) -> Array:
         """Compute the four model-based statistics from effects of shape (width, k)."""
@@ -94,7 +96,7 @@ class ScoreTests:
         level = squares[:constants].sum(axis=0)
         varying = squares[constants:].sum(axis=0)
         found = np.array([level, level + varying, varying, squares[1:2].sum(axis=0)])
-        if self.tilt:
+        if self.residual_skewness:
             found[2:] /= self.information_ratios(effects[0], skewness).clip(min=1)
         return found
 

@@ -49,7 +49,8 @@ class Significance:
             textbook = found[:, own]
             shapes = findings.shapes[own].astype(np.intp)
             corrected = tails.corrected(textbook, findings.skewness[own], shapes)
-            if self.tests.tilt:  # strong terms were already capped at their likelihood ratios
+            # Strong terms were already capped at their likelihood ratios.
+            if self.tests.residual_skewness:
                 is_strong = findings.statistics.level[own] > STRONG_LEVEL
                 corrected[1:, is_strong] = textbook[1:, is_strong]
             if self.keeps_t_test:

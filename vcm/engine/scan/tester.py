@@ -124,7 +124,7 @@ class Tester:
             self.units.count if self.units else self.df_resid,
             is_robust=self.units is not None,
             is_discrete=self._ratios is not None and problem.refits.family.reaches_limit,
-            tilt=self._residual_skewness(),
+            residual_skewness=self._residual_skewness(),
         )
 
     def _can_simulate_alleles(self, roots: Array) -> bool:
@@ -202,7 +202,7 @@ class Tester:
             pivots = np.where(terms.is_tested[at], terms.roots[at, at], np.nan) * unit
             found[2 * at] = pivots * terms.effects[at]
             found[2 * at + 1] = np.abs(pivots) * errors[at]
-        if self.tests.tilt:
+        if self.tests.residual_skewness:
             levels = terms.effects[0] * np.sqrt(self._rows)
             ratios = self.tests.information_ratios(levels, skewness).clip(min=_LEAST_INFORMATION)
             found[0] /= scipy.special.exprel(np.log(ratios))

@@ -37,10 +37,10 @@ Finder = Callable[[Problem], Search]
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
-    """The mean held-out deviance at each lambda (`errors`), and its standard error (`spreads`)."""
+    """The mean held-out deviance at each lambda (`errors`), with its standard error."""
 
     errors: Array
-    spreads: Array
+    standard_errors: Array
 
 
 def cross_validated(

@@ -95,13 +95,13 @@ class LongPath:
         theta = np.zeros(solver.design.shape[1])
         points = []
         for common in lambdas:
-            theta, settled = solver.solve(common, theta)
+            theta, has_converged = solver.solve(common, theta)
             norms = solver.norms(theta)
             active = [self.numbers[index] for index in np.flatnonzero(norms)]
             if not self.cap.allows(active):
                 self.is_capped = True
                 break
-            self.converged &= settled
+            self.converged &= has_converged
             shapes = {number: self._shapes[number] for number in active}
             df = sum(self._pool.size(*one) for one in shapes.items())
             fitted = solver.design @ theta * np.sqrt(self._pool.problem.sample.size)

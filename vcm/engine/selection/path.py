@@ -105,12 +105,12 @@ def penalised_path(pool: Pool, strategy: Strategy, criterion: Criterion, cap: Si
     norms = []
     models = []
     for common in grid:
-        theta, settled = solver.solve(common, theta)
+        theta, has_converged = solver.solve(common, theta)
         sizes = solver.norms(theta)
         active = tuple(numbers[index] for index in np.flatnonzero(sizes))
         if not cap.allows(active):
             break
-        converged &= settled
+        converged &= has_converged
         if not strategy.refits:
             scored[active] = criterion.shrunken(pool, active, solver.target - solver.design @ theta)
         elif active not in scored:

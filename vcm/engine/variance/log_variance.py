@@ -95,8 +95,8 @@ def in_turns(mean: Solution, log_variance: Solution, tolerance: float) -> Soluti
         if longest < 1:
             move = mixing.move(current, move)
         current = current + move * min(1.0, _LONGEST_MOVE / np.abs(move).max())
-    settled = mean.settled and log_variance.settled and longest < _CLOSE_ENOUGH
-    return replace(_with_floor(mean), settled=settled, log_variance=log_variance)
+    has_converged = mean.has_converged and log_variance.has_converged and longest < _CLOSE_ENOUGH
+    return replace(_with_floor(mean), has_converged=has_converged, log_variance=log_variance)
 
 
 def collapsed_rows(mean: Solution) -> tuple[Mask, float]:

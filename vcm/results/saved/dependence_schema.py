@@ -92,7 +92,7 @@ def _write_curve(term: RandomTerm, grouping: Grouping) -> Document | None:
         **write_splines(term.basis),
         "functions": term.functions,
         "correlated": term.correlated,
-        "spreads": term.spreads,
+        "spreads": term.prior_sds,
         "skipped": term.skipped,
         "covariate_name": grouping.covariate,
         "exposure_name": grouping.exposure,

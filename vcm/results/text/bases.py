@@ -34,10 +34,12 @@ class BasisWords:
         return int(np.clip(3 * size - 6, 7, limits.BASIS_SIZE))
 
 
-class _TensorProductWords(BasisWords):
+class _SurfaceWords(BasisWords):
     shape = "surface"
     preposition = "over"
 
+
+class _TensorProductWords(_SurfaceWords):
     def functions(self, design: Design, along: str) -> str:
         return f"products of B-splines{along}"
 
@@ -45,10 +47,7 @@ class _TensorProductWords(BasisWords):
         return round(np.sqrt(self.axis.basis.subdivided(3).size))
 
 
-class _MapWords(BasisWords):
-    shape = "surface"
-    preposition = "over"
-
+class _MapWords(_SurfaceWords):
     def functions(self, design: Design, along: str) -> str:
         chart = chart_of(self.axis)
         return (

@@ -3,7 +3,7 @@
 from vcm.design.arrays.design import Design
 from vcm.design.rows.series import MONTHS
 from vcm.engine.inference.fit import Fit
-from vcm.engine.structures.mixed.identifiability import relative_spreads
+from vcm.engine.structures.mixed.identifiability import relative_sds_of
 from vcm.report.text_table import TextTable, counted, number
 from vcm.results.dependence import component_frame
 
@@ -91,7 +91,7 @@ def singular_notes(design: Design, fit: Fit) -> list[str]:
     for term, grouping, factor in zip(
         regression.dependence.random_terms, design.groupings, fit.variances.factors, strict=True
     ):
-        relative_sds = relative_spreads(term, factor, regression.inputs.covariates)
+        relative_sds = relative_sds_of(term, factor, regression.inputs.covariates)
         if term.should_be_regular and relative_sds.min() < _SINGULAR:
             notes.append(
                 f"{grouping.code} is singular: a variance is estimated as zero, or a correlation "

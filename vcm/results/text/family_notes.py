@@ -6,7 +6,7 @@ from vcm.design.arrays.design import Design
 from vcm.design.calls.call import groups_by
 from vcm.engine.families.library import are_whole
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.structures.mixed.identifiability import relative_spreads
+from vcm.engine.structures.mixed.identifiability import relative_sds_of
 from vcm.engine.structures.mixed.quadrature import (
     VERY_LITTLE_INFORMATION,
     subjects_are_uninformative,
@@ -26,7 +26,7 @@ _LARGE_SUBJECT_SD = 1.5
 def fit_warnings(design: Design, solution: Solution) -> list[str]:
     """Return the warnings about a fit that apply whichever covariance estimator is used."""
     words = words_for(solution.family)
-    found = [] if solution.settled else words.not_converged(solution.family)
+    found = [] if solution.has_converged else words.not_converged(solution.family)
     found += _laplace_warnings(design, solution)
     if not solution.separated_blocks:
         return found
@@ -53,7 +53,7 @@ def _laplace_warnings(design: Design, solution: Solution) -> list[str]:
     working = solution.unpenalised.working
     terms = zip(dependence.random_terms, working.errors.variances.factors, strict=True)
     relative_sds = [
-        relative_spreads(one, factor, regression.inputs.covariates)
+        relative_sds_of(one, factor, regression.inputs.covariates)
         for one, factor in terms
         if one.levels == term.levels
     ]

@@ -123,8 +123,8 @@ class Multiway(Covariance):
             test = hotelling_by_size(
                 partial(_statistic, scores, counts), min(counts), hypothesis.sizes
             )
-            carriers = min(*counts, *(one.carriers for one in scores))
-            tests.append(replace(test, is_scarce=bool(carriers < FEW_UNITS)))
+            effective_units = min(*counts, *(one.effective_units for one in scores))
+            tests.append(replace(test, is_scarce=bool(effective_units < FEW_UNITS)))
         return tests
 
 
@@ -154,10 +154,10 @@ def _reported_parts(solution: Solution) -> Iterator[Array]:
 
 
 def _statistic(scores: Sequence[NullScores], counts: Sequence[int], size: int) -> Array:
-    spreads = [one.spread[:size, :size] for one in scores]
+    products = [one.spread[:size, :size] for one in scores]
     sums = [one.raised_totals[:size] for one in scores]
     totals = scores[0].totals[:size]
-    return quadratic_form(totals, multiway_score_covariance(totals, sums, spreads, counts))
+    return quadratic_form(totals, multiway_score_covariance(totals, sums, products, counts))
 
 
 def _clustered_by(

@@ -73,7 +73,9 @@ class ScoreSandwich(Covariance):
             hypotheses, self.null_scores(solution, hypotheses), strict=True
         ):
             test = hotelling(found.totals, found.spread, units, hypothesis.sizes)
-            tests.append(replace(test, is_scarce=bool(min(found.carriers, units) < FEW_UNITS)))
+            tests.append(
+                replace(test, is_scarce=bool(min(found.effective_units, units) < FEW_UNITS))
+            )
         return tests
 
     def null_scores(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[NullScores]:
@@ -87,12 +89,12 @@ class ScoreSandwich(Covariance):
         scores = np.nan_to_num(scores @ hypothesis.directions)
         squares = scores[:, 0] ** 2
         # For k normal scores the ratio is about k / 3, hence the factor of 3.
-        carriers = 3 * squares.sum() ** 2 / max(squares @ squares, 1e-300)
+        effective_units = 3 * squares.sum() ** 2 / max(squares @ squares, 1e-300)
         discount = solution.regression.structure.test_discount(
             fit.working.sample.size, fit.df_resid
         )
         totals = scores.sum(axis=0)
-        return NullScores(totals * discount, totals, scores.T @ scores, carriers)
+        return NullScores(totals * discount, totals, scores.T @ scores, effective_units)
 
     def working_scores(
         self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]

@@ -118,7 +118,7 @@ class Sandwich(Covariance):
         return WithinUnits.independent(residuals)
 
     def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:
-        return [self._test(fit, spread) for spread in self._hypothesis_products(fit, hypotheses)]
+        return [self._test(fit, own) for own in self._hypothesis_products(fit, hypotheses)]
 
     def null_scores(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[NullScores]:
         return self.working_scores(solution.unpenalised, hypotheses)
@@ -135,43 +135,45 @@ class Sandwich(Covariance):
         self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]
     ) -> list["HypothesisProducts"]:
         df_resid = self.free_rows(fit.working.regression) - fit.rank
-        spreads = [HypothesisProducts(self, fit, hypothesis, df_resid) for hypothesis in hypotheses]
+        products = [
+            HypothesisProducts(self, fit, hypothesis, df_resid) for hypothesis in hypotheses
+        ]
         for chunk, orthonormal, target in fit.chunks():
             residuals = target - orthonormal @ fit.effects
             leverage = np.einsum("ij,ij->i", orthonormal, orthonormal)
-            for spread in spreads:
-                spread.add(chunk, orthonormal, residuals, leverage)
-        return spreads
+            for own in products:
+                own.add(chunk, orthonormal, residuals, leverage)
+        return products
 
     def null_and_full(
-        self, fit: LeastSquares, spreads: "HypothesisProducts"
+        self, fit: LeastSquares, products: "HypothesisProducts"
     ) -> tuple[Array, Array]:
-        return spreads.null.total(), spreads.full.total()
+        return products.null.total(), products.full.total()
 
     def wald_test(self, fit: LeastSquares, directions: Array, size: int) -> float:
         return small_sample_wald(fit, directions, size, self.in_units)
 
-    def _test(self, fit: LeastSquares, spreads: "HypothesisProducts") -> Test:
+    def _test(self, fit: LeastSquares, products: "HypothesisProducts") -> Test:
         units = self.units(fit.working.sample)
-        effects = spreads.effects
-        carriers = min(1 / spreads.squared_shares, units)
-        sizes = [size for size in spreads.hypothesis.sizes if size < units - 1]
+        effects = products.effects
+        effective_units = min(1 / products.squared_shares, units)
+        sizes = [size for size in products.hypothesis.sizes if size < units - 1]
         if not sizes:
-            return Test(is_scarce=carriers < FEW_UNITS)
-        null, full = self.null_and_full(fit, spreads)
+            return Test(is_scarce=effective_units < FEW_UNITS)
+        null, full = self.null_and_full(fit, products)
         test = hotelling(effects, null, units, sizes)
         p_value = test.p_value
         weight = len(sizes) / _WALD_SHARE
-        for size in sizes if carriers < _MANY_UNITS else ():
+        for size in sizes if effective_units < _MANY_UNITS else ():
             # The uncorrected Wald test is cheap, and its p-value is a lower bound on that of the
             # corrected one. So the latter is computed only if it could matter.
             ridge = 1e-12 * np.trace(null) * np.eye(size)
             wald = quadratic_form(effects[:size], full[:size, :size] + ridge)
             if weight * scipy.special.chdtrc(size, wald) < p_value and p_value > 1e-16:
-                tail = self.wald_test(fit, spreads.hypothesis.directions, size)
+                tail = self.wald_test(fit, products.hypothesis.directions, size)
                 p_value = min(p_value, weight * tail)
         is_huge = effects[0] ** 2 > _HUGE_EFFECT**2 * full[0, 0]
-        is_scarce = carriers < FEW_UNITS or (is_huge and p_value > _UNCONVINCING_P)
+        is_scarce = effective_units < FEW_UNITS or (is_huge and p_value > _UNCONVINCING_P)
         return Test(test.statistic, p_value, bool(is_scarce))
 
 

@@ -94,18 +94,18 @@ class HAC(Sandwich):
             return meat
         return self.bias.corrected(meat, solution.hat, np.eye(len(meat)))
 
-    def null_and_full(self, fit: LeastSquares, spreads: HypothesisProducts) -> tuple[Array, Array]:
+    def null_and_full(self, fit: LeastSquares, products: HypothesisProducts) -> tuple[Array, Array]:
         """Return the covariances of the scores under the null hypothesis and in the full model.
 
         If there is a bias correction, the first is built from the corrected second, in such a way
         that Hotelling's test equals a Wald test.
         """
         if self.bias is None:
-            return super().null_and_full(fit, spreads)
+            return super().null_and_full(fit, products)
         units = self.units(fit.working.sample)
-        directions = spreads.hypothesis.directions
-        full = self.bias.corrected(spreads.full.total(), np.eye(fit.rank), directions)
-        return full * (1 - 1 / units) + np.outer(spreads.effects, spreads.effects) / units, full
+        directions = products.hypothesis.directions
+        full = self.bias.corrected(products.full.total(), np.eye(fit.rank), directions)
+        return full * (1 - 1 / units) + np.outer(products.effects, products.effects) / units, full
 
     def wald_test(self, fit: LeastSquares, directions: Array, size: int) -> float:
         return super().wald_test(fit, directions, size) if self.bias is None else 1.0

@@ -8,7 +8,7 @@ from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import project_out, span, upper_factor
 
 
-def relative_spreads(term: RandomTerm, factor: Array, covariates: Array) -> Array:
+def relative_sds_of(term: RandomTerm, factor: Array, covariates: Array) -> Array:
     """Return the standard deviations of the principal components of a random term.
 
     They measure what the term adds to a row, relative to the standard deviation of the error.

@@ -95,7 +95,7 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
         # Near a variance of zero, the search's own error keeps the steps from shrinking further.
         short_steps = short_steps + 1 if longest < 100 * _TOLERANCE else 0
         if longest < _TOLERANCE or short_steps > 2 * _REMEMBERED:
-            return replace(solution, settled=True)
+            return replace(solution, has_converged=True)
         lengths.append(longest)
         if min(lengths[-_PATIENCE:]) > max(min(lengths), _LONGEST_MOVE):
             break
@@ -113,7 +113,7 @@ def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
         predictor = reached
         if family.estimated:
             family = family.refitted(response, predictor, weights, _effective_df(solution), True)
-    return replace(solution, settled=bool(longest < 1e3 * _TOLERANCE))
+    return replace(solution, has_converged=bool(longest < 1e3 * _TOLERANCE))
 
 
 def _if_possible(

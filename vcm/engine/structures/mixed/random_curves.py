@@ -32,7 +32,7 @@ class RandomCurve(RandomTerm):
         The B-spline coefficients of the functions f_k.
     correlated : int
         The number of leading functions whose coefficients have an unrestricted covariance.
-    spreads : ndarray of shape (width,)
+    prior_sds : ndarray of shape (width,)
         The relative standard deviation of each coefficient. It is 1 for the correlated ones.
     skipped : int
         The number of the smoothest functions that are omitted, because other random terms fit them.
@@ -43,7 +43,7 @@ class RandomCurve(RandomTerm):
     basis: Splines
     functions: Array
     correlated: int
-    spreads: Array
+    prior_sds: Array
     skipped: int
 
     should_be_regular = False
@@ -61,7 +61,7 @@ class RandomCurve(RandomTerm):
         return triangular_pattern(self.width, self.correlated)
 
     def standardiser(self, values: Array) -> Array:
-        return np.diag(self.spreads / np.sqrt(np.mean(values**2)))
+        return np.diag(self.prior_sds / np.sqrt(np.mean(values**2)))
 
     def values(self, covariates: Array) -> Array:
         curves = self.basis(covariates[:, self.exposure]) @ self.functions

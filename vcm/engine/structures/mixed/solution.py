@@ -53,7 +53,7 @@ class MixedSolution(LikelihoodSolution):
         """
         if self.variances is None or not self.family.weights_are_counts:
             return None
-        is_maximum = self.separation is None and self.settled
+        is_maximum = self.separation is None and self.has_converged
         # Subjects' curves have their covariance at a boundary, where its curvature means little.
         if not (is_maximum and self.regression.dependence.should_be_regular):
             return None

@@ -72,7 +72,7 @@ def with_frailty(
             return solution
         start = solution.coefficients
         likelihood = likelihood.with_variance(float(np.exp(following)))
-    return replace(solution, settled=False)
+    return replace(solution, has_converged=False)
 
 
 def _next_log_variance(tried: list[tuple[float, float]]) -> float:

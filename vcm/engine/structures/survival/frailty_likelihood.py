@@ -25,6 +25,7 @@ from vcm.engine.structures.survival.partial_likelihood import (
     PartialLikelihood,
     TimedColumns,
 )
+from vcm.errors import VCMError
 
 _MOST_STEPS = 100
 _LONGEST_MOVE = 3.0
@@ -142,7 +143,7 @@ class FrailtyLikelihood(PartialLikelihood):
     def _row_scores(self, hazards: list[Hazards]) -> Array:
         residuals = self.regression.response.copy()
         for one in hazards:
-            residuals[one.stretch.sets.rows] -= one.expected.sum(axis=1)
+            residuals[one.segment.sets.rows] -= one.expected.sum(axis=1)
         return residuals * self.regression.sample.prior_weights
 
     def _expected(self, hazards: list[Hazards]) -> Array:
@@ -154,25 +155,27 @@ class FrailtyLikelihood(PartialLikelihood):
         """Return I_ub, the information between the random effects and the coefficients."""
         total = np.zeros((len(self._codes), len(self.basis)))
         for one in hazards:
-            total[one.stretch.sets.rows] += one.curvatures()
+            total[one.segment.sets.rows] += one.curvatures()
         return np.asarray(self._membership @ total @ self.basis)
 
     def _times_precision(self, hazards: list[Hazards], values: Array) -> Array:
         """Multiply by the frailties' information matrix, plus 1 / variance on its diagonal."""
         total = np.zeros((len(self._codes), values.shape[1]))
         for one in hazards:
-            rows = one.stretch.sets.rows
+            rows = one.segment.sets.rows
             total[rows] += one.curvatures_along(values[self._codes[rows]])
         return np.asarray(self._membership @ total + values / self.variance)
 
     def _solve(self, hazards: list[Hazards], right: Array) -> Array:
-        """Solve a system whose matrix is ``I_uu + 1 / variance``, by conjugate gradients.
-
-        If they do not converge, a diagonal approximation to the matrix is used instead.
-        """
+        """Solve a system whose matrix is ``I_uu + 1 / variance``, by conjugate gradients."""
         scaling = 1 / (self._expected(hazards) + 1 / self.variance)
         enough = _SOLVED**2 * (scaling @ right**2)
         found = solve_by_products(
             lambda one: self._times_precision(hazards, one), scaling, right, enough
         )
-        return scaling[:, None] * right if found is None else found
+        if found is None:
+            raise VCMError(
+                "The equations for the frailties could not be solved. Leave the random intercept "
+                'out, and pass groups= with cov_type="cluster".'
+            )
+        return found

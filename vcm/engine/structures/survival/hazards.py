@@ -39,14 +39,14 @@ def cumulative_hazards(
     coefficients = estimates.coefficients
     new = TimedColumns.of(regression, coordinates, inputs, extend)
     likelihood = PartialLikelihood.of(regression, coordinates)
-    stretches = [_Increments(regression, one) for one in likelihood.hazards(coefficients, new)]
+    segments = [_Increments(regression, one) for one in likelihood.hazards(coefficients, new)]
     total = np.zeros((len(strata), len(times)))
     errors = np.zeros(total.shape) if with_errors else None
     width = coordinates.width if with_errors else 0
     for stratum, own in _rows_by_stratum(strata).items():
         baselines = [
             one.baseline(stratum, times, new.owners[:width])
-            for one in stretches
+            for one in segments
             if stratum in one.events
         ]
         step = max(_CELLS // (len(times) * (width + 1) + 1), 1)
@@ -88,11 +88,11 @@ class _Increments:
     def __init__(self, regression: Regression, hazards: Hazards) -> None:
         follow_up = follow_up_in(regression)
         assert follow_up is not None
-        stretch = hazards.stretch
-        rows = stretch.sets.rows[stretch.sets.events]
+        segment = hazards.segment
+        rows = segment.sets.rows[segment.sets.events]
         self.events = _rows_by_stratum(follow_up.strata[rows])
         self._times = follow_up.stop[rows]
-        self._stretch = stretch
+        self._segment = segment
         self._shift = hazards.shift
         self._steps = hazards.steps
         self._counts = hazards.counts
@@ -101,8 +101,8 @@ class _Increments:
     def baseline(self, stratum: int, times: Array, owners: Indices) -> _Baseline:
         own = self.events[stratum]
         passed = np.searchsorted(self._times[own], times, "right")
-        functions = self._stretch.functions
-        interpolation = self._stretch.interpolation[own]
+        functions = self._segment.functions
+        interpolation = self._segment.interpolation[own]
         steps = self._steps[own, None] * interpolation
         variances = steps * (self._steps[own] / self._counts[own])[:, None]
         curves = interpolation @ functions[:, : len(owners)]

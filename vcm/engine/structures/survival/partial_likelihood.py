@@ -6,7 +6,7 @@ With d events tied at each time t, and relative risks r = exp(eta),
 
 If a coefficient changes with follow-up time, each row has a different risk at every event. But
 between two knots that risk is a smooth function of time, so it is computed at a few Chebyshev nodes
-and interpolated. Follow-up is divided into segments, also called stretches, and each is halved
+and interpolated. Follow-up is divided into segments, and each is halved
 until the interpolation is exact to about nine digits. Under proportional hazards there is one
 segment, with one node.
 """
@@ -158,10 +158,10 @@ class Hazards:
     """
 
     def __init__(
-        self, stretch: TimeSegment, columns: TimedColumns, log_risks: Array, weights: Array
+        self, segment: TimeSegment, columns: TimedColumns, log_risks: Array, weights: Array
     ) -> None:
-        sets = stretch.sets
-        self.stretch = stretch
+        sets = segment.sets
+        self.segment = segment
         self._owners = columns.owners
         self._values = columns.values[sets.rows]
         self._weights = weights[sets.rows]
@@ -174,26 +174,26 @@ class Hazards:
         self.steps = self.counts / sums[:, 0]
         self.means = sums[:, 1:] / sums[:, :1]
         at_events = np.einsum(
-            "ij,ij->i", log_risks[sets.events] - self.shift, stretch.interpolation
+            "ij,ij->i", log_risks[sets.events] - self.shift, segment.interpolation
         )
         self.log_likelihood = float(own @ at_events - self.counts @ np.log(sums[:, 0]))
 
     @cached_property
     def expected(self) -> Array:
         """Each row's expected number of events, split by node, with shape (rows, nodes)."""
-        return self.risks * self.stretch.sets.over_events(
-            self.steps[:, None] * self.stretch.interpolation
+        return self.risks * self.segment.sets.over_events(
+            self.steps[:, None] * self.segment.interpolation
         )
 
     @cached_property
     def at_events(self) -> Array:
         """The values of the curves at the event times, with shape (events, width)."""
-        return self.stretch.interpolation @ self.stretch.functions
+        return self.segment.interpolation @ self.segment.functions
 
     @cached_property
     def schoenfeld(self) -> Array:
         """The weighted Schoenfeld residuals: each event's covariates minus their risk-set means."""
-        sets = self.stretch.sets
+        sets = self.segment.sets
         return self._weights[sets.events, None] * (
             self._values[sets.events] - sets.tied_means(self.means)
         )
@@ -204,7 +204,7 @@ class Hazards:
     def information(self) -> Array:
         total = -weighted_gram(self.at_events * self.means[:, self._owners], self.counts)
         pairs = np.ix_(self._owners, self._owners)
-        for functions, expected in zip(self.stretch.functions, self.expected.T, strict=True):
+        for functions, expected in zip(self.segment.functions, self.expected.T, strict=True):
             squares = weighted_gram(self._values, expected * self._weights)
             total += np.outer(functions, functions) * squares[pairs]
         return total
@@ -212,14 +212,14 @@ class Hazards:
     def scores(self) -> Array:
         """Return each row's contribution to the gradient, with shape (rows, width)."""
         total = -self.curvatures()
-        total[self.stretch.sets.events] += self.at_events * self.schoenfeld[:, self._owners]
+        total[self.segment.sets.events] += self.at_events * self.schoenfeld[:, self._owners]
         return total
 
     def curvatures(self) -> Array:
         """Return the information between each row's offset and each coefficient."""
-        stretch = self.stretch
-        total = np.zeros((len(stretch.sets.rows), len(self._owners)))
-        for node, functions in enumerate(stretch.functions):
+        segment = self.segment
+        total = np.zeros((len(segment.sets.rows), len(self._owners)))
+        for node, functions in enumerate(segment.functions):
             total += (
                 self._weighted_deviations(self._values, self.means, node)[:, self._owners]
                 * functions
@@ -231,11 +231,11 @@ class Hazards:
 
         `values` holds those columns, with shape (rows, k). They do not change with time.
         """
-        stretch = self.stretch
+        segment = self.segment
         sums = self._over_risk_sets(values * self._weights[:, None])
         means = sums * (self.steps / self.counts)[:, None]
         total = sum(
-            self._weighted_deviations(values, means, node) for node in range(len(stretch.functions))
+            self._weighted_deviations(values, means, node) for node in range(len(segment.functions))
         )
         return np.asarray(total * self._weights[:, None])
 
@@ -244,17 +244,17 @@ class Hazards:
 
         Only the part that belongs to one `node` is returned.
         """
-        stretch = self.stretch
-        summed = stretch.sets.over_events(
-            means * (self.steps * stretch.interpolation[:, node])[:, None]
+        segment = self.segment
+        summed = segment.sets.over_events(
+            means * (self.steps * segment.interpolation[:, node])[:, None]
         )
         return values * self.expected[:, [node]] - summed * self.risks[:, [node]]
 
     def _over_risk_sets(self, values: Array) -> Array:
         """Return, for each event, the sum over its risk set of the values times the risks."""
-        sets = self.stretch.sets
+        sets = self.segment.sets
         sums = np.zeros((len(sets.events), values.shape[1]))
-        for risk, node_weights in zip(self.risks.T, self.stretch.interpolation.T, strict=True):
+        for risk, node_weights in zip(self.risks.T, self.segment.interpolation.T, strict=True):
             sums += node_weights[:, None] * sets.over_rows(values * risk[:, None])
         return sums
 
@@ -276,12 +276,12 @@ class PartialLikelihood:
         sets = follow_up.risk_sets
         self.basis = np.eye(len(columns.owners)) if basis is None else basis
         if columns.knots is None:
-            self._stretches = [TimeSegment(sets, np.zeros(len(sets.events)), columns)]
+            self._segments = [TimeSegment(sets, np.zeros(len(sets.events)), columns)]
             return
         times = regression.inputs.exposures[sets.events, follow_up.exposure]
         whole = TimeSegment(sets, times, columns)
         intervals = np.searchsorted(columns.knots[1:-1], times)
-        self._stretches = (
+        self._segments = (
             [whole]
             if whole.is_exact
             else [whole.part(intervals == one) for one in np.unique(intervals)]
@@ -299,20 +299,20 @@ class PartialLikelihood:
         The coefficients are those of the columns themselves, without the `basis`. If `others` is
         given, the segments are also short enough to interpolate the risks of its rows.
         """
-        waiting = list(self._stretches)
+        waiting = list(self._segments)
         while waiting:
-            stretch = waiting.pop()
-            log_risks = self.columns.log_risks(stretch.sets.rows, stretch.functions, coefficients)
-            is_fine = stretch.resolves(log_risks) and (
+            segment = waiting.pop()
+            log_risks = self.columns.log_risks(segment.sets.rows, segment.functions, coefficients)
+            is_fine = segment.resolves(log_risks) and (
                 others is None
-                or stretch.resolves(others.log_risks(slice(None), stretch.functions, coefficients))
+                or segment.resolves(others.log_risks(slice(None), segment.functions, coefficients))
             )
             if is_fine:
                 yield Hazards(
-                    stretch, self.columns, log_risks, self.regression.sample.prior_weights
+                    segment, self.columns, log_risks, self.regression.sample.prior_weights
                 )
             else:
-                waiting += stretch.halves
+                waiting += segment.halves
 
     def at(self, coefficients: Array, family: Family) -> Expansion:
         width = len(self.basis)
@@ -327,7 +327,7 @@ class PartialLikelihood:
                     return Expansion.impossible()
                 gradient += hazards.gradient()
                 information += hazards.information()
-                expected[hazards.stretch.sets.rows] += hazards.expected.sum(axis=1)
+                expected[hazards.segment.sets.rows] += hazards.expected.sum(axis=1)
         information = self.basis.T @ information @ self.basis
         return Expansion(
             deviance, gradient @ self.basis, information, np.log(expected.clip(min=1e-20))
@@ -337,11 +337,11 @@ class PartialLikelihood:
         """Return each row's contribution to the gradient."""
         total = np.zeros((self.regression.sample.size, self.basis.shape[1]))
         for hazards in self.hazards(self.basis @ coefficients):
-            total[hazards.stretch.sets.rows] += hazards.scores() @ self.basis
+            total[hazards.segment.sets.rows] += hazards.scores() @ self.basis
         return total
 
     def schoenfeld(self, coefficients: Array) -> tuple[Array, Array]:
         """Return the event times, and the Schoenfeld residuals of each column's covariate."""
-        found = [(one.stretch.times, one.schoenfeld) for one in self.hazards(coefficients)]
+        found = [(one.segment.times, one.schoenfeld) for one in self.hazards(coefficients)]
         times, residuals = map(np.concatenate, zip(*found, strict=True))
         return times, residuals[:, self.columns.owners]
