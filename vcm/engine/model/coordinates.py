@@ -305,11 +305,8 @@ def absorbed_functions(regression: Regression, block: Block, skip: int) -> int:
 def _line_is_a_covariate(regression: Regression, block: Block) -> bool:
     """Return whether the linear part of an intercept curve is already in another term.
 
-    This happens when its exposure is also the covariate of another curve, as in ``vc(x
-
-    w) + vc(1
-
-    x)``.
+    This happens when its exposure is also the covariate of another curve, as x is in
+    ``vc(x | w) + vc(1 | x)``.
     """
     axes = regression.axes
     if block.covariate is not None or block.axis is None:
@@ -331,10 +328,8 @@ def _line_is_a_covariate(regression: Regression, block: Block) -> bool:
 def _levels_already_spanned(regression: Regression) -> set[int]:
     """Find the curves whose constant part is already spanned by earlier terms on other axes.
 
-    The dummies in ``g + vc(0 + g
-
-    w)`` are an example. Such a curve is identifiable only if it is centred. The result holds the
-    numbers of their blocks.
+    The dummies in ``g + vc(0 + g | w)`` are an example. Such a curve is identifiable only if it is
+    centred. The result holds the numbers of their blocks.
     """
     blocks = regression.blocks
     covariates = regression.inputs.covariates
