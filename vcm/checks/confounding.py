@@ -28,13 +28,16 @@ from vcm.engine.model.regression import Block, Regression
 from vcm.engine.numerics.arrays import Array, slices_of
 from vcm.engine.numerics.linalg import nested_orthonormaliser, project_out, span, standardisation
 
-# These values are our own. Judge a change to one by tests/benchmarks/robustness.py.
+# These values are our own. Judge a change to one by tests/benchmarks/rival_rules.py.
 
 # A rival whose r^2 is this large has a significance level of 1, so its own test need not be
 # significant.
 _CLOSE_TIE = 0.8
 # The significance levels of the rivals in other covariates are scaled down to sum to at most
-# _BUDGET. No level falls below _LEAST_BUDGET divided by the number of rivals.
+# _BUDGET. No level falls below _LEAST_BUDGET divided by the number of rivals. Simulations do not
+# need that floor, but real data do: without it, a strong rival with a small r^2 never enters, and
+# the variation of RM2 in the Boston model that `select` finds survives although curvature explains
+# it.
 _BUDGET = 0.4
 _LEAST_BUDGET = 0.05
 # A rival must lower the chi-squared statistic of the term's variation by at least this much.

@@ -23,21 +23,14 @@ from vcm.engine.model.regression import Regression
 # limits the curve more than the penalty does.
 _SHARE_TO_TRY_FINER = 0.6
 _SHARE_WHEN_FULL = 0.85
-# Gains in -2 restricted log-likelihood that a finer basis needs: ordinarily; if the present basis
-# is full, when a small loss is accepted; and to confirm a pattern found in the residuals.
+# A finer basis needs the first of these gains in -2 restricted log-likelihood. If the present basis
+# is full, the second is enough.
 _USEFUL_GAIN = 2.0
 _TOLERATED_LOSS = -4.0
-_CONFIRMING_GAIN = 6.0
-_CONFIRMED_SHARE = 0.25
-_DECISIVE_GAIN = 5.0
 _MOST_COEFFICIENTS = 1000
 # The most coefficients for each row, in a model without surfaces and in one with them.
 _SHARE_OF_ROWS = 0.5
 _SHARE_OVER_SURFACES = 0.65
-# If a surface has fewer than this many rows for each basis function, its effective degrees of
-# freedom must reach the following share of its basis.
-_ROWS_A_FUNCTION = 10
-_LEAST_USED_SHARE = 0.35
 # Each key is a number of pieces into which `check_bases` cuts every interval between knots. If that
 # finds a pattern in the residuals, the value lists how many doublings of the knots to try.
 _SEARCHES = {3: (1, 2), 9: (2, 3)}
@@ -90,7 +83,7 @@ def with_grown_bases(
                 }
             )
             if steps:
-                growth.attempt(term, steps, _CONFIRMING_GAIN)
+                growth.attempt(term, steps, _USEFUL_GAIN)
             elif usage[list(term)].max() > _SHARE_TO_TRY_FINER and full != [term]:
                 growth.attempt(term, (1,), _USEFUL_GAIN)
         if growth.solution is before:
@@ -131,29 +124,9 @@ class _Growth:
             solution = solve(trial, self.solution.family, smooth=True, near=self.solution)
             gain = solution.gain_on(self.solution)
             helps = gain > (needed if self.solution is start else _USEFUL_GAIN)
-            if (
-                helps
-                and not _wastes_rows(solution, blocks)
-                and _predicts_as_well(solution, self.solution)
-            ):
+            if helps and _predicts_as_well(solution, self.solution):
                 self.solution = solution
         return self.solution.gain_on(start)
-
-
-def _wastes_rows(finer: Solution, blocks: Sequence[int]) -> bool:
-    """Say whether a covariate's surface has a large basis for the rows, and uses little of it.
-
-    Such a basis costs power, because a test counts all of a surface's functions, used or not.
-    """
-    regression = finer.regression
-    sizes = sizes_of(regression)
-    return any(
-        (block := regression.blocks[at]).covariate is not None
-        and regression.axes[block.axis or 0].is_surface
-        and sizes[at] * _ROWS_A_FUNCTION > regression.free_rows
-        and finer.edf[at] < _LEAST_USED_SHARE * sizes[at]
-        for at in blocks
-    )
 
 
 def _predicts_as_well(finer: Solution, coarser: Solution) -> bool:
@@ -171,15 +144,11 @@ def _predicts_other_clusters(finer: Solution, coarser: Solution) -> bool:
     """Say whether clusters that are left out of the fit confirm the gain of a finer basis.
 
     In a panel, a fine basis along a slowly changing exposure could follow each unit's own drift. So
-    part of REML's gain must also appear in the left-out clusters, by more than chance. With
+    the left-out clusters must be predicted about as well, after allowing for chance. With
     independent errors a gain g has a variance of about 4 g, and only the variance beyond that is
     held against it.
     """
     promised = max(finer.gain_on(coarser), 0.0)
-    # At worst a cluster's rows count as one, and even then so large a gain is no accident.
-    largest = np.bincount(finer.regression.sample.codes).max()
-    if promised > _DECISIVE_GAIN * largest * (finer.unpenalised.rank - coarser.unpenalised.rank):
-        return True
     gains = (coarser.cluster_losses - finer.cluster_losses) / finer.overdispersion
     excess_error = np.sqrt(max(len(gains) * gains.var() - 4 * promised, 0.0))
-    return bool(gains.sum() - excess_error > _TOLERATED_LOSS + _CONFIRMED_SHARE * promised)
+    return bool(gains.sum() - excess_error > _TOLERATED_LOSS)
