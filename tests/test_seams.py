@@ -105,7 +105,7 @@ QUESTIONS = {
         home="engine/structures/absorbed",
         allowed="""
             checks/error_rivals checks/notes/dependence checks/rivals design/new_data/inputs
-            engine/fitting/growth engine/fitting/structure engine/inference/fit
+            engine/fitting/structure engine/inference/fit
             engine/model/coordinates engine/screening/row_order engine/screening/search_rows
             engine/selection/cross_validation engine/structures/choice results/maps results/margins
             results/prediction results/saved/design_schema results/saved/fit_schema
@@ -156,7 +156,7 @@ QUESTIONS = {
             checks/error_rivals checks/notes/dependence checks/notes/spatial
             checks/notes/unequal_variance checks/places checks/residuals/neighbours
             checks/revised_model checks/robustness checks/verdict design/arrays/candidates
-            design/arrays/design engine/assembly/basis_choice engine/fitting/growth
+            design/arrays/design engine/assembly/basis_choice
             engine/fitting/smoothing engine/model/coordinates engine/model/ladder
             engine/model/regression results/average results/curves results/fit_plots results/maps
             results/prediction results/surfaces results/text/bases results/typical

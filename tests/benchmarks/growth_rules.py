@@ -20,6 +20,9 @@ from surfaces import misses
 
 import vcm
 from vcm.engine.fitting import growth
+from vcm.engine.fitting.structure import Structure
+from vcm.engine.structures.absorbed.structure import Absorbed
+from vcm.engine.surfaces.basis import Surface
 
 RULES = {
     "a full basis is refined": {"_SHARE_WHEN_FULL": np.inf},
@@ -29,15 +32,9 @@ RULES = {
     "left-out rows must agree": {"_predicts_as_well": lambda *fits: True},
 }
 PANEL_RULES = {
-    "whole clusters are left out": {
-        "_predicts_other_clusters": lambda new, old: (
-            new.left_out_gain_on(old) > growth._TOLERATED_LOSS
-        )
-    },
+    "whole clusters are left out": (Absorbed, {"left_out_gain": Structure.left_out_gain})
 }
-SURFACE_RULES = {
-    "surfaces may use more of the rows": {"_SHARE_OVER_SURFACES": growth._SHARE_OF_ROWS},
-}
+SURFACE_RULES = {"surfaces may use more of the rows": (Surface, {"share_of_rows": 0.5})}
 CURVES = {
     "line": lambda u: u,
     "2 cycles": lambda u: np.sin(4 * np.pi * u),
@@ -63,8 +60,8 @@ def errors_on(name):
     return found
 
 
-def switched_off(changes):
-    return patch.multiple(growth, **changes) if changes else nullcontext()
+def switched_off(owner, changes):
+    return patch.multiple(owner, **changes) if changes else nullcontext()
 
 
 def summarised(ratios):
@@ -73,7 +70,7 @@ def summarised(ratios):
 
 def curves(_):
     def errors_with(changes):
-        with switched_off(changes):
+        with switched_off(growth, changes):
             return np.array([errors_on(name) for name in names])
 
     names = pd.read_csv(REFERENCE / "mgcv_cv.csv", index_col=0).index
@@ -91,12 +88,12 @@ def panel_errors(seed, panel):
     signs = generator.choice([-1, 1], len(data))[data[panel.unit].factorize()[0]]
     data["x_"] = (x := panel.value_of(panel.x)) / x.std() - x.mean() / x.std()
     found = []
-    for changes in [{}, *PANEL_RULES.values()]:
+    for rule in [(None, {}), *PANEL_RULES.values()]:
         found.append([])
         for curve in CURVES.values():
             truth = curve(data.w_.rank(pct=True))
             data["y_"] = truth * data.x_ + signs * within / within.std()
-            with switched_off(changes):
+            with switched_off(*rule):
                 formula = f"y_ ~ vc(x_ | w_) | {panel.unit}"
                 fit = vcm.fit(formula, data, cov_type="cluster", groups=panel.unit)
             estimate = fit.curves(at=data.w_).query("term == 'x_'").estimate.to_numpy()
@@ -118,8 +115,8 @@ def surface_results(seed, name, rows):
     """For each rule, the mean squared error of the surfaces, and whether a is found to vary."""
     data = surface_case(name, seed).sample(rows, random_state=seed)
     found = []
-    for changes in [{}, *SURFACE_RULES.values()]:
-        with switched_off(changes):
+    for rule in [(None, {}), *SURFACE_RULES.values()]:
+        with switched_off(*rule):
             fit = vcm.fit(FORMULA, data)
         error = sum(np.mean(errors**2) for errors, _ in misses(fit, data))
         found.append([error, fit.tidy().p_varying["a"] < 0.05])

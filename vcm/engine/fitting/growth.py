@@ -28,9 +28,6 @@ _SHARE_WHEN_FULL = 0.85
 _USEFUL_GAIN = 2.0
 _TOLERATED_LOSS = -4.0
 _MOST_COEFFICIENTS = 1000
-# The most coefficients for each row, in a model without surfaces and in one with them.
-_SHARE_OF_ROWS = 0.5
-_SHARE_OVER_SURFACES = 0.65
 # Each key is a number of pieces into which `check_bases` cuts every interval between knots. If that
 # finds a pattern in the residuals, the value lists how many doublings of the knots to try.
 _SEARCHES = {3: (1, 2), 9: (2, 3)}
@@ -95,8 +92,7 @@ class _Growth:
 
     def __init__(self, first: Solution, room: int) -> None:
         self.solution = first
-        has_surface = any(axis.is_surface for axis in first.regression.axes)
-        share = _SHARE_OVER_SURFACES if has_surface else _SHARE_OF_ROWS
+        share = max((axis.basis.share_of_rows for axis in first.regression.axes), default=0.0)
         self._room = min(int(share * first.regression.free_rows), room)
         self._ladder = Ladder(self.regression)
         self.depths = depths_of(self.regression)
@@ -134,21 +130,4 @@ def _predicts_as_well(finer: Solution, coarser: Solution) -> bool:
 
     REML assumes errors of equal variance, so it may favour a curve that follows a few outliers.
     """
-    regression = finer.regression
-    if regression.structure.absorbed_groupings and regression.sample.clusters is not None:
-        return _predicts_other_clusters(finer, coarser)
-    return finer.left_out_gain_on(coarser) > _TOLERATED_LOSS
-
-
-def _predicts_other_clusters(finer: Solution, coarser: Solution) -> bool:
-    """Say whether clusters that are left out of the fit confirm the gain of a finer basis.
-
-    In a panel, a fine basis along a slowly changing exposure could follow each unit's own drift. So
-    the left-out clusters must be predicted about as well, after allowing for chance. With
-    independent errors a gain g has a variance of about 4 g, and only the variance beyond that is
-    held against it.
-    """
-    promised = max(finer.gain_on(coarser), 0.0)
-    gains = (coarser.cluster_losses - finer.cluster_losses) / finer.overdispersion
-    excess_error = np.sqrt(max(len(gains) * gains.var() - 4 * promised, 0.0))
-    return bool(gains.sum() - excess_error > _TOLERATED_LOSS)
+    return finer.regression.structure.left_out_gain(finer, coarser) > _TOLERATED_LOSS

@@ -225,6 +225,10 @@ class Structure:
         """Maximise a penalised likelihood, from the coefficients in `start` if there are any."""
         return maximise_likelihood(problem, family, smooth, start)
 
+    def left_out_gain(self, finer: Solution, coarser: Solution) -> float:
+        """Return how much better a finer basis predicts left-out data, in -2 log-likelihood."""
+        return finer.left_out_gain_on(coarser)
+
     # What tests and summaries need beyond the fit.
 
     def observations(self, regression: Regression) -> float:

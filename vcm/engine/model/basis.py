@@ -21,6 +21,10 @@ class Basis(Protocol):
     def size(self) -> int: ...
 
     @property
+    def share_of_rows(self) -> float:
+        """The most coefficients for each row to which a model with this basis may grow."""
+
+    @property
     def polynomials(self) -> int:
         """How many functions are polynomials, once the basis is ordered from smooth to rough.
 

@@ -43,6 +43,8 @@ class Splines:
     cyclic: bool = False
     by_rank: bool = False
 
+    share_of_rows = 0.5
+
     @property
     def size(self) -> int:
         return len(self.knots) - 1 + (0 if self.cyclic else self.degree)

@@ -35,6 +35,9 @@ class Surface(Basis, ABC):
     footprint: Footprint
     landmarks: Array
 
+    # A small map needs more room than a curve; see tests/benchmarks/growth_rules.py.
+    share_of_rows = 0.65
+
     @property
     @abstractmethod
     def size(self) -> int: ...

@@ -8,6 +8,7 @@ import numpy as np
 from vcm.engine.families.binomial import QuasiBinomial, trials_in
 from vcm.engine.families.family import Family
 from vcm.engine.families.likelihood import Likelihood
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.fitting.structure import Structure
 from vcm.engine.model.regression import Regression
 from vcm.engine.model.row_errors import Errors
@@ -60,6 +61,19 @@ class Absorbed(Structure):
     ) -> Likelihood:
         start = self.first_guess(regression, family) + regression.inputs.offset
         return ProfileLikelihood(regression, columns, offset, start)
+
+    def left_out_gain(self, finer: Solution, coarser: Solution) -> float:
+        """Leave out whole clusters if there are any, and subtract one standard error of the gain.
+
+        In a panel, a fine basis along a slowly changing exposure could follow each unit's own
+        drift. With independent errors a gain g has a variance of about 4 g, and only the variance
+        beyond that is held against it.
+        """
+        if finer.regression.sample.clusters is None:
+            return super().left_out_gain(finer, coarser)
+        expected_variance = 4 * max(finer.gain_on(coarser), 0.0)
+        gains = (coarser.cluster_losses - finer.cluster_losses) / finer.overdispersion
+        return float(gains.sum() - np.sqrt(max(len(gains) * gains.var() - expected_variance, 0.0)))
 
     def incidental_inflation(self, regression: Regression, family: Family) -> float:
         """Return the factor by which the incidental-parameter bias inflates the coefficients.
