@@ -53,17 +53,14 @@ class AverageEffect:
         errors = np.hypot(self._errors(estimates, found), extrapolation)
         if not simultaneous:
             return found[:, 0], errors, errors * t_multiplier(df, level)
-        band_estimates = replace(estimates, covariance=estimates.band_covariance)
-        whole = self._gradients(self._effects(self.curve.axis.splines.grid(_TUBE_POINTS)))
+        grid = self._effects(self.curve.axis.splines.grid(_TUBE_POINTS))
+        whole = self._gradients(grid)
         if self._levels:
-            multiplier = self._level_means.tube_multiplier(band_estimates, *whole, df, level)
+            multiplier = self._level_means.tube_multiplier(estimates.for_bands, *whole, df, level)
         else:
-            multiplier = tube_multiplier(band_estimates, whole[0], df, level)
-        return (
-            found[:, 0],
-            errors,
-            multiplier * np.hypot(self._errors(band_estimates, found), extrapolation),
-        )
+            multiplier = tube_multiplier(estimates.for_bands, whole[0], df, level)
+        cautious = estimates.simultaneous_errors(self._errors, found, grid)
+        return found[:, 0], errors, multiplier * np.hypot(cautious, extrapolation)
 
     def _gradients(self, effects: Array) -> tuple[Array, Any]:
         """Return the gradients of some `_effects` in the coefficients, and in any fixed effects."""

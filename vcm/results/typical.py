@@ -1,6 +1,5 @@
 """The predicted response along an exposure, with the other variables at typical values."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from vcm.design.evaluation.variables import VariableRecipe
 from vcm.design.new_data.scenario import Scenario
 from vcm.design.terms.knots import axis_values
 from vcm.engine.inference.curves import tube_multiplier
-from vcm.engine.inference.estimates import t_multiplier
+from vcm.engine.inference.estimates import ErrorsOf, Estimates, t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array, Mask
@@ -69,25 +68,29 @@ def response_band(
     inputs = scenario.inputs
     df = float(estimates.block_df.min(initial=estimates.df))
     multiplier = t_multiplier(df, level)
-    if simultaneous:
-        estimates = replace(estimates, covariance=estimates.band_covariance)
     contrasts = estimates.coordinates.matrix(inputs)
     predictor = estimates.predictor(inputs)
-    errors = estimates.prediction_errors(inputs)
+    errors_of: ErrorsOf = Estimates.prediction_errors
     regression = design.regression
     if design.absorbed:
         levels = LevelMeans(regression, design.family, fit)
         exposure = axis.splines.folded(axis.points(regression.inputs))
         between, mixtures = levels.along(exposure, grid_of(axis))
         predictor += between @ (mixtures @ fit.fixed_effects)
-        errors = levels.combination_errors(estimates, contrasts, mixtures, between)
+
+        def errors_of(own: Estimates, _: Any) -> Array:
+            return levels.combination_errors(own, contrasts, mixtures, between)
+
         if simultaneous:
             on_grid = scipy.sparse.csr_matrix(between) @ mixtures
             multiplier = np.asarray(
-                levels.tube_multiplier(estimates, contrasts, on_grid, df, level)
+                levels.tube_multiplier(estimates.for_bands, contrasts, on_grid, df, level)
             )
     elif simultaneous:
-        multiplier = np.asarray(tube_multiplier(estimates, contrasts, df, level))
+        multiplier = np.asarray(tube_multiplier(estimates.for_bands, contrasts, df, level))
+    errors = errors_of(estimates, inputs)
+    if simultaneous:
+        errors = estimates.simultaneous_errors(errors_of, inputs, inputs)
     _, lower, upper = interval_for_mean(design.family, predictor, errors, multiplier)
     with np.errstate(all="ignore"):
         means = design.family.mean(predictor)

@@ -1,10 +1,12 @@
 """The covariances from which pointwise and simultaneous confidence bands are computed.
 
-With S the smoother and M the covariance of the effects, each is
+With S the smoother and M the covariance of the effects, the pointwise covariance is
 
-    S M S' + variance * (bias + uncertainty + faint detail + detail beyond the basis)
+    S M S' + variance * (bias + uncertainty + detail seen beyond the basis)
 
-Without smoothing, only the first term is left.
+Its first three terms are the Bayesian covariance, averaged over the smoothing parameters. Without
+smoothing, only the first is left. A simultaneous band backs claims about a curve's shape, so its
+covariance also allows for detail that is too faint to be seen.
 """
 
 from dataclasses import dataclass
@@ -19,12 +21,8 @@ from vcm.engine.inference.smoothing_error import faint_detail, smoothing_bias, s
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.arrays import Array
 
-# A pointwise band must cover on average along a curve, and a simultaneous band at its worst point.
-# So a pointwise band includes only this fraction of the term for the uncertainty of the smoothing
-# parameters. A simultaneous band includes all of it, and also allows for as much detail beyond the
-# basis (in chi-squared units) as could go unnoticed in the residuals. Both figures are calibrated
-# by simulation; see tests/benchmarks/inference.py.
-_POINTWISE_SHARE = 0.75
+# A simultaneous band allows for as much detail beyond the basis, in chi-squared units, as could go
+# unnoticed in the residuals. The figure is calibrated by tests/benchmarks/inference.py.
 _HIDDEN_DETAIL = 6.0
 
 
@@ -59,6 +57,7 @@ def estimates_of(
         df = np.inf
     meat = covariance.meat(solution, variance)
     pointwise = simultaneous = smoother.influence @ meat @ smoother.influence.T
+    hidden = np.zeros_like(pointwise)
     if smoother.shrinkage is not None:
         usage = (solution.edf - 1).clip(min=0) / (coordinates.widths - 1).clip(min=1)
         missed = _spread_along_curves(
@@ -68,11 +67,10 @@ def estimates_of(
         faint = _without_levels(
             coordinates, faint_detail(smoother.shrinkage, _uniform_gram(coordinates))
         )
-        known = pointwise + variance * (smoothing_bias(smoother.shrinkage) + missed + faint)
-        known += allowance.added
         uncertainty = smoothing_uncertainty(smoother.shrinkage)
-        pointwise = known + variance * _POINTWISE_SHARE * uncertainty
-        simultaneous = known + variance * (uncertainty + hidden)
+        pointwise = pointwise + allowance.added
+        pointwise += variance * (smoothing_bias(smoother.shrinkage) + uncertainty + missed)
+        simultaneous = pointwise + variance * (faint + hidden)
     df = float(covariance.df(solution, df))
     return Estimates(
         coordinates,
@@ -83,6 +81,7 @@ def estimates_of(
         aliases=unpenalised.aliases,
         df=df,
         block_df=covariance.block_df(solution, df),
+        hidden_variances=variance * np.diagonal(hidden),
     )
 
 

@@ -56,13 +56,11 @@ class EstimatedCurve:
         errors = np.hypot(estimates.standard_errors(contrasts), misses)
         df = float(estimates.block_df[self._blocks].min())
         if simultaneous:
-            # Detail beyond the basis is about twice as fine as the basis, so each derivative
-            # doubles its size.
-            hidden = estimates.band_covariance - estimates.covariance
-            covariance = estimates.band_covariance + (4**self.derivative - 1) * hidden
-            cautious = replace(estimates, covariance=covariance)
-            multiplier = tube_multiplier(cautious, self._contrasts(self._grid()), df, level)
-            half_width = np.hypot(cautious.standard_errors(contrasts), misses) * multiplier
+            estimates = estimates.for_derivative(self.derivative)
+            grid = self._contrasts(self._grid())
+            cautious = estimates.simultaneous_errors(Estimates.standard_errors, contrasts, grid)
+            multiplier = tube_multiplier(estimates.for_bands, grid, df, level)
+            half_width = np.hypot(cautious, misses) * multiplier
         else:
             half_width = errors * t_multiplier(df, level)
         return contrasts @ estimates.coefficients, errors, half_width

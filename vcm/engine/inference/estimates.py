@@ -5,8 +5,9 @@ For a contrast c of the coefficients b, whose covariance is V,
     estimate = c'b,  standard error = sqrt(c'Vc)
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -41,6 +42,9 @@ class Estimates:
     widens_beyond : bool
         True if standard errors include the error of extrapolating outside the data. It is false for
         models saved by the first two releases.
+    hidden_variances : ndarray or None
+        The part of `band_covariance`, which is diagonal, that allows for detail beyond the basis.
+        Models saved by the first three releases lack it, and keep the bands that they had.
     rounding : float
         How far a new row may depart from a collinearity in the data, in standard deviations, and
         still be estimable.
@@ -55,6 +59,7 @@ class Estimates:
     df: float
     block_df: Array
     widens_beyond: bool = True
+    hidden_variances: Array | None = None
     rounding: float = 0.0
 
     def standard_errors(self, contrasts: Array, sizes: Array | None = None) -> Array:
@@ -65,6 +70,35 @@ class Estimates:
             sizes = np.linalg.norm(contrasts, axis=1)
         estimable = unseen <= _ESTIMABLE * sizes + self.rounding
         return np.where(estimable, np.sqrt(np.maximum(variances, 0)), np.inf)
+
+    def simultaneous_errors(self, errors_of: "ErrorsOf", at: Any, grid: Any) -> Array:
+        """Return the errors that the critical value of a simultaneous band multiplies.
+
+        They are the pointwise standard errors `at` some points, times the root mean square of the
+        ratio that `band_covariance` gives along a `grid`. Used point by point, that covariance
+        would give the band a waist at every node of the faint waves that it allows for.
+        """
+        if self.hidden_variances is None:
+            return errors_of(self.for_bands, at)
+        pointwise, cautious = errors_of(self, grid), errors_of(self.for_bands, grid)
+        is_known = (pointwise > 0) & (pointwise < np.inf)
+        ratios = cautious[is_known] / pointwise[is_known] if is_known.any() else np.ones(1)
+        return errors_of(self, at) * float(np.sqrt(np.mean(ratios**2)))
+
+    def for_derivative(self, order: int) -> "Estimates":
+        """Return these estimates with the `band_covariance` that a curve's derivative needs.
+
+        Detail beyond the basis is about twice as fine as the basis, so each derivative doubles it.
+        """
+        hidden = self.band_covariance - self.covariance
+        if self.hidden_variances is not None:
+            hidden = np.diag(self.hidden_variances)
+        return replace(self, band_covariance=self.band_covariance + (4**order - 1) * hidden)
+
+    @property
+    def for_bands(self) -> "Estimates":
+        """These estimates, with `band_covariance` as their covariance."""
+        return replace(self, covariance=self.band_covariance)
 
     def predictor(self, inputs: Inputs, extend: bool = False) -> Array:
         return self.coordinates.predictor(inputs, self.coefficients, extend)
@@ -138,6 +172,10 @@ class Estimates:
             )
             errors[(np.abs(contrasts @ self.aliases) > rounding).any(axis=1)] = np.inf
         return errors
+
+
+# A function that gives the standard errors of some quantities, under the estimates' covariance.
+ErrorsOf = Callable[[Estimates, Any], Array]
 
 
 def t_multiplier(df: Array | float, level: float) -> Array:

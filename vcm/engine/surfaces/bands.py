@@ -53,7 +53,7 @@ class EstimatedSurface:
         df = float(estimates.block_df[self.block])
         if not simultaneous:
             return values, errors, errors * t_multiplier(df, level)
-        cautious = replace(estimates, covariance=estimates.band_covariance)
+        cautious = estimates.for_bands
         contrasts = basis.combined(basis.even_points(), to_splines)
         multiplier = field_multiplier(cautious, contrasts, df, level)
         return values, errors, np.hypot(self._errors(cautious, points), misses) * multiplier

@@ -63,6 +63,7 @@ def write_fit(fit: Fit) -> Document:
         "df": estimates.df,
         "block_df": estimates.block_df,
         "widens_beyond": estimates.widens_beyond,
+        "hidden_variances": estimates.hidden_variances,
         "coordinates": {
             "orderings": list(coordinates.orderings),
             "skips": list(coordinates.skips),
@@ -154,6 +155,7 @@ def _read_estimates(entry: Entry, regression: Regression) -> Estimates:
         df=df,
         block_df=block_df,
         widens_beyond=entry.get("widens_beyond", False).flag(),
+        hidden_variances=entry.get("hidden_variances").or_none(Entry.floats, width),
     )
 
 
