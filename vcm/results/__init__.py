@@ -15,6 +15,7 @@ margins          average marginal effects on the response
 prediction       predictions and their intervals
 survival         survival curves from a Cox model
 typical          the predicted response along an exposure, at typical values of other variables
+intercepts       the Intercept row of a term table, at typical covariates or at zero
 residuals        quantile and scaled residuals, and their diagnostic plots
 dependence       tables of random effects and variance components
 absorbed         the estimates of absorbed fixed effects

@@ -26,6 +26,7 @@ from vcm.results import prediction
 from vcm.results.curves import curve_frame, curves_named, difference_of, on_scale, range_frame
 from vcm.results.damage import reports_damaged_files
 from vcm.results.fit_plots import FitPlots
+from vcm.results.intercepts import as_summarised, at_typical_covariates, intercept_in_words
 from vcm.results.panels import Style, coefficient_sections
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
@@ -54,7 +55,7 @@ class FitResults(FitPlots):
     """
 
     @explains_keywords
-    def tidy(self, *, by: str = "term") -> pd.DataFrame:
+    def tidy(self, *, by: str = "term", typical: bool = False) -> pd.DataFrame:
         """Return a table with the estimate and the tests of each term.
 
         Parameters
@@ -62,6 +63,10 @@ class FitResults(FitPlots):
         by : {"term", "column"}
             A factor is one term, with joint tests and no single estimate. ``"column"`` gives a
             row to each of its contrasts.
+        typical : bool
+            If False, the ``Intercept`` is the curve for covariates of zero, as in R. If True, it is
+            the curve that `plot` draws and the summary tests, with numeric covariates at their
+            medians and factors at their commonest levels. Both are on the scale of the link.
 
         Returns
         -------
@@ -80,8 +85,10 @@ class FitResults(FitPlots):
         ['Intercept', 'CRIM', 'RM2']
         """
         require_choice("by", by, ("term", "column"))
+        require_choice("typical", typical, (True, False))
         build = description.term_frame if by == "term" else description.column_frame
-        return build(self._design, self._fit)
+        fit = at_typical_covariates(self._design, self._fit) if typical else self._fit
+        return build(self._design, fit)
 
     @explains_keywords
     @shows_progress("working out the curves")
@@ -408,12 +415,14 @@ class FitResults(FitPlots):
                 ("Likelihood", f"log {self.llf:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}")
             )
         tables = (
-            description.term_tables(design, fit)
+            description.term_tables(design, as_summarised(design, fit))
             + ratio_table(design, fit)
             + component_tables(design, fit)
             + variance_tables(design, fit)
         )
-        notes = description.fit_notes(design, fit) + spread_notes(design, fit)
+        notes = description.fit_notes(design, fit, intercept_in_words(design, fit)) + spread_notes(
+            design, fit
+        )
         return Summary("Varying-coefficient model", facts, tables, notes, tuple(self._verdict))
 
     def _sections(self) -> list[Section]:

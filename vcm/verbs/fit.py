@@ -10,6 +10,7 @@ from vcm.design.arrays.builder import build_design
 from vcm.design.arrays.design import Design
 from vcm.design.arrays.runs import runs_in
 from vcm.design.model_frame import ModelFrame, model_frame
+from vcm.design.new_data.typical_curves import typical_curves
 from vcm.design.options import Options
 from vcm.design.terms.knots import BasisOptions
 from vcm.engine.assembly.estimation import Model
@@ -69,7 +70,7 @@ def fit_frame(frame: ModelFrame, smooth: bool) -> tuple[Design, Fit]:
         *words_for(design.family).better_family(design, solution.family),
         *ignored_dependence(design, solution, covariance, absorbed, partial(runs_in, frame)),
     ]
-    fit = infer(solution, design.term_blocks, covariance)
+    fit = infer(solution, design.term_blocks, covariance, typical_curves(design, solution))
     notes += fit.remarks
     design = replace(
         design, family=solution.family, regression=solution.regression, notes=tuple(notes)

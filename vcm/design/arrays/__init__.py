@@ -12,7 +12,8 @@ surface_axes      checks the two exposures of a surface, and builds its basis
 strays            finds coordinates that are probably mistakes
 dependence        builds the random terms, and orders the rows into time series
 subject_curves    builds the random terms that give each subject its own curve
-runs              finds unused columns that look like subject identifiers
+possible_units    finds the columns that could identify units which the model does not name
+diagnosis         `Diagnosis`: what the checks of a fit's residuals found
 responses         converts the response to numbers, and validates it
 label_meanings    guesses which of a binary response's two labels is the event
 weight_scale      decides whether weights are counts or sampling weights, and scales them

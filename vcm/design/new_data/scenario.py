@@ -182,6 +182,9 @@ def _medians(columns: np.ndarray, weights: Array) -> Array:
 
     Each median is one of the column's values, never the mean of two.
     """
+    if weights.min() == weights.max():
+        middle = (len(columns) - 1) // 2
+        return np.array([[np.partition(one, middle)[middle] for one in columns.T]], dtype=float)
     order = np.argsort(columns, axis=0)
     middles = (np.cumsum(weights[order], axis=0) < weights.sum() / 2).sum(axis=0, keepdims=True)
     return np.take_along_axis(columns, np.take_along_axis(order, middles, axis=0), axis=0)

@@ -7,6 +7,7 @@ from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariance import Allowance
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.fit import Fit, fit_of
+from vcm.engine.inference.typical_intercepts import TypicalCurves
 from vcm.engine.surfaces.centring import centres_uncertainty
 from vcm.engine.surfaces.tails import tails_of
 
@@ -15,9 +16,17 @@ from vcm.engine.surfaces.tails import tails_of
 _TAIL_COUNTS = 2.5
 
 
-def infer(solution: Solution, terms: Sequence[Sequence[int]], asked: Covariance) -> Fit:
-    """Add covariances and tests to a solution. `terms` lists the blocks tested together."""
+def infer(
+    solution: Solution,
+    terms: Sequence[Sequence[int]],
+    asked: Covariance,
+    curves: TypicalCurves | None = None,
+) -> Fit:
+    """Add covariances and tests to a solution. `terms` lists the blocks tested together.
+
+    `curves` gives the intercepts at typical covariates, if those are wanted.
+    """
     allowance = Allowance()
     if solution.smoother.shrinkage is not None:
         allowance = Allowance(_TAIL_COUNTS * tails_of(solution), centres_uncertainty(solution))
-    return fit_of(solution, terms, asked, fitted_covariance(asked, solution), allowance)
+    return fit_of(solution, terms, asked, fitted_covariance(asked, solution), allowance, curves)

@@ -12,6 +12,7 @@ estimates          `Estimates`: coefficients, their covariance, and predictions
 curves             curves, their derivatives and their differences, with confidence bands
 margins            the mean response of some rows, with its gradient
 term_tests         tests that each term is zero, constant or linear
+typical_intercepts averages and tests an intercept's curve at typical covariates
 hypotheses         expresses those null hypotheses as directions among the effects
 f_tests            `Test`: the result of a test; and tail probabilities of F and beta
 hotelling          the score test that every robust covariance uses

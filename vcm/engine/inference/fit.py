@@ -13,6 +13,11 @@ from vcm.engine.inference.covariance import Allowance, estimates_of
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.term_tests import Tests, tests_of
+from vcm.engine.inference.typical_intercepts import (
+    TypicalCurves,
+    TypicalIntercepts,
+    typical_intercepts,
+)
 from vcm.engine.model.dependence import Variances
 from vcm.engine.numerics.arrays import Array, Mask
 from vcm.engine.numerics.linalg import RANK_TOLERANCE
@@ -59,6 +64,8 @@ class Fit:
     bread : ndarray of shape (width, width), or None
         The inverse of the penalised cross-products, kept only if there are absorbed effects, whose
         covariance needs it. Files of format 3 lack it, and so keep the intervals that they had.
+    typical : TypicalIntercepts or None
+        The results for the intercepts' curves at typical covariates. Files before format 4 lack it.
     remarks : tuple of str
         Notes on how the covariance was estimated. They are saved among the design's notes.
     """
@@ -92,7 +99,23 @@ class Fit:
     nodes: int
     log_variance: "Fit | None" = None
     bread: Array | None = None
+    typical: TypicalIntercepts | None = None
     remarks: tuple[str, ...] = ()
+
+    def with_intercepts(self, typical: TypicalIntercepts, terms: Sequence[Sequence[int]]) -> "Fit":
+        """Return a copy with these averages and tests for the intercepts' curves."""
+        average, average_se = self.average.copy(), self.average_se.copy()
+        average[typical.blocks], average_se[typical.blocks] = typical.average, typical.average_se
+        firsts = [blocks[0] for blocks in terms]
+        return replace(
+            self,
+            average=average,
+            average_se=average_se,
+            block_tests=self.block_tests.replaced(typical.blocks, typical.tests),
+            term_tests=self.term_tests.replaced(
+                np.searchsorted(firsts, typical.blocks), typical.tests
+            ),
+        )
 
     @property
     def is_exact(self) -> bool:
@@ -110,10 +133,12 @@ def fit_of(
     asked: Covariance,
     covariance: Covariance,
     allowance: Allowance,
+    curves: TypicalCurves | None,
 ) -> Fit:
     """Add covariances and tests to a solution. `terms` lists the blocks tested together.
 
     The `covariance` is the one that was `asked` for, once it has been fitted to this solution.
+    `curves` gives the intercepts at typical covariates, if those are wanted.
     """
     unpenalised = solution.unpenalised
     regression = solution.regression
@@ -127,6 +152,9 @@ def fit_of(
     )
     t_tests = 2 * scipy.special.stdtr(estimates.block_df, -t_values)
     block_tests, term_tests, scarce = tests_of(solution, terms, covariance, t_tests)
+    typical = (
+        None if curves is None else typical_intercepts(solution, estimates, covariance, curves)
+    )
     is_absorbing = bool(regression.structure.absorbed_groupings)
     has_intercept = regression.structure.fits_a_level(lambda: _spans_constant(unpenalised))
     return Fit(
@@ -158,6 +186,7 @@ def fit_of(
         remarks=tuple(covariance.remarks()),
         concordance=regression.structure.concordance(solution),
         nodes=solution.nodes,
+        typical=typical,
         bread=solution.smoother.influence @ unpenalised.orthonormaliser.T if is_absorbing else None,
     )
 

@@ -37,12 +37,16 @@ class Hypothesis:
 
 
 def curve_hypothesis(
-    fit: LeastSquares, blocks: Sequence[int], null: Null, by_shape: bool
+    fit: LeastSquares,
+    blocks: Sequence[int],
+    null: Null,
+    by_shape: bool,
+    to_units: Array | None = None,
 ) -> Hypothesis:
     """Return the hypothesis that the blocks of one term have the `null` form.
 
     If `by_shape` is set, each shape of the basis is an alternative. Otherwise the whole basis is
-    the only one.
+    the only one. `to_units` defines the curves to be tested, in place of `Coordinates.to_units`.
     """
     coordinates = fit.coordinates
     axis = coordinates.blocks[blocks[0]].axis
@@ -55,7 +59,9 @@ def curve_hypothesis(
     if not entries or (null is Null.LINEAR and lines is None):
         return Hypothesis(np.zeros((fit.rank, 0)), ())
     functions, columns = np.transpose(entries)
-    contrasts = coordinates.to_units[columns].T * fit.live[:, None]
+    contrasts = (coordinates.to_units if to_units is None else to_units)[columns].T * fit.live[
+        :, None
+    ]
     if null is Null.LINEAR and axis is not None and lines is not None:
         ordered = np.linalg.solve(coordinates.orderings[axis], lines)[functions]
         owners = np.repeat(np.arange(len(coordinates.blocks)), coordinates.widths)[columns]

@@ -9,7 +9,7 @@ from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.hypotheses import Null, curve_hypothesis
-from vcm.engine.numerics.arrays import Array, Mask
+from vcm.engine.numerics.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,11 @@ class Tests:
     def take(self, places: Sequence[int]) -> "Tests":
         chosen = list(places)
         return Tests(self.zero[chosen], self.constant[chosen], self.linear[chosen])
+
+    def replaced(self, places: Indices, others: "Tests") -> "Tests":
+        p_values = np.array([self.zero, self.constant, self.linear])
+        p_values[:, places] = others.zero, others.constant, others.linear
+        return Tests(*p_values)
 
 
 def tests_of(

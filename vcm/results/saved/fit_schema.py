@@ -9,6 +9,7 @@ from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.term_tests import Tests
+from vcm.engine.inference.typical_intercepts import TypicalIntercepts
 from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.model.ladder import sizes_of
 from vcm.engine.model.regression import Regression
@@ -55,6 +56,7 @@ def write_fit(fit: Fit) -> Document:
         "small_basis": list(fit.small_basis),
         "block_tests": _write_tests(fit.block_tests),
         "term_tests": _write_tests(fit.term_tests),
+        "typical": None if fit.typical is None else _write_typical(fit.typical),
         "coefficients": estimates.coefficients,
         "covariance": estimates.covariance,
         "band_covariance": estimates.band_covariance,
@@ -115,6 +117,28 @@ def read_fit(entry: Entry, design: Design) -> Fit:
         small_basis=tuple(small.flag() for small in entry["small_basis"].items(blocks)),
         block_tests=_read_tests(entry["block_tests"], blocks),
         term_tests=_read_tests(entry["term_tests"], terms),
+        typical=entry.get("typical").or_none(_read_typical, regression),
+    )
+
+
+def _write_typical(typical: TypicalIntercepts) -> Document:
+    return {
+        "blocks": typical.blocks,
+        "average": typical.average,
+        "average_se": typical.average_se,
+        "tests": _write_tests(typical.tests),
+    }
+
+
+def _read_typical(entry: Entry, regression: Regression) -> TypicalIntercepts:
+    blocks = entry["blocks"].indices(None, len(regression.blocks))
+    are_intercepts = all(regression.blocks[at].covariate is None for at in blocks)
+    entry["blocks"].require(are_intercepts, "be intercepts")
+    return TypicalIntercepts(
+        blocks,
+        entry["average"].floats(len(blocks)),
+        entry["average_se"].any_floats(len(blocks)),
+        _read_tests(entry["tests"], len(blocks)),
     )
 
 

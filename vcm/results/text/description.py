@@ -239,7 +239,8 @@ def _basis_notes(design: Design, fit: Fit) -> list[str]:
     ]
 
 
-def fit_notes(design: Design, fit: Fit) -> list[str]:
+def fit_notes(design: Design, fit: Fit, intercept: str = "") -> list[str]:
+    """Return a fit's notes. The first explains the table, and ends with the words `intercept`."""
     coordinates = fit.estimates.coordinates
     sample = design.regression.sample
     notes = []
@@ -249,7 +250,7 @@ def fit_notes(design: Design, fit: Fit) -> list[str]:
         notes.append(
             f"average: the mean of the {shape} over the rows. p(zero): the test that it is zero "
             "everywhere. p(constant): the test that it does not vary. In tidy() these are "
-            "estimate, p_value and p_varying."
+            f"estimate, p_value and p_varying. {intercept}".rstrip()
         )
     if design.time_key is not None:
         notes.append(
