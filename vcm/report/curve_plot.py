@@ -37,6 +37,8 @@ class Curve:
         True for an intercept curve. For any other curve, zero is marked and kept in view.
     as_ratios : bool
         True if the values are logarithms, and the axis should show their exponentials.
+    is_far : ndarray of bool, or None
+        Marks the points at which no nearby row has covariates like those of the curve.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Curve:
     quantity: str
     is_level: bool
     as_ratios: bool
+    is_far: np.ndarray | None = None
 
     size = PANEL
 
@@ -68,7 +71,13 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     shown_as = ratios_of if curve.as_ratios else np.asarray
     if curve.as_ratios:
         axes.set_yscale("log")
-    axes.plot(at, shown_as(estimate), color=BLUE, linewidth=1.8, label="estimate", zorder=3)
+    is_far = np.zeros(len(at), dtype=bool) if curve.is_far is None else curve.is_far
+    style: dict[str, Any] = {"color": BLUE, "linewidth": 1.8, "zorder": 3}
+    axes.plot(at, shown_as(np.where(is_far, np.nan, estimate)), label="estimate", **style)
+    if is_far.any():
+        joined = np.convolve(is_far, np.ones(3), "same") > 0
+        dotted = shown_as(np.where(joined, estimate, np.nan))
+        axes.plot(at, dotted, linestyle=":", label="no typical rows nearby", **style)
     axes.fill_between(
         at, shown_as(lower), shown_as(upper), color=BLUE, alpha=0.18, linewidth=0, label=band
     )

@@ -22,7 +22,7 @@ from vcm.results.margins import levels_compared
 from vcm.results.prediction import require_level
 from vcm.results.surfaces import NamedSurface
 from vcm.results.text.families import words_for
-from vcm.results.typical import along, grid_of, observed_along, response_band
+from vcm.results.typical import along, far_from_data, grid_of, observed_along, response_band
 from vcm.tables.dates import from_days
 
 if TYPE_CHECKING:
@@ -125,11 +125,13 @@ def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> 
     groups = groups or {"": np.ones(design.regression.sample.size, dtype=bool)}
     observed = {name: observed_along(design, axis, rows) for name, rows in groups.items()}
     constant = np.nan
+    is_far = None
     as_ratios = bool(style.transform)
     is_typical = is_level and style.typical and named.effect is None
     if is_typical and fit is not None:
         scenario = along(design, axis, Scenario.typical(design))
         points = response_band(design, fit, axis, scenario, style.level, style.simultaneous)
+        is_far = far_from_data(design, axis, scenario)
         if as_ratios := words_for(design.family).predicts_ratios:
             points.iloc[:, 1:] = np.log(points.iloc[:, 1:])
         quantity = _at_typical_covariates(design, style)
@@ -140,7 +142,15 @@ def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> 
         if is_plain and fit is not None and named.effect is None:
             constant = fit.constant_fit[curve.block]
     return Curve(
-        named.name, named.exposure.label, points, observed, constant, quantity, is_level, as_ratios
+        named.name,
+        named.exposure.label,
+        points,
+        observed,
+        constant,
+        quantity,
+        is_level,
+        as_ratios,
+        is_far,
     )
 
 

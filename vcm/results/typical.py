@@ -15,6 +15,7 @@ from vcm.engine.inference.estimates import ErrorsOf, Estimates, t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array, Mask
+from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.structures.absorbed.levels import LevelMeans
 from vcm.errors import VCMError, listing, suggestion
 from vcm.report.prediction_plot import Line, draw_lines
@@ -28,6 +29,11 @@ if TYPE_CHECKING:
 _POINTS = 100
 _QUANTILES = (0.1, 0.5, 0.9)
 _MOST_LINES = 8
+# The nearest rows are this share of all, or as many as would have this number of typical ones.
+_NEAREST_SHARE = 0.05
+_EXPECTED_ROWS = 10
+_MOST_ROWS = 5000
+_MOST_COVARIATES = 100
 
 
 def grid_of(axis: Axis) -> Array:
@@ -49,6 +55,30 @@ def along(design: Design, axis: Axis, scenario: Scenario) -> Scenario:
     grid = grid_of(axis)
     key = design.recipe.exposures[axis.exposure]
     return scenario.take(np.zeros(len(grid), dtype=np.intp)).with_value(key, grid)
+
+
+def far_from_data(design: Design, axis: Axis, scenario: Scenario) -> Mask:
+    """Mark the points of a scenario from `along` at which its covariates are not found in the data.
+
+    That is where some covariate lies outside its range among the rows of the nearest exposures.
+    Enough rows are taken for that to be rare if the covariate is unrelated to the exposure.
+    """
+    regression = design.regression
+    inputs = regression.inputs.take(Chunk(np.flatnonzero(regression.random_ranks < _MOST_ROWS)))
+    distances = np.abs(grid_of(axis)[:, None] - axis.splines.folded(axis.points(inputs)))
+    ordered = np.sort(distances, axis=1)
+    size = distances.shape[1]
+    is_far = np.zeros(len(distances), dtype=bool)
+    pairs = zip(inputs.covariates.T[:_MOST_COVARIATES], scenario.inputs.covariates.T, strict=False)
+    for column, typical in pairs:
+        if np.ptp(typical) > 0:  # it moves with the exposure
+            continue
+        for is_beyond in (column <= typical[0], column >= typical[0]):
+            if is_beyond.any() and not is_beyond.all():
+                count = int(max(_NEAREST_SHARE * size, _EXPECTED_ROWS / is_beyond.mean()))
+                is_far |= distances[:, is_beyond].min(axis=1) > ordered[:, min(count, size - 1)]
+    # A gap of a point or two would only look like a flaw in the line.
+    return np.asarray(scipy.ndimage.binary_opening(np.pad(is_far, 2, "edge"), np.ones(3))[2:-2])
 
 
 def response_band(
