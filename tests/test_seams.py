@@ -133,6 +133,7 @@ QUESTIONS = {
         "is_robust allows_for_clusters allows_for_series",
         home="engine/inference/covariances",
         allowed="""
+            checks/diagnosis checks/robustness
             checks/error_rivals checks/notes/dependence checks/notes/unequal_variance
             checks/revised_model design/arrays/kinship design/arrays/weight_scale design/calls/call
             design/family_choice design/options engine/assembly/covariances engine/inference/nesting

@@ -39,7 +39,7 @@ def test_a_missing_term_explains_a_seeming_interaction(extra, check, cause):
     table = fit.robustness().p_varying["x"]
     assert fit.tidy().p_varying["x"] < 1e-3 < 0.05 < table[[check, "all"]].min()
     assert f"x does not survive the checks (p = {table['all']:.3f}): {cause}" in verdict_of(fit)
-    assert verdict_of(fit) in words(fit)
+    assert all(line in words(fit) for line in fit.summary().verdict)
 
 
 def test_a_real_one_survives():

@@ -114,6 +114,8 @@ def test_spatial_faults_get_a_remedy_that_works(fault):
     if fault == "shared places":
         data = DATA.assign(y=DATA.noise + DATA.groupby("id").b.transform("first"))
         data[["east", "north"]] = data.groupby("id")[["east", "north"]].transform("first")
+        assert "correlated within id (" in " ".join(vcm.fit(formula, data).summary().notes)
+        data = data.drop(columns="id")
     (note,) = (one for one in vcm.fit(formula, data).summary().notes if "Residuals of" in one)
     assert ("same place" if fault == "shared places" else "Moran's I") in note
     assert "Residuals of" not in str(pasted(note, formula, data))

@@ -5,9 +5,12 @@ explanation, or a rival. Each check refits the model so that it allows for one r
 again whether the effect is constant. A finding is a term whose variation was significant in the
 original fit.
 
-The results classes use this folder through `robustness.Checks` and `verdict`, and the verbs use it
-through `notes`. No lower layer imports it.
+A new fit passes through `diagnosis`, and its results use this folder through `review` and
+`robustness.Checks`. No lower layer imports it.
 
+diagnosis      examines a new fit's residuals, and keeps what the rest needs
+review         gathers a summary's verdict and its notes on reliability
+influence      refits a model without its outliers, and says what changes
 robustness     `Checks`, the entry point: builds and tests each varying term's rival models
 rivals         lists the omitted terms that could be mistaken for a varying effect
 confounding    chooses among those omitted terms, by score tests

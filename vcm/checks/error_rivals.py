@@ -12,6 +12,7 @@ import numpy as np
 
 from vcm.checks.places import finer_size
 from vcm.checks.residuals.neighbours import Neighbours, is_sorted_by_response, neighbours_of
+from vcm.checks.residuals.repeated_units import FEWEST_LEVELS
 from vcm.checks.revised_model import (
     RevisedModel,
     code_of,
@@ -33,6 +34,8 @@ from vcm.engine.structures.mixed.quadrature import (
 from vcm.engine.surfaces.maps import maps_of
 from vcm.formula.lexer import quote
 
+# Cluster-robust standard errors can be relied on with this many subjects.
+MANY_SUBJECTS = 20
 _NO_SUBJECTS = "The model names no subjects. If rows share one, add (1 | id), or pass groups=."
 # A random term, as `RevisedModel.with_random` takes it.
 _Effect = tuple[str, Indices, Array | None]
@@ -65,12 +68,15 @@ def subjects_of(design: Design) -> list[Subjects]:
     """List the groupings that identify subjects in a model.
 
     They are those of the random effects. A model without random effects has at most one: its
-    ``groups=``, or else its first absorbed grouping.
+    ``groups=``, or else its first absorbed grouping. Any units that the residuals revealed are
+    added to the random effects, and take the place of an absorbed grouping.
     """
     regression = design.regression
     pairs = zip(regression.dependence.random_terms, design.groupings, strict=True)
     found = {one.columns: Subjects(term.codes, one.columns) for term, one in pairs}
     clusters = regression.sample.clusters
+    if (units := design.diagnosis.units) is not None:
+        return [*found.values(), Subjects(units.codes, (units.column,))]
     if design.absorbed and clusters is None:
         return [Subjects(regression.structure.absorbed_groupings[0], design.absorbed[0].columns)]
     if found or clusters is None or regression.sample.units == regression.sample.size:
@@ -97,6 +103,37 @@ def independent_subjects(design: Design) -> Subjects | None:
     return next((one for one in groupings if one.codes is codes), None)
 
 
+@dataclass(frozen=True, eq=False)
+class Clustering:
+    """The level codes of each way of clustering, and the text of ``groups=`` that gives them."""
+
+    ways: tuple[Indices, ...]
+    groups: str
+
+
+def clustering_for(design: Design) -> Clustering | None:
+    """Return the clustering by independent subjects, or None if the model has none.
+
+    If revealed units cross an absorbed grouping, either could be the subjects, so both are used.
+    """
+    if (subjects := independent_subjects(design)) is None:
+        return None
+    if design.absorbed and design.diagnosis.units is not None:
+        codes = design.regression.structure.absorbed_groupings[0]
+        if codes.max() + 1 >= FEWEST_LEVELS and not is_nested(codes, subjects.codes):
+            names = [groups_by(subjects.columns), groups_by(design.absorbed[0].columns)]
+            return Clustering((subjects.codes, codes), f"[{', '.join(names)}]")
+    groups = groups_by(subjects.columns) if subjects.columns else "groups"
+    return Clustering((subjects.codes,), groups)
+
+
+def clusters_to_compare(design: Design) -> Indices | None:
+    """Return the clusters whose robust errors are compared with a fit's, if there are enough."""
+    subjects = independent_subjects(design)
+    fewest = MANY_SUBJECTS if design.diagnosis.units is None else FEWEST_LEVELS
+    return None if subjects is None or subjects.count < fewest else subjects.codes
+
+
 def with_clustered_subjects(revised: RevisedModel) -> RevisedModel | str:
     """Cluster the standard errors by subject, which allows for any difference between subjects."""
     design = revised.design
@@ -104,13 +141,12 @@ def with_clustered_subjects(revised: RevisedModel) -> RevisedModel | str:
         return revised
     if not subjects_of(design):
         return _NO_SUBJECTS
-    if (subjects := independent_subjects(design)) is None:
+    if (clustering := clustering_for(design)) is None:
         return (
             "The random effects are crossed, so no subjects are independent. See the subject "
             "slopes check."
         )
-    groups = groups_by(subjects.columns) if subjects.columns else "groups"
-    return revised.with_clusters(subjects.codes, groups)
+    return revised.with_clusters(clustering.ways, clustering.groups)
 
 
 def with_subject_curves(revised: RevisedModel, term: TermBlocks) -> RevisedModel | str:
@@ -175,8 +211,8 @@ def with_subject_slopes(revised: RevisedModel, term: TermBlocks) -> RevisedModel
     # If the model already has subject curves, they include the slopes.
     if with_own_curves(revised, term) is revised:
         return revised
-    if not design.groupings:
-        revised = revised.with_random(f"(1 | {groupings[0].code})", groupings[0].codes, None)
+    if not design.groupings or design.diagnosis.units is not None:
+        revised = revised.with_random(f"(1 | {groupings[-1].code})", groupings[-1].codes, None)
     for subjects in groupings:
         if (effects := _missing_random_terms(design, term, subjects)) is None:
             return f"No random slope can be written for {term.label}. See the subject curves check."
@@ -299,6 +335,7 @@ def with_serial_correlation(revised: RevisedModel, order: Neighbours | None) -> 
     if revised.regression.dependence.series is not None:
         return revised
     takes_ar1 = takes_autocorrelation(design.family) and not (design.absorbed or design.rows.ways)
+    takes_ar1 = takes_ar1 and design.diagnosis.units is None
     if subjects_of(design) and (not takes_ar1 or order is None):
         return with_clustered_subjects(revised)
     if not design.regression.structure.takes_covariance("HAC"):

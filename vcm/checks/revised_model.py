@@ -22,6 +22,7 @@ from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.fit import Fit
 from vcm.engine.model.dependence import RandomTerm, Series
 from vcm.engine.model.regression import Axis, Block, Regression
+from vcm.engine.model.sample import Sample
 from vcm.engine.model.splines import Splines
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.structures.choice import with_dependence
@@ -220,9 +221,11 @@ class RevisedModel:
             regression = _with_sampling_weights(self.design, regression)
         return replace(self, regression=regression, covariance=covariance, options=options)
 
-    def with_clusters(self, codes: Indices, groups: str) -> "RevisedModel":
+    def with_clusters(self, ways: Sequence[Indices], groups: str) -> "RevisedModel":
         revised = self.with_cov_type("cluster")
-        sample = replace(revised.regression.sample, clusters=codes)
+        sample = Sample.clustered(revised.regression.sample.prior_weights, ways)
+        if len(ways) == 1:
+            sample = replace(revised.regression.sample, clusters=ways[0])
         regression = replace(revised.regression, sample=sample)
         return replace(
             revised, regression=regression, options={**revised.options, "groups": groups}

@@ -19,12 +19,14 @@ from vcm.errors import VCMError
 class CheckResult:
     """The result of one check of one term, which is a row of the ``robustness()`` table.
 
-    If the check could not be run, `p_varying` is NaN and `note` says why.
+    If the check could not be run, `p_varying` is NaN and `note` says why. A result that is not
+    `is_conclusive` could not have been significant, so it is no evidence against a finding.
     """
 
     p_varying: float = np.nan
     call: str = ""
     note: str = ""
+    is_conclusive: bool = True
 
 
 class RivalFits:
@@ -86,7 +88,7 @@ class RivalFits:
         for hypothesis in hypotheses:
             if not hypothesis.sizes:
                 note = "The rival terms can fit all of its variation, so none is left to test."
-                outcomes.append(CheckResult(1.0, revised.call, note))
+                outcomes.append(CheckResult(1.0, revised.call, note, is_conclusive=False))
                 continue
             test = next(tests)
             note = ""
@@ -95,7 +97,7 @@ class RivalFits:
                     f"The term's estimate depends on too few {revised.covariance.unit_name} for a "
                     "reliable robust test."
                 )
-            outcomes.append(CheckResult(test.p_value, revised.call, note))
+            outcomes.append(CheckResult(test.p_value, revised.call, note, not note))
         return outcomes
 
 

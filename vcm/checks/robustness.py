@@ -1,7 +1,7 @@
 """Test each varying term again, against each rival explanation and against all at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
@@ -16,6 +16,7 @@ from vcm.checks.revised_model import RevisedModel
 from vcm.checks.rival_fits import CheckResult, RivalFits
 from vcm.checks.rivals import Rival, Rivals
 from vcm.design.arrays.design import Design, TermBlocks
+from vcm.design.arrays.diagnosis import Ignored
 from vcm.design.calls.call import fitted_rows
 from vcm.design.calls.trust import why_calls_are_withheld
 from vcm.design.terms.knots import BasisOptions
@@ -32,13 +33,15 @@ from vcm.report.text_table import in_a_sentence
 # These values are our own. Judge a change to one by tests/benchmarks/robustness.py.
 
 LEVEL = 0.05
+# A standard error is too small if a robust one is this many times larger. A 95% interval then
+# covers less than 89%.
+ERROR_FACTOR = 1.25
 # The check called "all" allows for serial correlation, or for unequal variance, if the evidence for
 # it exceeds this many standard errors.
 _SERIAL_EVIDENCE = 2.3
 _UNEQUAL_VARIANCE_EVIDENCE = 1.0
-# Cluster-robust errors are used with at least _MANY_SUBJECTS. If the exposure changes within
+# Cluster-robust errors are used with at least MANY_SUBJECTS. If the exposure changes within
 # subjects, _FEW_SUBJECTS are enough, because a random slope cannot then replace a subject's curve.
-_MANY_SUBJECTS = 20
 _FEW_SUBJECTS = 8
 _SKEWED = 0.5
 _MOST_COLUMNS = 1500
@@ -59,10 +62,25 @@ class Combined:
     """The model with all the rivals that the data support.
 
     `parts` names the checks of the errors, subjects or spatial structure that it includes.
+    `has_time_order` says that serial correlation was looked for.
     """
 
     revised: RevisedModel
     parts: tuple[str, ...]
+    has_time_order: bool = False
+
+    @property
+    def has_robust_errors(self) -> bool:
+        return self.revised.covariance.is_robust
+
+    def allows_for(self, ignored: Ignored) -> bool:
+        """Say whether the model allows for a correlation that the original one ignores."""
+        checks = {
+            Ignored.GROUPS: {SLOPES, CURVES},
+            Ignored.SERIES: {SERIAL},
+            Ignored.SPACE: {SPATIAL},
+        }
+        return self.revised.covariance.allows_for_clusters or bool(checks[ignored] & {*self.parts})
 
 
 class Checks:
@@ -95,7 +113,7 @@ class Checks:
         names += [SPATIAL, ALL] if maps_of(self.design.regression) else [ALL]
         names += [LOG_SCALE] if self.has_log_scale else []
         rows = [
-            (term.label, name, *astuple(self.outcome(term, name)))
+            (term.label, name, (one := self.outcome(term, name)).p_varying, one.call, one.note)
             for term in self.p_values
             for name in names
         ]
@@ -170,11 +188,51 @@ class Checks:
                     parts = (SPATIAL,)
             try:
                 found = self._with_error_rivals(revised, terms)
-                self._combined[terms] = Combined(found.revised, parts + found.parts)
+                self._combined[terms] = replace(found, parts=parts + found.parts)
             # The error is reported later, in the note of this model's check.
             except (VCMError, np.linalg.LinAlgError):
                 self._combined[terms] = Combined(revised, ())
         return self._combined[terms]
+
+    def undone_by_robust_errors(self) -> dict[TermBlocks, float]:
+        """Return the robust p-value of each failed finding that robust errors alone overturn."""
+        design = self.design
+        if design.diagnosis.error_factors is None or design.diagnosis.ignored:
+            return {}
+        failed = [term for term in self.findings if self.outcome(term, ALL).p_varying >= LEVEL]
+        # For dependent rows the checks use robust errors without first asking for evidence.
+        if not design.regression.has_independent_rows or errors.subjects_of(design):
+            failed = [term for term in failed if design.diagnosis.clear_factor(term.blocks) > 1]
+        if not failed or not self.combined(failed[0]).has_robust_errors:
+            return {}
+        is_clustered = errors.clusters_to_compare(design) is not None
+        rival = errors.with_clustered_subjects if is_clustered else errors.with_unequal_variance
+        if isinstance(revised := rival(self._original), str):
+            return {}
+        outcomes = {term: self.refits.outcome(revised, term, failed) for term in failed}
+        return {
+            term: one.p_varying
+            for term, one in outcomes.items()
+            if one.p_varying >= LEVEL and one.is_conclusive
+        }
+
+    def tried(self) -> list[str]:
+        """List the checks that were considered for the findings, needed or not."""
+        design = self.design
+        keys = [key for term in self.findings for key in design.keys_of(term)]
+        combined = self.combined(self.findings[0])
+        has_subjects = bool(errors.subjects_of(design))
+        applies = {
+            CURVATURE: any(map(self._rivals.may_be_curved, keys)),
+            OTHERS: any(map(self._rivals.others, self.findings)),
+            VARIANCE: combined.has_robust_errors
+            or not (has_subjects or self.has_frequency_weights),
+            CURVES: has_subjects,
+            SERIAL: combined.revised.regression.dependence.series is not None
+            or combined.has_time_order,
+            SPATIAL: SPATIAL in combined.parts,
+        }
+        return [name for name, is_tried in applies.items() if is_tried]
 
     def _tested_together(self, term: TermBlocks) -> list[TermBlocks]:
         return self.findings if term in self.findings else [term]
@@ -241,25 +299,28 @@ class Checks:
         if errors.subjects_of(self.design):
             return self._with_subject_rivals(revised, terms)
         order = errors.likeliest_order(revised, self.refits.solution(revised))
-        if order is not None and order.evidence > _SERIAL_EVIDENCE:
+        is_noted = self.design.diagnosis.ignored is Ignored.SERIES
+        if order is not None and (is_noted or order.evidence > _SERIAL_EVIDENCE):
             serial = errors.with_serial_correlation(revised, order)
             if isinstance(serial, RevisedModel) and serial is not revised:
                 return Combined(serial, (SERIAL, VARIANCE))
+        takes_hac = self.design.regression.structure.takes_covariance("HAC")
+        is_ordered = order is not None and takes_hac
         robust = errors.with_unequal_variance(revised)
         if (
             isinstance(robust, str)
             or robust is revised
             or not self._may_have_unequal_variance(revised, terms)
         ):
-            return Combined(revised, ())
-        return Combined(robust, (VARIANCE,))
+            return Combined(revised, (), is_ordered)
+        return Combined(robust, (VARIANCE,), is_ordered)
 
     def _with_subject_rivals(self, revised: RevisedModel, terms: Sequence[TermBlocks]) -> Combined:
         subjects = errors.independent_subjects(self.design)
         exposures = self.design.regression.inputs.exposures
         clustered = errors.with_clustered_subjects(revised)
         if subjects is not None and isinstance(clustered, RevisedModel):
-            needed = _MANY_SUBJECTS if subjects.holds_constant(exposures) else _FEW_SUBJECTS
+            needed = errors.MANY_SUBJECTS if subjects.holds_constant(exposures) else _FEW_SUBJECTS
             if subjects.count >= needed or clustered is revised:
                 return Combined(clustered, (CURVES,))
         if (curved := _with_own_curves(revised, terms)) is not None:
@@ -276,9 +337,10 @@ class Checks:
     def _may_have_unequal_variance(
         self, revised: RevisedModel, terms: Sequence[TermBlocks]
     ) -> bool:
-        if self._has_frequency_weights:
+        if self.has_frequency_weights:
             return False
-        if not self.design.regression.has_independent_rows:
+        are_too_small = self.design.diagnosis.clear_factor() >= ERROR_FACTOR
+        if are_too_small or not self.design.regression.has_independent_rows:
             return True
         solution = self.refits.solution(revised)
         hypotheses = [self.refits.hypothesis(revised, term) for term in terms]
@@ -289,7 +351,7 @@ class Checks:
         )
 
     @cached_property
-    def _has_frequency_weights(self) -> bool:
+    def has_frequency_weights(self) -> bool:
         """True if the weights seem to count cases, which a robust test would wrongly ignore."""
         design = self.design
         regression = design.regression
@@ -301,7 +363,7 @@ class Checks:
     def _remark(self, term: TermBlocks, name: str) -> str:
         if name == OTHERS:
             return f"With {in_a_sentence([rival.words for rival in self.others(term)])}."
-        if name == VARIANCE and self._has_frequency_weights:
+        if name == VARIANCE and self.has_frequency_weights:
             return "This is for sampling weights. Ignore it if the weights count cases."
         rows = self.design.rows
         if rows.used is None and self._chose_rows and not rows.labels.is_unique:

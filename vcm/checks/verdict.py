@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from vcm.checks.error_rivals import subjects_of
+from vcm.checks.influence import Influence
+from vcm.checks.rival_fits import CheckResult
 from vcm.checks.robustness import (
     ALL,
     CURVATURE,
@@ -16,8 +19,10 @@ from vcm.checks.robustness import (
     VARIANCE,
     Checks,
 )
-from vcm.design.arrays.design import TermBlocks
+from vcm.design.arrays.design import Design, TermBlocks
 from vcm.engine.model.ladder import sizes_of
+from vcm.engine.numerics.arrays import Indices
+from vcm.report.check_frame import run_and_skipped
 from vcm.report.page import Section
 from vcm.report.text_table import TextTable, in_a_sentence, p_value
 
@@ -30,13 +35,6 @@ _MOST_NAMED = 4
 # A rival whose r^2 with the term's variation is this large can hardly be told apart from it.
 _CLOSE = 0.7
 _TOO_CLOSE = "The two go together so closely that the data cannot tell them apart."
-_WORDS = {
-    VARIANCE: "unequal variance",
-    SLOPES: "subjects' own slopes",
-    CURVES: "subjects' own slopes or curves",
-    SERIAL: "serial correlation",
-    SPATIAL: "spatial structure that the intercept missed",
-}
 
 
 def is_too_large(checks: Checks) -> bool:
@@ -52,23 +50,23 @@ def is_too_large(checks: Checks) -> bool:
 def checks_section(table: pd.DataFrame, checks: Checks) -> Section:
     """Build the report's table of checks for the terms that vary significantly."""
     found = table.loc[[term.label for term in checks.findings]]
-    is_run = (found.call != "") | found.p_varying.notna()
-    was_run = found[is_run]
+    was_run, reasons = run_and_skipped(found)
     rows = [[*names, p_value(row.p_varying), row.note] for names, row in was_run.iterrows()]
-    skipped: dict[str, dict[str, None]] = {}
-    for (_, check), note in found.note[~is_run].items():
-        skipped.setdefault(note, {})[check] = None
-    reasons = [f" Not run: {in_a_sentence(list(own))}. {note}" for note, own in skipped.items()]
     return Section(
         "Do the effects really vary?",
-        "Each row tests constancy again, in a model that allows for one rival explanation; or for "
-        "all that the data support. robustness() gives the call that fits each." + "".join(reasons),
+        "Each row tests again whether the effect is constant, in a model that allows for one other "
+        'explanation. The check "all" allows for all those that the data support. robustness() '
+        f"gives the call that fits each. {' '.join(reasons)}".rstrip(),
         table=TextTable("", ["term", "check", "p(constant)", "note"], rows, "llrl"),
     )
 
 
-def verdict(checks: Checks) -> list[str]:
-    """Return the summary's sentences on the checks, or none if no effect varies significantly."""
+def verdict(checks: Checks, influence: Influence | None) -> list[str]:
+    """Return the summary's sentences on the checks, or none if no effect varies significantly.
+
+    A finding survives, does not survive, or could not be checked. The p-value that is stated is the
+    larger of the table's and the checks'.
+    """
     if not checks.findings:
         return []
     if is_too_large(checks):
@@ -78,24 +76,74 @@ def verdict(checks: Checks) -> list[str]:
             "varies."
         ]
     outcomes = {term: checks.outcome(term, ALL) for term in checks.findings}
-    found = {term: outcome.p_varying for term, outcome in outcomes.items()}
-    surviving = [term for term in found if found[term] < LEVEL]
-    failing = [term for term in found if found[term] >= LEVEL]
+    found = {term: max(one.p_varying, checks.p_values[term]) for term, one in outcomes.items()}
+    reasons = {term: _why_unchecked(checks, one) for term, one in outcomes.items()}
+    unchecked = {term: reason for term, reason in reasons.items() if reason}
+    passing = [term for term in found if term not in unchecked and found[term] < LEVEL]
+    failing = [term for term in found if term not in unchecked and found[term] >= LEVEL]
+    without = {} if influence is None else influence.p_values
+    surviving = [term for term in passing if term not in without]
     lines = [_survival(checks, surviving, found)] if surviving else []
     for term in failing[:_MOST_NAMED]:
         lines.append(f"{_failure(checks, term, found[term])} {outcomes[term].note}".strip())
     if rest := [term.label for term in failing[_MOST_NAMED:]]:
         lines.append(f"Nor does that of {in_a_sentence(rest)}.")
-    if unknown := [term for term in found if np.isnan(found[term])]:
-        names = in_a_sentence([term.label for term in unknown])
-        lines.append(f"Could not check {names}. {outcomes[unknown[0]].note}")
-    lines[-1] += " robustness() has each check."
-    return lines
+    if influence is not None and (fragile := [term for term in passing if term in without]):
+        names = in_a_sentence([f"{term.label} ({stated(without[term])})" for term in fragile])
+        rows = rows_in_words(checks.design, influence.rows)
+        lines.append(f"The variation of {names} does not survive leaving out {rows}.")
+    for reason in dict.fromkeys(unchecked.values()):
+        names = in_a_sentence([term.label for term in unchecked if unchecked[term] == reason])
+        lines.append(f"The variation of {names} could not be checked. {reason}")
+    tried = _what_was_tried(checks) if passing or failing else ""
+    return [*lines, f"{tried} robustness() has each check.".lstrip()]
+
+
+def _why_unchecked(checks: Checks, outcome: CheckResult) -> str:
+    """Say why a result neither confirms a finding nor counts against it, or return ""."""
+    if np.isnan(outcome.p_varying) or (outcome.p_varying >= LEVEL and not outcome.is_conclusive):
+        return outcome.note or "The test could not be computed."
+    if outcome.p_varying >= LEVEL or (ignored := checks.design.diagnosis.ignored) is None:
+        return ""
+    if checks.combined(checks.findings[0]).allows_for(ignored):
+        return ""
+    return (
+        f"No check allows for the correlation {ignored.value} that a note below reports. Refit as "
+        "that note says."
+    )
+
+
+def _what_was_tried(checks: Checks) -> str:
+    words = _words(checks) | {
+        CURVATURE: "curvature in the covariate",
+        OTHERS: "other covariates",
+        SPATIAL: "finer spatial structure",
+    }
+    tried = in_a_sentence([words[name] for name in checks.tried()], len(words))
+    sentence = f"The checks tried these other explanations: {tried}." if tried else ""
+    revised = checks.combined(checks.findings[0]).revised
+    if subjects_of(checks.design) or revised.regression.dependence.series is not None:
+        return sentence
+    return (
+        f"{sentence} They assume independent rows: if some rows share a subject, pass groups=."
+    ).lstrip()
+
+
+def _words(checks: Checks) -> dict[str, str]:
+    """Describe the rival of each check of the errors, as a possible explanation."""
+    names = in_a_sentence([":".join(one.columns) or "groups" for one in subjects_of(checks.design)])
+    return {
+        VARIANCE: "unequal variance",
+        SLOPES: f"slopes that differ between the levels of {names}",
+        CURVES: f"correlation within {names}",
+        SERIAL: "serial correlation",
+        SPATIAL: "spatial structure that the intercept missed",
+    }
 
 
 def _survival(checks: Checks, terms: list[TermBlocks], found: dict[TermBlocks, float]) -> str:
-    names = in_a_sentence([f"{term.label} ({_stated(found[term])})" for term in terms], 6)
-    words = f"The variation of {names} survives the checks for rival explanations."
+    names = in_a_sentence([f"{term.label} ({stated(found[term])})" for term in terms], 6)
+    words = f"The variation of {names} survives the checks{_corrected_for(checks)}."
     if not checks.has_log_scale:
         return words
     flat = [term.label for term in terms if checks.outcome(term, LOG_SCALE).p_varying >= LEVEL]
@@ -105,15 +153,24 @@ def _survival(checks: Checks, terms: list[TermBlocks], found: dict[TermBlocks, f
     return f"{words} But on the scale of {scale}, {in_a_sentence(flat)} may be constant."
 
 
+def _corrected_for(checks: Checks) -> str:
+    """Say that the verdict's test is free of a fault that a note reports in the table's."""
+    if checks.design.diagnosis.ignored is not None:
+        return ", which allow for the correlated residuals noted below"
+    if checks.combined(checks.findings[0]).has_robust_errors:
+        return ", which use robust standard errors"
+    return ""
+
+
 def _failure(checks: Checks, term: TermBlocks, found: float) -> str:
-    opening = f"The variation of {term.label} does not survive the checks ({_stated(found)})"
+    opening = f"The variation of {term.label} does not survive the checks ({stated(found)})"
     chosen = checks.chosen(term)
     terms = {
         CURVATURE: [one for one in checks.own(term) if one in chosen],
         OTHERS: checks.others(term),
     }
     causes = {name: [rival.words for rival in rivals] for name, rivals in terms.items() if rivals}
-    causes |= {name: [_WORDS[name]] for name in checks.combined(term).parts}
+    causes |= {name: [_words(checks)[name]] for name in checks.combined(term).parts}
     if not causes:
         return f"{opening}, once the rivals of the other terms are in the model."
     for name, words in causes.items():
@@ -127,6 +184,12 @@ def _failure(checks: Checks, term: TermBlocks, found: float) -> str:
     return f"{opening}: {together} could explain it as well, alone or together."
 
 
-def _stated(value: float) -> str:
+def stated(value: float) -> str:
     text = p_value(value)
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def rows_in_words(design: Design, rows: Indices) -> str:
+    """Name some of the fitted rows by their labels, as in "rows 3 and 8"."""
+    labels = [str(one) for one in design.rows.labels[np.sort(rows)]]
+    return f"row{'s' * (len(labels) > 1)} {in_a_sentence(labels, len(labels))}"

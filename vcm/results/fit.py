@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vcm.checks.notes.unequal_variance import spread_notes
+from vcm.checks.review import Review, review_of
 from vcm.checks.rival_fits import quiet_refits
 from vcm.checks.robustness import Checks
-from vcm.checks.verdict import checks_section, is_too_large, verdict
+from vcm.checks.verdict import checks_section, is_too_large
 from vcm.design.new_data.inputs import open_table
 from vcm.errors import VCMError, require_choice
 from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot
+from vcm.report.check_frame import CheckFrame
 from vcm.report.page import Section, pictures
 from vcm.report.progress import shows_progress
 from vcm.report.spread_plot import draw_spreads
@@ -354,7 +355,8 @@ class FitResults(FitPlots):
             Indexed by ``term`` and ``check``. ``p_varying`` is the test in the refitted model.
             ``call`` is code that fits that model. It expects your table in a variable ``data``,
             and any array that you passed in a variable named after its option. Where a check
-            cannot be run, its ``note`` says why.
+            cannot be run, its ``note`` says why. When the frame is displayed, such checks are
+            listed below it, and calls are shown in full.
 
         Examples
         --------
@@ -366,7 +368,7 @@ class FitResults(FitPlots):
         >>> checks.call["x2", "curvature"]
         'vcm.fit("y ~ vc(x1 + x2 + x3 + x4 | w) + vc(1 | x2)", data)'
         """
-        return self._robustness.copy()
+        return CheckFrame(self._robustness.copy())
 
     @cached_property
     def _robustness(self) -> pd.DataFrame:
@@ -374,12 +376,8 @@ class FitResults(FitPlots):
             return self._checks().table()
 
     @cached_property
-    def _verdict(self) -> list[str]:
-        try:
-            with quiet_refits():
-                return verdict(self._checks())
-        except VCMError as error:
-            return [f"Could not check whether the effects really vary. {error}"]
+    def _review(self) -> Review:
+        return review_of(self._checks(), self._fit, self._influence)
 
     def _checks(self) -> Checks:
         return Checks(self._design, self._fit)
@@ -420,10 +418,9 @@ class FitResults(FitPlots):
             + component_tables(design, fit)
             + variance_tables(design, fit)
         )
-        notes = description.fit_notes(design, fit, intercept_in_words(design, fit)) + spread_notes(
-            design, fit
-        )
-        return Summary("Varying-coefficient model", facts, tables, notes, tuple(self._verdict))
+        notes = description.fit_notes(design, fit, intercept_in_words(design, fit))
+        notes += self._review.notes
+        return Summary("Varying-coefficient model", facts, tables, notes, self._review.verdict)
 
     def _sections(self) -> list[Section]:
         diagnostics = Section(
@@ -440,7 +437,8 @@ class FitResults(FitPlots):
             "Each curve has its 95% pointwise band. The dashed line is the estimate from the same "
             "model with constant coefficients, and the spikes show where the data lie. An "
             "intercept is drawn as the response at typical covariates: numeric ones at their "
-            "medians, and factors at their commonest levels.",
+            "medians, and factors at their commonest levels. It is dotted where no row of a "
+            "similar exposure has such covariates.",
         )
         if count := len(subject_curve_terms(self._design)):
             text = "Each thin line is one subject's curve, over the range of its rows."
@@ -462,7 +460,8 @@ class FitResults(FitPlots):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file that `vcm.load` reads, in this and every later version.
 
-        The file holds the fitted rows of the model's own columns, and no others.
+        The file holds the fitted rows of the model's own columns, and no others. If the summary
+        names repeated units, it also holds which rows belong together, but not the units' labels.
 
         Examples
         --------

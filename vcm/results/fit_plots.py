@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from vcm.checks.influence import Influence, influence_of
+from vcm.checks.rival_fits import quiet_refits
 from vcm.errors import VCMError, require_choice
 from vcm.keywords import explains_keywords
 from vcm.report.spread_plot import draw_spreads
@@ -35,6 +38,11 @@ class FitPlots(FitAttributes):
     @property
     def _words(self) -> FamilyWords:
         return words_for(self._design.family)
+
+    @cached_property
+    def _influence(self) -> Influence | None:
+        with quiet_refits():
+            return influence_of(self._design, self._fit)
 
     def _coefficients(
         self, terms: Any, derivative: int, scale: str, transform: str | None
@@ -84,7 +92,8 @@ class FitPlots(FitAttributes):
             As in `curves`.
         typical : bool
             If True, an intercept's panel shows the predicted response, with numeric covariates at
-            their medians and factors at their commonest levels. If False, it shows the intercept
+            their medians and factors at their commonest levels. Its line is dotted where no row of
+            a similar exposure has such covariates. If False, it shows the intercept
             curve as `curves` gives it, which is for covariates of zero.
         axes, ax : matplotlib axes, optional
             The axes to draw on, one for each panel. The two arguments are synonyms. A map is in
@@ -222,7 +231,8 @@ class FitPlots(FitAttributes):
 
         They show the residuals against the fitted values and against the exposure, the size of the
         residuals, and a normal Q-Q plot. Models that are not fitted by least squares use
-        `resid_quantile`, or `resid_deviance` if the family has only a quasi-likelihood.
+        `resid_quantile`, or `resid_deviance` if the family has only a quasi-likelihood. Any
+        influential rows that the summary names are circled and labelled.
 
         Parameters
         ----------
@@ -235,6 +245,6 @@ class FitPlots(FitAttributes):
         >>> len(fit.plot_diagnostics().axes)
         4
         """
-        return draw_residuals(
-            self._design, self._fit, *self._words.residuals(self._design, self._fit), axes
-        )
+        residuals, kind = self._words.residuals(self._design, self._fit)
+        marked = [] if self._influence is None else self._influence.rows.tolist()
+        return draw_residuals(self._design, self._fit, residuals, kind, marked, axes)

@@ -16,7 +16,7 @@ def at_typical_covariates(design: Design, fit: Fit) -> Fit:
     if (typical := fit.typical) is None:
         with quiet_refits():
             solution = solve(design.regression, design.family.before_fitting(), fit.smooth)
-            curves = typical_curves(design, solution)
+            curves = typical_curves(design, solution.unpenalised.coordinates)
             typical = infer(solution, design.term_blocks, fit.covariance, curves).typical
     assert typical is not None
     return fit.with_intercepts(typical, design.term_blocks)

@@ -15,7 +15,7 @@ import scipy
 
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.scenario import Scenario
-from vcm.engine.inference.curves import EstimatedCurve, tube_multiplier
+from vcm.engine.inference.curves import POINTS_FOR_RATIO, EstimatedCurve, tube_multiplier
 from vcm.engine.inference.estimates import Estimates, t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.margins import mean_response
@@ -28,7 +28,6 @@ from vcm.errors import VCMError
 _MOST_ROWS = 1000
 # The step of a numerical derivative. For a covariate, it is a fraction of the standard deviation.
 _STEP = 1e-4
-_TUBE_POINTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,7 @@ class AverageEffect:
         errors = np.hypot(self._errors(estimates, found), extrapolation)
         if not simultaneous:
             return found[:, 0], errors, errors * t_multiplier(df, level)
-        grid = self._effects(self.curve.axis.splines.grid(_TUBE_POINTS))
+        grid = self._effects(self.curve.axis.splines.grid(POINTS_FOR_RATIO))
         whole = self._gradients(grid)
         if self._levels:
             multiplier = self._level_means.tube_multiplier(estimates.for_bands, *whole, df, level)

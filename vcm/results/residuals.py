@@ -1,5 +1,6 @@
 """A fit's quantile and scaled deviance residuals, and the diagnostic plots of residuals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,11 @@ def scaled_residuals(design: Design, fit: Fit) -> Array:
     return np.asarray(residuals / np.sqrt(fit.dispersion))
 
 
-def draw_residuals(design: Design, fit: Fit, residuals: Array, kind: str, axes: Any) -> "Figure":
+def draw_residuals(
+    design: Design, fit: Fit, residuals: Array, kind: str, marked: Sequence[int], axes: Any
+) -> "Figure":
+    """Draw the diagnostic plots, with the labels of the `marked` rows."""
+    labels = {row: str(design.rows.labels[row]) for row in marked}
     regression = design.regression
     family = design.family
     along = pd.RangeIndex(regression.sample.size)
@@ -39,7 +44,7 @@ def draw_residuals(design: Design, fit: Fit, residuals: Array, kind: str, axes: 
         along_name = variable.label
     if family.link.name == "identity":
         return draw_diagnostics(
-            fit.fitted, residuals, along, along_name, "fitted value", kind, axes
+            fit.fitted, residuals, along, along_name, "fitted value", kind, labels, axes
         )
     inputs = regression.inputs
     if design.time_key is not None:
@@ -49,4 +54,6 @@ def draw_residuals(design: Design, fit: Fit, residuals: Array, kind: str, axes: 
         predictor = fit.estimates.predictor(replace(inputs, exposures=exposures))
     else:
         predictor = family.link(fit.fitted)
-    return draw_diagnostics(predictor, residuals, along, along_name, "linear predictor", kind, axes)
+    return draw_diagnostics(
+        predictor, residuals, along, along_name, "linear predictor", kind, labels, axes
+    )

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from vcm.checks.notes.dependence import ignored_dependence
+from vcm.checks.diagnosis import diagnosed
 from vcm.design.arrays.builder import build_design
 from vcm.design.arrays.design import Design
-from vcm.design.arrays.runs import runs_in
 from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.design.new_data.typical_curves import typical_curves
 from vcm.design.options import Options
@@ -66,14 +64,17 @@ def fit_frame(frame: ModelFrame, smooth: bool) -> tuple[Design, Fit]:
     overdispersed = [] if covariance.is_robust else overdispersion(solution)
     for trouble in fit_warnings(design, solution) + absorbed_warnings(design) + overdispersed:
         warn_once(notes, trouble)
-    notes += [
-        *words_for(design.family).better_family(design, solution.family),
-        *ignored_dependence(design, solution, covariance, absorbed, partial(runs_in, frame)),
-    ]
-    fit = infer(solution, design.term_blocks, covariance, typical_curves(design, solution))
-    notes += fit.remarks
+    notes += words_for(design.family).better_family(design, solution.family)
+    curves = typical_curves(design, solution.unpenalised.coordinates)
+    fit = infer(solution, design.term_blocks, covariance, curves)
+    diagnosis, on_dependence = diagnosed(frame, design, solution, fit, curves, absorbed)
+    notes += [*on_dependence, *fit.remarks]
     design = replace(
-        design, family=solution.family, regression=solution.regression, notes=tuple(notes)
+        design,
+        family=solution.family,
+        regression=solution.regression,
+        notes=tuple(notes),
+        diagnosis=diagnosis,
     )
     if design.variance is None or solution.log_variance is None:
         return design, fit

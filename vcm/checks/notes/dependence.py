@@ -1,7 +1,5 @@
 """Write the notes on dependence that a model ignores, each with a remedy that can be pasted."""
 
-from collections.abc import Callable, Mapping
-
 import numpy as np
 
 from vcm.checks.notes.spatial import OVERCONFIDENT, spatial_note
@@ -12,12 +10,16 @@ from vcm.checks.residuals.neighbours import (
     neighbours_of,
     persistence,
 )
+from vcm.checks.residuals.repeated_units import FEWEST_LEVELS
 from vcm.design.arrays.design import Design
-from vcm.design.calls.call import groups_by, literal, time_along, time_for_hac
+from vcm.design.arrays.diagnosis import Ignored
+from vcm.design.arrays.possible_units import possible_units
+from vcm.design.calls.call import groups_by, time_along, time_for_hac
+from vcm.design.model_frame import ModelFrame
 from vcm.engine.assembly.support import takes_autocorrelation
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
-from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.arrays import Array
 from vcm.engine.surfaces.maps import maps_of
 from vcm.formula.lexer import quote
 
@@ -28,45 +30,49 @@ from vcm.formula.lexer import quote
 # intercept is treated as a column with the second value as its autocorrelation.
 _LEAST_CORRELATION_PRODUCT = 0.11
 _INTERCEPT_AUTOCORRELATION = 0.37
-_FEWEST_CLUSTERS = 10
-
-# A function that returns, by name, the level codes of the unused columns that are constant over
-# runs of consecutive rows.
-Runs = Callable[[], Mapping[str, Indices]]
+# A column is a batch if its levels have at most this many runs of consecutive rows each, on
+# average.
+_MOST_RUNS = 1.2
 
 
 def ignored_dependence(
-    design: Design, solution: Solution, covariance: Covariance, absorbed: int | None, runs: Runs
-) -> list[str]:
-    """Return a list of at most one note, on dependence between rows that the model ignores.
+    frame: ModelFrame,
+    design: Design,
+    solution: Solution,
+    covariance: Covariance,
+    absorbed: int | None,
+) -> tuple[Ignored | None, list[str]]:
+    """Return the kind of any dependence between rows that the model ignores, and a note on it.
+
+    Units that the design's diagnosis has found get a note of their own, and none here.
 
     `absorbed` is the number of an exposure whose curves seem to have fitted autocorrelated errors,
     so that the residuals no longer show the autocorrelation. It is None if there is no such
     exposure.
     """
     regression = design.regression
-    is_exact = solution.rss <= 1e-20 * regression.sample.size * np.var(regression.response)
     has_no_series = not design.regression.structure.takes_covariance("HAC")
     # When subjects need quadrature, their working residuals are correlated even if the model is
     # right.
-    if is_exact or covariance.allows_for_clusters or solution.nodes > 1:
-        return []
+    if covariance.allows_for_clusters or solution.nodes > 1:
+        return None, []
     # Where a response is separated, the residuals are all nearly zero, and so look correlated.
     for axis in [] if solution.separated_blocks else maps_of(regression)[:1]:
-        if note := spatial_note(design, solution, axis):
-            return [note]
-    if regression.dependence.series is not None or has_no_series:
-        return []
+        if found := spatial_note(design, solution, axis):
+            return found[0], [found[1]]
+    if regression.dependence.series is not None or has_no_series or design.diagnosis.units:
+        return None, []
     residual = solution.residual
-    note = _within_groups(design, residual, covariance)
-    note = note or _between_neighbours(design, residual, covariance, runs)
+    if note := _within_groups(design, residual, covariance):
+        return Ignored.GROUPS, [note]
+    note = _between_neighbours(frame, design, residual)
     if note is None and absorbed is not None:
         note = (
             f"Errors correlated along {design.exposure(absorbed).label} would explain the data "
-            "better than the curves' fine detail does. If they are, standard errors and tests are "
-            f"too confident. {_remedy_along_exposure(design, absorbed)}"
+            "better than the curves' fine detail does. If they are, the standard errors and tests "
+            f"in the table are too confident. {_remedy_along_exposure(design, absorbed)}"
         )
-    return [] if note is None else [note]
+    return (None, []) if note is None else (Ignored.SERIES, [note])
 
 
 def _within_groups(design: Design, residual: Array, covariance: Covariance) -> str | None:
@@ -82,9 +88,7 @@ def _within_groups(design: Design, residual: Array, covariance: Covariance) -> s
     return f"Residuals are correlated within groups ({correlation:.2f}), {OVERCONFIDENT}. {remedy}"
 
 
-def _between_neighbours(
-    design: Design, residual: Array, covariance: Covariance, runs: Runs
-) -> str | None:
+def _between_neighbours(frame: ModelFrame, design: Design, residual: Array) -> str | None:
     """Write a note if the residuals are autocorrelated along an exposure, or from row to row."""
     regression = design.regression
     terms = regression.dependence.random_terms
@@ -115,7 +119,7 @@ def _between_neighbours(
     steps = np.diff(regression.response)
     if (steps >= 0).all() or (steps <= 0).all():
         return None
-    if subjects is None and (note := _within_runs(residual, runs(), covariance)):
+    if subjects is None and (note := _within_batches(frame, design, residual)):
         return note
     if is_sorted_by_response(regression):
         return None
@@ -125,28 +129,28 @@ def _between_neighbours(
     )
 
 
-def _within_runs(
-    residual: Array, runs: Mapping[str, Indices], covariance: Covariance
-) -> str | None:
-    """Write a note if residuals are correlated within the levels of a column that is not used.
+def _within_batches(frame: ModelFrame, design: Design, residual: Array) -> str | None:
+    """Write a note if residuals are correlated within a few runs of rows that a column marks.
 
     Such a column may explain why consecutive rows are correlated.
     """
-    found = {name: cluster_correlation(residual, codes) or 0.0 for name, codes in runs.items()}
-    best = max(found.values(), default=0.0)
-    if best == 0:
+    batches = {
+        one.name: one
+        for one in possible_units(frame, design, np.arange(len(residual)))
+        if one.levels < FEWEST_LEVELS and not one.is_fitted
+        if 1 + np.count_nonzero(np.diff(one.codes)) <= _MOST_RUNS * one.levels
+    }
+    found = {name: cluster_correlation(residual, one.codes) or 0.0 for name, one in batches.items()}
+    if (best := max(found.values(), default=0.0)) == 0:
         return None
-    # Among the columns with a similar correlation, the one with the fewest levels allows for the
-    # most dependence.
-    name = min((one for one in found if found[one] > 0.7 * best), key=lambda one: runs[one].max())
-    remedy = f'pass groups={literal(name)}, cov_type="cluster".'
-    if runs[name].max() + 1 < _FEWEST_CLUSTERS:
-        remedy = f"Add C({quote(name)}) to the formula."
-    elif covariance.is_robust:
-        remedy = f"P{remedy[1:]}"
-    else:
-        remedy = f"Add (1 | {quote(name)}) to the formula, or {remedy}"
-    return f"Residuals are correlated within {name} ({found[name]:.2f}), {OVERCONFIDENT}. {remedy}"
+    # Among the columns with a similar correlation, the one with the fewest levels is the simplest.
+    name = min(
+        (one for one in found if found[one] > 0.7 * best), key=lambda one: batches[one].levels
+    )
+    return (
+        f"Residuals are correlated within {name} ({found[name]:.2f}), {OVERCONFIDENT}. "
+        f"Add C({quote(name)}) to the formula."
+    )
 
 
 def _remedy_for_one_series(design: Design, order: Neighbours) -> str:

@@ -10,16 +10,17 @@ from vcm.checks.places import (
 from vcm.checks.residuals.morans_i import morans_i
 from vcm.checks.residuals.neighbours import cluster_correlation
 from vcm.design.arrays.design import Design
+from vcm.design.arrays.diagnosis import Ignored
 from vcm.design.calls.written import free_axes
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Axis
 from vcm.engine.surfaces.footprint import distinct_rows
 from vcm.engine.surfaces.maps import chart_of
 
-OVERCONFIDENT = "so standard errors and tests are too confident"
+OVERCONFIDENT = "so the standard errors and tests in the table are too confident"
 
 
-def spatial_note(design: Design, solution: Solution, axis: Axis) -> str | None:
+def spatial_note(design: Design, solution: Solution, axis: Axis) -> tuple[Ignored, str] | None:
     """Write a note if residuals are correlated between nearby places, or at the same place.
 
     `axis` is the map. `design` must have the formula's bases, and not any that the fit enlarged.
@@ -32,12 +33,12 @@ def spatial_note(design: Design, solution: Solution, axis: Axis) -> str | None:
         remedy = _finer_intercept(design, solution, axis) or _clusters(
             groups_by_block(design, axis)
         )
-        return (
-            f"Residuals of neighbouring places are alike (Moran's I is {found:.2f}), "
+        return Ignored.SPACE, (
+            f"Residuals of neighbouring places are correlated (Moran's I is {found:.2f}), "
             f"{OVERCONFIDENT}. {remedy}"
         )
-    if (found := cluster_correlation(solution.residual, codes)) is not None:
-        return (
+    if not design.diagnosis.units and (found := cluster_correlation(solution.residual, codes)):
+        return Ignored.GROUPS, (
             f"Residuals of rows at the same place are correlated ({found:.2f}), {OVERCONFIDENT}. "
             f"{_clusters(groups_by_place(design, axis))}"
         )

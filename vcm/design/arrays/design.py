@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vcm.design.arrays.diagnosis import Diagnosis
 from vcm.design.arrays.recipe import Recipe
 from vcm.design.evaluation.variables import VariableRecipe
 from vcm.design.rows.groupings import Grouping
@@ -92,6 +93,8 @@ class Design:
         The user's own functions and values that the recipe needs.
     variance : Design or None
         The design of the model for the errors' log variance, if ``variance=`` was given.
+    diagnosis : Diagnosis
+        What the checks of the residuals found, once the model has been fitted.
     """
 
     formula: str
@@ -108,6 +111,7 @@ class Design:
     environment: Environment
     notes: tuple[str, ...]
     variance: "Design | None" = None
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
 
     @property
     def parts(self) -> list["Design"]:

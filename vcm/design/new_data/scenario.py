@@ -78,11 +78,16 @@ class Scenario:
         fitted = cls.fitted(design)
         given = fitted.inputs
         weights = design.regression.sample.prior_weights
-        inputs = Inputs(
-            _medians(given.covariates, weights),
-            _medians(given.exposures, weights),
-            _medians(given.offset[:, None], weights)[0],
-        )
+        # The other covariates, and the exposures, are rebuilt below from the variables' values.
+        covariates = np.zeros((1, given.covariates.shape[1]))
+        unknown = [
+            at
+            for at in range(covariates.shape[1])
+            if not fitted.values.keys() >= set(design.recipe.keys_of(at))
+        ]
+        covariates[:, unknown] = _medians(given.covariates[:, unknown], weights)
+        offset = _medians(given.offset[:, None], weights)[0] if given.offset.any() else np.zeros(1)
+        inputs = Inputs(covariates, np.zeros((1, given.exposures.shape[1])), offset)
         values = {
             key: _medians(own, weights)
             if own.ndim == 2

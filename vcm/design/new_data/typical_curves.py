@@ -4,28 +4,25 @@ import numpy as np
 
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.scenario import Scenario
-from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.typical_intercepts import TypicalCurves
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
 
 _MOST_ROWS = 5000
 
 
-def typical_curves(design: Design, solution: Solution) -> TypicalCurves:
+def typical_curves(design: Design, coordinates: Coordinates) -> TypicalCurves:
     """Follow the linear predictor along each intercept's axis, as the intercept's plot does.
 
     A covariate that the formula computes from the exposure moves with it. The result is projected
     on the axis's ordered functions, over a sample of the fitted rows' exposures.
     """
-    fit = solution.unpenalised
-    coordinates = fit.coordinates
-    regression = solution.regression
+    regression = design.regression
     intercepts = {
         at: block.axis
         for at, block in enumerate(coordinates.blocks)
         if block.covariate is None and block.axis is not None
-        if fit.live[coordinates.slices[at]].any()
     }
     if not intercepts:
         return TypicalCurves({})
@@ -43,5 +40,5 @@ def typical_curves(design: Design, solution: Solution) -> TypicalCurves:
         functions = axis.basis.combined(axis.points(inputs), coordinates.orderings[number])
         products = functions.T @ coordinates.matrix(scenario.inputs)
         projected = np.linalg.lstsq(functions.T @ functions, products, rcond=None)[0]
-        rows[at] = projected[coordinates.skips[at] :]
+        rows[at] = np.asarray(projected[coordinates.skips[at] :], dtype=float)
     return TypicalCurves(rows, float(typical.inputs.offset[0]))

@@ -30,6 +30,8 @@ def smallest_of_nested(p_value: float, sizes: Sequence[int]) -> float:
     mass = -np.diff(scipy.special.chdtrc(sizes[0], np.minimum(edges, bounds[0])))
     for bound, increment in zip(bounds[1:], np.diff(sizes), strict=True):
         total += mass @ scipy.special.chdtrc(increment, np.maximum(bound - edges[1:] + cell / 2, 0))
+        if bound == bounds[-1]:
+            break
         jumps = -np.diff(scipy.special.chdtrc(increment, np.maximum(edges - cell / 2, 0)))
         below = np.clip((bound - edges[:-1]) / cell, 0, 1)
         mass = np.convolve(mass, jumps)[:_GRID_CELLS] * below

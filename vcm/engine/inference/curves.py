@@ -19,6 +19,8 @@ from vcm.engine.model.extrapolation import (
 from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Array, reciprocal
 
+# A simultaneous band is compared with the pointwise one at this many points between two knots.
+POINTS_FOR_RATIO = 8
 _LEAST_POINTS = 400
 _POINTS_PER_INTERVAL = 12
 
@@ -58,7 +60,8 @@ class EstimatedCurve:
         if simultaneous:
             estimates = estimates.for_derivative(self.derivative)
             grid = self._contrasts(self._grid())
-            cautious = estimates.simultaneous_errors(Estimates.standard_errors, contrasts, grid)
+            coarse = self._contrasts(self.axis.splines.grid(POINTS_FOR_RATIO))
+            cautious = estimates.simultaneous_errors(Estimates.standard_errors, contrasts, coarse)
             multiplier = tube_multiplier(estimates.for_bands, grid, df, level)
             half_width = np.hypot(cautious, misses) * multiplier
         else:

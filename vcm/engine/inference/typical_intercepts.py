@@ -15,6 +15,7 @@ from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.hypotheses import Null, curve_hypothesis
 from vcm.engine.inference.term_tests import Tests
+from vcm.engine.model.coordinates import Coordinates
 from vcm.engine.numerics.arrays import Array, Indices
 
 
@@ -29,8 +30,7 @@ class TypicalCurves:
     rows: Mapping[int, Array]
     offset: float = 0.0
 
-    def to_units(self, solution: Solution) -> Array:
-        coordinates = solution.unpenalised.coordinates
+    def to_units(self, coordinates: Coordinates) -> Array:
         found = coordinates.to_units.copy()
         for block, own in self.rows.items():
             found[coordinates.slices[block]] = own
@@ -52,12 +52,13 @@ def typical_intercepts(
 ) -> TypicalIntercepts:
     """Average and test each of the curves. The `covariance` must be fitted to the solution."""
     fit = solution.unpenalised
-    blocks = np.array(list(curves.rows), dtype=np.intp)
-    to_units = curves.to_units(solution)
+    live = [at for at in curves.rows if fit.live[fit.coordinates.slices[at]].any()]
+    blocks = np.array(live, dtype=np.intp)
+    to_units = curves.to_units(fit.coordinates)
     hypotheses = [
         curve_hypothesis(fit, (block,), null, solution.smooth, to_units)
         for null in Null
-        for block in curves.rows
+        for block in live
     ]
     found = iter(covariance.tests(solution, [one for one in hypotheses if one.sizes]))
     p_values = [next(found).p_value if one.sizes else np.nan for one in hypotheses]

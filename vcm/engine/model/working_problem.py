@@ -163,6 +163,10 @@ class WorkingProblem:
 
         return map_chunks(whitened, list(self.sample.chunks(coordinates.width)), coordinates.width)
 
+    def rows_of(self, coordinates: Coordinates, chunk: Chunk) -> tuple[Array, Array]:
+        """Return the whitened design and target in any one chunk of rows."""
+        return self._design(coordinates)[0](chunk), self.whitened_target[chunk.rows]
+
     def _design(self, coordinates: Coordinates) -> tuple[RowReader, Array | None]:
         """Return a function that gives a chunk of the whitened design's rows, and caches them.
 

@@ -9,6 +9,7 @@ entry              `Entry`, which checks each value of a document as it is read
 schema             the whole document in formats 2 to 4, and the rules for adding keys
 design_schema      the model's data and terms
 fit_schema         the estimates and tests
+diagnosis_schema   what the checks of the residuals found
 selection_schema   the record of a selection
 average_schema     the candidates' curves in an averaged model
 recipe_schema      the recipe that turns new data into arrays

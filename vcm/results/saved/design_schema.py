@@ -22,6 +22,7 @@ from vcm.results.saved.dependence_schema import (
     write_absorbed,
     write_dependence,
 )
+from vcm.results.saved.diagnosis_schema import read_diagnosis, write_diagnosis
 from vcm.results.saved.entry import Entry
 from vcm.results.saved.family_schema import (
     read_family,
@@ -93,6 +94,7 @@ def write_design(design: Design) -> Document:
         **write_dependence(regression.dependence, design.groupings),
         "absorbed": write_absorbed(fixed_effects_of(regression), design.absorbed),
         "recipe": write_recipe(design.recipe),
+        "diagnosis": write_diagnosis(design.diagnosis),
     }
 
 
@@ -150,6 +152,7 @@ def read_design(document: Entry) -> Design:
         recipe=recipe,
         environment=Environment(),
         notes=document["notes"].texts(),
+        diagnosis=read_diagnosis(document.get("diagnosis", {}), regression),
     )
 
 

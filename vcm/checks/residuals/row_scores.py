@@ -1,0 +1,84 @@
+"""How much each row moves the quantities that a summary and a plot report.
+
+A row's score s is its orthonormal columns times its residual, and h is its leverage. If the
+quantities are A times the effects, leaving the row out changes them by about
+
+    -A s / (1 - h)
+
+These are the DFBETA of Belsley, Kuh and Welsch (1980). Their sum of squares is the HC3 variance.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vcm.engine.fitting.leverage import FULL_LEVERAGE
+from vcm.engine.fitting.solution import Solution
+from vcm.engine.numerics.arrays import Array, Indices, reciprocal
+from vcm.engine.numerics.chunks import Chunk, row_chunks
+
+# Of more rows than this, only about this many are read, together with those of largest residual.
+_MOST_ROWS = 5000
+_LARGEST = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The scores of some `rows`, with their leverages.
+
+    `counts` says how many rows of the whole sample each stands for.
+    """
+
+    rows: Indices
+    scores: Array
+    leverage: Array
+    counts: Array
+
+    @cached_property
+    def left_out(self) -> Array:
+        """The change in the effects if each row is left out, but for its sign."""
+        return self.scores * reciprocal(1 - self.leverage, FULL_LEVERAGE)[:, None]
+
+
+def scores_of(solution: Solution, every_row: bool) -> Iterator[Scores]:
+    """Yield the rows' scores in chunks. Unless `every_row` is set, long data are sampled."""
+    fit = solution.unpenalised
+    size = solution.regression.sample.size
+    if (own := solution.own_scores()) is not None:
+        with np.errstate(all="ignore"):
+            scores = np.nan_to_num(own(solution.coefficients))
+        for rows in row_chunks(size, fit.rank):
+            found = scores[rows] @ fit.orthonormaliser / fit.working.mean_weight
+            yield Scores(np.arange(size)[rows], found, np.zeros(len(found)), np.ones(len(found)))
+        return
+    counts = np.ones(size) if every_row else _sampled(solution)
+    chosen = np.flatnonzero(counts)
+    fitted = solution.hat @ fit.effects
+    for rows in row_chunks(len(chosen), fit.coordinates.width):
+        chunk = Chunk(chosen[rows])
+        design, target = fit.working.rows_of(fit.coordinates, chunk)
+        orthonormal = design @ fit.orthonormaliser
+        leverage = np.einsum("ij,ij->i", orthonormal @ solution.hat, orthonormal)
+        leverage += 1 - fit.working.errors.free_share
+        scores = orthonormal * (target - orthonormal @ fitted)[:, None]
+        yield Scores(chosen[rows], scores, leverage, counts[chosen[rows]])
+
+
+def _sampled(solution: Solution) -> Array:
+    """Return how many rows each row stands for in a stratified sample, or 0 if it is left out.
+
+    The sample has every row with a very large residual, or with the extreme value of a variable.
+    """
+    regression = solution.regression
+    size = regression.sample.size
+    if size <= _MOST_ROWS:
+        return np.ones(size)
+    counts = (regression.random_ranks < _MOST_ROWS) * (size / _MOST_ROWS)
+    counts[np.argpartition(np.abs(solution.residual), -_LARGEST)[-_LARGEST:]] = 1.0
+    for column in (*regression.inputs.covariates.T, *regression.inputs.exposures.T):
+        for end in (column.min(), column.max()):
+            if np.count_nonzero(is_end := column == end) == 1:
+                counts[is_end.argmax()] = 1.0
+    return np.asarray(counts)
