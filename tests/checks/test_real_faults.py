@@ -195,9 +195,9 @@ def test_influential_rows_are_found_beside_subjects(rest):
     data["y"] += data.error[data.id].to_numpy()
     data.loc[[5, 90], ["x", "y"]] = 5.0, -25.0
     note = note_with(vcm.fit(FORMULA + rest, data), "Rows 5 and 90 are influential")
-    at, stated = re.search(r"x at w = (\S+) goes from \S+ to (\S+)", note).groups()
-    without = vcm.fit(FORMULA + rest, data.drop(index=[5, 90])).curves(at=[float(at)])
-    assert float(stated) == pytest.approx(without.estimate.iloc[-1], abs=0.02)
+    stated = float(re.search(r"average of x goes from \S+ to (\S+)", note)[1])
+    without = vcm.fit(FORMULA + rest, data.drop(index=[5, 90])).tidy().estimate["x"]
+    assert stated == pytest.approx(without, abs=0.01)
 
 
 def test_an_average_over_rows_that_say_nothing_gets_a_note(boston):

@@ -85,8 +85,8 @@ class Sensitivity:
             return totals.outliers[:0]
         order = np.argsort(-moves, axis=0, kind="stable")[:_MOST_OUTLIERS]
         largest = np.take_along_axis(moves, order, axis=0)
-        # Rows that add little to the largest change are not named.
-        largest *= largest > np.maximum(_LEAST_MOVE, largest[0] / _MOST_OUTLIERS)
+        # A gross outlier makes its neighbours seem outlying too, but they move the fit far less.
+        largest *= largest > max(_LEAST_MOVE, largest.max() / _MOST_OUTLIERS)
         largest *= largest.sum(axis=0) > MARGIN
         sizes = np.zeros(len(totals.outliers))
         np.maximum.at(sizes, order, largest)
