@@ -189,6 +189,15 @@ def test_an_influential_row_is_named_with_what_changes_without_it(tmp_path):
         assert [text.get_text() for text in axes.texts] == ["case 17"]
 
 
+def test_a_remote_row_that_the_curve_passes_through_is_named():
+    data = rows().assign(y=lambda one: one.y + 2 * one.x * one.w)
+    data.loc[9, ["x", "w", "y"]] = 1.0, 100.0, -2000.0
+    fit = vcm.fit(FORMULA, data)
+    assert abs(fit.resid[9]) < 1
+    without = vcm.fit(FORMULA, data.drop(index=[9])).tidy().estimate["x"]
+    assert f" to {without:.2f} " in note_with(fit, "Row 9 is influential")
+
+
 @pytest.mark.parametrize("rest", [" + (1 | id)", " | id"])
 def test_influential_rows_are_found_beside_subjects(rest):
     data = rows().assign(id=np.arange(400) // 8)

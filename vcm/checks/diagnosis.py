@@ -7,6 +7,7 @@ import numpy as np
 from vcm.checks.error_rivals import clusters_to_compare, subjects_of
 from vcm.checks.notes.dependence import ignored_dependence
 from vcm.checks.notes.repeated_units import units_note
+from vcm.checks.residuals.remote_rows import remote_rows
 from vcm.checks.residuals.repeated_units import Correlated, correlated_within
 from vcm.checks.residuals.reported import reported_by, rows_at_quantiles
 from vcm.checks.residuals.sensitivity import Sensitivity
@@ -53,7 +54,9 @@ def diagnosed(
     with np.errstate(all="ignore"):
         is_compared = has_remedy and not fit.covariance.is_robust
         factors = sensitivity.error_factors() if is_compared else None
-        outliers = sensitivity.outliers()
+        # A remote row distorts the fit around it, so any others are judged once it is gone.
+        outliers = remote_rows(solution.regression, fit)
+        outliers = outliers if len(outliers) else sensitivity.outliers()
     ignored, notes = ignored_dependence(frame, design, solution, fit.covariance, absorbed)
     diagnosis = Diagnosis(units, ignored, factors, outliers)
     if found is None or units is None:

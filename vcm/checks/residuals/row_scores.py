@@ -8,15 +8,15 @@ quantities are A times the effects, leaving the row out changes them by about
 These are the DFBETA of Belsley, Kuh and Welsch (1980). Their sum of squares is the HC3 variance.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from vcm.engine.fitting.leverage import FULL_LEVERAGE
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.numerics.arrays import Array, Indices, reciprocal
+from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
 from vcm.engine.numerics.chunks import Chunk, row_chunks
 
 # Of more rows than this, only about this many are read, together with those of largest residual.
@@ -28,13 +28,24 @@ _LARGEST = 500
 class Scores:
     """The scores of some `rows`, with their leverages.
 
-    `counts` says how many rows of the whole sample each stands for.
+    `counts` says how many rows of the whole sample each stands for. `residuals` are infinite if a
+    score is not a residual times a row of the design, so that no change to them matters.
     """
 
     rows: Indices
     scores: Array
     leverage: Array
     counts: Array
+    residuals: Array
+
+    def take(self, chosen: Indices | Mask) -> "Scores":
+        return Scores(*(getattr(self, one.name)[chosen] for one in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Scores"]) -> "Scores":
+        return cls(
+            *(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls))
+        )
 
     @cached_property
     def left_out(self) -> Array:
@@ -51,7 +62,8 @@ def scores_of(solution: Solution, every_row: bool) -> Iterator[Scores]:
             scores = np.nan_to_num(own(solution.coefficients))
         for rows in row_chunks(size, fit.rank):
             found = scores[rows] @ fit.orthonormaliser / fit.working.mean_weight
-            yield Scores(np.arange(size)[rows], found, np.zeros(len(found)), np.ones(len(found)))
+            ones = np.ones(len(found))
+            yield Scores(np.arange(size)[rows], found, 0 * ones, ones, np.inf * ones)
         return
     counts = np.ones(size) if every_row else _sampled(solution)
     chosen = np.flatnonzero(counts)
@@ -62,8 +74,9 @@ def scores_of(solution: Solution, every_row: bool) -> Iterator[Scores]:
         orthonormal = design @ fit.orthonormaliser
         leverage = np.einsum("ij,ij->i", orthonormal @ solution.hat, orthonormal)
         leverage += 1 - fit.working.errors.free_share
-        scores = orthonormal * (target - orthonormal @ fitted)[:, None]
-        yield Scores(chosen[rows], scores, leverage, counts[chosen[rows]])
+        residuals = target - orthonormal @ fitted
+        scores = orthonormal * residuals[:, None]
+        yield Scores(chosen[rows], scores, leverage, counts[chosen[rows]], residuals)
 
 
 def _sampled(solution: Solution) -> Array:

@@ -24,6 +24,7 @@ _OUTLYING = 3.0
 _MOST_OUTLIERS = 5
 _LEAST_MOVE = 0.5
 MARGIN = 2.0
+_MOST_TRIED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,7 @@ class _Totals:
     unbiased: Array
     fourth: Array
     without_outliers: Array
-    outliers: Indices
-    outliers_moves: Array
+    outliers: Scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,19 +79,26 @@ class Sensitivity:
         variances = self._clean_variance * np.sum(self._on_effects**2, axis=1)
         variances = np.maximum(variances, totals.without_outliers)
         variances += (self._shown - totals.jackknife).clip(min=0)
-        moves = totals.outliers_moves * np.sqrt(reciprocal(variances * (self._shown > 0)))
+        in_errors = self._on_effects.T * np.sqrt(reciprocal(variances * (self._shown > 0)))
+        sizes = np.abs(totals.outliers.left_out @ in_errors).max(axis=1, initial=0)
+        order = np.argsort(-sizes)[:_MOST_TRIED]
+        candidates = self._without_swamped(totals.outliers.take(order[sizes[order] > _LEAST_MOVE]))
+        moves = candidates.left_out @ in_errors
         moves = np.hstack([moves, -moves])
-        if moves.size == 0:
-            return totals.outliers[:0]
-        order = np.argsort(-moves, axis=0, kind="stable")[:_MOST_OUTLIERS]
-        largest = np.take_along_axis(moves, order, axis=0)
-        # A gross outlier makes its neighbours seem outlying too, but they move the fit far less.
-        largest *= largest > max(_LEAST_MOVE, largest.max() / _MOST_OUTLIERS)
-        largest *= largest.sum(axis=0) > MARGIN
-        sizes = np.zeros(len(totals.outliers))
-        np.maximum.at(sizes, order, largest)
-        chosen = np.argsort(-sizes, kind="stable")[:_MOST_OUTLIERS]
-        return totals.outliers[chosen[sizes[chosen] > 0]]
+        # Rows that add little to the largest change are not named.
+        moves *= moves > np.maximum(_LEAST_MOVE, moves.max(axis=0, initial=0) / _MOST_OUTLIERS)
+        together = np.sort(moves, axis=0)[-_MOST_OUTLIERS:].sum(axis=0)
+        return candidates.rows[moves[:, together > MARGIN].any(axis=1)][:_MOST_OUTLIERS]
+
+    def _without_swamped(self, outliers: Scores) -> Scores:
+        """Drop the rows that are outlying only because an earlier one pulls the fit away."""
+        pulls = outliers.scores @ self.solution.hat @ outliers.left_out.T
+        pulls /= outliers.residuals[:, None] ** 2
+        kept: list[int] = []
+        for at, size in enumerate(self._studentised(outliers)):
+            if size * (1 + pulls[at, kept].sum()) > _OUTLYING:
+                kept.append(at)
+        return outliers.take(np.array(kept, dtype=np.intp))
 
     @cached_property
     def _on_effects(self) -> Array:
@@ -125,11 +132,11 @@ class Sensitivity:
         large = squares[squares > _OUTLYING**2 * total / len(squares)]
         return float(self._variance * (1 - large.sum() / total) / (1 - len(large) / len(squares)))
 
-    def _is_outlying(self, part: Scores) -> np.ndarray:
-        """Apply the threshold to the likelihood residuals of Williams (1987)."""
+    def _studentised(self, part: Scores) -> Array:
+        """Return the sizes of the likelihood residuals of Williams (1987)."""
         pull = np.einsum("ij,ij->i", part.scores @ self.solution.hat, part.left_out)
         squares = self._squared_residuals(part.rows) + pull
-        return np.asarray(squares > _OUTLYING**2 * self._clean_variance)
+        return np.asarray(np.sqrt(squares.clip(min=0) / self._clean_variance))
 
     @cached_property
     def _totals(self) -> _Totals:
@@ -137,20 +144,21 @@ class Sensitivity:
         clusters = self.clusters
         levels = 0 if clusters is None else int(clusters.max()) + 1
         of_clusters = np.zeros((2, levels, self.solution.unpenalised.rank))
-        rows, moves = [], []
+        outliers = []
         for part in scores_of(self.solution, every_row=clusters is not None):
-            is_outlying = self._is_outlying(part)
-            rows.append(part.rows[is_outlying])
-            moves.append(part.left_out[is_outlying] @ self._on_effects.T)
+            is_outlying = self._studentised(part) > _OUTLYING
+            outliers.append(part.take(is_outlying))
             if clusters is None:
                 squares = (part.left_out @ self._on_effects.T) ** 2
                 kept = part.counts * (1 - part.leverage).clip(min=0)
                 sums[:3] += np.array([part.counts, kept, part.counts * ~is_outlying]) @ squares
                 sums[3] += kept**2 @ (squares * squares)
                 continue
-            for total, counts in zip(of_clusters, (part.counts, 1.0 * ~is_outlying), strict=True):
+            for total, counts in zip(
+                of_clusters, (part.counts, np.where(is_outlying, 0.0, 1.0)), strict=True
+            ):
                 total += dummies([clusters[part.rows]], [levels], counts).T @ part.scores
         if clusters is not None:
             every, others = (of_clusters @ self._on_effects.T) ** 2 * (levels / (levels - 1))
             sums = np.sum([every, every, others, every**2], axis=1)
-        return _Totals(sums[0], sums[1], sums[3], sums[2], np.concatenate(rows), np.vstack(moves))
+        return _Totals(sums[0], sums[1], sums[3], sums[2], Scores.joined(outliers))
