@@ -11,6 +11,7 @@ from vcm.design.arrays.design import Design
 from vcm.design.evaluation.variables import VariableRecipe
 from vcm.design.terms.knots import axis_values
 from vcm.engine.inference.curves import EstimatedCurve
+from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError, listing, require_choice, require_count, suggestion
@@ -176,6 +177,18 @@ def band_columns(
             estimate, lower, upper = np.exp([estimate, lower, upper])
         se = np.where(np.isinf(se), 1.0, estimate) * se
     return [estimate, se, lower, upper]
+
+
+def with_limits(
+    frame: pd.DataFrame, df: Array, level: float, transform: str | None
+) -> pd.DataFrame:
+    """Add confidence limits to a table of estimates, whose t distributions have these `df`."""
+    require_level(level)
+    require_transform(transform, ())
+    estimate, se = frame["estimate"].to_numpy(), frame["se"].to_numpy()
+    half_width = np.where(se > 0, se, np.nan) * t_multiplier(df, level)
+    columns = band_columns(estimate, se, half_width, transform)
+    return frame.assign(**dict(zip(_CURVE_COLUMNS[3:], columns, strict=True)))
 
 
 def range_frame(curves: Sequence[NamedCurve], level: float, simultaneous: bool) -> pd.DataFrame:

@@ -85,6 +85,8 @@ class AverageEffect:
         It is the range of the family's mean for an intercept, and of a difference of two means for
         a dummy. A slope is unbounded.
         """
+        if self.curve.reference is not None:
+            return -np.inf, np.inf
         low, high = self.design.family.limits
         if (covariate := self.design.regression.blocks[self.curve.block].covariate) is None:
             return low, high
@@ -143,6 +145,12 @@ class AverageEffect:
 
     def _effects(self, exposure: Array) -> Array:
         """Return for each value the effect and its gradients, in the order of `mean_response`."""
+        found = self._plain_effects(exposure)
+        if (reference := self.curve.reference) is None:
+            return found
+        return np.asarray(found - self._plain_effects(np.array([reference])))
+
+    def _plain_effects(self, exposure: Array) -> Array:
         covariate = self.design.regression.blocks[self.curve.block].covariate
         found = np.zeros(
             (len(exposure), 1 + self.fit.estimates.coordinates.width + len(self._rows))

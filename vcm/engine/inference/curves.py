@@ -30,13 +30,17 @@ class EstimatedCurve:
     """An estimated curve, its difference from another coefficient, or a derivative of either.
 
     The curve is that of `block`, minus that of the block `minus` if one is given, differentiated
-    `derivative` times. `minus` is a curve along the same exposure, or a constant coefficient.
+    `derivative` times. `minus` is a curve along the same exposure, or a constant coefficient. If
+    there is a `reference`, the value at that exposure is subtracted. `to_units` defines the curves
+    in place of `Coordinates.to_units`, as for an intercept at typical covariates.
     """
 
     estimates: Estimates
     block: int
     minus: int | None = None
     derivative: int = 0
+    reference: float | None = None
+    to_units: Array | None = None
 
     @property
     def _blocks(self) -> list[int]:
@@ -108,7 +112,16 @@ class EstimatedCurve:
         return np.where(beyond != 0, misses, 0.0)
 
     def _contrasts(self, exposure: Array) -> Array:
+        values = self._values(exposure)
+        if self.reference is None or self.derivative:
+            return values
+        differences = values - self._values(np.array([self.reference]))
+        # At the reference itself, only rounding error would be left.
+        return np.asarray(differences * (exposure != self.reference)[:, None])
+
+    def _values(self, exposure: Array) -> Array:
         coordinates = self.estimates.coordinates
+        to_units = coordinates.to_units if self.to_units is None else self.to_units
         parts = []
         for block in self._blocks:
             axis = coordinates.blocks[block].axis
@@ -116,7 +129,9 @@ class EstimatedCurve:
                 values = np.full((len(exposure), 1), float(self.derivative == 0))
             else:
                 values = coordinates.axes[axis].splines(exposure, derivative=self.derivative)
-            parts.append(values @ coordinates.to_splines(block))
+            parts.append(
+                values @ (coordinates.functions(block) @ to_units[coordinates.slices[block]])
+            )
         return parts[0] if self.minus is None else parts[0] - parts[1]
 
     def _grid(self, density: int = 1) -> Array:
@@ -132,7 +147,7 @@ def tube_multiplier(estimates: Estimates, contrasts: Array, df: float, level: fl
 
     Each row of `contrasts` gives the curve's value at one point of a grid.
     """
-    contrasts = contrasts[np.isfinite(estimates.standard_errors(contrasts))]
+    contrasts = contrasts[np.isfinite(estimates.standard_errors(contrasts)) & contrasts.any(axis=1)]
     spread = contrasts @ estimates.covariance
     inverse_errors = np.sqrt(reciprocal(np.einsum("ij,ij->i", spread, contrasts)))
     neighbours = np.einsum("ij,ij->i", spread[1:], contrasts[:-1])
@@ -142,7 +157,8 @@ def tube_multiplier(estimates: Estimates, contrasts: Array, df: float, level: fl
 
 def path_multiplier(correlations: Array, df: float, level: float) -> float:
     """Return the tube formula's multiplier, given the correlations of neighbours on a grid."""
-    length = np.arccos(np.clip(correlations, -1, 1)).sum()
+    # A curve less its value at a reference changes sign there, which a two-sided band ignores.
+    length = np.arccos(np.abs(correlations).clip(max=1)).sum()
 
     def excess(multiplier: float) -> float:
         decay = (

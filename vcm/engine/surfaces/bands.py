@@ -10,6 +10,7 @@ where the expectation is a mean over a fixed set of random directions.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -27,10 +28,11 @@ _MANY_DF = 1e7
 
 @dataclass(frozen=True, eq=False)
 class EstimatedSurface:
-    """The estimated surface of the coefficient of one `block`."""
+    """The surface of the coefficient of one `block`, less its value at any `reference`."""
 
     estimates: Estimates
     block: int
+    reference: Array | None = None
 
     @property
     def axis(self) -> Axis:
@@ -39,12 +41,18 @@ class EstimatedSurface:
         assert number is not None
         return coordinates.axes[number]
 
+    @cached_property
+    def _at_reference(self) -> Array:
+        basis = self.axis.basis
+        return np.zeros(basis.size) if self.reference is None else basis(self.reference[None])[0]
+
     def band(self, points: Array, level: float, simultaneous: bool) -> tuple[Array, Array, Array]:
         """Return the estimates at these points, their standard errors and the band's half-width."""
         estimates = self.estimates
         basis = self.axis.basis
         to_splines = estimates.coordinates.to_splines(self.block)
-        values = basis.combined(points, to_splines @ estimates.coefficients)
+        coefficients = to_splines @ estimates.coefficients
+        values = basis.combined(points, coefficients) - self._at_reference @ coefficients
         misses = np.zeros(len(points))
         if (is_far := basis.beyond(points) > 0).any():
             mean_squares = estimates.mean_squares_of(to_splines)
@@ -54,7 +62,9 @@ class EstimatedSurface:
         if not simultaneous:
             return values, errors, errors * t_multiplier(df, level)
         cautious = estimates.for_bands
-        contrasts = basis.combined(basis.even_points(), to_splines)
+        contrasts = (
+            basis.combined(basis.even_points(), to_splines) - self._at_reference @ to_splines
+        )
         multiplier = field_multiplier(cautious, contrasts, df, level)
         return values, errors, np.hypot(self._errors(cautious, points), misses) * multiplier
 
@@ -70,7 +80,9 @@ class EstimatedSurface:
             / np.linalg.norm(to_splines[0]).clip(min=1e-300),
         )
         chunks = row_chunks(len(points), basis.size)
-        return np.concatenate([own.standard_errors(basis(points[rows])) for rows in chunks])
+        return np.concatenate(
+            [own.standard_errors(basis(points[rows]) - self._at_reference) for rows in chunks]
+        )
 
 
 def field_multiplier(estimates: Estimates, contrasts: Array, df: float, level: float) -> float:
