@@ -10,6 +10,8 @@ candidate_table  the p-values and selection frequencies of all the candidates in
 trace            the record of the steps of a selection
 averaged         the candidates' curves in an averaged model, and their part in a prediction
 curves           tables of coefficient curves, with their bands
+reference        curves and surfaces less their values at a reference
+contrasts        differences and ratios between predictions, and the matrix of the predictor
 surfaces         tables of coefficient surfaces, with their bands
 margins          average marginal effects on the response
 prediction       predictions and their intervals

@@ -24,11 +24,21 @@ from vcm.report.progress import shows_progress
 from vcm.report.spread_plot import draw_spreads
 from vcm.report.summary import Summary
 from vcm.results import prediction
-from vcm.results.curves import curve_frame, curves_named, difference_of, on_scale, range_frame
+from vcm.results.contrasts.matrix import predictor_matrix
+from vcm.results.contrasts.table import Comparison, contrast_frame
+from vcm.results.curves import (
+    curve_frame,
+    curves_named,
+    difference_of,
+    on_scale,
+    range_frame,
+    with_limits,
+)
 from vcm.results.damage import reports_damaged_files
 from vcm.results.fit_plots import FitPlots
 from vcm.results.intercepts import as_summarised, at_typical_covariates, intercept_in_words
 from vcm.results.panels import Style, coefficient_sections
+from vcm.results.reference import relative_to, relative_to_place
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
 from vcm.results.spreads import sd_panels
@@ -56,7 +66,14 @@ class FitResults(FitPlots):
     """
 
     @explains_keywords
-    def tidy(self, *, by: str = "term", typical: bool = False) -> pd.DataFrame:
+    def tidy(
+        self,
+        *,
+        by: str = "term",
+        typical: bool = False,
+        level: float = 0.95,
+        transform: str | None = None,
+    ) -> pd.DataFrame:
         """Return a table with the estimate and the tests of each term.
 
         Parameters
@@ -68,12 +85,17 @@ class FitResults(FitPlots):
             If False, the ``Intercept`` is the curve for covariates of zero, as in R. If True, it is
             the curve that `plot` draws and the summary tests, with numeric covariates at their
             medians and factors at their commonest levels. Both are on the scale of the link.
+        level : float
+            The confidence level of the limits.
+        transform : {None, "exp"}
+            ``"exp"`` gives odds, rate or hazard ratios, with ``se`` by the delta method.
 
         Returns
         -------
         pandas.DataFrame
             Indexed by term, with ``exposure``, ``edf``, ``estimate`` (the coefficient averaged
-            over the rows), its ``se``, ``p_value``, ``p_varying`` and ``p_linear``. The summary
+            over the rows), its ``se``, ``p_value``, ``p_varying``, ``p_linear``, and the
+            estimate's confidence limits ``lower`` and ``upper``. The summary
             shows ``p_value`` as ``p(zero)``, and ``p_varying`` as ``p(constant)``. A small
             ``p_varying`` is evidence that the coefficient varies, and a small ``p_linear`` that
             it is not linear in the exposure.
@@ -89,7 +111,11 @@ class FitResults(FitPlots):
         require_choice("typical", typical, (True, False))
         build = description.term_frame if by == "term" else description.column_frame
         fit = at_typical_covariates(self._design, self._fit) if typical else self._fit
-        return build(self._design, fit)
+        terms = self._design.term_blocks
+        blocks = [own[0] for own in terms] if by == "term" else slice(None)
+        return with_limits(
+            build(self._design, fit), fit.estimates.block_df[blocks], level, transform
+        )
 
     @explains_keywords
     @shows_progress("working out the curves")
@@ -102,6 +128,7 @@ class FitResults(FitPlots):
         derivative: int = 0,
         transform: str | None = None,
         scale: str = "link",
+        reference: Any = None,
     ) -> pd.DataFrame:
         """Return the coefficient curves, with confidence bands.
 
@@ -128,6 +155,9 @@ class FitResults(FitPlots):
             fitted rows with the exposure set to each value. The effect of a numeric covariate is
             a slope, and that of a factor is the change from its first level. The ``Intercept`` is
             then the average response.
+        reference : value or mapping, optional
+            Subtract from each curve its value at this value of the exposure, with a band for the
+            difference. A mapping gives a value for each exposure.
 
         Returns
         -------
@@ -143,6 +173,7 @@ class FitResults(FitPlots):
         (4, 7)
         """
         chosen = curves_named(self._design, self._fit, None, derivative)
+        chosen = relative_to(self._design, chosen, reference)
         chosen = on_scale(self._design, self._fit, chosen, scale, transform)
         return curve_frame(self._design, chosen, at, level, simultaneous, transform)
 
@@ -155,6 +186,7 @@ class FitResults(FitPlots):
         simultaneous: bool = False,
         *,
         transform: str | None = None,
+        reference: Any = None,
     ) -> pd.DataFrame:
         """Return the coefficient surfaces, with confidence bands.
 
@@ -172,6 +204,8 @@ class FitResults(FitPlots):
             If True, a band covers its whole surface at once. Otherwise it is pointwise.
         transform : {None, "exp"}
             As in `curves`.
+        reference : frame or dict of columns, optional
+            One point, at which each surface's value is subtracted from it.
 
         Returns
         -------
@@ -187,6 +221,7 @@ class FitResults(FitPlots):
         ['term', 'DIS', 'LSTAT', 'estimate', 'se', 'lower', 'upper']
         """
         chosen = surfaces_of(self._design, self._fit)
+        chosen = relative_to_place(self._design, chosen, reference)
         return surface_frame(self._design, chosen, at, level, simultaneous, transform)
 
     @explains_keywords
@@ -200,6 +235,7 @@ class FitResults(FitPlots):
         *,
         derivative: int = 0,
         transform: str | None = None,
+        reference: Any = None,
     ) -> pd.DataFrame:
         """Return one curve minus another, with a band that allows for their covariance.
 
@@ -207,7 +243,7 @@ class FitResults(FitPlots):
         ----------
         first, second : str
             The names of two curves, such as ``"Diet[T.3]"`` and ``"Diet[T.2]"``.
-        at, level, simultaneous, derivative, transform
+        at, level, simultaneous, derivative, transform, reference
             As in `curves`.
 
         Returns
@@ -223,7 +259,8 @@ class FitResults(FitPlots):
         'x2 - x1'
         """
         chosen = difference_of(self._design, self._fit, first, second, derivative)
-        return curve_frame(self._design, [chosen], at, level, simultaneous, transform)
+        curves = relative_to(self._design, [chosen], reference)
+        return curve_frame(self._design, curves, at, level, simultaneous, transform)
 
     @explains_keywords
     def ranges(
@@ -234,6 +271,7 @@ class FitResults(FitPlots):
         derivative: int = 0,
         level: float = 0.95,
         simultaneous: bool = True,
+        reference: Any = None,
     ) -> pd.DataFrame:
         """Return the ranges of the exposure in which a curve's band excludes zero.
 
@@ -243,7 +281,7 @@ class FitResults(FitPlots):
             The terms to examine. The default is all that have curves.
         minus : str, optional
             Subtract this curve from the one in `terms`, as `difference` does.
-        derivative, level, simultaneous
+        derivative, level, simultaneous, reference
             As in `curves`. The band is simultaneous by default, because the whole curve is
             searched for such ranges.
 
@@ -264,7 +302,7 @@ class FitResults(FitPlots):
             chosen = curves_named(self._design, self._fit, terms, derivative)
         else:
             chosen = [difference_of(self._design, self._fit, terms, minus, derivative)]  # type: ignore[arg-type]
-        return range_frame(chosen, level, simultaneous)
+        return range_frame(relative_to(self._design, chosen, reference), level, simultaneous)
 
     @explains_keywords
     @shows_progress("predicting")
@@ -297,14 +335,17 @@ class FitResults(FitPlots):
             their boundary values and warns, ``"linear"`` extends them along their tangents, and
             ``"raise"`` raises an error. Intervals widen with the distance from the range. The
             same choices apply to surfaces, at points far from any data.
-        type : {"response", "link", "terms", "survival", "sd"}
+        type : {"response", "link", "terms", "survival", "risk", "sd", "matrix"}
             ``"response"`` is the mean or the probability; in Cox's model, the risk relative to a
             row at the covariates' means. ``"link"`` is the linear predictor, and ``"terms"`` a
             frame of the contributions that add up to it. ``"survival"`` gives a frame with the
-            chance of surviving past each of the `times`. ``"sd"`` is the standard deviation of a
-            Gaussian row's error, under its weight and any ``variance=``.
+            chance of surviving past each of the `times`, and ``"risk"`` the chance of the event by
+            then. ``"sd"`` is the standard deviation of a Gaussian row's error, under its weight and
+            any ``variance=``. ``"matrix"`` is a frame with a column for each of `params`, like
+            mgcv's ``lpmatrix``. Its product with them is the linear predictor, without any offset,
+            random effects or absorbed effects.
         times : array-like, optional
-            The times for ``type="survival"``. The default is up to 100 of the event times.
+            The times for survival or risk. The default is up to 100 of the event times.
         features, feature_names : optional
             As in `vcm.fit`. Only the model's columns are read.
 
@@ -327,9 +368,78 @@ class FitResults(FitPlots):
         design = self._design
         fit = self._fit
         prediction.require_options(design, type, times, interval, level, extrapolate)
-        if type == "survival":
-            return survival_curves(design, fit, table, times, interval, level, extrapolate)
+        if type in prediction.OVER_TIME:
+            return survival_curves(
+                design, fit, table, times, interval, level, extrapolate, as_risks=type == "risk"
+            )
+        if type == "matrix":
+            rows = prediction.NewRows.of(design, table, extrapolate, with_levels=False)
+            return predictor_matrix(design, fit, rows, self._parameters()[0])
         return prediction.predictions(design, fit, table, type, interval, level, extrapolate)
+
+    @explains_keywords
+    @shows_progress("working out the contrasts")
+    def contrast(
+        self,
+        new1: Any,
+        new0: Any,
+        *,
+        average: bool = False,
+        by: str | Sequence[str] | None = None,
+        weights: Any = None,
+        type: str = "response",
+        times: Any = None,
+        ratio: bool = False,
+        transform: str | None = None,
+        level: float = 0.95,
+        extrapolate: str = "constant",
+    ) -> pd.DataFrame:
+        """Estimate ``predict(new1) - predict(new0)``, with its interval and its test.
+
+        The standard error is by the delta method, under the fit's covariance. It treats the rows as
+        fixed, and allows for the uncertainty of any random or absorbed effects that do not cancel.
+
+        Parameters
+        ----------
+        new1, new0 : frame, dict of columns or path
+            Two tables with the same number of rows, which are paired by position. Any columns that
+            the model took from ``features=`` must be among theirs.
+        average : bool
+            If True, compare the mean predictions. Otherwise there is a result for each pair.
+        by : str or sequence of str, optional
+            Average within each level of these columns of `new1`.
+        weights : str or array-like, optional
+            The weights of the rows in an average, or their column in `new1`. The default is equal
+            weights, even if the fit was weighted.
+        type : {"response", "link", "survival", "risk"}
+        times, level, extrapolate
+            As in `predict`.
+        ratio : bool
+            If True, divide the predictions, or their means, in place of subtracting them. This
+            gives a risk ratio, for example. Its interval and its test are on the log scale.
+        transform : {None, "exp"}
+            ``"exp"`` exponentiates the difference. With ``type="link"`` it gives an odds, rate or
+            hazard ratio, and for a logged response it gives a ratio of medians.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``estimate, se, lower, upper, p_value``. The index is that of `new1`,
+            the levels of `by`, or ``"average"``. Survival and risk add a level for the time.
+
+        Examples
+        --------
+        >>> import vcm
+        >>> people = vcm.datasets.wages()
+        >>> fit = vcm.fit("wages ~ vc(sex + education | age)", people)
+        >>> gap = fit.contrast(people.assign(sex="Male"), people.assign(sex="Female"), average=True)
+        >>> gap[["estimate", "lower", "upper"]].round(1).values.tolist()
+        [[3.4, 3.0, 3.8]]
+        """
+        options = Comparison(
+            type, times, average, by, weights, ratio, transform, level, extrapolate
+        )
+        return contrast_frame(self._design, self._fit, new1, new0, options)
 
     @shows_progress("running the checks")
     def robustness(self) -> pd.DataFrame:

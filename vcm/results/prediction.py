@@ -41,7 +41,8 @@ from vcm.tables.table import Table
 from vcm.tables.turns import one_thread_at_a_time
 
 EXTRAPOLATIONS = ("constant", "linear", "raise")
-PREDICTION_TYPES = ("response", "link", "terms", "survival", "sd")
+OVER_TIME = ("survival", "risk")
+PREDICTION_TYPES = ("response", "link", "terms", *OVER_TIME, "sd", "matrix")
 _FAR_FROM_DATA = "far from any data, outside the fitted range"
 
 
@@ -112,8 +113,10 @@ def require_options(
         )
     if kind == "sd" and (not has_additive_errors(family) or interval is not None):
         raise VCMError('type="sd" is for the gaussian family, and has no interval.')
-    if times is not None and kind != "survival":
-        raise VCMError('times= is for type="survival".')
+    if kind == "matrix" and interval is not None:
+        raise VCMError('type="matrix" has no interval. Its covariance comes from cov_params().')
+    if times is not None and kind not in OVER_TIME:
+        raise VCMError('times= is for type="survival" and type="risk".')
     if interval != "prediction":
         return
     if not has_prediction_interval(family):
@@ -139,20 +142,15 @@ def predictions(
             return pd.Series(np.sqrt(fit.dispersion / precisions), labels, name="sd")
     rows = NewRows.of(design, table, extrapolate)
     rows, variances = (rows, 0.0) if add_candidates is None else add_candidates(rows)
-    shifts = subject_shifts(
-        design.regression.dependence.random_terms, fit.random_effects, rows.inputs, rows.codes
-    )
     errors = None
     if interval is not None or (table is not None and any(fit.aliased)):
         errors = _predictor_errors(design, fit, rows)
         _warn_of_aliasing(design, fit, errors)
     if kind == "terms":
-        return _contributions(design, fit, rows, shifts)
-    predictor = fit.estimates.predictor(rows.inputs, rows.extend) + sum(shifts)
-    if design.absorbed:
-        predictor += fixed_effects_of(design.regression).design(rows.levels) @ fit.fixed_effects
+        return _contributions(design, fit, rows, rows.shifts(design, fit))
+    predictor = rows.predictor(design, fit)
     family = design.family if kind == "response" else GAUSSIAN
-    value = rows.padded(_means(family, predictor))
+    value = rows.padded(possible_means(family, predictor))
     if interval is None or errors is None:
         return pd.Series(value, index=rows.labels, name="fit")
     errors = _errors_with_random_effects(design, fit, rows, errors, interval)
@@ -185,7 +183,7 @@ def _predictor_errors(design: Design, fit: Fit, rows: "NewRows") -> Array:
     return means.errors(rows.inputs, rows.levels, rows.extend)
 
 
-def _means(family: Family, predictor: Array) -> Array:
+def possible_means(family: Family, predictor: Array) -> Array:
     """Apply the inverse link. A mean that the family cannot have becomes NaN, with a warning."""
     with np.errstate(all="ignore"):
         means = family.mean(predictor)
@@ -240,11 +238,12 @@ class NewRows:
         extrapolate: str,
         for_survival: bool = False,
         warned: Collection[str] = (),
+        with_levels: bool = True,
     ) -> "NewRows":
         """Read the rows of `table`, or take the fitted rows if it is None.
 
         The range of each exposure is checked, except for those in `warned`, which the caller has
-        already checked.
+        already checked. Without `with_levels`, the table needs no columns for absorbed effects.
         """
         regression = design.regression
         extend = extrapolate == "linear"
@@ -260,7 +259,7 @@ class NewRows:
                 extend,
             )
         inputs, strata, complete = read_inputs(design, table, for_survival)
-        levels, known = absorbed_codes(design, table, complete)
+        levels, known = absorbed_codes(design, table, complete) if with_levels else ([], complete)
         if not known[complete].all():
             inputs = inputs.take(Chunk(np.flatnonzero(known[complete])))
             strata = strata[known[complete]]
@@ -282,6 +281,32 @@ class NewRows:
             [codes[complete] for codes in levels],
             extend,
         )
+
+    def only(self, kept: Mask) -> "NewRows":
+        """Treat only the `kept` rows as complete. They must be among the complete ones."""
+        if kept.sum() == self.complete.sum():
+            return self
+        rows = np.flatnonzero(kept[self.complete])
+        return replace(
+            self,
+            complete=kept,
+            inputs=self.inputs.take(Chunk(rows)),
+            strata=self.strata[rows],
+            codes=[one[rows] for one in self.codes],
+            levels=[one[rows] for one in self.levels],
+        )
+
+    def shifts(self, design: Design, fit: Fit) -> list[Array]:
+        """Return what each random term adds to the linear predictor."""
+        terms = design.regression.dependence.random_terms
+        return subject_shifts(terms, fit.random_effects, self.inputs, self.codes)
+
+    def predictor(self, design: Design, fit: Fit) -> Array:
+        """Return the linear predictor, with any random and absorbed effects."""
+        found = fit.estimates.predictor(self.inputs, self.extend) + sum(self.shifts(design, fit))
+        if design.absorbed:
+            found += fixed_effects_of(design.regression).design(self.levels) @ fit.fixed_effects
+        return np.asarray(found)
 
     def extrapolation_errors(self, design: Design, fit: Fit) -> Array:
         """Return the root mean square error that extrapolation adds to each linear predictor."""

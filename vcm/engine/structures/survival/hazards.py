@@ -5,6 +5,7 @@ With h the increment of the baseline hazard at each event, a row with the linear
     H(t) = sum_(events up to t) h exp(eta)
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,29 +36,66 @@ def cumulative_hazards(
 
     Both have the shape (rows, times). Each row's covariates are taken to be constant over time.
     """
+    total = np.zeros((len(strata), len(times)))
+    errors = np.zeros(total.shape) if with_errors else None
+    for part in hazard_gradients(
+        regression, estimates, inputs, strata, times, extend, np.unique(strata), with_errors
+    ):
+        total[part.rows] = part.totals
+        if errors is not None:
+            slopes = part.slopes.reshape(part.totals.size, estimates.coordinates.width)
+            of_coefficients = estimates.standard_errors(slopes).reshape(part.totals.shape)
+            of_baseline = np.dot(part.risks**2, part.variances).clip(min=0)
+            errors[part.rows] = np.sqrt(of_baseline + of_coefficients**2)
+    return total, errors
+
+
+class HazardGradients(NamedTuple):
+    """The cumulative hazards of some `rows` of one `stratum`, in `totals` of shape (rows, times).
+
+    `slopes` holds their gradients in the coefficients, in shape (rows, times, width). `risks` holds
+    the rows' relative risks at the interpolation nodes. If a weighted sum of the rows has the risks
+    r, the baseline hazard gives its cumulative hazard the variance ``r**2 @ variances``.
+    """
+
+    stratum: int
+    rows: Indices
+    totals: Array
+    slopes: Array
+    risks: Array
+    variances: Array
+
+
+def hazard_gradients(
+    regression: Regression,
+    estimates: Estimates,
+    inputs: Inputs,
+    strata: Indices,
+    times: Array,
+    extend: bool,
+    wanted: Indices,
+    with_slopes: bool = True,
+) -> Iterator[HazardGradients]:
+    """Yield the new rows in chunks, with at least one chunk for each of the `wanted` strata."""
     coordinates = estimates.coordinates
     coefficients = estimates.coefficients
     new = TimedColumns.of(regression, coordinates, inputs, extend)
     likelihood = PartialLikelihood.of(regression, coordinates)
     segments = [_Increments(regression, one) for one in likelihood.hazards(coefficients, new)]
-    total = np.zeros((len(strata), len(times)))
-    errors = np.zeros(total.shape) if with_errors else None
-    width = coordinates.width if with_errors else 0
-    for stratum, own in _rows_by_stratum(strata).items():
+    width = coordinates.width if with_slopes else 0
+    by_stratum = _rows_by_stratum(strata)
+    for stratum in wanted.tolist():
+        own = by_stratum.get(stratum, np.zeros(0, dtype=np.intp))
         baselines = [
             one.baseline(stratum, times, new.owners[:width])
             for one in segments
             if stratum in one.events
         ]
+        variances = np.vstack([np.zeros((0, len(times))), *(one.variance for one in baselines)])
         step = max(_CELLS // (len(times) * (width + 1) + 1), 1)
         for rows in np.split(own, np.arange(step, len(own), step)):
-            total[rows], variance, slopes = _sums(
-                baselines, new, rows, coefficients, len(times), width
-            )
-            if errors is not None:
-                of_coefficients = estimates.standard_errors(slopes).reshape(variance.shape)
-                errors[rows] = np.sqrt(variance.clip(min=0) + of_coefficients**2)
-    return total, errors
+            found = _sums(baselines, new, rows, coefficients, len(times), width)
+            yield HazardGradients(stratum, rows, *found, variances)
 
 
 class _Baseline(NamedTuple):
@@ -122,24 +160,21 @@ def _sums(
     times: int,
     width: int,
 ) -> tuple[Array, Array, Array]:
-    """Return some rows' cumulative hazards, with the two ingredients of their standard errors.
-
-    Those are the variance that is due to the baseline hazard, and the gradient with respect to the
-    coefficients.
-    """
-    total, variance = np.zeros((2, len(rows), times))
+    """Return the `totals`, `slopes` and `risks` of some rows, as in `HazardGradients`."""
+    total = np.zeros((len(rows), times))
+    at_nodes = [np.zeros((len(rows), 0))]
     of_row, of_others = np.zeros((2, len(rows), times * width))
     for one in baselines:
         log_risks = new.log_risks(rows, one.functions, coefficients) - one.shift
         risks = np.exp(log_risks.clip(max=300))
         total += np.dot(risks, one.hazard)
-        variance += np.dot(risks**2, one.variance)
+        at_nodes.append(risks)
         of_row += np.dot(risks, one.of_row)
         of_others += np.dot(risks, one.of_others)
     slopes = of_row.reshape(len(rows), times, width)
     slopes *= new.values[rows][:, None, new.owners[:width]]
     of_row -= of_others
-    return total, variance, slopes.reshape(total.size, width)
+    return total, slopes, np.hstack(at_nodes)
 
 
 def _rows_by_stratum(strata: Indices) -> dict[int, Indices]:
