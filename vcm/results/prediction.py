@@ -305,8 +305,12 @@ class NewRows:
         """Return the linear predictor, with any random and absorbed effects."""
         found = fit.estimates.predictor(self.inputs, self.extend) + sum(self.shifts(design, fit))
         if design.absorbed:
-            found += fixed_effects_of(design.regression).design(self.levels) @ fit.fixed_effects
+            found += self.level_dummies(design) @ fit.fixed_effects
         return np.asarray(found)
+
+    def level_dummies(self, design: Design) -> Any:
+        """Return the rows' sparse dummies for the levels of the absorbed effects."""
+        return fixed_effects_of(design.regression).design(self.levels)
 
     def extrapolation_errors(self, design: Design, fit: Fit) -> Array:
         """Return the root mean square error that extrapolation adds to each linear predictor."""

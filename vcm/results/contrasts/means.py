@@ -10,7 +10,6 @@ from vcm.engine.families.family import Family
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk, row_chunks
-from vcm.engine.structures.absorbed.fixed_effects import fixed_effects_of
 from vcm.results.contrasts.linearised import Linearised, mixed_errors
 from vcm.results.prediction import NewRows, possible_means
 
@@ -32,7 +31,7 @@ def average_means(
         add_product(gradients, slopes[:, some], matrix)
     levels = subjects = None
     if design.absorbed:
-        levels = (slopes @ fixed_effects_of(design.regression).design(rows.levels)).tocsr()
+        levels = (slopes @ rows.level_dummies(design)).tocsr()
     if design.groupings:
         subjects = slopes @ mixed_errors(design, fit).loadings(rows.inputs.covariates, rows.codes)
     return Linearised(
