@@ -105,6 +105,13 @@ def test_a_missing_predictor_or_a_copy_of_the_response_is_not_a_unit():
     assert not note_with(vcm.fit(FORMULA, data.assign(rounded=(4 * data.y).round())), "within")
 
 
+def test_a_column_that_the_response_was_computed_from_is_not_a_unit():
+    data = rows().assign(wage=lambda one: np.rint(30 * np.exp(one.y / 2) + 1))
+    data["y"] = np.log(data.wage)
+    data["hours"] = np.where(data.error > 0, np.arange(400) % 50 + 1, 0)
+    assert not note_with(vcm.fit(FORMULA, data), "within")
+
+
 def test_units_are_found_in_a_sample_of_long_data():
     data = panel(units=20_000, years=2).sample(frac=1, random_state=0)
     assert "within firm" in " ".join(vcm.fit("y ~ x + vc(1 | w, df=4)", data).summary().notes)

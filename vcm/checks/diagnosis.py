@@ -8,7 +8,7 @@ from vcm.checks.error_rivals import clusters_to_compare, subjects_of
 from vcm.checks.notes.dependence import ignored_dependence
 from vcm.checks.notes.repeated_units import units_note
 from vcm.checks.residuals.remote_rows import remote_rows
-from vcm.checks.residuals.repeated_units import Correlated, correlated_within
+from vcm.checks.residuals.repeated_units import Correlated, correlated_within, may_be_units
 from vcm.checks.residuals.reported import reported_by, rows_at_quantiles
 from vcm.checks.residuals.sensitivity import Sensitivity
 from vcm.design.arrays.design import Design
@@ -82,11 +82,12 @@ def _repeated_units(frame: ModelFrame, design: Design, solution: Solution) -> Co
     most = max(_FEWEST_SAMPLED, _ROWS_SEARCHED * np.sqrt(size))
     rows = np.arange(size) if size <= most else np.flatnonzero(regression.random_ranks < most)
     exposures = list(regression.inputs.exposures[rows].T)
+    response = regression.response[rows]
     known = [one.codes[rows] for one in subjects_of(design)]
     columns = [
         one
         for one in possible_units(frame, design, rows)
-        if not any(is_nested(one.codes, codes) for codes in known)
+        if may_be_units(one, response) and not any(is_nested(one.codes, codes) for codes in known)
     ]
     if not columns:
         return None

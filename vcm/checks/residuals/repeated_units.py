@@ -8,7 +8,7 @@ which is the score for the variance of a random intercept (Breusch and Pagan, 19
 estimated from the squared residuals, so that unequal variance is not mistaken for correlation.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +16,14 @@ import scipy
 
 from vcm.checks.residuals.neighbours import winsorised
 from vcm.design.arrays.possible_units import Column
-from vcm.engine.model.dependence import is_nested
+from vcm.engine.model.dependence import is_constant_within, is_nested
 from vcm.engine.numerics.arrays import Array, Indices
 
 # These values are our own. Judge a change to one by tests/benchmarks/real_summaries.py.
 
 FEWEST_LEVELS = 10
+# A level with more than this share of the rows is no unit, but a value such as the zero of a count.
+_LARGEST_SHARE = 1 / 3
 # The significance level is shared among all the columns that are tried.
 _LEVEL = 0.005
 # The correlation must also multiply the variance of a mean by this much.
@@ -44,8 +46,21 @@ class Correlated:
     evidence: float
 
 
+def may_be_units(column: Column, response: Array) -> bool:
+    """Say whether a column has enough levels of moderate size, and is not the response recoded."""
+    sizes = np.bincount(column.codes)
+    if len(sizes) < FEWEST_LEVELS or sizes.max() > _LARGEST_SHARE * len(response):
+        return False
+    if column.ranks is None or not is_constant_within(response, column.codes):
+        return True
+    by_rank = np.zeros(len(sizes))
+    by_rank[column.ranks.astype(np.intp)[column.codes]] = response
+    steps = np.diff(by_rank)
+    return bool(steps.min() < 0 < steps.max())
+
+
 def correlated_within(
-    columns: Iterable[Column],
+    columns: Sequence[Column],
     residual: Array,
     exposures: Sequence[Array],
     variables: Sequence[Array],
@@ -56,7 +71,6 @@ def correlated_within(
     that differ between its levels. A column that only cuts one of the `exposures` into intervals,
     as the year does a date, is not a unit.
     """
-    columns = [one for one in columns if one.levels >= FEWEST_LEVELS]
     level = _LEVEL / max(len(columns), 1)
     values = winsorised(residual)
     results = (
