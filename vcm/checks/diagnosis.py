@@ -14,6 +14,7 @@ from vcm.checks.residuals.sensitivity import Sensitivity
 from vcm.design.arrays.design import Design
 from vcm.design.arrays.diagnosis import Diagnosis, Ignored, RepeatedUnits
 from vcm.design.arrays.possible_units import codes_as_groups, possible_units
+from vcm.design.calls.written import formula_of
 from vcm.design.model_frame import ModelFrame
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.fit import Fit
@@ -89,6 +90,9 @@ def _repeated_units(frame: ModelFrame, design: Design, solution: Solution) -> Co
         for one in possible_units(frame, design, rows)
         if may_be_units(one, response) and not any(is_nested(one.codes, codes) for codes in known)
     ]
+    # groups= would take a factor out of a dot, and so change the model.
+    if any(one.is_fitted for one in columns) and formula_of(design).has_dot:
+        columns = [one for one in columns if not one.is_fitted]
     if not columns:
         return None
     varying = [one.covariate for one in regression.blocks if one.axis is not None]

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from vcm.design.arrays.design import Design
-from vcm.design.calls.written import formula_of
 from vcm.design.model_frame import ModelFrame
 from vcm.design.rows.groupings import level_codes
 from vcm.engine.numerics.arrays import Array, Indices
@@ -49,9 +48,6 @@ def possible_units(frame: ModelFrame, design: Design, rows: Indices) -> Iterator
         for one in variables
         if one.levels is not None and len(one.expression.columns) == 1
     }
-    # groups= would take a column out of a dot, and so change the model.
-    if factors and formula_of(design).has_dot:
-        factors = set()
     terms = frame.terms
     used = {name for one in terms.variables(table) for name in terms.expression(one).columns}
     used.update(name for one in (*design.absorbed, *design.groupings) for name in one.columns)
