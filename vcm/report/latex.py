@@ -16,6 +16,7 @@ _ESCAPES = {
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
+    "\u00d7": r"\ensuremath{\times}",
     "\u2264": r"\ensuremath{\le}",
     "\u2265": r"\ensuremath{\ge}",
     "\u2212": r"\ensuremath{-}",

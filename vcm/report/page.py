@@ -25,13 +25,15 @@ _MARGINS = {"left": 0.26, "right": 0.93, "bottom": 0.2, "top": 0.79}
 class Section:
     """One section of the report: a heading, a paragraph, pictures and perhaps a table.
 
-    Each picture is a PNG image, written as a data URI.
+    Each picture is a PNG image, written as a data URI. `html` is a fragment whose text has already
+    been escaped.
     """
 
     title: str
     text: str
     pictures: Sequence[str] = ()
     table: TextTable | None = None
+    html: str = ""
 
 
 def versions() -> str:
