@@ -1,8 +1,8 @@
 """Varying-coefficient models with R-style formulas.
 
 `fit` estimates how effects change with an exposure, `screen` ranks candidate terms, `select`
-finds the few that matter among many, and `average` predicts from all of them. Only the names listed
-here are public.
+finds the few that matter among many, and `average` predicts from all of them. `table` sets out
+the effects of fitted models for a paper. Only the names listed here are public.
 
 Examples
 --------
@@ -20,6 +20,7 @@ from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
 from vcm.results.screen import ScreenResults
 from vcm.results.select import SelectResults
+from vcm.results.table.effect_table import table
 from vcm.tables.files.reading import read_table
 from vcm.verbs.anova import anova
 from vcm.verbs.load import load
@@ -42,4 +43,5 @@ __all__ = [
     "read_table",
     "screen",
     "select",
+    "table",
 ]

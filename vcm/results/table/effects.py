@@ -1,0 +1,208 @@
+"""Compute the estimates, intervals and tests that a table shows for each model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vcm.design.arrays.design import Design
+from vcm.engine.inference.estimates import t_multiplier
+from vcm.engine.inference.fit import Fit
+from vcm.engine.numerics.arrays import Array
+from vcm.results.attributes import FitAttributes
+from vcm.results.curves import band_columns, curve_of
+from vcm.results.table.points import Curve, ExposureKey, Points, points_for
+from vcm.results.table.wording import EffectName, Labels, name_of
+from vcm.results.text.absorbed import absorbed_blocks
+from vcm.results.text.bases import words_for_basis
+
+CONSTANT, AVERAGE = "constant", "average"
+ALIASED, ABSORBED, UNDETERMINED, NO_DATA = "aliased", "absorbed", "not estimable", "no data"
+# The words for a curve or a surface that lacks its level, or also its linear trend.
+CENTRED, DETRENDED = "relative to its average", "nonlinear part"
+_BAND = ["estimate", "se", "lower", "upper"]
+_COLUMNS = ["model", "term", "label", "exposure", "at", *_BAND]
+_COLUMNS += ["p_value", "p_varying", "p_varying_joint", "nobs"]
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """An effect at one place.
+
+    Attributes
+    ----------
+    place : str
+        The value of the exposure in words, or `CONSTANT`, or `AVERAGE` for a surface.
+    at : number, date, duration or None
+        The value of the exposure.
+    band : ndarray
+        The estimate, its standard error and its confidence limits. They are NaN if there is a
+        `reason` why the effect has no estimate.
+    """
+
+    place: str
+    at: Any
+    band: Array
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """One coefficient of one model, with its values and tests.
+
+    Attributes
+    ----------
+    column : str
+        Its name in ``tidy(by="column")``.
+    exposure, exposure_words : str
+        The exposure as the formula spells it, and as it is labelled. Both are empty for a constant.
+    part : str
+        `CENTRED` or `DETRENDED` if only that part of the effect is estimated.
+    p_varying_joint : float
+        The test that all the columns of its term are constant. It is NaN if there is only one.
+    """
+
+    column: str
+    name: EffectName
+    exposure: str
+    exposure_words: str
+    part: str
+    values: Sequence[Value]
+    p_value: float
+    p_varying: float
+    p_varying_joint: float
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name.words} ({self.part})" if self.part else self.name.words
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One model of a table, with its name and its effects."""
+
+    name: str
+    results: FitAttributes
+    effects: Sequence[Effect]
+
+    @property
+    def design(self) -> Design:
+        return self.results._design
+
+    @property
+    def fit(self) -> Fit:
+        return self.results._fit
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The effects of all the models in a table, and the options with which they were computed."""
+
+    columns: Sequence[Column]
+    points: Mapping[ExposureKey, Points]
+    labels: Labels
+    level: float
+    transform: str | None
+    shows_intercepts: bool
+
+    @classmethod
+    def of(
+        cls,
+        models: Mapping[str, FitAttributes],
+        at: Any = None,
+        labels: Any = None,
+        level: float = 0.95,
+        transform: str | None = None,
+    ) -> "Effects":
+        """Compute the effects. Intercepts are left out, unless no model has anything else."""
+        designs = [model._design for model in models.values()]
+        blocks = [(one, at, b) for one in designs for at, b in enumerate(one.regression.blocks)]
+        shows_intercepts = all(block.covariate is None for *_, block in blocks)
+        curves = {
+            (id(design), block.axis): Curve(design, block.axis)
+            for design, _, block in blocks
+            if block.axis is not None
+            and (shows_intercepts or block.covariate is not None)
+            and _is_curve(design, block.axis)
+        }
+        points = points_for(list(curves.values()), at)
+        empty = cls([], points, Labels(labels), level, transform, shows_intercepts)
+        columns = [Column(name, one, list(empty._effects(one))) for name, one in models.items()]
+        return replace(empty, columns=columns)
+
+    def __iter__(self) -> Iterator[Effect]:
+        return (effect for column in self.columns for effect in column.effects)
+
+    def frame(self) -> pd.DataFrame:
+        """Return the numbers, with a row for each model, effect and value of its exposure."""
+        rows = [
+            [
+                *(column.name, effect.column, effect.heading, effect.exposure or None),
+                np.nan if value.at is None else value.at,
+                *value.band,
+                *(effect.p_value, effect.p_varying, effect.p_varying_joint, column.results.nobs),
+            ]
+            for column in self.columns
+            for effect in column.effects
+            for value in effect.values
+        ]
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+    def _effects(self, model: FitAttributes) -> Iterator[Effect]:
+        design, fit = model._design, model._fit
+        coordinates = fit.estimates.coordinates
+        absorbed = absorbed_blocks(design, fit)
+        for position, term in enumerate(design.terms):
+            joint = fit.term_tests.constant[position] if len(term.blocks) > 1 else np.nan
+            for index in term.blocks:
+                block = design.regression.blocks[index]
+                if block.covariate is None and not self.shows_intercepts:
+                    continue
+                reason = ""
+                if fit.aliased[index] == coordinates.widths[index]:
+                    reason = ABSORBED if index in absorbed else ALIASED
+                exposures = []
+                if block.axis is not None:
+                    exposures = design.exposures_of(design.regression.axes[block.axis])
+                skipped = 0 if reason else min(coordinates.skips[index], 2)
+                yield Effect(
+                    design.names[index],
+                    name_of(design, term, index, self.labels),
+                    ", ".join(one.label for one in exposures),
+                    " and ".join(map(self.labels.of_variable, exposures)),
+                    ("", CENTRED, DETRENDED)[skipped],
+                    self._values(design, fit, index, reason),
+                    np.nan if reason else fit.block_tests.zero[index],
+                    np.nan if reason else fit.block_tests.constant[index],
+                    joint,
+                )
+
+    def _values(self, design: Design, fit: Fit, block: int, reason: str) -> list[Value]:
+        axis = design.regression.blocks[block].axis
+        if axis is not None and _is_curve(design, axis):
+            curve = Curve(design, axis)
+            points = self.points[curve.key]
+            places, shown = points.words, points.shown
+            estimated = curve_of(design, fit, block, 0).curve
+            estimate, se, half_width = estimated.band(points.values, self.level, False)
+            is_covered = curve.covers(points.values)
+        else:
+            places, shown = [CONSTANT if axis is None else AVERAGE], [None]
+            estimate, se = fit.average[[block]], fit.average_se[[block]]
+            half_width = se * t_multiplier(fit.estimates.block_df[block], self.level)
+            is_covered = np.ones(1, dtype=bool)
+        is_known = np.isfinite(se) & ((se > 0) | fit.is_exact)
+        with np.errstate(invalid="ignore", over="ignore"):
+            bands = np.column_stack(band_columns(estimate, se, half_width, self.transform))
+        reasons = [
+            reason or (NO_DATA if not covered else "" if known else UNDETERMINED)
+            for covered, known in zip(is_covered, is_known, strict=True)
+        ]
+        bands[[bool(one) for one in reasons]] = np.nan
+        return list(map(Value, places, shown, bands, reasons))
+
+
+def _is_curve(design: Design, axis: int) -> bool:
+    return words_for_basis(design.regression.axes[axis]).shape == "curve"
