@@ -19,6 +19,7 @@ from vcm.results.absorbed import level_effects
 from vcm.results.base import Results
 from vcm.results.dependence import component_frame, effect_frames
 from vcm.results.residuals import quantile_residuals_of
+from vcm.results.table.precedence import prefer_plug_in
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +28,9 @@ class FitAttributes(Results):
 
     _design: Design
     _fit: Fit
+
+    def __post_init__(self) -> None:
+        prefer_plug_in(FitAttributes)
 
     @property
     def formula(self) -> str:
@@ -288,6 +292,7 @@ class FitAttributes(Results):
         A constant coefficient has the name of its column. The B-spline coefficients of a curve are
         called ``name[1]``, ``name[2]``, and so on.
         """
+        prefer_plug_in(FitAttributes)  # maketables asks for this first, if imported after the fit
         names, transform = self._parameters()
         return pd.Series(transform @ self._fit.estimates.coefficients, names)
 
@@ -340,6 +345,38 @@ class FitAttributes(Results):
             raise VCMError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
         half_width = t_multiplier(self._parameter_df(), 1 - alpha) * self.bse
         return pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
+
+    # These members are the plug-in protocol of the package maketables. The module that serves them
+    # builds on this class, so it is imported only when they are used.
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        from vcm.results.table.plug_in import coefficient_table
+
+        return coefficient_table(self)
+
+    def __maketables_stat__(self, key: str) -> Any:
+        from vcm.results.table.plug_in import statistic
+
+        return statistic(self, key)
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, Any]:
+        from vcm.results.table.plug_in import covariance_info
+
+        return covariance_info(self)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._design.response
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(grouping.label for grouping in self._design.absorbed) or None
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "se_type"]
 
     def _parameter_df(self) -> np.ndarray:
         return np.repeat(self._fit.estimates.block_df, sizes_of(self._design.regression))
