@@ -24,7 +24,8 @@ from vcm.engine.selection.penalties import PENALTIES
 from vcm.errors import VCMError, VCMWarning
 from vcm.report.text_table import as_csv
 from vcm.results.output import require_suffix, write_atomically
-from vcm.results.prediction import EXTRAPOLATIONS, PREDICTION_TYPES
+from vcm.results.prediction import EXTRAPOLATIONS, PREDICTION_TYPES, require_level
+from vcm.results.table import effect_table
 from vcm.tables.files.options import DataFile, ReadOptions
 from vcm.verbs.load import load
 from vcm.verbs.select import INFERENCES
@@ -42,7 +43,9 @@ _PICTURES = {
     "plot_subjects": "plot_subjects",
     "plot_frequency": "plot_frequency",
 }
-_OUTPUTS = (*_PICTURES, "report", "save", "output", "table", "robustness", "surfaces", "candidates")
+_CSV_OUTPUTS = ("output", "table", "robustness", "surfaces", "candidates")
+_OUTPUTS = (*_PICTURES, "report", "save", *_CSV_OUTPUTS, "effects")
+_EFFECT_OPTIONS = ("at", "digits", "level", "label")
 _CONTROL_OPTIONS = ("penalty", "criterion", "folds")
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 
@@ -95,11 +98,11 @@ def _run(options: dict[str, Any]) -> None:
         else:
             print(table, end="", flush=True)
         return
+    effects = _effect_options(options, outputs)
     styles["plot"] = {name: options.pop(name) for name in ("transform", "scale") if name in options}
-    if styles["plot"] and "plot" not in outputs:
-        raise VCMError(
-            f"--{next(iter(styles['plot']))} is for --plot. Add --plot FILE, or leave it out."
-        )
+    if "plot" not in outputs and (unused := [one for one in styles["plot"] if one not in effects]):
+        other = " or --effects FILE" if unused[0] == "transform" and verb != "average" else ""
+        raise VCMError(f"--{unused[0]} is for --plot. Add --plot FILE{other}, or leave it out.")
     if "test" in options:
         if not outputs.keys() & {"manhattan", "qq"}:
             raise VCMError("--test is for --manhattan and --qq. Add one of them, or leave it out.")
@@ -116,6 +119,8 @@ def _run(options: dict[str, Any]) -> None:
     results = getattr(api, verb)(options.pop("formula"), data, context={}, **options)
     if "save" in outputs:
         results.save(outputs["save"])
+    if "effects" in outputs:
+        effect_table.table(results, **effects).save(outputs["effects"])
     if "report" in outputs:
         results.report(outputs["report"])
     if "table" in outputs:
@@ -132,6 +137,30 @@ def _run(options: dict[str, Any]) -> None:
     for name in _PICTURES.keys() & outputs.keys():
         _save_plot(partial(getattr(results, _PICTURES[name]), **styles[name]), outputs[name])
     print(results.summary(), flush=True)
+
+
+def _effect_options(options: dict[str, Any], outputs: dict[str, str]) -> dict[str, Any]:
+    """Take the flags of --effects out of `options`, and return them as arguments of `vcm.table`."""
+    given = {name: options.pop(name) for name in _EFFECT_OPTIONS if name in options}
+    if "effects" not in outputs:
+        if given:
+            raise VCMError(
+                f"--{next(iter(given))} is for --effects. Add --effects FILE, or leave it out."
+            )
+        return {}
+    effect_table.require_digits(given.get("digits"))
+    require_level(given.get("level", 0.95))
+    if "at" in given:
+        at = dict(given["at"])
+        if len(at) < len(given["at"]) or ("" in at and len(at) > 1):
+            raise VCMError(
+                "Give --at once, as in --at 30,50, or once for each exposure, as in --at age=30,50 "
+                "--at year=2000,2010."
+            )
+        given["at"] = at.get("", at)
+    if "label" in given:
+        given["labels"] = dict(given.pop("label"))
+    return given | {"transform": options.get("transform")}
 
 
 def _matching(pattern: str) -> list[str]:
@@ -166,7 +195,9 @@ def _require_writable(outputs: dict[str, str], inputs: list[Any]) -> None:
             raise VCMError(
                 f"--{name} {given} must end in .png, .pdf, .svg or another picture format."
             )
-        if key not in (*_PICTURES, "save"):  # vcm loads a model under any name
+        if key == "effects":
+            effect_table.format_of(given)
+        elif key not in (*_PICTURES, "save"):  # vcm loads a model under any name
             require_suffix(given, "HTML" if key == "report" else "CSV", f"--{name}")
         taken.add(path)
 
@@ -254,6 +285,35 @@ def _header(given: str) -> int | None:
 
 def _times(given: str) -> list[str]:
     return given.split(",")
+
+
+def _exposure_values(given: str) -> tuple[str, list[str]]:
+    exposure, _, values = given.rpartition("=")
+    return exposure.strip(), [value.strip() for value in values.split(",")]
+
+
+def _add_effects(add: Any) -> None:
+    add(
+        "--effects",
+        metavar="FILE",
+        help="write a table of the effects for a paper, as .docx, .tex, .html, .md, .txt or .csv",
+    )
+    add(
+        "--at",
+        action="append",
+        type=_exposure_values,
+        metavar="[EXPOSURE=]V1,V2",
+        help="the values of the exposure in --effects; may be repeated (default: its quartiles)",
+    )
+    add("--digits", type=int, metavar="N", help="the number of decimals in --effects")
+    add("--level", type=float, help="the confidence level of --effects (default: 0.95)")
+    add(
+        "--label",
+        action="append",
+        nargs=2,
+        metavar=("NAME", "TEXT"),
+        help="the text that --effects shows for a name; may be repeated",
+    )
 
 
 def _add_prediction(add: Any) -> None:
@@ -351,7 +411,7 @@ def _add_model(add: Any, verb: str) -> None:
             "--features",
         )
         return
-    add("--transform", choices=("exp",), help="plot odds, rate or hazard ratios")
+    add("--transform", choices=("exp",), help="show odds, rate or hazard ratios")
     add("--save", metavar="FILE", help="save the model, for vcm predict and vcm.load")
     add(
         "--surfaces",
@@ -360,6 +420,7 @@ def _add_model(add: Any, verb: str) -> None:
     )
     if verb == "average":
         return
+    _add_effects(add)
     add("--robustness", metavar="FILE", help="write the checks of each varying term, as CSV")
     add(
         "--scale",
