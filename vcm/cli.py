@@ -326,13 +326,14 @@ def _add_prediction(add: Any) -> None:
     add(
         "--type",
         choices=PREDICTION_TYPES,
-        help="terms: a column for each term; sd: the errors' standard deviation",
+        help="terms: a column for each term; sd: the errors' standard deviation; matrix: a column "
+        "for each coefficient",
     )
     add(
         "--times",
         type=_times,
         metavar="T1,T2",
-        help="the times at which --type survival predicts (default: the event times)",
+        help="the times at which --type survival or risk predicts (default: the event times)",
     )
     add("--level", type=float, help="the confidence level of --interval (default: 0.95)")
     add(

@@ -4,6 +4,7 @@ summary           `Summary`, which renders a model's summary as text, HTML or La
 text_table        tables of text, the formatting of numbers, and CSV output
 check_frame       the table of robustness checks, as a notebook or a terminal shows it
 latex             writes a summary as LaTeX
+paper             writes a table of effects as text, Markdown, HTML, LaTeX or Word
 page              renders HTML, for notebooks and for the self-contained report
 progress          the progress bar
 canvas            the figures, axes, colours and labels that all plots share

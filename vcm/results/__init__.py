@@ -26,6 +26,7 @@ panels           the values and labels in a plot of coefficients
 maps             the grid on which a surface is drawn
 spreads          the values in a plot of the errors' standard deviation
 subjects         the values in a plot of the subjects' own curves
+table            `vcm.table`, which sets out the effects of models for a paper
 text             the wording of summaries, notes and warnings
 saved            the file format of saved models
 damage           turns a loaded model's numerical failure into an error that blames its file

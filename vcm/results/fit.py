@@ -45,6 +45,7 @@ from vcm.results.spreads import sd_panels
 from vcm.results.subjects import subject_curve_terms
 from vcm.results.surfaces import surface_frame, surfaces_of
 from vcm.results.survival import survival_curves
+from vcm.results.table.section import effects_section
 from vcm.results.text import description
 from vcm.results.text.absorbed import absorbed_facts
 from vcm.results.text.dependence import component_tables, error_facts
@@ -565,7 +566,7 @@ class FitResults(FitPlots):
             )
             drawn = pictures(partial(draw_spreads, spreads), len(spreads))
             sections.append(Section("The errors' standard deviation", text, drawn))
-        return [*sections, diagnostics]
+        return [effects_section(self), *sections, diagnostics]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file that `vcm.load` reads, in this and every later version.

@@ -47,6 +47,14 @@ figure = fit.plot_predictions("passengerClass")
 figure = fit.plot("passengerClass", scale="response")
 
 # %% [markdown]
+# `contrast` compares any two sets of predictions. This is how much likelier each class's passengers would have been to
+# survive at the age of 5 than at 40, as a risk ratio.
+
+# %%
+aged = data.dropna(subset="age")
+fit.contrast(aged.assign(age=5), aged.assign(age=40), by="passengerClass", ratio=True).round(3)
+
+# %% [markdown]
 # Quantile residuals are normal if the model is right, even for a 0/1 response.
 
 # %% captions=["Quantile residuals against the fit and age, and their normal quantiles"]
@@ -54,6 +62,9 @@ figure = fit.plot_diagnostics()
 
 # %% [markdown]
 # ## The answer
+
+# %%
+print(vcm.table(fit, at=[5, 20, 40], transform="exp", labels={"passengerClass": "Class"}))
 
 # %% tags=["fold"]
 from IPython.display import Markdown

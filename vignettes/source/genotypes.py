@@ -82,17 +82,20 @@ expected.round(1)
 
 # %% [markdown]
 # ## The answer
+#
+# Each significant peak is fitted alone with a constant effect, which gives its hazard ratio.
 
 # %% tags=["fold"]
-import numpy as np
 from IPython.display import Markdown
 
-ratios = [
-    "{:.2f} (95% CI {:.2f} to {:.2f}) at {} on chromosome {}".format(
-        *np.exp(peak.estimate + 1.96 * peak.se * np.array([0, -1, 1])), peak.Index, peak.chromosome
+ratios = []
+for marker, chromosome in peaks.query("p_value < 0.05 / 131").chromosome.items():
+    alone = vcm.fit(f"Surv(hours, died) ~ `{marker}`", mice, features=calls)
+    (found,) = alone.tidy(transform="exp").itertuples()
+    ratios.append(
+        f"{found.estimate:.2f} (95% CI {found.lower:.2f} to {found.upper:.2f}) at {marker} on "
+        f"chromosome {chromosome}"
     )
-    for peak in peaks.query("p_value < 0.05 / 131").itertuples()
-]
 Markdown(
     f"> Of 131 markers tested in Cox's model, those at {len(ratios)} loci passed Bonferroni's 5% "
     f"level. Each C allele multiplied the hazard of death by {', and by '.join(ratios)}. Such "

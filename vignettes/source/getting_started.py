@@ -32,16 +32,17 @@ print(fit.summary())
 # | `p(zero)` | Tests that the coefficient is zero everywhere |
 # | `p(constant)` | Tests that it does not vary |
 #
-# `sex[T.Male]` compares men with women. `fit.tidy()` gives the table as a frame.
+# `sex[T.Male]` compares men with women. The `Intercept` is the log pay of a typical person: here a woman with the
+# median schooling. `fit.tidy()` gives the table as a frame, with confidence limits.
 #
-# A fault elsewhere in a model can make `p(constant)` small. So the line marked `>` says whether each
+# A fault elsewhere in a model can make `p(constant)` small. So the lines marked `>` say whether each
 # finding survives the rival explanations. [Is an interaction real?](interaction.md) has one that does
 # not.
 #
 # ## Plot
 #
-# `transform="exp"` turns the coefficients into ratios of pay. The dashed line is the coefficient when no
-# effect may vary, and the spikes show where the data lie.
+# `transform="exp"` turns the coefficients into ratios of pay. The dashed line is the estimate from
+# the same model with constant coefficients, and the spikes show where the data lie.
 
 # %% captions=["By age: log pay, men's pay over women's, and the return to a year of schooling"]
 figure = fit.plot(transform="exp")
@@ -52,6 +53,13 @@ figure = fit.plot(transform="exp")
 # %%
 gaps = fit.curves(at=[20, 35, 50], transform="exp").query("term == 'sex[T.Male]'")
 gaps[["at", "estimate", "lower", "upper"]].round(2)
+
+# %% [markdown]
+# `reference=` compares each age with one of your choice. Here is the gap at 50 over the gap at 20.
+
+# %%
+widening = fit.curves(at=[50], reference=20, transform="exp").query("term == 'sex[T.Male]'")
+widening[["at", "estimate", "lower", "upper"]].round(2)
 
 # %% [markdown]
 # `ranges` says at which ages the gap is clearly there. It uses a simultaneous band, which covers the
@@ -67,7 +75,8 @@ fit.ranges("sex").round()
 figure = fit.plot_diagnostics()
 
 # %% [markdown]
-# The residuals show no pattern in their mean, but the young are paid more alike than the rest. A robust
+# The residuals show no pattern in their mean, but the young are paid more alike than the rest. That is why
+# the summary's note calls the standard errors too small. A robust
 # covariance allows for that, in bands and tests alike.
 
 # %%
@@ -91,6 +100,10 @@ np.exp(uneven.predict(new, interval="prediction")[["fit", "lower", "upper"]]).ro
 
 # %% [markdown]
 # ## The answer
+
+# %%
+labels = {"sex": "Sex", "education": "A year of schooling"}
+print(vcm.table(robust, at=[20, 35, 50], transform="exp", labels=labels))
 
 # %% tags=["fold"]
 from IPython.display import Markdown

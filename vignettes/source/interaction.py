@@ -73,17 +73,19 @@ fit.ranges("C").round(2)
 # %% [markdown]
 # ## The answers
 
+# %%
+print(vcm.table(fit, at=[0.8, 1.0, 1.15], labels={"C": "Compression ratio"}))
+
 # %% tags=["fold"]
 from IPython.display import Markdown
 
 doubling = logged.tidy().loc["log2(income)"]
-margin = 1.98 * doubling.se
 lean, rich = fit.curves(at=[0.8, 1.15]).query("term == 'C'").itertuples()
 Markdown(
     "> The data do not show that income counts for less in educated jobs, once its effect may be "
     f"curved (p = {checks.p_varying['all']:.2f}). Twice the income goes with {doubling.estimate:.1f} "
-    f"more points of prestige (95% CI {doubling.estimate - margin:.1f} to "
-    f"{doubling.estimate + margin:.1f}), at the same education.\n>\n"
+    f"more points of prestige (95% CI {doubling.lower:.1f} to "
+    f"{doubling.upper:.1f}), at the same education.\n>\n"
     "> Compression raises the engine's emissions only when the mixture is lean. One more unit adds "
     f"{lean.estimate:.2f} micrograms a joule ({lean.lower:.2f} to {lean.upper:.2f}) at E = 0.8, and "
     f"{rich.estimate:.2f} ({rich.lower:.2f} to {rich.upper:.2f}) at E = 1.15."

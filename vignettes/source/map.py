@@ -26,7 +26,7 @@ print(fit.summary())
 
 # %% [markdown]
 # The intercept's basis grew to follow neighbourhoods, and no note says that neighbouring residuals are
-# still alike. Dots are the tracts. Hatching would mark where a band covers no effect.
+# still correlated. Dots are the tracts. Hatching would mark where a band covers no effect.
 
 # %% captions=["Maps of the value of a typical home, and of the ratio for one more room"]
 figure = fit.plot(transform="exp")
@@ -53,12 +53,14 @@ print(f"p(constant) = {seeming.tidy().p_varying['RM']:.0e}.", *seeming.summary()
 # %% [markdown]
 # ## The answer
 
+# %%
+print(vcm.table(fit, transform="exp", labels={"RM": "One more room"}))
+
 # %% tags=["fold"]
-import numpy as np
 from IPython.display import Markdown
 
-room = fit.tidy().loc["RM"]
-gain, low, high = np.expm1(room.estimate + 1.97 * room.se * np.array([0, -1, 1]))
+room = fit.tidy(transform="exp").loc["RM"]
+gain, low, high = room[["estimate", "lower", "upper"]] - 1
 Markdown(
     "> Location matters greatly, but the data do not show that it changes the value of a room "
     f"(p = {room.p_varying:.2f}). Among tracts alike in place, crime and poverty, one more room went "

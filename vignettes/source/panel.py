@@ -40,15 +40,17 @@ both.tidy()[["estimate", "se", "p_varying"]].round(3)
 # %% [markdown]
 # ## The answer
 
+# %%
+print(vcm.table({"By state": fit, "By state and year": both}, at=[1965, 1978, 1990]))
+
 # %% tags=["fold"]
 from IPython.display import Markdown
 
 price = fit.tidy().loc["log(price)"]
-margin = 2.01 * price.se
 early, late = fit.curves(at=[1965, 1990]).query("term == 'log(income)'").itertuples()
 Markdown(
     f"> Where the real price was 1% higher, sales were {-price.estimate:.2f}% lower (95% CI "
-    f"{-price.estimate - margin:.2f} to {-price.estimate + margin:.2f}), with no clear change over "
+    f"{-price.upper:.2f} to {-price.lower:.2f}), with no clear change over "
     f"the 30 years (p = {price.p_varying:.2f}). The link with income faded (p = "
     f"{fit.tidy().p_varying['log(income)']:.1g}, and "
     f"{fit.robustness().p_varying['log(income)', 'all']:.2f} beside its rivals). An income 1% higher "

@@ -69,6 +69,9 @@ curves.tidy()[["p_value", "p_varying"]].map("{:.1g}".format)
 # %% [markdown]
 # ## The answer
 
+# %%
+print(vcm.table(fit, at=[7, 14, 21], transform="exp", labels={"Time": "day"}))
+
 # %% tags=["fold"]
 from IPython.display import Markdown
 

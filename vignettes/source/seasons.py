@@ -33,6 +33,9 @@ spells.assign(start=spells.start.dt.date, end=spells.end.dt.date)
 # %% [markdown]
 # ## The answer
 
+# %%
+print(vcm.table(fit, at=["2014-01-15", "2014-04-15", "2014-07-15", "2014-10-15"]))
+
 # %% tags=["fold"]
 from IPython.display import Markdown
 

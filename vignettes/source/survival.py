@@ -33,7 +33,18 @@ new = {"celltype": ["squamous"] * 2, "trt": [1, 1], "score": [4, 8]}
 fit.predict(new, type="survival", times=[30, 90, 180]).round(2)
 
 # %% [markdown]
+# Averaged over all the men, this is the extra risk of death that goes with a score of 40 in place of 80:
+
+# %%
+frail, well = veteran.assign(score=4), veteran.assign(score=8)
+fit.contrast(frail, well, average=True, type="risk", times=[30, 90, 180]).round(3)
+
+# %% [markdown]
 # ## The answer
+
+# %%
+labels = {"score": "Ten Karnofsky points", "time": "day"}
+print(vcm.table(fit, at=[7, 90, 180], transform="exp", labels=labels))
 
 # %% tags=["fold"]
 from IPython.display import Markdown
