@@ -56,7 +56,7 @@ class Shrinkage:
     Attributes
     ----------
     penalties : list of ndarray
-        Each curve's block of ``problem.penalties``.
+        Each curve's block of ``problem.penalties``. A curve with breaks has one for each part.
     criterion : float
         -2 restricted log-likelihood, up to a constant that a larger basis does not change.
     determinants : float
@@ -141,12 +141,14 @@ def reml_smoothing(
             rotation, back, weight = _diagonal_penalties(
                 coordinates, block.axis, coordinates.skips[index]
             )
+            if len(rotation) == 0:  # such as a step between two years
+                continue
             varying = slice(columns.stop - len(rotation), columns.stop)
             free[varying] = False
             around = (varying.start, coordinates.width - varying.stop)
             rotations.append(np.pad(rotation, (around, (0, 0))))
             backs.append(np.pad(back, ((0, 0), around)))
-            weights.append(weight)
+            weights += coordinates.axes[block.axis].basis.by_curve(weight)
     if not rotations:
         return no_smoothing(fit)
 

@@ -8,6 +8,7 @@ regression       `Regression`: the response, the covariates and exposures, the a
 sample           `Sample`: the prior weights and the clusters of the rows
 basis            `Basis`: the interface of the functions from which a coefficient is built
 splines          `Splines`: the B-spline basis of a curve
+broken_splines   `BrokenSplines`: the basis of a curve that may jump at known values
 extrapolation    the error of a curve outside the range of the data
 ladder           `Ladder`: a regression's bases with their knots doubled once, twice and so on
 coordinates      `Coordinates`: the well-conditioned design matrix of a regression

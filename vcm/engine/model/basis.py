@@ -80,6 +80,11 @@ class Basis(Protocol):
         """The knots and the degree if the functions are piecewise polynomials, or else None."""
         return None
 
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The values of the exposure at which the functions may jump, in increasing order."""
+        return ()
+
     def bumps(self, points: Array, /) -> Array:
         """Evaluate a set of local functions that are never negative and sum to one."""
 
@@ -97,8 +102,13 @@ class Basis(Protocol):
 
         They apply to the ordered functions other than the constant and the first `skip`. The first
         result holds combinations of those functions, as columns of unit length. The second has one
-        column for each penalty, which holds its diagonal.
+        column for each penalty, which holds its diagonal. A basis with breaks leaves more of its
+        leading functions unpenalised, and the combinations are then of the later ones alone.
         """
+
+    def by_curve(self, penalties: Array) -> list[Array]:
+        """Split the diagonals from `penalties` into blocks that are smoothed as separate curves."""
+        return [penalties]
 
     def even_points(self) -> Array:
         """Return points spread evenly over the basis's range, whatever the data's density."""

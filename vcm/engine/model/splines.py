@@ -3,6 +3,7 @@
 A curve is ``f(w) = sum_k b_k B_k(w)``, as in Section 2.2 of Fan, Ma and Dai (2014).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -48,6 +49,11 @@ class Splines:
     @property
     def size(self) -> int:
         return len(self.knots) - 1 + (0 if self.cyclic else self.degree)
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The values of the exposure at which a curve may jump. Only `BrokenSplines` has any."""
+        return ()
 
     @property
     def polynomials(self) -> int:
@@ -116,6 +122,11 @@ class Splines:
     def polynomial_pieces(self) -> tuple[Array, int] | None:
         return self.knots, self.degree
 
+    @property
+    def interval_ends(self) -> Array:
+        """The knots, placed so that a curve is smooth from just above each one up to the next."""
+        return self.knots
+
     def beyond(self, exposure: Array) -> Array:
         """Return each exposure's distance outside the boundaries, negative below the lower one.
 
@@ -127,9 +138,15 @@ class Splines:
     def misses(self, exposure: Array, extend: bool, mean_squares: MeanSquares) -> Array:
         """Return the mean squared error of extrapolating, as `extrapolation` derives it."""
         beyond = self.beyond(exposure)
-        curvature = mean_square_curvature(self.knots, self, mean_squares)
+        curvature = self.mean_square_curvature(self, mean_squares)
         misses = curvature * (beyond * reaches(self.knots, beyond) / 2) ** 2
         return misses if extend else misses + mean_squares(self(exposure, True) - self(exposure))
+
+    def mean_square_curvature(
+        self, contrasts_at: Callable[[Array], Array], mean_squares: MeanSquares
+    ) -> float:
+        """Return the mean squared curvature that `extrapolation` assumes outside the data."""
+        return mean_square_curvature(self.knots, contrasts_at, mean_squares)
 
     @cached_property
     def _splines(self) -> Any:
@@ -144,6 +161,10 @@ class Splines:
         return np.interp(
             np.arange(per_interval * (count - 1) + 1) / per_interval, np.arange(count), self.knots
         )
+
+    def with_both_sides(self, grid: Array) -> Array:
+        """Add each break, and a point just before it, to an increasing grid."""
+        return grid
 
     def even_points(self) -> Array:
         return np.linspace(self.knots[0], self.knots[-1], _EVEN_POINTS)
@@ -177,6 +198,10 @@ class Splines:
             centres = unit._centres
             leading = np.linalg.solve(unit(centres), np.vander(centres, self.polynomials, True))
         return orthonormal_from(root, leading, 1.0)
+
+    def initial_levels(self, ordering: Array) -> Array:
+        """Return the mean of each ordered function over the rows before the first break, if any."""
+        return np.eye(self.size)[0]
 
     def _first_wave(self, grid: Array) -> Array:
         angles = 2 * np.pi * (grid - self.knots[0]) / np.ptp(self.knots)
@@ -214,6 +239,9 @@ class Splines:
         _, values, right = np.linalg.svd(self._curvature @ bends)
         weights = block_diag(trend, values[:, None] ** 2)
         return block_diag(trend, right.T), weights[:, weights.any(axis=0)]
+
+    def by_curve(self, penalties: Array) -> list[Array]:
+        return [penalties]
 
     @cached_property
     def _curvature(self) -> Array:
