@@ -10,7 +10,7 @@ from vcm.formula.mgcv_advice import FOR_BASES, FOR_OPTIONS
 from vcm.formula.random_terms import RandomEffects, grouping_name, is_random, read_random
 from vcm.formula.sums import Summand, summands
 
-OPTIONS = ("df", "degree", "knots", "period", "fx", "distance")
+OPTIONS = ("df", "degree", "knots", "breaks", "period", "fx", "distance")
 _SMOOTH_OPTIONS = ("by", "k", "bs", "period", "fx")
 # mgcv's bases for a curve that is not cyclic. They differ little, so vcm uses its own for them all.
 _OPEN_BASES = ("tp", "ts", "cr", "cs", "ps", "bs")

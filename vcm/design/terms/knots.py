@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from vcm import limits
+from vcm.design.terms.breaks import Breaks, in_words, listed_breaks, require_data_around
+from vcm.engine.model.broken_splines import BrokenSplines
 from vcm.engine.model.splines import Splines, supported
 from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError, require_choice, require_count
@@ -29,7 +32,8 @@ class BasisOptions:
     """The options of the spline basis in a ``vc()``.
 
     `knots` is "quantile", "uniform" or the interior knots themselves. `has_knots` says whether the
-    user gave that option, and `is_default_df` whether they left the size open.
+    user gave that option, and `is_default_df` whether they left the size open. With `breaks`, each
+    piece of the range between them gets `df` functions.
     """
 
     df: int = _DEFAULT_DF
@@ -39,6 +43,7 @@ class BasisOptions:
     is_penalised: bool = True
     is_default_df: bool = field(default=True, compare=False)
     has_knots: bool = field(default=False, compare=False)
+    breaks: Breaks = ()
 
     @property
     def may_grow(self) -> bool:
@@ -66,11 +71,24 @@ class BasisOptions:
 
     @classmethod
     def of(
-        cls, df: Any = None, degree: Any = 3, knots: Any = None, period: Any = None, fx: Any = False
+        cls,
+        df: Any = None,
+        degree: Any = 3,
+        knots: Any = None,
+        period: Any = None,
+        fx: Any = False,
+        breaks: Any = None,
     ) -> "BasisOptions":
         has_knots = knots is not None
         knots = "quantile" if knots is None else knots
         period = _period(period)
+        breaks = listed_breaks(breaks)
+        if breaks and period is not None:
+            raise VCMError(
+                "A curve cannot have both breaks= and period=, since a cyclic curve joins up "
+                "smoothly. Leave out period= and reduce the exposure to one cycle, as in "
+                "vc(x | I(hour %% 24), breaks=[9, 17])."
+            )
         require_choice("fx", fx, (True, False))
         df, degree = (
             int(v) if isinstance(v, float) and v.is_integer() else v for v in (df, degree)
@@ -98,6 +116,7 @@ class BasisOptions:
             not fx,
             df is None and isinstance(knots, str),
             has_knots,
+            breaks,
         )
 
     def written(self) -> str:
@@ -110,6 +129,8 @@ class BasisOptions:
             words.append(f", degree={self.degree}")
         if self.has_knots:
             words.append(f", knots={list(self.knots) if listed else self.knots!r}")
+        if self.breaks:
+            words.append(f", breaks={list(self.breaks)}")
         if self.period is not None:
             words.append(f", period={self.period!r}")
         if not self.is_penalised:
@@ -176,6 +197,8 @@ def place_basis(exposure: Array, kind: str, label: str, options: BasisOptions) -
             f"The exposure {label} is constant, so no coefficient can vary with it. Choose "
             "another exposure, or write the terms outside vc()."
         )
+    if options.breaks:
+        return _broken_basis(exposure, distinct, kind, label, options)
     cyclic = options.period is not None
     if options.period is not None:
         low, high = _cycle(exposure, kind, label, options.period)
@@ -184,6 +207,15 @@ def place_basis(exposure: Array, kind: str, label: str, options: BasisOptions) -
             raise VCMError(
                 f"Every value of {label} is at the same point of its period. Check period=."
             )
+    knots = _knots(exposure, low, high, kind, label, options)
+    return supported(Splines(knots, min(options.degree, len(distinct) - 1), cyclic), distinct)
+
+
+def _knots(
+    exposure: Array, low: float, high: float, kind: str, label: str, options: BasisOptions
+) -> Array:
+    """Return the knots that the options ask for, with the boundaries `low` and `high`."""
+    cyclic = options.period is not None
     shares = np.linspace(0, 1, options.df + 1 - (0 if cyclic else options.degree))[1:-1]
     if options.knots == "quantile":
         interior = np.quantile(exposure, shares)
@@ -196,8 +228,58 @@ def place_basis(exposure: Array, kind: str, label: str, options: BasisOptions) -
             raise VCMError(f"The knots must be distinct, and strictly inside the range of {label}.")
     knots = np.unique([low, *interior, high])
     apart = np.diff(knots)[:-1] > 1e-12 * (high - low)
-    knots = np.array([low, *knots[1:-1][apart], high])
-    return supported(Splines(knots, min(options.degree, len(distinct) - 1), cyclic), distinct)
+    return np.array([low, *knots[1:-1][apart], high])
+
+
+def _broken_basis(
+    exposure: Array, distinct: Array, kind: str, label: str, options: BasisOptions
+) -> BrokenSplines:
+    """Place a basis on the exposures between each two breaks, and join those bases."""
+    breaks = np.sort([_break_value(one, kind, label) for one in options.breaks])
+    require_data_around(breaks, distinct, kind, label)
+    ends = [distinct[0], *breaks, distinct[-1]]
+    listed = None
+    if not isinstance(options.knots, str):
+        listed = _knots(exposure, ends[0], ends[-1], kind, label, options)
+        if len(shared := np.intersect1d(listed[1:-1], breaks)):
+            raise VCMError(
+                f"{in_words(shared[0], kind)} is both a knot and a break. Take it out of knots=."
+            )
+    owners = np.searchsorted(breaks, exposure, "right")
+    knots = list(ends)
+    degrees = []
+    for at, (low, high) in enumerate(pairwise(ends)):
+        own = exposure[owners == at]
+        values = np.unique(own)
+        if np.ptp(values) <= 1e-14 * np.abs(values).max():
+            degrees.append(0)
+            continue
+        if listed is None:
+            wanted = _knots(own, low, high, kind, label, options)
+        else:
+            wanted = np.array([low, *listed[(low < listed) & (listed < high)], high])
+        # A knot at or beyond the last value would leave the stretch up to the break without data.
+        is_inside = (values[0] < wanted) & (wanted < values[-1])
+        wanted = np.array([low, *wanted[is_inside], high])
+        part = supported(Splines(wanted, min(options.degree, len(values) - 1)), values)
+        knots += list(part.knots)
+        degrees.append(part.degree)
+    basis = BrokenSplines.on(np.unique(knots), breaks.tolist(), degrees)
+    remedy = "Use fewer breaks, or a smaller df, which is the size of each piece."
+    limits.require_within(basis.size, limits.BASIS_SIZE, "Basis functions", remedy)
+    return basis
+
+
+def _break_value(given: float | str, kind: str, label: str) -> float:
+    try:
+        return float(axis_values(given, "breaks", kind)[0])
+    except VCMError as error:
+        holds = kind.split()[0]
+        example = {"number": "2008", "date": '"2020-03-23"'}.get(holds, '"30 days"')
+        raise VCMError(
+            f"The break {given!r} is not a value of {label}, which holds {holds}s. Write it as in "
+            f"breaks=[{example}]."
+        ) from error
 
 
 @one_thread_at_a_time()

@@ -403,6 +403,12 @@ class _Resolver:
         options = self._curve_options(term.curves)
         if not options.is_penalised:
             raise VCMError(f"{term.code} takes no fx=True: the subjects' curves are always shrunk.")
+        if options.breaks:
+            raise VCMError(
+                f"{term.code} takes no breaks=: the subjects' curves are always smooth. To let "
+                "each subject jump by its own amount, add a random slope such as "
+                "(0 + I(year >= 2008) | id)."
+            )
         parts = self._random_parts(RandomEffects(term.code, term.curves.summands, term.groupings))
         return [replace(part, exposure=exposure, options=options) for part in parts]
 

@@ -80,6 +80,11 @@ class TensorOptions:
 def surface_options(given: Mapping[str, Any]) -> MapOptions | TensorOptions:
     """Check the arguments of ``vc()`` or of an mgcv smooth, and return the surface's options."""
     values = dict(given)
+    if values.pop("breaks", None) is not None:
+        raise VCMError(
+            "A surface takes no breaks=, which are for curves of one exposure. For a surface on "
+            "each side of a threshold, put a factor such as I(year >= 2008) inside vc()."
+        )
     if (distance := values.pop("distance", None)) is not None:
         return _map_options(distance, values)
     if not isinstance(values.get("knots", ""), str):
