@@ -39,7 +39,8 @@ class Coordinates:
 
     Covariates are standardised, and each basis is replaced by its ordered orthonormal functions.
     A block skips the leading functions that its covariate already has from earlier blocks,
-    which is what makes overlapping curves identifiable.
+    which is what makes overlapping curves identifiable. Such a curve has mean zero over the rows,
+    unless its block is `anchored`: it then has mean zero over the rows before its first break.
     """
 
     axes: tuple[Axis, ...]
@@ -48,6 +49,7 @@ class Coordinates:
     skips: tuple[int, ...]
     shifts: Array
     multipliers: Array
+    anchored: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -97,7 +99,9 @@ class Coordinates:
             coarser = None if (at := axis.refines) is None else (axes[at].basis, orderings[at])
             orderings.append(_ordering(regression, number, weights, coarser))
         shifts, multipliers = np.reshape(moments, (-1, 2)).T
-        return cls(axes, regression.blocks, tuple(orderings), tuple(skips), shifts, multipliers)
+        blocks = regression.blocks
+        anchored = tuple(at for at, block in enumerate(blocks) if _is_anchored(regression, block))
+        return cls(axes, blocks, tuple(orderings), tuple(skips), shifts, multipliers, anchored)
 
     def _standardisations(self) -> dict[tuple[int | None, bool], tuple[float, float]]:
         """Return each shift and multiplier, keyed by covariate and by whether it is centred."""
@@ -125,7 +129,15 @@ class Coordinates:
     def functions(self, index: int) -> Array:
         """The B-spline coefficients of a block's functions, one column each."""
         axis = self.blocks[index].axis
-        return (np.ones((1, 1)) if axis is None else self.orderings[axis])[:, self.skips[index] :]
+        ordering = np.ones((1, 1)) if axis is None else self.orderings[axis]
+        return self._block_functions(index, ordering)
+
+    def _block_functions(self, index: int, ordered: Array) -> Array:
+        """Take a block's functions from its axis's ordered ones, as values or as coefficients."""
+        axis = self.blocks[index].axis
+        if axis is not None and index in self.anchored:
+            ordered = ordered - self.axes[axis].splines.initial_levels(self.orderings[axis])
+        return ordered[:, self.skips[index] :]
 
     def by_function(self, blocks: Sequence[int]) -> list[tuple[int, int]]:
         """List each coefficient of these blocks as (ordered function, column), by function."""
@@ -147,7 +159,8 @@ class Coordinates:
         }
         design = np.empty((len(inputs.offset), self.width), order="F")
         for index, (block, columns) in enumerate(zip(self.blocks, self.slices, strict=True)):
-            functions = 1.0 if block.axis is None else ordered[block.axis][:, self.skips[index] :]
+            axis = block.axis
+            functions = 1.0 if axis is None else self._block_functions(index, ordered[axis])
             np.multiply(functions, self.standardised(index, inputs)[:, None], design[:, columns])
         return design
 
@@ -300,6 +313,18 @@ def absorbed_functions(regression: Regression, block: Block, skip: int) -> int:
         return skip
     exposure = axis.points(inputs)
     return 2 if structure.absorbs(column * (exposure - exposure.mean())) else 1
+
+
+def _is_anchored(regression: Regression, block: Block) -> bool:
+    """Return whether a block is a covariate's curve with breaks, whose level is absorbed.
+
+    Any level would fit as well. The one chosen makes the curve a change from before the first
+    break, as in an event study.
+    """
+    if block.covariate is None or block.axis is None:
+        return False
+    has_breaks = bool(regression.axes[block.axis].basis.breaks)
+    return has_breaks and absorbed_functions(regression, block, 0) > 0
 
 
 def _line_is_a_covariate(regression: Regression, block: Block) -> bool:

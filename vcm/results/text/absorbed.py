@@ -79,9 +79,14 @@ def absorbed_notes(design: Design, fit: Fit) -> list[str]:
             f"there is no intercept {words.shape} {words.preposition} {exposure}."
         )
     skips = np.where(np.array(fit.aliased) < coordinates.widths, coordinates.skips, 0)
-    if levels := [
-        design.names[at] for at in curves_with_absorbed_level(design, fit) if skips[at] == 1
-    ]:
+    centred = [at for at in curves_with_absorbed_level(design, fit) if skips[at] == 1]
+    if anchored := [design.names[at] for at in centred if at in coordinates.anchored]:
+        notes.append(
+            f"The fixed effects absorb the level of {in_a_sentence(anchored)}, so the average "
+            "effect cannot be estimated. The curve has mean zero before its first break and shows "
+            "the change from that level, which p(constant) tests."
+        )
+    if levels := [design.names[at] for at in centred if at not in coordinates.anchored]:
         notes.append(
             f"The fixed effects absorb the level of {in_a_sentence(levels)}, so the average "
             "effect cannot be estimated. The curve is centred to mean zero and shows only how the "
