@@ -4,6 +4,7 @@ import numpy as np
 
 from vcm import limits
 from vcm.engine.model.basis import Basis
+from vcm.engine.model.broken_splines import BrokenSplines
 from vcm.engine.model.regression import Axis
 from vcm.engine.model.splines import Splines
 from vcm.engine.numerics.arrays import Array
@@ -40,6 +41,30 @@ def read_splines(entry: Entry) -> Splines:
     return basis
 
 
+def _write_breaks(basis: Splines) -> Document:
+    if not isinstance(basis, BrokenSplines):
+        return {}
+    return {"breaks": np.array(basis.breaks), "degrees": [part.degree for part in basis.parts]}
+
+
+def _with_breaks(entry: Entry, whole: Splines) -> Splines:
+    """Cut a curve's splines at the breaks that the entry lists, if it lists any."""
+    breaks = entry.get("breaks", np.zeros(0)).floats(None)
+    if len(breaks) == 0:
+        return whole
+    are_knots = np.isin(breaks, whole.knots[1:]).all() and (np.diff(breaks) > 0).all()
+    entry["breaks"].require(are_knots, "rise, and be among the knots after the first")
+    entry["breaks"].require(not whole.cyclic, "not be on a cycle")
+    degrees = [one.count(whole.degree + 1) for one in entry["degrees"].items(len(breaks) + 1)]
+    basis = BrokenSplines.on(whole.knots, breaks.tolist(), degrees, whole.by_rank)
+    are_possible = all(part.degree or part.size == 1 for part in basis.parts) and (
+        breaks[-1] < whole.knots[-1] or degrees[-1] == 0
+    )
+    entry["degrees"].require(are_possible and basis.degree == whole.degree, "match the knots")
+    entry.require(basis.size <= limits.BASIS_SIZE, "have fewer functions")
+    return basis
+
+
 def write_basis(axis: Axis) -> Document:
     basis = axis.basis
     own: Document
@@ -48,7 +73,8 @@ def write_basis(axis: Axis) -> Document:
     elif isinstance(basis, TensorProduct):
         own = {"kind": "tensor product", "margins": list(map(_write_margin, basis.margins))}
     else:
-        return {"exposure": axis.exposure, **write_splines(axis.splines)}
+        splines = axis.splines
+        return {"exposure": axis.exposure, **write_splines(splines), **_write_breaks(splines)}
     return {
         **own,
         "exposures": list(axis.exposures),
@@ -66,7 +92,7 @@ def read_basis(entry: Entry, exposures: int) -> tuple[tuple[int, ...], Basis]:
     """
     kind = entry.get("kind", "splines").choice(("splines", "thin plate", "tensor product"))
     if kind == "splines":
-        return (entry["exposure"].count(exposures),), read_splines(entry)
+        return (entry["exposure"].count(exposures),), _with_breaks(entry, read_splines(entry))
     landmarks = entry["landmarks"].floats(None, 2)
     count = len(landmarks)
     entry["landmarks"].require(1 < count <= limits.SURFACE_SIZE, "be fewer, but more than one")

@@ -71,6 +71,7 @@ def write_fit(fit: Fit) -> Document:
             "skips": list(coordinates.skips),
             "shifts": coordinates.shifts,
             "multipliers": coordinates.multipliers,
+            "anchored": list(coordinates.anchored),
         },
     }
 
@@ -194,6 +195,11 @@ def _read_coordinates(entry: Entry, regression: Regression) -> Coordinates:
     blocks = regression.blocks
     orderings = zip(entry["orderings"].items(len(axes)), axes, strict=True)
     skips = zip(entry["skips"].items(len(blocks)), sizes_of(regression), strict=True)
+    anchored = tuple(one.count(len(blocks)) for one in entry.get("anchored", []).items())
+    own = [blocks[at].axis for at in anchored]
+    entry.get("anchored").require(
+        all(at is not None and axes[at].basis.breaks for at in own), "be curves with breaks"
+    )
     return Coordinates(
         axes,
         blocks,
@@ -201,4 +207,5 @@ def _read_coordinates(entry: Entry, regression: Regression) -> Coordinates:
         skips=tuple(skip.count(size + 1) for skip, size in skips),
         shifts=entry["shifts"].floats(len(blocks)),
         multipliers=entry["multipliers"].floats(len(blocks)),
+        anchored=anchored,
     )
