@@ -137,11 +137,11 @@ def _without(design: Design, fit: Fit, rows: Indices) -> tuple[Design, Fit]:
 
 def _placed_again(regression: Regression, axis: Axis, is_kept: Mask) -> Axis:
     """Place the default knots on the rows that are kept. Any other basis is returned unchanged."""
-    if (pieces := axis.basis.polynomial_pieces) is None:
+    if axis.basis.polynomial_pieces is None:
         return axis
     values: Array = axis.points(regression.inputs)
-    whole, kept = (
-        place_basis(one, "number", "", BasisOptions()) for one in (values, values[is_kept])
-    )
-    is_default = np.array_equal(whole.knots, pieces[0]) and whole.degree == pieces[1]
-    return replace(axis, basis=kept) if is_default and not axis.splines.cyclic else axis
+    given = axis.splines
+    options = BasisOptions(breaks=given.breaks)
+    whole, kept = (place_basis(one, "number", "", options) for one in (values, values[is_kept]))
+    is_default = np.array_equal(whole.knots, given.knots) and whole.degree == given.degree
+    return replace(axis, basis=kept) if is_default and not given.cyclic else axis

@@ -74,7 +74,8 @@ class EstimatedCurve:
 
     def nonzero_ranges(self, level: float, simultaneous: bool) -> list[tuple[float, float, int]]:
         """List the start, end and sign of each range in which the band excludes zero."""
-        grid = self._grid(8)
+        grid = self._grid(8, is_whole=True)
+        breaks = self.axis.splines.breaks
         estimate, _, half_width = self.band(grid, level, simultaneous)
         found = []
         for sign in (-1, 1):
@@ -83,7 +84,7 @@ class EstimatedCurve:
             starts = np.flatnonzero(steps > 0).tolist()
             stops = np.flatnonzero(steps < 0).tolist()
             found += [
-                (_crossing(grid, margin, a), _crossing(grid, margin, b), sign)
+                (_crossing(grid, margin, a, breaks), _crossing(grid, margin, b, breaks), sign)
                 for a, b in zip(starts, stops, strict=True)
             ]
         return sorted(found)
@@ -134,12 +135,18 @@ class EstimatedCurve:
             )
         return parts[0] if self.minus is None else parts[0] - parts[1]
 
-    def _grid(self, density: int = 1) -> Array:
-        knots = self.axis.splines.knots
+    def _grid(self, density: int = 1, is_whole: bool = False) -> Array:
+        """Return points along the curve, with one on each side of any break.
+
+        Unless the grid `is_whole`, it leaves out a part between breaks in which the curve is zero
+        by construction, since a band has no chance of missing there.
+        """
+        splines = self.axis.splines
+        knots = splines.knots
         count = density * max(_LEAST_POINTS, _POINTS_PER_INTERVAL * len(knots))
-        return np.asarray(
-            np.interp(np.linspace(0, len(knots) - 1, count), range(len(knots)), knots)
-        )
+        grid = np.interp(np.linspace(0, len(knots) - 1, count), range(len(knots)), knots)
+        grid = splines.with_both_sides(np.asarray(grid))
+        return grid if is_whole or not splines.breaks else grid[self._contrasts(grid).any(axis=1)]
 
 
 def tube_multiplier(estimates: Estimates, contrasts: Array, df: float, level: float) -> float:
@@ -170,12 +177,14 @@ def path_multiplier(correlations: Array, df: float, level: float) -> float:
     return float(scipy.optimize.brentq(excess, 0, 1e18, maxiter=500))
 
 
-def _crossing(grid: Array, margin: Array, after: int) -> float:
+def _crossing(grid: Array, margin: Array, after: int, breaks: tuple[float, ...]) -> float:
     """Interpolate where the margin is zero, between the grid point `after` and the one before.
 
-    At either end of the grid, that end is returned.
+    At either end of the grid, that end is returned. So is a break that lies between the two points.
     """
     if after in (0, len(grid)):
         return float(grid[min(after, len(grid) - 1)])
+    if grid[after] in breaks:
+        return float(grid[after])
     share = margin[after - 1] / (margin[after - 1] - margin[after])
     return float(grid[after - 1] + share * (grid[after] - grid[after - 1]))

@@ -92,15 +92,15 @@ class SampledAxis:
 
     @cached_property
     def line_slope(self) -> float | None:
-        """The slope of the second function in the exposure; None unless the basis has one line."""
-        if self.basis.lines is None or self.basis.lines.shape[1] != 1:
+        """The slope of the second function in the exposure; None unless it is the only line."""
+        if self.basis.breaks or self.basis.lines is None or self.basis.lines.shape[1] != 1:
             return None
         ends = [self.exposure.argmin(), self.exposure.argmax()]
         return float(np.diff(self.functions[ends, 1])[0] / np.ptp(self.exposure))
 
     def straightened(self) -> "SampledAxis":
         """Rotate the functions so that the second is linear in the exposure, not in its ranks."""
-        if not self.basis.by_rank or self.basis.lines is None:
+        if not self.basis.by_rank or self.basis.lines is None or self.basis.breaks:
             return self
         line = np.linalg.solve(self.ordering, self.basis.lines)[1:]
         rotation = np.linalg.qr(line, mode="complete")[0]

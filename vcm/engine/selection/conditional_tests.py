@@ -94,7 +94,8 @@ class _FirstTests:
     axis: SampledAxis
 
     def __call__(self, batch: Batch, _: None) -> tuple[Array, None]:
-        sizes = np.array([size for size in self.axis.shapes if size <= _FIRST_FUNCTIONS])
+        most = max(_FIRST_FUNCTIONS, len(self.axis.basis.breaks) + 1)  # every step is tested
+        sizes = np.array([size for size in self.axis.shapes if size <= most])
         functions = self.axis.functions[:, : sizes[-1], None]
         step = max(_CELLS // functions.size, 1)
         found = []

@@ -79,7 +79,7 @@ def _event_time_runs(regression: Regression, clock: Array) -> list[Indices]:
     bases = [
         axis.splines for at, axis in enumerate(regression.axes) if regression.is_along_time(at)
     ]
-    knots = np.unique(np.concatenate([basis.knots[1:-1] for basis in bases]))
+    knots = np.unique(np.concatenate([basis.interval_ends[1:-1] for basis in bases]))
     runs = _split_at(knots, np.arange(len(clock)), clock)
     count = max(_LEAST_PER_INTERVAL, *(basis.degree + 1 for basis in bases))
     return [piece for run in runs for piece in np.array_split(run, min(count, len(run)))]

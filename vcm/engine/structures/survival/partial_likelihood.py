@@ -86,7 +86,9 @@ class TimedColumns:
 
         kept, owners = np.unique(leaders, return_inverse=True)
         knots = np.unique(
-            np.concatenate([coordinates.axes[axis].splines.knots for axis in timed.values()])
+            np.concatenate(
+                [coordinates.axes[axis].splines.interval_ends for axis in timed.values()]
+            )
         )
         return cls(design[:, kept], inputs.offset, owners, curves, knots)
 
