@@ -37,9 +37,13 @@ _MOST_COVARIATES = 100
 
 
 def grid_of(axis: Axis) -> Array:
-    """Return evenly spaced values across an axis, with more of them for a larger basis."""
+    """Return evenly spaced values across an axis, with more of them for a larger basis.
+
+    Each break is added to them, and so is a point just before it.
+    """
     knots = axis.splines.knots
-    return np.linspace(knots[0], knots[-1], max(_POINTS, 8 * axis.basis.size))
+    grid = np.linspace(knots[0], knots[-1], max(_POINTS, 8 * axis.basis.size))
+    return axis.splines.with_both_sides(grid)
 
 
 def observed_along(design: Design, axis: Axis, rows: Mask) -> pd.Index:
@@ -152,9 +156,19 @@ def draw_predictions(
         scenario = along(design, axis, typical.with_value(key, value))
         scenario.require_whole(f"{variable.label} and {design.exposure(axis.exposure).label}")
         points = response_band(design, fit, axis, scenario, level)
-        lines.append(Line(label, points, observed_along(design, axis, is_near)))
+        lines.append(Line(label, _with_gaps(points, axis), observed_along(design, axis, is_near)))
     names = variable.label, design.exposure(axis.exposure).label, quantity
     return draw_lines(lines, *names, level, words_for(design.family).predicts_ratios, ax)
+
+
+def _with_gaps(points: pd.DataFrame, axis: Axis) -> pd.DataFrame:
+    """Put a row of missing values before each break, so that no line or band is drawn across it."""
+    repeats = 1 + np.isin(grid_of(axis), axis.basis.breaks)
+    found = points.loc[points.index.repeat(repeats)]
+    is_gap = found.index.duplicated(keep="last")
+    found = found.reset_index(drop=True)
+    found.loc[is_gap, ["estimate", "lower", "upper"]] = np.nan
+    return found
 
 
 def _key_named(design: Design, fitted: Scenario, name: str) -> str:
@@ -176,7 +190,8 @@ def _key_named(design: Design, fitted: Scenario, name: str) -> str:
 def _axis_for(design: Design, key: str, exposure: str | None) -> int:
     """Return the index of the axis to draw along: the one with the largest basis in `exposure`.
 
-    The default exposure is the first along which the effect of the variable `key` varies.
+    An axis with breaks is preferred, so that its jumps are drawn. The default exposure is the first
+    along which the effect of the variable `key` varies.
     """
     axes = design.regression.axes
     labels = [design.label_of(axis) for axis in axes]
@@ -198,7 +213,7 @@ def _axis_for(design: Design, key: str, exposure: str | None) -> int:
             if others
             else "The model has no exposure along which to draw. Write one as vc(x | w)."
         )
-    return max(found, key=lambda at: axes[at].basis.size)
+    return max(found, key=lambda at: (len(axes[at].basis.breaks), axes[at].basis.size))
 
 
 def _line_settings(

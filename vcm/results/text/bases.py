@@ -6,8 +6,10 @@ import numpy as np
 
 from vcm import limits
 from vcm.design.arrays.design import Design
+from vcm.design.terms.breaks import in_words
 from vcm.engine.model.regression import Axis
 from vcm.engine.surfaces.maps import chart_of
+from vcm.report.text_table import in_a_sentence
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,19 @@ class BasisWords:
     def finer_df(self, size: int) -> int:
         """Return the ``df=`` that gives three times the intervals of a basis of this size."""
         return int(np.clip(3 * size - 6, 7, limits.BASIS_SIZE))
+
+
+class _BrokenWords(BasisWords):
+    def functions(self, design: Design, along: str) -> str:
+        basis = self.axis.splines
+        kind = design.exposure(self.axis.exposure).kind
+        places = in_a_sentence([in_words(one, kind) for one in basis.breaks])
+        breaks = "breaks" if len(basis.breaks) > 1 else "a break"
+        return f"B-splines of degree up to {basis.degree}{along} with {breaks} at {places}"
+
+    def finer_df(self, size: int) -> int:
+        count = len(self.axis.basis.breaks) + 1
+        return min(super().finer_df(-(-size // count)), limits.BASIS_SIZE // count)
 
 
 class _SurfaceWords(BasisWords):
@@ -59,7 +74,9 @@ class _MapWords(_SurfaceWords):
 
 
 def words_for_basis(axis: Axis) -> BasisWords:
-    """Choose the wording for a map, a tensor product or a curve."""
+    """Choose the wording for a map, a tensor product, a curve with breaks or a smooth curve."""
     if chart_of(axis) is not None:
         return _MapWords(axis)
+    if axis.basis.breaks:
+        return _BrokenWords(axis)
     return _TensorProductWords(axis) if axis.is_surface else BasisWords(axis)
