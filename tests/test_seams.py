@@ -147,7 +147,8 @@ QUESTIONS = {
         classes=with_subclasses("Basis", "Surface", "Splines"),
         home="engine/surfaces",
         allowed="""
-            checks/revised_model engine/model/regression results/saved/basis_schema
+            checks/revised_model engine/model/broken_splines engine/model/regression
+            results/saved/basis_schema
         """,
     ),
     "a surface or a map": Question(
