@@ -9,7 +9,8 @@ FOR_FUNCTIONS = {
     ),
     **dict.fromkeys(("f", "lead"), "For a lead, write lag(x, 1, time=-year, by=firm)."),
     "i": "For i(g), write C(g). For i(year, treated), write treated:C(year) for an effect in each "
-    "year, or vc(treated | year) for a smooth one.",
+    "year, or vc(treated | year, breaks=[2008]) for a smooth one that may jump when a policy "
+    "starts in 2008.",
     "sunab": "vcm has no estimator for staggered treatment, such as Sun and Abraham's; pyfixest "
     "has. A curve such as vc(treated | year) does not allow for cohorts with different effects.",
     **dict.fromkeys(("sw", "sw0", "csw", "csw0", "mvsw"), _ONE_AT_A_TIME),

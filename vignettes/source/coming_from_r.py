@@ -142,12 +142,42 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # | `feols(y ~ x \| firm + year, d)` | `vcm.fit("y ~ x \| firm + year", d)`. Errors are clustered only if you ask |
 # | `cluster = ~ firm + year` | `cov_type="cluster", groups=["firm", "year"]` |
 # | `fepois(...)`, `feglm(..., binomial)` | `family="poisson"`, `"binomial"` |
-# | `i(year, treated)`, an effect for each year | `vc(treated \| year)`, a smooth one whose mean is zero |
+# | `i(year, treated)`, for a policy that starts in 2008 | `vc(treated \| year, breaks=[2008])`, a smooth effect that may jump in 2008 |
 # | `l(x, 1)`, with `panel.id = ~ firm + year` | `lag(x, 1, time=year, by=firm)` |
 # | `cluster = ~ state^year` | `cov_type="cluster", groups="state^year"` |
 # | `fixef(m)`, `r2(m, "wr2")` | `m.fixed_effects`, `m.rsquared_within` |
 #
 # There are no instruments. [A panel](panel.md) is a worked example.
+#
+# ### An event study
+#
+# A smooth curve cannot jump, so `vc(treated | year)` would spread a policy's effect over the years
+# before it and show a trend that is not there. `breaks=` lists the values at which the curve may
+# jump, and each side is then smoothed separately. In these simulated data the effect is 0 until
+# 2007 and 1 from 2008.
+
+# %%
+import numpy as np
+import pandas as pd
+
+draw = np.random.default_rng(0)
+firms = pd.DataFrame({"firm": np.repeat(range(200), 8), "year": np.tile(range(2004, 2012), 200)})
+firms["treated"] = firms.firm % 2
+firms["y"] = firms.treated * (firms.year >= 2008) + draw.normal(0, 0.5, len(firms))
+
+study = vcm.fit(
+    "y ~ vc(treated | year, breaks=[2008]) | firm + year", firms, cov_type="cluster", groups="firm"
+)
+print(study.curves(at=range(2004, 2012)).round(2))
+
+# %% [markdown]
+# The firms' fixed effects absorb the level of the curve, so it is measured from its mean before the
+# first break. fixest measures from the one year that `ref=` names. A slope before the break is
+# evidence against parallel trends. All the treated firms must start in the same year: vcm has no
+# estimator for staggered treatment.
+#
+# A regression discontinuity is written in the same way, as `y ~ vc(1 | score, breaks=[0])`. It fits
+# a penalised spline to all the rows on each side, and not rdrobust's local polynomial.
 #
 # ## interflex
 #

@@ -110,7 +110,7 @@ def test_a_measurement_marked_as_a_factor_is_absorbed_quietly():
         ("y ~ x | log(t)", "no instrumental variables"),
         ("y ~ x | 1", "no model of excess zeros"),
         ("y ~ x | k[t]", r"add C\(firm\):year"),
-        ("y ~ i(t, x)", r"vc\(treated \| year\)"),
+        ("y ~ i(t, x)", r"vc\(treated \| year, breaks="),
         ("y ~ sunab(k, t)", "staggered treatment"),
         ("y ~ d(x)", "For a difference"),
     ],
