@@ -141,7 +141,7 @@ class FitResults(FitPlots):
         at : array-like or mapping, optional
             The values of the exposure at which to evaluate the curves, or a mapping from
             exposures to values. If the formula has ``log(w)``, give values of ``log(w)`` and not
-            of ``w``. The default is 100 points across the range.
+            of ``w``. The default is 100 points across the range, and both sides of any break.
         level : float
             The confidence level.
         simultaneous : bool

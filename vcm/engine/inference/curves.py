@@ -13,7 +13,6 @@ import scipy
 
 from vcm.engine.inference.estimates import Estimates, t_multiplier
 from vcm.engine.model.extrapolation import (
-    mean_square_curvature,
     reaches,
 )
 from vcm.engine.model.regression import Axis
@@ -102,7 +101,7 @@ class EstimatedCurve:
         values = replace(self, derivative=0)._contrasts
         slopes = replace(self, derivative=1)._contrasts(splines.folded(exposure))
         of_slope = mean_squares(slopes)
-        of_curvature = mean_square_curvature(splines.knots, values, mean_squares)
+        of_curvature = splines.mean_square_curvature(values, mean_squares)
         reach = reaches(splines.knots, beyond)
         by_derivative = [
             of_slope * beyond**2 + of_curvature * (beyond * reach / 2) ** 2,
