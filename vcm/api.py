@@ -23,7 +23,7 @@ from vcm.verbs.select import SearchPlan, run_select
 
 @explains_keywords
 def fit(
-    formula: str,
+    formula: Any,
     data: Any,
     *,
     family: Any = None,
@@ -51,7 +51,7 @@ def fit(
 
     Parameters
     ----------
-    formula : str
+    formula : str or formulaic.Formula
         The model. In ``"y ~ z + vc(a + b | w)"``, the intercept and the coefficients of ``a`` and
         ``b`` vary with ``w``, while that of ``z`` is constant. ``(1 + t | id)`` adds random
         effects, ``(vc(a | w) | id)`` adds curves for each subject, and a final ``| firm + year``
@@ -135,7 +135,7 @@ def fit(
 
 @explains_keywords
 def screen(
-    formula: str,
+    formula: Any,
     data: Any,
     *,
     family: Any = None,
@@ -218,7 +218,7 @@ def screen(
 
 @explains_keywords
 def select(
-    formula: str,
+    formula: Any,
     data: Any,
     *,
     family: Any = None,
@@ -305,7 +305,7 @@ def select(
 
 @explains_keywords
 def average(
-    formula: str,
+    formula: Any,
     data: Any,
     *,
     family: Any = None,

@@ -31,6 +31,7 @@ from vcm.engine.screening.column_source import Progress
 from vcm.engine.structures.absorbed.fixed_effects import FixedEffects
 from vcm.errors import VCMError, warn_once
 from vcm.formula.expressions import Expression
+from vcm.formula.formula_objects import formula_text
 from vcm.formula.parser import parse
 from vcm.formula.terms import Term, Variable
 from vcm.formula.variance import parse_variance
@@ -170,7 +171,7 @@ class ModelFrame:
 
 
 def model_frame(
-    formula: str, data: Any, options: Options, progress: Progress, trusts_features: bool = False
+    formula: Any, data: Any, options: Options, progress: Progress, trusts_features: bool = False
 ) -> ModelFrame:
     """Read the data, resolve the formula against them, and choose the rows.
 
@@ -182,7 +183,7 @@ def model_frame(
     def is_own(name: str) -> bool:
         return callable(context.get(name))
 
-    parsed = parse(formula, is_own)
+    parsed = parse(formula_text(formula), is_own)
     table = Table(data, open_features(options.features, options.feature_names))
     table.require_distinct_features()
     options = replace(options, ways=ways_of(options.groups, table))

@@ -28,5 +28,6 @@ refitting         checks whether a formula from a saved model is safe to fit aga
 functions         the built-in functions and operators
 foreign           calls the user's functions and pandas' methods from an expression
 rules_1           evaluates expressions as the first release did, for the models that it saved
-formulaic_bridge  the one module that imports formulaic
+formula_objects   writes a `formulaic.Formula` as text
+formulaic_bridge  the one module of this folder that imports formulaic
 """

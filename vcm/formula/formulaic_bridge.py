@@ -1,18 +1,20 @@
-"""All that vcm takes from formulaic: term algebra, contrasts and some transforms.
+"""All that the verbs take from formulaic: term algebra, contrasts, transforms and its formulas.
 
-Formulaic sees only placeholders such as ``f0``, never a user's names or code.
+The term algebra sees only placeholders such as ``f0``, never a user's names or code.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import formulaic
 import numpy as np
 from formulaic.errors import FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS, ContrastsRegistry, contrasts
 
 from vcm.engine.numerics.arrays import Array
-from vcm.errors import VCMError
+from vcm.errors import VCMError, listing
+from vcm.formula.fixest_advice import NO_INSTRUMENTS
 
 STATEFUL = {
     name: TRANSFORMS[name]
@@ -25,6 +27,54 @@ CONTRASTS = {
         for name in ("treatment", "SAS", "sum", "helmert", "diff", "poly", "custom")
     },
 }
+
+
+class WrittenFactor(NamedTuple):
+    """One factor of a `formulaic.Formula`. Its `kind` is "lookup", "python" or "literal"."""
+
+    kind: str
+    text: str
+
+
+WrittenSum = list[list[WrittenFactor]]
+
+
+def sides_of(formula: Any) -> tuple[list[WrittenSum], list[WrittenSum]] | None:
+    """Return the parts between the bars on each side of a `formulaic.Formula`'s ``~``.
+
+    The result is None if `formula` is some other kind of object.
+    """
+    if not isinstance(formula, formulaic.Formula):
+        return None
+    if isinstance(formula, formulaic.SimpleFormula):
+        return [], _parts(formula)
+    structure = formula._to_dict(recurse=False)
+    if set(structure) == {"root"}:
+        return [], _parts(structure["root"])
+    if set(structure) != {"lhs", "rhs"}:
+        raise VCMError(
+            f"The formulaic.Formula has the parts {listing(structure)}, but vcm reads only a "
+            'response and its terms. Make it from text, as in Formula("y ~ vc(a + b | w)").'
+        )
+    return _parts(structure["lhs"]), _parts(structure["rhs"])
+
+
+def _parts(side: Any) -> list[WrittenSum]:
+    parts = side if isinstance(side, tuple) else (side,)
+    if not all(isinstance(part, formulaic.SimpleFormula) for part in parts):
+        raise VCMError(f"The formulaic.Formula has another formula inside it. {NO_INSTRUMENTS}")
+    return [[[_written(factor) for factor in term.factors] for term in part] for part in parts]
+
+
+def _written(factor: Any) -> WrittenFactor:
+    """Return a factor as the user typed it, before formulaic reformatted it by Python's rules."""
+    kind = factor.eval_method.value
+    token = factor.token
+    if kind != "python" or token is None or token.source is None or token.source_start is None:
+        return WrittenFactor(kind, factor.expr)
+    rest = token.source[token.source_start :]
+    typed = next(iter(tokenize(rest))).token
+    return WrittenFactor(kind, f"{{{typed}}}" if rest.startswith("{") else typed)
 
 
 def transform_named(name: str) -> Any:

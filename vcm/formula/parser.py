@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar
 
-from vcm.errors import VCMError
 from vcm.formula.absorbed_terms import AbsorbedEffects, split_absorbed
 from vcm.formula.fixest_advice import NO_INSTRUMENTS
 from vcm.formula.lexer import Node, Nodes, error_at, split, tokenise, walk
@@ -68,8 +67,6 @@ def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
     special term like ``s()``.
     """
     kinds = [kind for kind in TERM_KINDS if not (kind.yields_to and own(kind.yields_to))]
-    if not isinstance(text, str):
-        raise VCMError(f"The formula must be text, {USAGE}, not a {type(text).__name__}.")
     nodes = tokenise(text)
     tildes = [node for node in nodes if node.is_operator("~")]
     if not tildes:
