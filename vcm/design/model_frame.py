@@ -39,6 +39,9 @@ from vcm.tables.cells import cell_text
 from vcm.tables.table import Table
 from vcm.tables.wide.features import open_features
 
+# The name of a column of zeros, which stands in for the response of a one-sided formula.
+NO_RESPONSE = "\0\0"
+
 
 @dataclass(frozen=True, eq=False)
 class ModelFrame:
@@ -171,21 +174,30 @@ class ModelFrame:
 
 
 def model_frame(
-    formula: Any, data: Any, options: Options, progress: Progress, trusts_features: bool = False
+    formula: Any,
+    data: Any,
+    options: Options,
+    progress: Progress,
+    trusts_features: bool = False,
+    needs_response: bool = True,
 ) -> ModelFrame:
     """Read the data, resolve the formula against them, and choose the rows.
 
     With `trusts_features`, the features are not checked for missing values in advance. A later pass
     over them may then raise `NotFiniteError`, and the caller must start again without it.
+
+    Unless it `needs_response`, the formula may be one-sided. Its response is then `NO_RESPONSE`.
     """
     context = options.context
 
     def is_own(name: str) -> bool:
         return callable(context.get(name))
 
-    parsed = parse(formula_text(formula), is_own)
+    parsed = parse(formula_text(formula), is_own, None if needs_response else NO_RESPONSE)
     table = Table(data, open_features(options.features, options.feature_names))
     table.require_distinct_features()
+    if not needs_response:
+        table.replace(NO_RESPONSE, pd.Series(0.0, table.frame.index))
     options = replace(options, ways=ways_of(options.groups, table))
     reserved = [name for name in (options.weights, options.time) if isinstance(name, str)]
     reserved += [name for way in options.ways for name in columns_of_way(way, table)]

@@ -60,14 +60,19 @@ class Formula:
         ]
 
 
-def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
+def parse(
+    text: str, own: Callable[[str], bool] = lambda _: False, implied_response: str | None = None
+) -> Formula:
     """Split the text of a formula into its parts.
 
     `own` says whether the user has a function of a given name. Such a function takes the place of a
-    special term like ``s()``.
+    special term like ``s()``. If `implied_response` names a column, the formula may be one-sided,
+    and that column is then its response.
     """
     kinds = [kind for kind in TERM_KINDS if not (kind.yields_to and own(kind.yields_to))]
     nodes = tokenise(text)
+    if implied_response is not None:
+        nodes = _with_response(nodes, implied_response)
     tildes = [node for node in nodes if node.is_operator("~")]
     if not tildes:
         raise error_at(text, 0, f"The formula needs a response and a ~, {USAGE}.")
@@ -108,6 +113,13 @@ def parse(text: str, own: Callable[[str], bool] = lambda _: False) -> Formula:
         specials.append(kind.read(text, nodes[-1].children))
     parts = response_parts(text, response, own)
     return Formula(text, response, parts, constant, specials, crossed, absorbed)
+
+
+def _with_response(nodes: Nodes, name: str) -> Nodes:
+    """Give a one-sided formula, ``~ a + b`` or ``a + b``, the column `name` as its response."""
+    if not any(node.is_operator("~") for node in nodes):
+        nodes = [Node("operator", "~", 0, 0), *nodes]
+    return [Node("quoted", name, 0, 0), *nodes] if nodes[0].is_operator("~") else nodes
 
 
 def _is_instrumented(node: Node) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from vcm.checks.diagnosis import diagnosed
 from vcm.design.arrays.builder import build_design
 from vcm.design.arrays.design import Design
+from vcm.design.arrays.responses import ResponseValues
 from vcm.design.model_frame import ModelFrame, model_frame
 from vcm.design.new_data.typical_curves import typical_curves
 from vcm.design.options import Options
@@ -120,7 +121,7 @@ def _estimated(
     try:
         first = solve(design.regression, design.family, smooth)
     except TooFewRowsError:
-        if (smaller := _with_smaller_bases(frame)) is None:
+        if (smaller := with_smaller_bases(frame)) is None:
             raise
         design = smaller
         first = solve(smaller.regression, smaller.family, smooth)
@@ -151,11 +152,12 @@ def free_terms(frame: ModelFrame, design: Design) -> list[tuple[int, ...]]:
     ]
 
 
-def _with_smaller_bases(frame: ModelFrame) -> Design | None:
+def with_smaller_bases(frame: ModelFrame, outcome: ResponseValues | None = None) -> Design | None:
     """Rebuild the design with smaller default bases, for data with too few rows for the usual.
 
     This takes the largest size that leaves a quarter of the degrees of freedom for the error, or
-    else the smallest size if that leaves any. It returns None if no size does.
+    else the smallest size if that leaves any. It returns None if no size does. `outcome` is passed
+    to `build_design`.
     """
     rows = frame.rows.sample.size
     free = rows - frame.fixed_effects.rank
@@ -163,9 +165,9 @@ def _with_smaller_bases(frame: ModelFrame) -> Design | None:
     is_open = any(isinstance(one, BasisOptions) and one.is_default_df for one in options)
     for df in _SMALLER_DFS if is_open else ():
         smaller = replace(frame, terms=frame.terms.with_default_df(df))
-        regression = build_design(smaller).regression
+        regression = build_design(smaller, outcome=outcome).regression
         width = Coordinates.of(regression, regression.sample.prior_weights).width
         if 4 * width <= 3 * free or (df == _SMALLER_DFS[-1] and width < free):
             frame.note(f"With only {rows:,} rows, the curves use a smaller basis: {df} functions.")
-            return build_design(smaller)
+            return build_design(smaller, outcome=outcome)
     return None

@@ -10,7 +10,7 @@ from vcm.design.arrays.design import Design, RowReport, TermBlocks
 from vcm.design.arrays.encoding import Encoding, encode
 from vcm.design.arrays.follow_up import follow_up_of, strata_of
 from vcm.design.arrays.recipe import FeatureColumn, Recipe
-from vcm.design.arrays.responses import outcome_of
+from vcm.design.arrays.responses import ResponseValues, outcome_of
 from vcm.design.arrays.roles import axes_of, numbers_of
 from vcm.design.arrays.single_precision import inputs_with_exact_collinearity
 from vcm.design.model_frame import ModelFrame, require_fittable
@@ -51,15 +51,17 @@ def build_design(
     frame: ModelFrame,
     with_varying_terms: bool = True,
     extra_terms: Sequence[tuple[Term, Encoding]] = (),
+    outcome: ResponseValues | None = None,
 ) -> Design:
     """Build the regression that a model frame describes, with its names and its recipe.
 
     If `with_varying_terms` is false, the terms inside ``vc()`` are left out. What remains is the
     base model from which a search starts: the intercept curves, and the terms outside ``vc()``.
 
-    The columns of any `extra_terms` are appended to the covariates, but get no coefficients.
+    The columns of any `extra_terms` are appended to the covariates, but get no coefficients. An
+    `outcome` takes the place of the frame's response, which is then not checked against a family.
     """
-    outcome = outcome_of(frame)
+    outcome = outcome or outcome_of(frame)
     rows = frame.rows
     follow_up = follow_up_of(frame, outcome.values)
     axes = axes_of(frame, follow_up, outcome.values, not with_varying_terms)
