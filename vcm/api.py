@@ -1,4 +1,7 @@
-"""The signatures and documentation of fit, screen, select and average. `vcm.verbs` runs them."""
+"""The signatures and documentation of the four verbs, and of `model_matrix`.
+
+`vcm.verbs` and `vcm.matrices` run them.
+"""
 
 import sys
 from collections import ChainMap
@@ -10,6 +13,7 @@ from vcm.design.options import AVERAGE, FIT, SCREEN, SELECT, Options, Verb
 from vcm.engine.screening.thresholds import Cut
 from vcm.engine.selection.control import Control
 from vcm.keywords import explains_keywords
+from vcm.matrices.build import run_model_matrix
 from vcm.report.progress import ProgressBar
 from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
@@ -356,6 +360,58 @@ def average(
     options = _options(AVERAGE, locals())
     with ProgressBar(progress) as bar:
         return run_average(formula, data, options, seed, bar)
+
+
+@explains_keywords
+def model_matrix(
+    formula: Any,
+    data: Any,
+    *,
+    subset: Any = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+) -> Any:
+    """Build the response and the design matrix of a formula, for another library's estimator.
+
+    The rows, variables and bases are those of ``fit(smooth=False)``, so least squares on the
+    matrices gives that fit. Nothing is penalised: choose each curve's flexibility with ``df=``. The
+    columns are named as in `FitResults.params`, where ``x[3]`` is ``x`` times the third function of
+    its basis. The matrix has full rank. Where terms overlap, as in ``x + vc(x | w)``, the later one
+    has fewer columns; and columns that the data make redundant are left out with a warning.
+
+    Parameters
+    ----------
+    formula : str or formulaic.Formula
+        As in `fit`, but it may be one-sided, as in ``"~ vc(a | w)"``. A matrix cannot hold random
+        effects, absorbed effects, ``offset()``, ``strata()`` or ``Surv()``, so those are refused.
+    data, subset, missing, context
+        As in `fit`. The matrices keep the index labels of the rows that are used.
+
+    Returns
+    -------
+    formulaic.ModelMatrices or formulaic.ModelMatrix
+        The frames ``y, X``, or ``X`` alone for a one-sided formula. A response of two levels gives
+        one column, which marks the second; one of more levels gives a column for each; and
+        ``cbind()`` gives its two counts. ``X.model_spec.get_model_matrix(new)`` builds the same
+        columns for new rows, with NaN in any row that has a missing value.
+        ``X.model_spec.differentiate("x")`` is the spec of the matrix that turns the coefficients
+        into the curve of ``x``.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import vcm
+    >>> boston = vcm.datasets.boston()
+    >>> y, X = vcm.model_matrix("log(MV) ~ vc(RM2 + AGE + TAX | logDIS)", boston)
+    >>> X.shape, list(X.columns[6:9])
+    ((506, 28), ['Intercept[7]', 'RM2[1]', 'RM2[2]'])
+    >>> median = sm.QuantReg(y, X).fit()
+    >>> median.predict(X.model_spec.get_model_matrix(boston.head(2))).round(1).tolist()
+    [3.2, 3.1]
+    """
+    options = _options(FIT, locals())
+    with ProgressBar(False) as bar:
+        return run_model_matrix(formula, data, options, bar)
 
 
 def _options(verb: Verb, arguments: Mapping[str, Any]) -> Options:
