@@ -13,7 +13,7 @@ Examples
 """
 
 from vcm import datasets
-from vcm.api import average, fit, screen, select
+from vcm.api import average, fit, model_matrix, screen, select
 from vcm.engine.selection.control import Control
 from vcm.errors import VCMError, VCMWarning
 from vcm.results.average import AverageResults
@@ -40,6 +40,7 @@ __all__ = [
     "datasets",
     "fit",
     "load",
+    "model_matrix",
     "read_table",
     "screen",
     "select",
