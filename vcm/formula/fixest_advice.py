@@ -1,6 +1,9 @@
 """What to write in place of the parts of fixest's and plm's formulas that vcm lacks."""
 
-NO_INSTRUMENTS = "vcm has no instrumental variables; linearmodels and pyfixest have them."
+NO_INSTRUMENTS = (
+    "vcm has no instrumental variables; linearmodels and pyfixest have them. vcm.model_matrix "
+    "builds the matrices for linearmodels."
+)
 _ONE_AT_A_TIME = "Fit one model at a time."
 FOR_FUNCTIONS = {
     **dict.fromkeys(("l", "L", "shift"), "For a lag, write lag(x, 1, time=year, by=firm)."),
