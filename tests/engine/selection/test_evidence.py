@@ -6,6 +6,7 @@ import pytest
 from helpers import problem_of
 from scipy import stats
 
+import vcm
 from vcm.engine.selection.evidence import reverse_p_value
 from vcm.engine.selection.pool import Pool
 
@@ -87,3 +88,19 @@ def test_a_factor_is_tested_on_all_its_columns():
 def test_one_wild_row_cannot_decide(data, sign):
     data.loc[0, ["y", "c"]] = 400 * sign, 8
     assert null_p_values(data[["y", "w"]], data[["c"]].to_numpy())[0] > 0.005
+
+
+def test_rare_events_are_not_taken_for_outliers():
+    generator = np.random.default_rng(0)
+    x = generator.standard_normal((3000, 100))
+    y = generator.random(3000) < 1 / (1 + np.exp(4.3 - 0.9 * x[:, 0]))
+    data = {"y": y, "w": generator.random(3000)}
+    assert vcm.select("y ~ vc(. | w)", data, features=x, family="binomial").selected == ["x0"]
+
+
+def test_short_episodes_do_not_hide_an_effect_along_follow_up_time():
+    generator = np.random.default_rng(0)
+    x = generator.standard_normal((300, 5))
+    t = generator.exponential(size=300)
+    data = {"t": np.where(t < 0.5, t, 0.5 + (t - 0.5) / np.exp(x[:, 0])), "died": np.ones(300)}
+    assert vcm.select("Surv(t, died) ~ vc(. | t, df=15)", data, features=x).selected == ["x0"]

@@ -228,10 +228,6 @@ class Splines:
         )
         return finer if not lacking and self.size < finer.size <= limits.BASIS_SIZE else None
 
-    def is_determined_by(self, exposure: Array) -> bool:
-        """Say whether a curve's values at these exposures determine it well."""
-        return _rank_deficiency(self, exposure, _ILL_DETERMINED) == 0
-
     def subdivided(self, pieces: int) -> "Splines":
         return replace(self, knots=np.unique(self.grid(pieces)))
 

@@ -88,7 +88,7 @@ def _p_value_of(
     # The test is valid for any function of the residual, and a bounded function keeps a single row
     # from deciding it.
     p_value = smallest_tail(
-        _clipped(residual) * axis.functions[:, :shape],
+        _clipped(residual, pool.problem.refits.weights_move) * axis.functions[:, :shape],
         [size for size in axis.shapes if size <= shape],
     )
     if (
@@ -157,9 +157,17 @@ def _has_no_dominant_row(values: Array) -> bool:
     return bool(np.sum(values**2) > _LEAST_ROWS * np.max(values**2) > 0)
 
 
-def _clipped(residual: Array) -> Array:
+def _clipped(residual: Array, spares_events: bool) -> Array:
+    """Winsorise the residuals. With `spares_events`, no more than `_LEAST_CARRIERS` are changed.
+
+    Where events are rare, every event has a large residual. Those rows hold nearly all the
+    information, and if there are enough of them no single one can decide the test.
+    """
+    least = 0.0
+    if spares_events and len(residual) > _LEAST_CARRIERS:
+        least = np.partition(np.abs(residual[:, 0]), -_LEAST_CARRIERS)[-_LEAST_CARRIERS]
     for _ in range(_CLIPPINGS):
-        bound = _CLIP * np.sqrt(np.mean(residual**2))
+        bound = max(_CLIP * np.sqrt(np.mean(residual**2)), least)
         residual = residual.clip(-bound, bound)
     return residual
 

@@ -82,16 +82,6 @@ def _event_time_runs(regression: Regression, clock: Array) -> list[Indices]:
     knots = np.unique(np.concatenate([basis.interval_ends[1:-1] for basis in bases]))
     runs = _split_at(knots, np.arange(len(clock)), clock)
     count = max(_LEAST_PER_INTERVAL, *(basis.degree + 1 for basis in bases))
-    # Breaks multiply the intervals, and a search's robust test loses power as the episodes get
-    # shorter. So a basis with breaks gets only as many as identify it.
-    for fewer in range(1, count) if all(basis.breaks for basis in bases) else ():
-        middles = clock[[piece[len(piece) // 2] for piece in _divided(runs, fewer)]]
-        if all(basis.is_determined_by(middles) for basis in bases):
-            return _divided(runs, fewer)
-    return _divided(runs, count)
-
-
-def _divided(runs: list[Indices], count: int) -> list[Indices]:
     return [piece for run in runs for piece in np.array_split(run, min(count, len(run)))]
 
 
