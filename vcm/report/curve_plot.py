@@ -1,6 +1,6 @@
 """Coefficient curves with their bands."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.report.canvas import BLUE, GREY, ORANGE, PANEL, exposure_axis, label, ratios_of
+from vcm.report.jumps import broken, mark_jumps
 from vcm.report.rugs import draw_rugs, set_range
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ class Curve:
         True if the values are logarithms, and the axis should show their exponentials.
     is_far : ndarray of bool, or None
         Marks the points at which no nearby row has covariates like those of the curve.
+    jumps : sequence
+        The exposures, in the units of ``at``, at which the line and the band are broken.
     """
 
     name: str
@@ -50,6 +53,7 @@ class Curve:
     is_level: bool
     as_ratios: bool
     is_far: np.ndarray | None = None
+    jumps: Sequence[Any] = ()
 
     size = PANEL
 
@@ -72,6 +76,9 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     if curve.as_ratios:
         axes.set_yscale("log")
     is_far = np.zeros(len(at), dtype=bool) if curve.is_far is None else curve.is_far
+    starts = mark_jumps(axes, parts[0], at, curve.jumps)
+    at, estimate, lower, upper = broken(starts, at, estimate, lower, upper)
+    known, is_far = (np.insert(mask, starts, False) for mask in (known, is_far))
     style: dict[str, Any] = {"color": BLUE, "linewidth": 1.8, "zorder": 3}
     axes.plot(at, shown_as(np.where(is_far, np.nan, estimate)), label="estimate", **style)
     if is_far.any():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vcm.report.canvas import BLUE, ORANGE, PLAIN, elided, exposure_axis, label, panels
+from vcm.report.jumps import broken, mark_jumps
 from vcm.report.rugs import draw_rugs, set_range
 
 if TYPE_CHECKING:
@@ -25,12 +26,13 @@ class Line:
 
     `points` has the columns ``at``, ``estimate``, ``lower`` and ``upper``. `observed` holds the
     exposures of the rows in which the variable is nearer to that value than to the other lines'
-    values.
+    values. The line and its band are broken at the `jumps`, which are in the units of ``at``.
     """
 
     name: str
     points: pd.DataFrame
     observed: pd.Index
+    jumps: Sequence[Any] = ()
 
 
 def draw_lines(
@@ -56,10 +58,12 @@ def draw_lines(
     shown = []
     for line, own, colour in zip(lines, observed, _COLOURS, strict=False):
         estimate, lower, upper = line.points[["estimate", "lower", "upper"]].to_numpy().T
-        inside = _is_supported(at, np.sort(own), everything)
-        axes.plot(at, estimate, color=colour, linewidth=1, linestyle=":")
-        handles += axes.plot(at, np.where(inside, estimate, np.nan), color=colour, linewidth=1.8)
-        axes.fill_between(at, lower, upper, where=inside, color=colour, alpha=0.15, linewidth=0)
+        starts = mark_jumps(axes, grid, at, line.jumps)
+        x, estimate, lower, upper = broken(starts, at, estimate, lower, upper)
+        inside = _is_supported(x, np.sort(own), everything)
+        axes.plot(x, estimate, color=colour, linewidth=1, linestyle=":")
+        handles += axes.plot(x, np.where(inside, estimate, np.nan), color=colour, linewidth=1.8)
+        axes.fill_between(x, lower, upper, where=inside, color=colour, alpha=0.15, linewidth=0)
         rugs.append(("", own, colour))
         shown.append(np.where(inside, [estimate, lower, upper], estimate))
     draw_rugs(axes, rugs)
