@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vcm.errors import VCMError
+from vcm.report.notebook import show_once
 from vcm.report.text_table import printable
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ def panels(
     if len(given) < count or not all(hasattr(one, "plot") for one in given):
         raise VCMError(f"This plot needs {count} matplotlib axes, and was given {len(given)}.")
     figure = given[0].figure
+    show_once(figure.figure)
     return figure.figure, given[:count]  # .figure of a subfigure is the whole figure
 
 
