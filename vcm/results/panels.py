@@ -141,8 +141,12 @@ def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> 
         quantity = _axis_label(design, named, is_level, style)
         if is_plain and fit is not None and named.effect is None:
             constant = fit.constant_fit[curve.block]
+    title = named.name
+    if is_level and words_for(design.family).predicts_ratios:
+        # Cox's model has no intercept, so this curve is the exposure's own effect on the hazard.
+        title = f"Effect of {named.exposure.label}"
     return Curve(
-        named.name,
+        title,
         named.exposure.label,
         points,
         observed,
