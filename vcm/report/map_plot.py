@@ -101,6 +101,10 @@ class Map:
             low -= spare
             high += spare
             style = {"cmap": "viridis", "norm": colors.Normalize(low, high)}
+        elif (low > 0 or high < 0) and high - low > 1e-3 * max(-low, high):
+            # An effect of one sign gets the whole range of that sign's colour.
+            cmap = "Reds" if low > 0 else "Blues_r"
+            style = {"cmap": cmap, "norm": colors.Normalize(low, high)}
         else:
             low = min(low, 0.0)
             high = max(high, 0.0) if low < high or low < 0 else 1.0
