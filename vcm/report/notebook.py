@@ -15,6 +15,7 @@ def _display(figure: Any) -> None:
     from matplotlib import pyplot
 
     shell = sys.modules["IPython"].get_ipython()
-    if shell.displayhook.is_active and "inline" in pyplot.get_backend():
+    # The kernel's display hook holds a message only while it is showing a cell's value.
+    if getattr(shell.displayhook, "msg", None) and "inline" in pyplot.get_backend():
         pyplot.close(figure)  # when the cell ends, the backend shows every figure that is open
     raise NotImplementedError  # IPython then displays the figure in its usual way
