@@ -42,6 +42,8 @@ class Curve:
         Marks the points at which no nearby row has covariates like those of the curve.
     jumps : sequence
         The exposures, in the units of ``at``, at which the line and the band are broken.
+    colour : matplotlib colour
+        The colour of the line and the band.
     """
 
     name: str
@@ -54,6 +56,7 @@ class Curve:
     as_ratios: bool
     is_far: np.ndarray | None = None
     jumps: Sequence[Any] = ()
+    colour: Any = BLUE
 
     size = PANEL
 
@@ -79,14 +82,20 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     starts = mark_jumps(axes, parts[0], at, curve.jumps)
     at, estimate, lower, upper = broken(starts, at, estimate, lower, upper)
     known, is_far = (np.insert(mask, starts, False) for mask in (known, is_far))
-    style: dict[str, Any] = {"color": BLUE, "linewidth": 1.8, "zorder": 3}
+    style: dict[str, Any] = {"color": curve.colour, "linewidth": 1.8, "zorder": 3}
     axes.plot(at, shown_as(np.where(is_far, np.nan, estimate)), label="estimate", **style)
     if is_far.any():
         joined = np.convolve(is_far, np.ones(3), "same") > 0
         dotted = shown_as(np.where(joined, estimate, np.nan))
         axes.plot(at, dotted, linestyle=":", label="no typical rows nearby", **style)
     axes.fill_between(
-        at, shown_as(lower), shown_as(upper), color=BLUE, alpha=0.18, linewidth=0, label=band
+        at,
+        shown_as(lower),
+        shown_as(upper),
+        color=curve.colour,
+        alpha=0.18,
+        linewidth=0,
+        label=band,
     )
     if not curve.is_level:
         axes.axhline(float(shown_as(0.0)), color=GREY, linewidth=0.8)
@@ -98,7 +107,7 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
             linestyle="--",
             label="constant fit",
         )
-    colours = [BLUE if row else "#333333" for row in range(len(groups))]
+    colours = [curve.colour if row else "#333333" for row in range(len(groups))]
     draw_rugs(axes, list(zip(curve.observed, groups, colours, strict=True)))
     label(axes, curve.exposure + unit, curve.quantity, curve.name)
     if not known.any():

@@ -1,7 +1,7 @@
 """The plotting methods of `FitResults`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -76,6 +76,8 @@ class FitPlots(FitAttributes):
         typical: bool = True,
         axes: Any = None,
         ax: Any = None,
+        color: Any = None,
+        labels: Mapping[str, str] | None = None,
     ) -> "Figure":
         """Draw each coefficient curve, with its confidence band.
 
@@ -98,6 +100,10 @@ class FitPlots(FitAttributes):
         axes, ax : matplotlib axes, optional
             The axes to draw on, one for each panel. The two arguments are synonyms. A map is in
             the data's own coordinates, so borders can be drawn over it.
+        color : matplotlib colour, optional
+            The colour of the curves and their bands.
+        labels : mapping, optional
+            The words to show for the names of terms, curves' exposures and the response.
 
         Examples
         --------
@@ -109,6 +115,7 @@ class FitPlots(FitAttributes):
         chosen = self._coefficients(terms, derivative, scale, transform)
         require_choice("typical", typical, (True, False))
         style = Style(level, simultaneous, transform, self._words.predicted(self._design), typical)
+        style = replace(style, color=color, labels=labels)
         return draw(self._design, self._fit, chosen, style, ax if axes is None else axes)
 
     @explains_keywords

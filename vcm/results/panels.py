@@ -1,6 +1,6 @@
 """Compute the values and the labels for each panel of a plot of coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from vcm.report.coefficient_plot import draw_coefficients
 from vcm.report.curve_plot import Curve
 from vcm.report.map_plot import Map
 from vcm.report.page import Section, pictures
+from vcm.results.appearance import coloured, words_to_show
 from vcm.results.curves import NamedCurve, curve_frame, require_transform
 from vcm.results.maps import Grids, typical_response
 from vcm.results.margins import levels_compared
@@ -38,6 +39,8 @@ class Style:
     transform: str | None = None
     response: str = ""
     typical: bool = False
+    color: Any = None
+    labels: Mapping[str, str] | None = None
 
 
 def draw(
@@ -54,12 +57,21 @@ def draw(
     """
     require_level(style.level)
     require_transform(style.transform, [one for one in coefficients if isinstance(one, NamedCurve)])
+    words = words_to_show(design, style.labels)
+    style = replace(style, response=words.get(style.response, style.response))
     grids = Grids(design)
     panels = [
         _panel(design, fit, named, style)
         if isinstance(named, NamedCurve)
         else _map(grids, fit, named, style)
         for named in coefficients
+    ]
+    panels = [replace(one, name=words.get(one.name, one.name)) for one in panels]
+    panels = [
+        coloured(replace(one, exposure=words.get(one.exposure, one.exposure)), style.color)
+        if isinstance(one, Curve)
+        else one
+        for one in panels
     ]
     band = f"{100 * style.level:g}% {'simultaneous' if style.simultaneous else 'pointwise'} band"
     return draw_coefficients(panels, band, axes)
@@ -144,7 +156,7 @@ def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> 
     title = named.name
     if is_level and words_for(design.family).predicts_ratios:
         # Cox's model has no intercept, so this curve is the exposure's own effect on the hazard.
-        title = f"Effect of {named.exposure.label}"
+        title = f"Effect of {(style.labels or {}).get(named.exposure.label, named.exposure.label)}"
     return Curve(
         title,
         named.exposure.label,
