@@ -8,6 +8,9 @@ paper             writes a table of effects as text, Markdown, HTML, LaTeX or Wo
 page              renders HTML, for notebooks and for the self-contained report
 progress          the progress bar
 canvas            the figures, axes, colours and labels that all plots share
+notebook          shows a figure once in a notebook
+overlay           tells apart the curves of several models on one set of axes
+jumps             breaks a line and its band where a curve jumps
 rugs              the marks under a panel that show where the data lie
 coefficient_plot  a figure with a panel for each varying coefficient
 curve_plot        the panel of a coefficient curve, with its confidence band

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 BLUE = "#0b5fa5"
 ORANGE = "#d55e00"
 GREY = "#777777"
+# These colours follow Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c00")
 PANEL = (3.4, 2.7)
 _TIME_UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
 _RATIO_SERIES = ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7))

@@ -7,8 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vcm.report.canvas import BLUE, GREY, ORANGE, PANEL, exposure_axis, label, ratios_of
+from vcm.report.canvas import GREY, ORANGE, PANEL, exposure_axis, label, ratios_of
 from vcm.report.jumps import broken, mark_jumps
+from vcm.report.overlay import (
+    CONSTANT,
+    ESTIMATE,
+    add_estimate,
+    estimates_on,
+    joint_range,
+    next_style,
+)
 from vcm.report.rugs import draw_rugs, set_range
 
 if TYPE_CHECKING:
@@ -42,8 +50,12 @@ class Curve:
         Marks the points at which no nearby row has covariates like those of the curve.
     jumps : sequence
         The exposures, in the units of ``at``, at which the line and the band are broken.
-    colour : matplotlib colour
-        The colour of the line and the band.
+    colour : matplotlib colour, or None
+        The colour of the line and the band. By default it differs from those already on the axes.
+    model : str or None
+        The name of the model, for the legend.
+    limits : pandas.Index or None
+        The lower and upper limits of the horizontal axis, in the units of ``at``.
     """
 
     name: str
@@ -56,20 +68,24 @@ class Curve:
     as_ratios: bool
     is_far: np.ndarray | None = None
     jumps: Sequence[Any] = ()
-    colour: Any = BLUE
+    colour: Any = None
+    model: str | None = None
+    limits: pd.Index | None = None
 
     size = PANEL
 
     def draw(self, axes: "Axes", band: str) -> list[Any]:
-        """Draw the panel, and return the handles for a legend. `band` is the band's label."""
+        """Draw the panel, and return a legend's other handles. `band` is the band's label."""
         _draw_curve(self, band, axes)
-        return list(axes.get_legend_handles_labels()[0])
+        return [one for one in axes.get_legend_handles_labels()[0] if one.get_gid() != ESTIMATE]
 
 
 def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     parts = [pd.Index(curve.points["at"]), *curve.observed.values()]
     placed, unit = exposure_axis(axes, parts[0].append(parts[1:]))
     at, *groups = np.split(placed, np.cumsum([len(part) for part in parts[:-1]]))
+    if curve.limits is not None:
+        axes.set_xlim(*exposure_axis(axes, parts[0].append(curve.limits))[0][-2:])
     observed = np.sort(placed[len(at) :] if len(placed) > len(at) else at)
     known = np.isfinite(curve.points["lower"].to_numpy())
     estimate, lower, upper = (
@@ -82,33 +98,37 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     starts = mark_jumps(axes, parts[0], at, curve.jumps)
     at, estimate, lower, upper = broken(starts, at, estimate, lower, upper)
     known, is_far = (np.insert(mask, starts, False) for mask in (known, is_far))
-    style: dict[str, Any] = {"color": curve.colour, "linewidth": 1.8, "zorder": 3}
-    axes.plot(at, shown_as(np.where(is_far, np.nan, estimate)), label="estimate", **style)
+    is_first = not estimates_on(axes)
+    style = next_style(axes, curve.colour) | {"linewidth": 1.8, "zorder": 3}
+    (line,) = axes.plot(at, shown_as(np.where(is_far, np.nan, estimate)), label="estimate", **style)
+    add_estimate(axes, line, curve.model)
     if is_far.any():
         joined = np.convolve(is_far, np.ones(3), "same") > 0
         dotted = shown_as(np.where(joined, estimate, np.nan))
-        axes.plot(at, dotted, linestyle=":", label="no typical rows nearby", **style)
+        axes.plot(at, dotted, label="no typical rows nearby", **style | {"linestyle": ":"})
     axes.fill_between(
         at,
         shown_as(lower),
         shown_as(upper),
-        color=curve.colour,
+        color=style["color"],
         alpha=0.18,
         linewidth=0,
         label=band,
     )
-    if not curve.is_level:
+    if is_first and not curve.is_level:
         axes.axhline(float(shown_as(0.0)), color=GREY, linewidth=0.8)
-    if np.isfinite(curve.constant):
+    if is_first and np.isfinite(curve.constant):
         axes.axhline(
             float(shown_as(curve.constant)),
-            color=ORANGE,
+            color=ORANGE if curve.colour is None else curve.colour,
+            gid=CONSTANT,
             linewidth=1.2,
             linestyle="--",
             label="constant fit",
         )
-    colours = [curve.colour if row else "#333333" for row in range(len(groups))]
-    draw_rugs(axes, list(zip(curve.observed, groups, colours, strict=True)))
+    if is_first:
+        colours = [style["color"] if row else "#333333" for row in range(len(groups))]
+        draw_rugs(axes, list(zip(curve.observed, groups, colours, strict=True)))
     label(axes, curve.exposure + unit, curve.quantity, curve.name)
     if not known.any():
         axes.text(0.5, 0.6, "aliased: not estimable", ha="center", transform=axes.transAxes)
@@ -126,4 +146,4 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     margin = (high - low) / 2 or abs(high) / 2 or 1.0
     low = min(low, max(np.nanmin(lower), low - margin))
     high = max(high, min(np.nanmax(upper), high + margin))
-    set_range(axes, low, high, len(groups), curve.as_ratios)
+    set_range(axes, *joint_range(axes, low, high), len(groups), curve.as_ratios)

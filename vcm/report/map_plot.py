@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vcm.report.canvas import GREY, PLAIN, ratio_marks, ratios_of, thinned, wrapped
+from vcm.report.canvas import GREY, PLAIN, ratio_marks, ratios_of, wrapped
 from vcm.report.outline import Page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DOTS = 4000
+# At most one dot is drawn in each cell of a grid, so that the colours of a city show between them.
+_CELLS_ACROSS = 55
 _HATCH = "////"
 _INK = "#333333"
 # The colour scale spans these quantiles of the values, so that a few extremes do not dominate it.
@@ -36,6 +37,8 @@ class Map:
         whose colour scale is then sequential and not centred on zero.
     as_ratios : bool
         True if the values are logarithms, and the colour bar should show their exponentials.
+    limits : ndarray or None
+        The lower and upper limits of the horizontal axis.
     """
 
     name: str
@@ -44,6 +47,7 @@ class Map:
     margins: np.ndarray | None
     quantity: str
     as_ratios: bool
+    limits: np.ndarray | None = None
 
     size = (3.9, 3.2)
 
@@ -79,18 +83,20 @@ class Map:
             handles.append(
                 patches.Patch(facecolor="none", edgecolor=GREY, hatch=_HATCH, label=words)
             )
-        dots = page.places[thinned(len(page.places), _MOST_DOTS)]
-        area = float(np.clip(900 / len(dots), 0.35, 5))
+        dots = _one_for_each_cell(page.places, np.ptp(page.nodes, axis=(0, 1)) / _CELLS_ACROSS)
+        area = float(np.clip(400 / len(dots), 0.8, 5))
         axes.scatter(
             dots[:, 0], dots[:, 1], s=area, color=_INK, alpha=0.6, linewidths=0, zorder=1.6
         )
         axes.set(xlim=(across.min(), across.max()), ylim=(up.min(), up.max()))
+        if self.limits is not None:
+            axes.set_xlim(*self.limits)
         page.projection.frame(axes, self.name)
         return handles
 
     def _draw_values(self, axes: "Axes") -> list[Any]:
         """Draw the colours, the colour bar and contours at its ticks; return the layers."""
-        from matplotlib import colors, ticker
+        from matplotlib import colormaps, colors, ticker
 
         across, up = self.page.nodes.transpose(2, 0, 1)
         inside = self.values[np.isfinite(self.values)]
@@ -103,7 +109,9 @@ class Map:
             style = {"cmap": "viridis", "norm": colors.Normalize(low, high)}
         elif (low > 0 or high < 0) and high - low > 1e-3 * max(-low, high):
             # An effect of one sign gets the whole range of that sign's colour.
-            cmap = "Reds" if low > 0 else "Blues_r"
+            # The darkest shades are left out, since they would hide the dots.
+            shades = colormaps["Reds" if low > 0 else "Blues"](np.linspace(0.03, 0.8, 256))
+            cmap = colors.ListedColormap(shades if low > 0 else shades[::-1])
             style = {"cmap": cmap, "norm": colors.Normalize(low, high)}
         else:
             low = min(low, 0.0)
@@ -139,6 +147,14 @@ class Map:
             marks = np.asarray(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
         slack = 1e-9 * (high - low)
         return np.asarray(marks[(low - slack <= marks) & (marks <= high + slack)])
+
+
+def _one_for_each_cell(places: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Keep the place nearest to the centre of each cell of a grid with these sides."""
+    cells, within = np.divmod((places - places.min(axis=0)) / sides, 1)
+    order = np.argsort(np.sum((within - 0.5) ** 2, axis=1), kind="stable")
+    numbers = cells[order] @ [_CELLS_ACROSS + 1, 1]
+    return np.asarray(places[order[np.unique(numbers, return_index=True)[1]]])
 
 
 def _outline_path(page: Page) -> Any:

@@ -1,13 +1,13 @@
 """The predicted response along an exposure, at a few values of one variable."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from vcm.report.canvas import BLUE, ORANGE, PLAIN, elided, exposure_axis, label, panels
+from vcm.report.canvas import COLOURS, PLAIN, elided, exposure_axis, label, panels
 from vcm.report.jumps import broken, mark_jumps
 from vcm.report.rugs import draw_rugs, set_range
 
@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# These colours follow Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c00")
 _WIDEST_GAP = 0.15
 
 
@@ -43,20 +41,25 @@ def draw_lines(
     level: float,
     as_ratios: bool,
     ax: Any,
+    limits: pd.Index | None,
+    finish: Callable[["Axes"], None],
 ) -> "Figure":
     """Draw each line of predictions with its band, and a rug of its observed exposures.
 
-    Where a line has no observations nearby, it is dotted and has no band.
+    Where a line has no observations nearby, it is dotted and has no band. `limits` are those of the
+    exposure's axis, and `finish` is applied to the axes at the end.
     """
     figure, (axes,) = panels(1, ax)
     grid = pd.Index(lines[0].points["at"])
     placed, unit = exposure_axis(axes, grid.append([line.observed for line in lines]))
     at, *observed = np.split(placed, np.cumsum([len(grid), *(len(one.observed) for one in lines)]))
     everything = np.sort(placed[len(at) :])
+    if limits is not None:
+        axes.set_xlim(*exposure_axis(axes, grid.append(limits))[0][-2:])
     handles = []
     rugs = []
     shown = []
-    for line, own, colour in zip(lines, observed, _COLOURS, strict=False):
+    for line, own, colour in zip(lines, observed, COLOURS, strict=False):
         estimate, lower, upper = line.points[["estimate", "lower", "upper"]].to_numpy().T
         starts = mark_jumps(axes, grid, at, line.jumps)
         x, estimate, lower, upper = broken(starts, at, estimate, lower, upper)
@@ -79,6 +82,7 @@ def draw_lines(
     names = [variable, *(line.name for line in lines)]
     for text, name in zip([legend.get_title(), *legend.get_texts()], names, strict=True):
         text.set(text=elided(name, 18), **PLAIN)
+    finish(axes)
     return figure
 
 

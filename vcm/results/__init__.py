@@ -22,6 +22,7 @@ residuals        quantile and scaled residuals, and their diagnostic plots
 dependence       tables of random effects and variance components
 absorbed         the estimates of absorbed fixed effects
 variance         the error variance, in a fit with ``variance=``
+appearance       checks and applies the options that change how a plot looks
 panels           the values and labels in a plot of coefficients
 maps             the grid on which a surface is drawn
 spreads          the values in a plot of the errors' standard deviation

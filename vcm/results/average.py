@@ -1,7 +1,7 @@
 """The result of `vcm.average`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -27,12 +27,13 @@ from vcm.report.page import Section, pictures
 from vcm.report.progress import shows_progress
 from vcm.report.summary import Summary
 from vcm.report.text_table import TextTable, counted, number
+from vcm.results.appearance import Appearance
 from vcm.results.averaged import Averaged, AveragedColumns
 from vcm.results.base import Results
 from vcm.results.curves import NamedCurve, curve_frame, named_curve
 from vcm.results.damage import reports_damaged_files
 from vcm.results.panels import Style, coefficient_sections, draw
-from vcm.results.prediction import NewRows, predictions, require_options
+from vcm.results.prediction import OVER_TIME, NewRows, predictions, require_options
 from vcm.results.saved import storage
 from vcm.results.saved.schema import SavedModel
 from vcm.results.surfaces import NamedSurface, surface_frame
@@ -286,7 +287,7 @@ class AverageResults(Results):
         new, interval, level, times, extrapolate, features, feature_names
             As in `FitResults.predict`. An interval includes the uncertainty about every candidate.
             The model does not store the candidates' values, so an interval needs `new`.
-        type : {"response", "link", "survival"}
+        type : {"response", "link", "survival", "risk"}
             Survival curves need effects that do not change with follow-up time.
 
         Examples
@@ -298,7 +299,7 @@ class AverageResults(Results):
         >>> bool(errors.std() < 1.2)
         True
         """
-        require_choice("type", type, ("response", "link", "survival"))
+        require_choice("type", type, ("response", "link", *OVER_TIME))
         design = self._design
         require_options(design, type, times, interval, level, extrapolate)
         table = open_table(design, new, features, feature_names)
@@ -308,14 +309,22 @@ class AverageResults(Results):
                 "need. Pass the data as new=, with features= if the model used them."
             )
         add_candidates = None if table is None else partial(self._add_candidates, table, interval)
-        if type == "survival":
+        if type in OVER_TIME:
             if self._averaged.is_along_time(design):
                 raise VCMError(
                     "An averaged model has no survival curves when its effects change with "
                     "follow-up time. Predict its relative risks at some times, or use vcm.select."
                 )
             return survival_curves(
-                design, self._fit, table, times, interval, level, extrapolate, add_candidates
+                design,
+                self._fit,
+                table,
+                times,
+                interval,
+                level,
+                extrapolate,
+                add_candidates,
+                as_risks=type == "risk",
             )
         # The fit of the base terms understates the dispersion, because its offset comes from
         # candidates that were fitted to the same rows.
@@ -425,10 +434,16 @@ class AverageResults(Results):
         transform: str | None = None,
         axes: Any = None,
         ax: Any = None,
+        color: Any = None,
+        label: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        xlim: Any = None,
+        ylim: Any = None,
     ) -> "Figure":
         """Draw the curves of some candidates; by default the 12 most probable of those `selected`.
 
-        If no term is selected, this draws `plot_inclusion` instead.
+        If no term is selected, this draws `plot_inclusion` instead. The options are those of
+        `FitResults.plot`.
 
         Examples
         --------
@@ -440,7 +455,8 @@ class AverageResults(Results):
         named = self._coefficients(terms, _MOST_DRAWN)
         if not named:
             return self.plot_inclusion(ax=axes)
-        return draw(self._design, None, named, Style(level, transform=transform), axes)
+        look = Appearance.of(self._design, color, label, labels, xlim, ylim, self._averaged.labels)
+        return draw(self._design, None, named, Style(level, transform=transform, look=look), axes)
 
     def plot_inclusion(self, *, ax: Any = None) -> "Figure":
         """Draw each candidate's inclusion probability, in the order of the columns.

@@ -149,8 +149,8 @@ def curve_frame(
         exposure = named.exposure
         wanted = at.get(exposure.label) if isinstance(at, Mapping) else at
         if wanted is None:
-            ends = axis.splines.knots[[0, -1]]
-            grid = axis.splines.with_both_sides(np.linspace(*ends, _CURVE_POINTS))
+            knots = axis.splines.knots
+            grid = axis.splines.with_both_sides(np.linspace(knots[0], knots[-1], _CURVE_POINTS))
         else:
             grid = axis_values(wanted, "at", exposure.kind, exposure.clock_zone)
         findings.append(check_range(design, axis, grid, "constant"))

@@ -1,7 +1,7 @@
 """The plotting methods of `FitResults`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from vcm.errors import VCMError, require_choice
 from vcm.keywords import explains_keywords
 from vcm.report.spread_plot import draw_spreads
 from vcm.report.subject_plot import draw_subjects
+from vcm.results.appearance import Appearance
 from vcm.results.attributes import FitAttributes
 from vcm.results.curves import (
     NamedCurve,
@@ -20,6 +21,7 @@ from vcm.results.curves import (
     on_scale,
 )
 from vcm.results.panels import Style, draw
+from vcm.results.reference import relative_to, relative_to_place
 from vcm.results.residuals import draw_residuals
 from vcm.results.spreads import sd_panels
 from vcm.results.subjects import subject_panels
@@ -45,15 +47,17 @@ class FitPlots(FitAttributes):
             return influence_of(self._design, self._fit)
 
     def _coefficients(
-        self, terms: Any, derivative: int, scale: str, transform: str | None
+        self, terms: Any, derivative: int, scale: str, transform: str | None, reference: Any = None
     ) -> list[NamedCurve | NamedSurface]:
         design = self._design
         blocks = blocks_named(design, terms)
-        found: dict[int, NamedCurve | NamedSurface] = {
-            at: surface_of(design, self._fit, at) for at in blocks if design.is_surface(at)
-        }
+        over = [at for at in blocks if design.is_surface(at)]
+        surfaces = [surface_of(design, self._fit, at) for at in over]
+        surfaces = relative_to_place(design, surfaces, reference)
+        found: dict[int, NamedCurve | NamedSurface] = dict(zip(over, surfaces, strict=True))
         others = [at for at in blocks if at not in found]
         curves = [curve_of(design, self._fit, at, derivative) for at in others]
+        curves = relative_to(design, curves, reference) if curves else []
         curves = on_scale(design, self._fit, curves, scale, transform)
         if found and (derivative or scale != "link"):
             raise VCMError(
@@ -76,8 +80,12 @@ class FitPlots(FitAttributes):
         typical: bool = True,
         axes: Any = None,
         ax: Any = None,
+        reference: Any = None,
         color: Any = None,
+        label: str | None = None,
         labels: Mapping[str, str] | None = None,
+        xlim: Any = None,
+        ylim: Any = None,
     ) -> "Figure":
         """Draw each coefficient curve, with its confidence band.
 
@@ -90,8 +98,8 @@ class FitPlots(FitAttributes):
         ----------
         terms : str or sequence of str, optional
             Which terms to draw; by default all. A factor takes a panel for each contrast.
-        level, simultaneous, derivative, transform, scale
-            As in `curves`.
+        level, simultaneous, derivative, transform, scale, reference
+            As in `curves`. With a `reference`, an intercept is drawn as a difference too.
         typical : bool
             If True, an intercept's panel shows the predicted response, with numeric covariates at
             their medians and factors at their commonest levels. Its line is dotted where no row of
@@ -102,8 +110,13 @@ class FitPlots(FitAttributes):
             the data's own coordinates, so borders can be drawn over it.
         color : matplotlib colour, optional
             The colour of the curves and their bands.
+        label : str, optional
+            The name of this model in the legend. To compare models, draw them on the same axes.
+            Each then gets another colour and line style, and only the first gets spikes.
         labels : mapping, optional
-            The words to show for the names of terms, curves' exposures and the response.
+            The words to show for the names of terms, exposures and the response.
+        xlim, ylim : pair, optional
+            The limits of the axes. `xlim` may also map each exposure to its limits.
 
         Examples
         --------
@@ -112,10 +125,11 @@ class FitPlots(FitAttributes):
         >>> len(fit.plot().axes)
         3
         """
-        chosen = self._coefficients(terms, derivative, scale, transform)
+        chosen = self._coefficients(terms, derivative, scale, transform, reference)
         require_choice("typical", typical, (True, False))
-        style = Style(level, simultaneous, transform, self._words.predicted(self._design), typical)
-        style = replace(style, color=color, labels=labels)
+        look = Appearance.of(self._design, color, label, labels, xlim, ylim)
+        response = self._words.predicted(self._design)
+        style = Style(level, simultaneous, transform, response, typical, look)
         return draw(self._design, self._fit, chosen, style, ax if axes is None else axes)
 
     @explains_keywords
@@ -127,6 +141,9 @@ class FitPlots(FitAttributes):
         along: str | None = None,
         level: float = 0.95,
         ax: Any = None,
+        labels: Mapping[str, str] | None = None,
+        xlim: Any = None,
+        ylim: Any = None,
     ) -> "Figure":
         """Draw the predicted response along an exposure, at a few values of one variable.
 
@@ -145,6 +162,8 @@ class FitPlots(FitAttributes):
             The exposure; by default the one with which the variable's effect varies.
         level : float
         ax : matplotlib axes, optional
+        labels, xlim, ylim
+            As in `plot`.
 
         Examples
         --------
@@ -155,7 +174,10 @@ class FitPlots(FitAttributes):
         ['5', '7']
         """
         quantity = self._words.predicted(self._design)
-        return draw_predictions(self._design, self._fit, quantity, term, values, along, level, ax)
+        look = Appearance.of(self._design, None, None, labels, xlim, ylim)
+        return draw_predictions(
+            self._design, self._fit, quantity, term, values, along, level, ax, look
+        )
 
     @explains_keywords
     def plot_subjects(
@@ -220,8 +242,15 @@ class FitPlots(FitAttributes):
         derivative: int = 0,
         transform: str | None = None,
         ax: Any = None,
+        color: Any = None,
+        label: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        xlim: Any = None,
+        ylim: Any = None,
     ) -> "Figure":
         """Draw the `difference` of two curves, with its band and a zero line.
+
+        The options are those of `plot`.
 
         Examples
         --------
@@ -231,7 +260,10 @@ class FitPlots(FitAttributes):
         'x2 - x1'
         """
         chosen = difference_of(self._design, self._fit, first, second, derivative)
-        return draw(self._design, self._fit, [chosen], Style(level, simultaneous, transform), ax)
+        look = Appearance.of(self._design, color, label, labels, xlim, ylim, [chosen.name])
+        return draw(
+            self._design, self._fit, [chosen], Style(level, simultaneous, transform, look=look), ax
+        )
 
     def plot_diagnostics(self, *, axes: Any = None) -> "Figure":
         """Draw four diagnostic plots of the residuals.

@@ -1,30 +1,39 @@
 """Compute the values and the labels for each panel of a plot of coefficients."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vcm.checks.notes.influence import exposure_value
 from vcm.design.arrays.design import Design
 from vcm.design.new_data.scenario import Scenario, fitted_values
+from vcm.design.new_data.typical_curves import typical_curves
 from vcm.engine.inference.curves import EstimatedCurve
 from vcm.engine.inference.fit import Fit
+from vcm.engine.model.regression import Axis
 from vcm.engine.numerics.arrays import Mask
 from vcm.report.coefficient_plot import draw_coefficients
 from vcm.report.curve_plot import Curve
 from vcm.report.map_plot import Map
 from vcm.report.page import Section, pictures
-from vcm.results.appearance import coloured, words_to_show
+from vcm.results.appearance import Appearance
 from vcm.results.curves import NamedCurve, curve_frame, require_transform
 from vcm.results.maps import Grids, typical_response
 from vcm.results.margins import levels_compared
 from vcm.results.prediction import require_level
 from vcm.results.surfaces import NamedSurface
 from vcm.results.text.families import words_for
-from vcm.results.typical import along, far_from_data, grid_of, observed_along, response_band
-from vcm.tables.dates import from_days
+from vcm.results.typical import (
+    along,
+    as_exposures,
+    far_from_data,
+    grid_of,
+    observed_along,
+    response_band,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,8 +48,7 @@ class Style:
     transform: str | None = None
     response: str = ""
     typical: bool = False
-    color: Any = None
-    labels: Mapping[str, str] | None = None
+    look: Appearance = field(default_factory=Appearance)
 
 
 def draw(
@@ -57,8 +65,7 @@ def draw(
     """
     require_level(style.level)
     require_transform(style.transform, [one for one in coefficients if isinstance(one, NamedCurve)])
-    words = words_to_show(design, style.labels)
-    style = replace(style, response=words.get(style.response, style.response))
+    style = replace(style, response=style.look.labels.get(design.response, style.response))
     grids = Grids(design)
     panels = [
         _panel(design, fit, named, style)
@@ -66,15 +73,8 @@ def draw(
         else _map(grids, fit, named, style)
         for named in coefficients
     ]
-    panels = [replace(one, name=words.get(one.name, one.name)) for one in panels]
-    panels = [
-        coloured(replace(one, exposure=words.get(one.exposure, one.exposure)), style.color)
-        if isinstance(one, Curve)
-        else one
-        for one in panels
-    ]
     band = f"{100 * style.level:g}% {'simultaneous' if style.simultaneous else 'pointwise'} band"
-    return draw_coefficients(panels, band, axes)
+    return draw_coefficients(panels, band, axes, style.look.finish)
 
 
 def coefficient_sections(
@@ -110,18 +110,31 @@ def _map(grids: Grids, fit: Fit | None, named: NamedSurface, style: Style) -> Ma
     design = grids.design
     surface = named.surface
     grid = grids.over(surface.axis)
-    is_level = surface.estimates.coordinates.blocks[surface.block].covariate is None
+    is_intercept = surface.estimates.coordinates.blocks[surface.block].covariate is None
+    is_level = is_intercept and surface.reference is None
+    title = _title(design, named.name, surface.axis, is_intercept, style.look)
+    limits = style.look.range_of(design.exposures_of(surface.axis)[0])
     if is_level and style.typical and fit is not None:
         values = typical_response(design, fit, surface.axis, grid.points)
         quantity = _at_typical_covariates(design, style)
-        return Map(named.name, grid.page, grid.padded(values), None, quantity, as_ratios=False)
+        return Map(title, grid.page, grid.padded(values), None, quantity, False, limits)
     estimate, se, half_width = surface.band(grid.points, style.level, style.simultaneous)
     estimate = np.where(np.isfinite(se), estimate, np.nan)
     margins = None if is_level else grid.padded(np.abs(estimate) - half_width)
     quantity = _coefficient_label(design, "level" if is_level else "coefficient", style)
-    return Map(
-        named.name, grid.page, grid.padded(estimate), margins, quantity, bool(style.transform)
-    )
+    if surface.reference is not None:
+        quantity += " vs the reference"
+    values = grid.padded(estimate)
+    return Map(title, grid.page, values, margins, quantity, bool(style.transform), limits)
+
+
+def _title(design: Design, name: str, axis: Axis, is_intercept: bool, look: Appearance) -> str:
+    """Title a panel. Cox's model has no intercept, so that curve is the exposure's own effect."""
+    if is_intercept and words_for(design.family).predicts_ratios and name not in look.labels:
+        return (
+            f"Effect of {', '.join(look.words_for(one.label) for one in design.exposures_of(axis))}"
+        )
+    return " - ".join(map(look.words_for, [name] if name in look.labels else name.split(" - ")))
 
 
 def _at_typical_covariates(design: Design, style: Style) -> str:
@@ -131,35 +144,41 @@ def _at_typical_covariates(design: Design, style: Style) -> str:
 def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> Curve:
     curve = named.curve
     axis = curve.axis
+    look = style.look
     is_plain = curve.minus is None and curve.derivative == 0
-    is_level = is_plain and curve.estimates.coordinates.blocks[curve.block].covariate is None
+    is_intercept = curve.estimates.coordinates.blocks[curve.block].covariate is None
+    is_level = is_plain and is_intercept and curve.reference is None
     groups = {} if fit is None else _rows_compared(design, curve)
     groups = groups or {"": np.ones(design.regression.sample.size, dtype=bool)}
     observed = {name: observed_along(design, axis, rows) for name, rows in groups.items()}
+    limits = look.range_of(named.exposure)
     constant = np.nan
     is_far = None
     as_ratios = bool(style.transform)
-    is_typical = is_level and style.typical and named.effect is None
-    if is_typical and fit is not None:
-        scenario = along(design, axis, Scenario.typical(design))
+    is_typical = is_plain and is_intercept and style.typical and named.effect is None
+    if is_typical and is_level and fit is not None:
+        scenario = along(design, axis, Scenario.typical(design), limits)
         points = response_band(design, fit, axis, scenario, style.level, style.simultaneous)
         is_far = far_from_data(design, axis, scenario)
         if as_ratios := words_for(design.family).predicts_ratios:
             points.iloc[:, 1:] = np.log(points.iloc[:, 1:])
         quantity = _at_typical_covariates(design, style)
     else:
-        at = from_days(grid_of(axis), named.exposure.kind) if axis.basis.size > 12 else None
+        if is_typical and fit is not None:
+            coordinates = curve.estimates.coordinates
+            to_units = typical_curves(design, coordinates).to_units(coordinates)
+            named = replace(named, curve=replace(curve, to_units=to_units))
+        at = as_exposures(design, axis, grid_of(axis, limits))
         points = curve_frame(design, [named], at, style.level, style.simultaneous, None)
         quantity = _axis_label(design, named, is_level, style)
-        if is_plain and fit is not None and named.effect is None:
+        if curve.reference is not None:
+            value = exposure_value(design, axis.exposure, curve.reference)
+            quantity += f" vs {look.words_for(named.exposure.label)} = {value}"
+        elif is_plain and fit is not None and named.effect is None:
             constant = fit.constant_fit[curve.block]
-    title = named.name
-    if is_level and words_for(design.family).predicts_ratios:
-        # Cox's model has no intercept, so this curve is the exposure's own effect on the hazard.
-        title = f"Effect of {(style.labels or {}).get(named.exposure.label, named.exposure.label)}"
     return Curve(
-        title,
-        named.exposure.label,
+        _title(design, named.name, axis, is_intercept and curve.minus is None, look),
+        look.words_for(named.exposure.label),
         points,
         observed,
         constant,
@@ -167,6 +186,10 @@ def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> 
         is_level,
         as_ratios,
         is_far,
+        list(as_exposures(design, axis, axis.basis.breaks)),
+        look.color,
+        look.label,
+        None if limits is None else as_exposures(design, axis, limits),
     )
 
 
@@ -213,7 +236,8 @@ def _axis_label(design: Design, named: NamedCurve, is_level: bool, style: Style)
         return f"average {'' if is_level else 'effect on '}{style.response}"
     if curve.derivative:
         return {1: "slope", 2: "curvature"}.get(curve.derivative, f"derivative {curve.derivative}")
-    plain = "level" if is_level else "coefficient" if curve.minus is None else "difference"
+    is_difference = curve.minus is not None or curve.reference is not None
+    plain = "level" if is_level else "difference" if is_difference else "coefficient"
     return _coefficient_label(design, plain, style)
 
 

@@ -19,6 +19,7 @@ from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.structures.absorbed.levels import LevelMeans
 from vcm.errors import VCMError, listing, suggestion
 from vcm.report.prediction_plot import Line, draw_lines
+from vcm.results.appearance import Appearance
 from vcm.results.prediction import interval_for_mean, require_level
 from vcm.results.text.families import words_for
 from vcm.tables.dates import from_days
@@ -36,14 +37,28 @@ _MOST_ROWS = 5000
 _MOST_COVARIATES = 100
 
 
-def grid_of(axis: Axis) -> Array:
+def grid_of(axis: Axis, limits: Array | None = None) -> Array:
     """Return evenly spaced values across an axis, with more of them for a larger basis.
 
-    Each break is added to them, and so is a point just before it.
+    Each break is added to them, and so is a point just before it. With `limits`, they span only the
+    part of the axis that lies between those.
     """
     knots = axis.splines.knots
-    grid = np.linspace(knots[0], knots[-1], max(_POINTS, 8 * axis.basis.size))
-    return axis.splines.with_both_sides(grid)
+    low, high = knots[[0, -1]] if limits is None else limits.clip(knots[0], knots[-1])
+    if not low < high:
+        raise VCMError("xlim lies outside the range of the exposure, so there is nothing to draw.")
+    grid = axis.splines.with_both_sides(np.linspace(low, high, max(_POINTS, 8 * axis.basis.size)))
+    return np.asarray(grid[(low <= grid) & (grid <= high)])
+
+
+def _grid_in(axis: Axis, scenario: Scenario) -> Array:
+    """Return the values of the exposure in a scenario from `along`."""
+    return axis.points(scenario.inputs)
+
+
+def as_exposures(design: Design, axis: Axis, values: Any) -> pd.Index:
+    """Convert numbers along a curve's axis to its exposure's own units, such as dates."""
+    return pd.Index(from_days(np.asarray(values, dtype=float), design.exposure(axis.exposure).kind))
 
 
 def observed_along(design: Design, axis: Axis, rows: Mask) -> pd.Index:
@@ -54,9 +69,9 @@ def observed_along(design: Design, axis: Axis, rows: Mask) -> pd.Index:
     return pd.Index(from_days(axis.splines.folded(points), design.exposure(axis.exposure).kind))
 
 
-def along(design: Design, axis: Axis, scenario: Scenario) -> Scenario:
+def along(design: Design, axis: Axis, scenario: Scenario, limits: Array | None = None) -> Scenario:
     """Repeat a scenario's single row, with the exposure set to each point of the axis's grid."""
-    grid = grid_of(axis)
+    grid = grid_of(axis, limits)
     key = design.recipe.exposures[axis.exposure]
     return scenario.take(np.zeros(len(grid), dtype=np.intp)).with_value(key, grid)
 
@@ -69,7 +84,7 @@ def far_from_data(design: Design, axis: Axis, scenario: Scenario) -> Mask:
     """
     regression = design.regression
     inputs = regression.inputs.take(Chunk(np.flatnonzero(regression.random_ranks < _MOST_ROWS)))
-    distances = np.abs(grid_of(axis)[:, None] - axis.splines.folded(axis.points(inputs)))
+    distances = np.abs(_grid_in(axis, scenario)[:, None] - axis.splines.folded(axis.points(inputs)))
     ordered = np.sort(distances, axis=1)
     size = distances.shape[1]
     is_far = np.zeros(len(distances), dtype=bool)
@@ -109,7 +124,7 @@ def response_band(
     if design.absorbed:
         levels = LevelMeans(regression, design.family, fit)
         exposure = axis.splines.folded(axis.points(regression.inputs))
-        between, mixtures = levels.along(exposure, grid_of(axis))
+        between, mixtures = levels.along(exposure, _grid_in(axis, scenario))
         predictor += between @ (mixtures @ fit.fixed_effects)
 
         def errors_of(own: Estimates, _: Any) -> Array:
@@ -128,7 +143,7 @@ def response_band(
     _, lower, upper = interval_for_mean(design.family, predictor, errors, multiplier)
     with np.errstate(all="ignore"):
         means = design.family.mean(predictor)
-    at = from_days(grid_of(axis), design.exposure(axis.exposure).kind)
+    at = as_exposures(design, axis, _grid_in(axis, scenario))
     known = np.isfinite(errors)
     columns = {"estimate": means, "lower": lower, "upper": upper}
     return pd.DataFrame({"at": at} | {k: np.where(known, v, np.nan) for k, v in columns.items()})
@@ -143,6 +158,7 @@ def draw_predictions(
     exposure: str | None,
     level: float,
     ax: Any,
+    look: Appearance,
 ) -> "Figure":
     require_level(level)
     fitted = Scenario.fitted(design)
@@ -151,24 +167,19 @@ def draw_predictions(
     variable = design.recipe.variables[key]
     own = fitted.values[key]
     typical = Scenario.typical(design)
+    limits = look.range_of(design.exposure(axis.exposure))
+    jumps = list(as_exposures(design, axis, axis.basis.breaks))
     lines = []
     for label, value, is_near in _line_settings(variable, own, values):
-        scenario = along(design, axis, typical.with_value(key, value))
+        scenario = along(design, axis, typical.with_value(key, value), limits)
         scenario.require_whole(f"{variable.label} and {design.exposure(axis.exposure).label}")
         points = response_band(design, fit, axis, scenario, level)
-        lines.append(Line(label, _with_gaps(points, axis), observed_along(design, axis, is_near)))
-    names = variable.label, design.exposure(axis.exposure).label, quantity
-    return draw_lines(lines, *names, level, words_for(design.family).predicts_ratios, ax)
-
-
-def _with_gaps(points: pd.DataFrame, axis: Axis) -> pd.DataFrame:
-    """Put a row of missing values before each break, so that no line or band is drawn across it."""
-    repeats = 1 + np.isin(grid_of(axis), axis.basis.breaks)
-    found = points.loc[points.index.repeat(repeats)]
-    is_gap = found.index.duplicated(keep="last")
-    found = found.reset_index(drop=True)
-    found.loc[is_gap, ["estimate", "lower", "upper"]] = np.nan
-    return found
+        lines.append(Line(label, points, observed_along(design, axis, is_near), jumps))
+    names = look.words_for(variable.label), look.words_for(design.exposure(axis.exposure).label)
+    ends = None if limits is None else as_exposures(design, axis, limits)
+    as_ratios = words_for(design.family).predicts_ratios
+    quantity = look.labels.get(design.response, quantity)
+    return draw_lines(lines, *names, quantity, level, as_ratios, ax, ends, look.finish)
 
 
 def _key_named(design: Design, fitted: Scenario, name: str) -> str:

@@ -44,6 +44,12 @@ print(best.summary())
 figure = best.plot()
 
 # %% [markdown]
+# `vcm.table` sets out the same effects at the quartiles of the exposure. Its intervals ignore the search.
+
+# %%
+print(vcm.table(best))
+
+# %% [markdown]
 # ## How the model was chosen
 #
 # The search minimises the extended BIC, which counts each term at its shape. It is not the BIC of the

@@ -19,8 +19,7 @@ print(fit.summary())
 # `p(constant)` rejects proportional hazards. Few men lived a year, so we draw only that far.
 
 # %% captions=["The hazard ratio for ten Karnofsky points rises toward one over the first year"]
-figure = fit.plot("score", transform="exp")
-limits = figure.axes[0].set(xlim=(0, 365), ylim=(0.4, 1.6))
+figure = fit.plot("score", transform="exp", xlim=(0, 365), ylim=(0.4, 1.6))
 
 # %%
 fit.ranges("score").round()
