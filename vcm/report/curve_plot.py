@@ -99,13 +99,13 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     at, estimate, lower, upper = broken(starts, at, estimate, lower, upper)
     known, is_far = (np.insert(mask, starts, False) for mask in (known, is_far))
     is_first = not estimates_on(axes)
-    style = next_style(axes, curve.colour) | {"linewidth": 1.8, "zorder": 3}
+    style: dict[str, Any] = next_style(axes, curve.colour) | {"linewidth": 1.8, "zorder": 3}
     (line,) = axes.plot(at, shown_as(np.where(is_far, np.nan, estimate)), label="estimate", **style)
     add_estimate(axes, line, curve.model)
     if is_far.any():
         joined = np.convolve(is_far, np.ones(3), "same") > 0
         dotted = shown_as(np.where(joined, estimate, np.nan))
-        axes.plot(at, dotted, label="no typical rows nearby", **style | {"linestyle": ":"})
+        axes.plot(at, dotted, label="no typical rows nearby", **dict(style, linestyle=":"))
     axes.fill_between(
         at,
         shown_as(lower),
