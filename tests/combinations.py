@@ -48,6 +48,7 @@ OPTIONS = {
         "weights", {"weights": "wt", "subset": "w > 0.1", "groups": "id"}, terms=" + offset(v / 9)"
     ),
     "`period=`": Option("period", along="w, df=4, period=1"),
+    "`breaks=`": Option("break", along="w, df=4, breaks=0.5"),
     "A surface over two exposures": Option("surface", along="w, v, df=4"),
     "A map": Option("surface|map", along='w, v, df=8, distance="plane"'),
     "A random intercept": Option("random", terms=" + (1 | id)"),

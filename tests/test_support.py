@@ -35,6 +35,13 @@ def check_numbers(results, folder):
     np.testing.assert_allclose(predicted, fitted, rtol=1e-6, atol=1e-8)
     np.testing.assert_array_equal(loaded.predict(DATA.loc[fitted.index]), predicted)
     assert loaded.tidy().equals(results.tidy())
+    if isinstance(loaded, vcm.FitResults):
+        rows = DATA.loc[fitted.index]
+        found = loaded.contrast(rows, rows.assign(a=0.0), average=True).iloc[0]
+        assert found.estimate == pytest.approx(
+            (predicted - loaded.predict(rows.assign(a=0.0))).mean()
+        )
+        assert 0 < found.se < np.inf
 
 
 def check_output(results, folder):

@@ -105,7 +105,8 @@ def _draw_curve(curve: Curve, band: str, axes: "Axes") -> None:
     if is_far.any():
         joined = np.convolve(is_far, np.ones(3), "same") > 0
         dotted = shown_as(np.where(joined, estimate, np.nan))
-        axes.plot(at, dotted, label="no typical rows nearby", **dict(style, linestyle=":"))
+        style["linestyle"] = ":"
+        axes.plot(at, dotted, label="no typical rows nearby", **style)
     axes.fill_between(
         at,
         shown_as(lower),

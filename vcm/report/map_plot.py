@@ -11,8 +11,10 @@ from vcm.report.outline import Page
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# At most one dot is drawn in each cell of a grid, so that the colours of a city show between them.
+# Unless the dots are few, at most one is drawn in each cell of a grid, so that the colours of a
+# city show between them.
 _CELLS_ACROSS = 55
+_FEW_DOTS = 300
 _HATCH = "////"
 _INK = "#333333"
 # The colour scale spans these quantiles of the values, so that a few extremes do not dominate it.
@@ -151,6 +153,8 @@ class Map:
 
 def _one_for_each_cell(places: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """Keep the place nearest to the centre of each cell of a grid with these sides."""
+    if len(places) <= _FEW_DOTS:
+        return places
     cells, within = np.divmod((places - places.min(axis=0)) / sides, 1)
     order = np.argsort(np.sum((within - 0.5) ** 2, axis=1), kind="stable")
     numbers = cells[order] @ [_CELLS_ACROSS + 1, 1]

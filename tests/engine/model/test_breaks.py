@@ -171,7 +171,7 @@ def test_dates_are_written_as_text_and_predictions_are_drawn_with_a_gap():
     assert_same_fit(fit, vcm.fit("y ~ vc(x | floor(100 * w), breaks=0)", data), 1e-6)
     assert "a break at 2020-03-23" in words(fit)
     figure = fit.plot_predictions("x", [1])
-    heights = figure.axes[0].lines[0].get_ydata()
+    heights = max((line.get_ydata() for line in figure.axes[0].lines), key=len)
     plt.close(figure)
     (gap,) = np.flatnonzero(np.isnan(heights))
     assert heights[gap + 1] - heights[gap - 1] == pytest.approx(2, abs=0.4)
