@@ -139,6 +139,12 @@ def test_a_surface_gives_its_average(rows):
         vcm.table(model, at=[30])
 
 
+def test_an_absorbed_curve_with_a_break_says_what_it_is_relative_to(rows):
+    data = rows.assign(third=rows.id % 3)
+    table = vcm.table(vcm.fit("y ~ vc(third | age, breaks=[50]) | id", data))
+    assert line(table, "third") == "third (relative to before the first break)"
+
+
 def test_terms_without_an_estimate_say_why(rows):
     data = rows.assign(twin=2 * rows.z, even=rows.id % 2, third=rows.id % 3)
     with warnings.catch_warnings(action="ignore"):

@@ -112,7 +112,7 @@ def _map(grids: Grids, fit: Fit | None, named: NamedSurface, style: Style) -> Ma
     grid = grids.over(surface.axis)
     is_intercept = surface.estimates.coordinates.blocks[surface.block].covariate is None
     is_level = is_intercept and surface.reference is None
-    title = _title(design, named.name, surface.axis, is_intercept, style.look)
+    title = _title(design, named.name, surface.axis, is_intercept, surface.reference, style.look)
     limits = style.look.range_of(design.exposures_of(surface.axis)[0])
     if is_level and style.typical and fit is not None:
         values = typical_response(design, fit, surface.axis, grid.points)
@@ -128,9 +128,16 @@ def _map(grids: Grids, fit: Fit | None, named: NamedSurface, style: Style) -> Ma
     return Map(title, grid.page, values, margins, quantity, bool(style.transform), limits)
 
 
-def _title(design: Design, name: str, axis: Axis, is_intercept: bool, look: Appearance) -> str:
-    """Title a panel. Cox's model has no intercept, so that curve is the exposure's own effect."""
-    if is_intercept and words_for(design.family).predicts_ratios and name not in look.labels:
+def _title(
+    design: Design, name: str, axis: Axis, is_intercept: bool, reference: Any, look: Appearance
+) -> str:
+    """Title a panel.
+
+    The intercept's curve is the exposure's own effect if it is relative to a `reference`, or if the
+    model has no intercept, as Cox's has not.
+    """
+    is_relative = reference is not None or words_for(design.family).predicts_ratios
+    if is_intercept and is_relative and name not in look.labels:
         return (
             f"Effect of {', '.join(look.words_for(one.label) for one in design.exposures_of(axis))}"
         )
@@ -177,7 +184,9 @@ def _panel(design: Design, fit: Fit | None, named: NamedCurve, style: Style) -> 
         elif is_plain and fit is not None and named.effect is None:
             constant = fit.constant_fit[curve.block]
     return Curve(
-        _title(design, named.name, axis, is_intercept and curve.minus is None, look),
+        _title(
+            design, named.name, axis, is_intercept and curve.minus is None, curve.reference, look
+        ),
         look.words_for(named.exposure.label),
         points,
         observed,

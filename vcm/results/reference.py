@@ -81,4 +81,4 @@ def relative_to_place(
 
 def _require_inside(design: Design, axis: Axis, values: Array) -> None:
     if words := check_range(design, axis, values, "constant"):
-        raise VCMError(f"The reference must lie within the data, but it is {words}.")
+        raise VCMError(f"reference= has {words}. Choose a reference within the data.")

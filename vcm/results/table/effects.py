@@ -22,6 +22,7 @@ CONSTANT, AVERAGE = "constant", "average"
 ALIASED, ABSORBED, UNDETERMINED, NO_DATA = "aliased", "absorbed", "not estimable", "no data"
 # The words for a curve or a surface that lacks its level, or also its linear trend.
 CENTRED, DETRENDED = "relative to its average", "nonlinear part"
+ANCHORED = "relative to before the first break"
 _BAND = ["estimate", "se", "lower", "upper"]
 _COLUMNS = ["model", "term", "label", "exposure", "at", *_BAND]
 _COLUMNS += ["p_value", "p_varying", "p_varying_joint", "nobs"]
@@ -59,7 +60,7 @@ class Effect:
     exposure, exposure_words : str
         The exposure as the formula spells it, and as it is labelled. Both are empty for a constant.
     part : str
-        `CENTRED` or `DETRENDED` if only that part of the effect is estimated.
+        `CENTRED`, `ANCHORED` or `DETRENDED` if only that part of the effect is estimated.
     p_varying_joint : float
         The test that all the columns of its term are constant. It is NaN if there is only one.
     """
@@ -167,12 +168,13 @@ class Effects:
                 if block.axis is not None:
                     exposures = design.exposures_of(design.regression.axes[block.axis])
                 skipped = 0 if reason else min(coordinates.skips[index], 2)
+                relative = ANCHORED if index in coordinates.anchored else CENTRED
                 yield Effect(
                     design.names[index],
                     name_of(design, term, index, self.labels),
                     ", ".join(one.label for one in exposures),
                     " and ".join(map(self.labels.of_variable, exposures)),
-                    ("", CENTRED, DETRENDED)[skipped],
+                    ("", relative, DETRENDED)[skipped],
                     self._values(design, fit, index, reason),
                     np.nan if reason else fit.block_tests.zero[index],
                     np.nan if reason else fit.block_tests.constant[index],

@@ -34,6 +34,8 @@ _EXPLANATIONS = {
     kinds.NO_DATA: "A cell with no data is outside the range of that model's rows.",
     kinds.CENTRED: "An effect is relative to its average if the fixed effects or another term "
     "already account for that average.",
+    kinds.ANCHORED: "The fixed effects account for the level of an effect with breaks, so it is "
+    "relative to its average before the first break.",
     kinds.DETRENDED: "Only the nonlinear part of an effect is shown if its level and its linear "
     "trend cannot be estimated.",
 }
