@@ -163,3 +163,14 @@ def mapped(seed=0, n=300):
 
 def surface(fit, term="a", **options):
     return fit.surfaces(**options).query("term == @term")
+
+
+def studies():
+    """The simulated data of tests/reference/studies_data.R."""
+    return pd.read_csv(TESTS / "reference/studies_data.csv")
+
+
+def recorded(file):
+    """R's output in a file that recording.R wrote, as arrays by model and quantity."""
+    table = pd.read_csv(TESTS / "reference" / file)
+    return {key: rows.value.to_numpy() for key, rows in table.groupby(["model", "quantity"])}

@@ -95,8 +95,8 @@ QUESTIONS = {
         values="binomial quasibinomial poisson quasipoisson negbin tweedie",
         allowed="""
             design/arrays/responses design/calls/call design/family_choice engine/assembly/support
-            engine/structures/absorbed/structure engine/variational/responses results/prediction
-            results/text/families verbs/checks
+            engine/families/choice engine/structures/absorbed/structure engine/variational/responses
+            results/prediction results/text/families verbs/checks
         """,
     ),
     "a structure's class": Question(classes=with_subclasses("Structure")),

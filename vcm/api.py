@@ -36,6 +36,7 @@ def fit(
     cov_type: str = "nonrobust",
     maxlags: int | None = None,
     groups: Any = None,
+    strata: Any = None,
     correlation: str | None = None,
     time: Any = None,
     variance: str | None = None,
@@ -74,16 +75,21 @@ def fit(
     smooth : bool
         True penalises the curves' roughness, with smoothing parameters chosen by REML. False fits
         unpenalised splines, as R's ``lm``, ``glm`` or ``coxph`` would.
-    cov_type : {"nonrobust", "HC1", "HC3", "cluster", "HAC"}
+    cov_type : {"nonrobust", "HC1", "HC3", "cluster", "HAC", "survey"}
         The covariance estimator for standard errors, confidence bands and tests. ``"HAC"`` is
-        Newey and West's, for autocorrelated errors.
+        Newey and West's, for autocorrelated errors. ``"survey"`` is for a sample survey with the
+        design that `strata`, `groups` and `weights` give, as in R's ``svyglm``.
     maxlags : int, optional
         The largest lag, in rows, at which ``"HAC"`` lets errors be correlated. By default it is
         chosen from the residuals.
     groups : str, array-like or list of those, optional
         The cluster of each row, for ``cov_type="cluster"``. If the data hold several time series,
         it says which one each row belongs to. A list such as ``["firm", "year"]`` gives multiway
-        clustering, and ``"state^year"`` makes a cluster of each combination.
+        clustering, and ``"state^year"`` makes a cluster of each combination. In a survey, it is
+        the primary sampling unit; without it, each row is one.
+    strata : str or array-like, optional
+        The stratum of each row, for ``cov_type="survey"``. Sampling units are nested in strata, so
+        two strata may use the same labels for theirs.
     correlation : {None, "ar1"}
         ``"ar1"`` lets the correlation of errors decay with the time between them, within `groups`
         or within the subjects of a random effect.
@@ -101,10 +107,11 @@ def fit(
         but a smoothed fit uses 25 if most subjects have little information, such as few rows.
     weights : str or array-like, optional
         Prior weights, as in R's ``lm``, ``glm`` and ``coxph``. A row of weight zero is left out.
-        For sampling weights, pass a robust `cov_type`; the results then do not depend on their
+        For sampling weights, pass ``cov_type="survey"``; the results then do not depend on their
         scale.
     subset : str or array-like of bool, optional
-        The rows to use, such as ``"age >= 18"`` or ``data.age >= 18``.
+        The rows to use, such as ``"age >= 18"`` or ``data.age >= 18``. In a survey, the other rows
+        still count in the design, so use this and do not remove them from `data`.
     missing : {"drop", "raise", "impute"}
         What to do with missing values. ``"impute"`` replaces those in the numeric terms inside
         ``vc()`` with column means, and drops the rows that have any others.
@@ -151,6 +158,7 @@ def screen(
     seed: int = 0,
     cov_type: str = "nonrobust",
     groups: Any = None,
+    strata: Any = None,
     correlation: str | None = None,
     time: Any = None,
     variance: str | None = None,
@@ -187,7 +195,7 @@ def screen(
         response is permuted. With `condition`, the residuals are permuted instead.
     seed : int
         The seed of the random permutation.
-    cov_type : {"nonrobust", "HC1", "HC3", "cluster"}
+    cov_type : {"nonrobust", "HC1", "HC3", "cluster", "survey"}
         The covariance estimator for the p-values in `ScreenResults.tidy`. A robust one takes about
         three times as long.
     groups : str or array-like, optional
@@ -197,7 +205,7 @@ def screen(
         Adjust for relatedness and population structure, by a polygenic random effect that may also
         vary with the exposure. True estimates the kinship matrix from `features`, leaving out the
         chromosome that is being tested.
-    correlation, time, variance, quadrature, weights, subset, missing
+    strata, correlation, time, variance, quadrature, weights, subset, missing
         As in `fit`.
     context, features, feature_names
         As in `fit`.
@@ -234,6 +242,7 @@ def select(
     cov_type: str = "nonrobust",
     maxlags: int | None = None,
     groups: Any = None,
+    strata: Any = None,
     correlation: str | None = None,
     time: Any = None,
     variance: str | None = None,
@@ -282,7 +291,7 @@ def select(
     resamples : int
         The number of subsamples on which to repeat the search, to see how often each candidate is
         selected. 100 is usual, and takes up to 100 times as long.
-    correlation, time, variance, quadrature, weights, subset, missing
+    strata, correlation, time, variance, quadrature, weights, subset, missing
         As in `fit`.
     context, features, feature_names
         As in `fit`.

@@ -359,7 +359,11 @@ def _add_model(add: Any, verb: str) -> None:
         help=f"{', '.join(FAMILIES)} (default: gaussian, or as the response implies)",
     )
     add("--link", metavar="NAME", help="such as log or probit (default: the family's, as in R)")
-    add("--weights", metavar="COLUMN", help="precision weights, or counts of cases or trials")
+    add(
+        "--weights",
+        metavar="COLUMN",
+        help="precisions, counts of cases or trials, or a survey's weights",
+    )
     add("--subset", metavar="CONDITION", help='the rows to use, such as "age >= 18"')
     add(
         "--groups",
@@ -367,6 +371,7 @@ def _add_model(add: Any, verb: str) -> None:
         help="the cluster or series of each row; for multiway clustering, a list like firm,year",
     )
     if verb != "average":
+        add("--strata", metavar="COLUMN", help="the stratum of each row, for --cov-type survey")
         add("--correlation", choices=("ar1",), help="let errors be correlated in time")
         add("--time", metavar="COLUMN", help="the time of each row (default: the exposure)")
         add(

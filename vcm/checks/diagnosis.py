@@ -74,7 +74,7 @@ def _repeated_units(frame: ModelFrame, design: Design, solution: Solution) -> Co
     """
     regression = solution.regression
     is_ordered = regression.dependence.series is not None or "by" in design.recipe.lag_omits
-    if regression.sample.clusters is not None or is_ordered:
+    if regression.sample.clusters is not None or regression.sample.survey or is_ordered:
         return None
     # Under quadrature or separation, residuals are correlated even if the model is right.
     if solution.nodes > 1 or solution.separated_blocks:

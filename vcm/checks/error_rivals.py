@@ -200,6 +200,8 @@ def _why_no_random_slopes(design: Design) -> str | None:
 
 def with_subject_slopes(revised: RevisedModel, term: TermBlocks) -> RevisedModel | str:
     """Add random slopes, which work even with too few subjects for cluster-robust errors."""
+    if revised.covariance.is_design_based:
+        return revised
     design = revised.design
     groupings = subjects_of(design)
     if not groupings:
@@ -332,7 +334,7 @@ def with_serial_correlation(revised: RevisedModel, order: Neighbours | None) -> 
     Where subjects cannot have AR(1) errors, the standard errors are clustered by subject.
     """
     design = revised.design
-    if revised.regression.dependence.series is not None:
+    if revised.regression.dependence.series is not None or revised.covariance.is_design_based:
         return revised
     takes_ar1 = takes_autocorrelation(design.family) and not (design.absorbed or design.rows.ways)
     takes_ar1 = takes_ar1 and design.diagnosis.units is None

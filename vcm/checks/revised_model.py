@@ -29,6 +29,7 @@ from vcm.engine.structures.choice import with_dependence
 from vcm.engine.structures.mixed.random_curves import RandomCurve
 from vcm.engine.surfaces.maps import maps_of
 from vcm.engine.surfaces.thin_plate import ThinPlate
+from vcm.engine.survey.design_effect import with_design_effect
 from vcm.engine.variance.squared_errors import SQUARED_ERRORS
 from vcm.formula.lexer import spelling
 from vcm.formula.rewriting import Rewrite, with_means_filled
@@ -383,7 +384,7 @@ def on_formula_bases(design: Design) -> Regression:
         for term in design.terms
         for at in term.blocks
     )
-    return replace(regression, axes=axes, blocks=blocks, precisions=None)
+    return with_design_effect(replace(regression, axes=axes, blocks=blocks, precisions=None), 1.0)
 
 
 def _with_sampling_weights(design: Design, regression: Regression) -> Regression:

@@ -296,6 +296,8 @@ class Checks:
                 self._chosen[term] |= {batch[number]: tie for number, tie in choice.items()}
 
     def _with_error_rivals(self, revised: RevisedModel, terms: Sequence[TermBlocks]) -> Combined:
+        if revised.covariance.is_design_based:
+            return Combined(revised, ())
         if errors.subjects_of(self.design):
             return self._with_subject_rivals(revised, terms)
         order = errors.likeliest_order(revised, self.refits.solution(revised))

@@ -122,6 +122,8 @@ def _what_was_tried(checks: Checks) -> str:
     tried = in_a_sentence([words[name] for name in checks.tried()], len(words))
     sentence = f"The checks tried these other explanations: {tried}." if tried else ""
     revised = checks.combined(checks.findings[0]).revised
+    if revised.covariance.is_design_based:
+        return f"{sentence} All of them keep the survey's design.".lstrip()
     if subjects_of(checks.design) or revised.regression.dependence.series is not None:
         return sentence
     return (

@@ -8,7 +8,7 @@ from vcm.engine.assembly.support import (
     takes_variance_model,
 )
 from vcm.engine.families.binomial import QuasiBinomial
-from vcm.engine.families.choice import chosen_family
+from vcm.engine.families.choice import chosen_family, for_sampling_weights
 from vcm.engine.families.cox import Cox
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.structure import Structure
@@ -63,9 +63,26 @@ def family_for(terms: ModelTerms, options: Options) -> Family:
             f"{chosen.name} with the {chosen.link.name} link. Use a robust cov_type."
         )
     _require_supported_covariance(chosen, structure, options)
+    if options.covariance.is_design_based:
+        _require_population_model(terms)
+        return for_sampling_weights(chosen)
     if terms.absorbed:
         _require_supported_fixed_effects(terms, chosen, options)
     return chosen
+
+
+def _require_population_model(terms: ModelTerms) -> None:
+    if terms.random:
+        raise VCMError(
+            'cov_type="survey" does not go with random effects, which would need a weight for each '
+            "stage of sampling. Leave them out: the design already allows for rows that share a "
+            "sampling unit."
+        )
+    if terms.absorbed:
+        term = ":".join(f"C({quote(name)})" for name in terms.absorbed[-1])
+        raise VCMError(
+            f'cov_type="survey" does not go with absorbed effects. Write {term} as a term.'
+        )
 
 
 def _require_supported_covariance(

@@ -22,6 +22,7 @@ from vcm.design.rows.lag_order import LagColumns, lag_order
 from vcm.design.rows.panel import added_counts, informative_rows
 from vcm.design.rows.phenotypes import note_zero_codes, read_plink_conventions
 from vcm.design.rows.subset import Subset, subset_rows
+from vcm.design.rows.survey import strata_columns
 from vcm.design.terms.model_terms import ModelTerms, resolve_formula, with_variance
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import outermost
@@ -201,6 +202,7 @@ def model_frame(
     options = replace(options, ways=ways_of(options.groups, table))
     reserved = [name for name in (options.weights, options.time) if isinstance(name, str)]
     reserved += [name for way in options.ways for name in columns_of_way(way, table)]
+    reserved += strata_columns(options, table)
     terms, notes = resolve_formula(parsed, table, context, reserved)
     chosen = family_for(terms, options)
     if options.variance is not None:

@@ -54,6 +54,7 @@ class Options:
     cov_type: str = "nonrobust"
     maxlags: int | None = None
     groups: Any = None
+    strata: Any = None
     correlation: str | None = None
     time: Any = None
     variance: str | None = None
@@ -78,7 +79,14 @@ class Options:
                 raise VCMError(
                     'maxlags= applies only to cov_type="HAC". Pass that too, or leave maxlags= out.'
                 )
-        if covariance.allows_for_clusters and self.groups is None:
+        if covariance.is_design_based:
+            self._require_plain_survey()
+        elif self.strata is not None:
+            raise VCMError(
+                'strata= gives the strata of a survey, and needs cov_type="survey". For the strata '
+                "of a Cox model, write strata(name) in the formula."
+            )
+        elif covariance.allows_for_clusters and self.groups is None:
             raise VCMError(f'cov_type="{self.cov_type}" needs groups=, the cluster of each row.')
         if len(self.ways) > 1 and not self.verb.cov_types:
             raise VCMError(
@@ -108,6 +116,20 @@ class Options:
         require_choice("missing", self.missing, ("drop", "raise", "impute"))
         if not isinstance(self.context, Mapping):
             raise VCMError("context must be a mapping from names to your functions and values.")
+
+    def _require_plain_survey(self) -> None:
+        for name in ("correlation", "variance", "kinship"):
+            if getattr(self, name) is not None:
+                raise VCMError(
+                    f'cov_type="survey" does not go with {name}=. Its standard errors already '
+                    "allow for unequal variance, and for any correlation within a sampling unit. "
+                    f"Leave {name}= out."
+                )
+        if len(self.ways) > 1:
+            raise VCMError(
+                'With cov_type="survey", groups= names only the primary sampling unit, which is '
+                "the first stage of sampling. Pass the strata as strata=, and omit later stages."
+            )
 
     @cached_property
     def covariance(self) -> Covariance:

@@ -9,6 +9,7 @@ The optional features:
 scan         a p-value and an effect size for every candidate, also for alleles and relatives
 variance     errors whose variance has a regression of its own
 structures   what ties rows together: random effects and series, survival, absorbed effects
+survey       the covariance and the design effect of a sample survey
 surfaces     coefficients that vary over a map, or over two exposures
 
 The core:

@@ -164,8 +164,8 @@ class FitAttributes(Results):
         """The log-likelihood, with any random effects integrated out.
 
         It is the ordinary likelihood, and not the restricted (REML) one. In a Cox model it is the
-        log partial likelihood. The quasi families have no likelihood, so `llf`, `aic` and `bic` are
-        NaN for them.
+        log partial likelihood. The quasi families and surveys have no likelihood, so `llf`, `aic`
+        and `bic` are NaN for them.
         """
         return self._fit.log_likelihood
 

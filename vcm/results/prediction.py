@@ -406,6 +406,8 @@ def _precisions(
 @one_thread_at_a_time()
 def _weights(design: Design, table: Table | None) -> Array | float:
     name = design.rows.weights
+    if design.regression.sample.survey is not None:  # a sampling weight is not a precision
+        return 1.0
     if table is None:
         return design.regression.sample.prior_weights
     if name is None or isinstance(

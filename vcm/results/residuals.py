@@ -9,7 +9,7 @@ import pandas as pd
 
 from vcm.design.arrays.design import Design
 from vcm.engine.inference.fit import Fit
-from vcm.engine.inference.residuals import deviance_residuals, quantile_residuals
+from vcm.engine.inference.residuals import as_observed, deviance_residuals, quantile_residuals
 from vcm.engine.numerics.arrays import Array
 from vcm.report.diagnostic_plot import draw_diagnostics
 from vcm.tables.dates import from_days
@@ -23,7 +23,7 @@ def quantile_residuals_of(design: Design, fit: Fit) -> Array | None:
 
 
 def scaled_residuals(design: Design, fit: Fit) -> Array:
-    residuals = deviance_residuals(design.family, design.regression, fit.means)
+    residuals = deviance_residuals(design.family, as_observed(design.regression), fit.means)
     return np.asarray(residuals / np.sqrt(fit.dispersion))
 
 

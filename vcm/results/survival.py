@@ -17,6 +17,7 @@ from vcm.engine.numerics.arrays import Array, reciprocal
 from vcm.engine.numerics.chunks import row_chunks
 from vcm.engine.structures.survival.follow_up import follow_up_in
 from vcm.engine.structures.survival.hazards import cumulative_hazards, frailty_errors
+from vcm.engine.survey.design_effect import design_effect_of_events, with_design_effect
 from vcm.errors import VCMError, warn
 from vcm.report.text_table import counted
 from vcm.results.prediction import AddCandidates, NewRows
@@ -103,6 +104,7 @@ def given_frailties(
     """
     inputs = replace(rows.inputs, offset=rows.inputs.offset + sum(rows.shifts(design, fit)))
     regression = given_effects(design.regression, fit.random_effects)
+    regression = with_design_effect(regression, design_effect_of_events(regression, fit.means))
     return regression, inputs, times + SAME_TIME * np.abs(times)
 
 

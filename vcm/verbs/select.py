@@ -73,6 +73,7 @@ def run_select(
     with serial_blas():
         searched = fitted = frame = model_frame(formula, data, options, progress)
         if is_split:
+            _require_no_strata(options)
             half = _random_half(frame, plan, generator)
             searched = frame.on_rows(half)
             fitted = frame.on_rows(~half)
@@ -85,6 +86,14 @@ def run_select(
     return SelectResults(
         design, fit, replace(trace, seed=int(plan.seed), split=is_split, table=table)
     )
+
+
+def _require_no_strata(options: Options) -> None:
+    if options.strata is not None:
+        raise VCMError(
+            'inference="split" does not go with strata=, because half of a stratum may have too '
+            'few sampling units for a variance. Use inference="conditional".'
+        )
 
 
 def _random_half(frame: ModelFrame, plan: SearchPlan, generator: np.random.Generator) -> Mask:

@@ -342,6 +342,7 @@ def _row_report(frame: ModelFrame, recipe: Recipe, timing: Timing | None) -> Row
         lag_columns=frame.lag_columns,
         used=used,
         came_as_frame=frame.table.came_as_frame,
+        strata=_column_name(frame.options.strata),
     )
 
 

@@ -33,7 +33,7 @@ class RowReport:
 
     Attributes
     ----------
-    weights, groups, subset, time_column : str or None
+    weights, groups, strata, subset, time_column : str or None
         The text given for that option (``time=`` for the last). It is "" if the option was an
         array, and None if it was not given or an old saved file does not record it.
     missing, weightless, outside : int
@@ -70,6 +70,7 @@ class RowReport:
     lag_columns: LagColumns = field(default_factory=LagColumns)
     used: Mask | None = None
     came_as_frame: bool = True
+    strata: str | None = None
 
     @property
     def positions(self) -> Indices:

@@ -25,6 +25,9 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
     `is_counted` says that the response is ``cbind(successes, failures)``.
     """
     weights = frame.rows.sample.prior_weights
+    if frame.rows.sample.survey is not None:
+        is_count = frame.family.dispersion is not None
+        return weights / (_design_effect_unit(weights) if is_count else weights.mean())
     if frame.options.weights is None or not frame.family.weights_are_counts:
         return weights
     if frame.options.covariance.is_robust:
@@ -39,7 +42,7 @@ def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Arra
                 "sampling weights. To say so, divide them by their mean."
             )
         return weights / _design_effect_unit(weights)
-    robust = 'groups= and cov_type="cluster"' if frame.terms.random else 'cov_type="HC1"'
+    robust = 'groups= and cov_type="cluster"' if frame.terms.random else 'cov_type="survey"'
     frame.note(
         f"The weights are not whole numbers, but the {frame.family.name} family takes them as "
         f"counts of cases: {weights.sum():,.4g} in {len(weights):,} rows. Curves, standard errors "

@@ -7,6 +7,7 @@ a variable named after the option, as in ``weights=weights``.
 import json
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from vcm.design.arrays.design import Design
 from vcm.engine.families.family import Family
@@ -15,7 +16,9 @@ from vcm.engine.model.dependence import Series
 from vcm.engine.numerics.arrays import Indices
 
 _IMPLIED_FAMILIES = ("gaussian", "cox")
-_STATSMODELS_FAMILIES = {
+# These families are not given by their names. Each function takes the family's parameters.
+_WRITTEN_FAMILIES: dict[str, Any] = {
+    "t with sampling weights": lambda *_: '"t"',
     "tweedie": lambda power: f"sm.families.Tweedie(var_power={power!r})",
     "negbin with known theta": lambda theta: f"sm.families.NegativeBinomial(alpha={1 / theta!r})",
 }
@@ -48,7 +51,12 @@ def options_of(design: Design, fit: Fit) -> dict[str, str]:
     if (nodes := design.regression.dependence.quadrature) is not None:
         options["quadrature"] = str(nodes)
     subset = "" if rows.subset is None and rows.outside else rows.subset
-    given = {"groups": rows.groups, "weights": rows.weights, "subset": subset}
+    given = {
+        "strata": rows.strata,
+        "groups": rows.groups,
+        "weights": rows.weights,
+        "subset": subset,
+    }
     options |= {
         name: literal(one) if one else name for name, one in given.items() if one is not None
     }
@@ -67,8 +75,8 @@ def options_of(design: Design, fit: Fit) -> dict[str, str]:
 
 def _family_options(family: Family) -> dict[str, str]:
     options = {}
-    if family.name in _STATSMODELS_FAMILIES:
-        options["family"] = _STATSMODELS_FAMILIES[family.name](*family.parameters.values())
+    if family.name in _WRITTEN_FAMILIES:
+        options["family"] = _WRITTEN_FAMILIES[family.name](*family.parameters.values())
     elif family.name not in _IMPLIED_FAMILIES:
         options["family"] = literal(family.name.replace(" ", "."))
     if family.link.name != family.links[0]:

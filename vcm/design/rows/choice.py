@@ -14,9 +14,11 @@ from vcm.design.rows.clusters import codes_of_way
 from vcm.design.rows.groupings import level_codes
 from vcm.design.rows.missing import MissingRows, require_enough
 from vcm.design.rows.series import Timing, given_timing
+from vcm.design.rows.survey import SurveyColumns
 from vcm.design.terms.bulk import partition
 from vcm.design.terms.model_terms import ModelTerms
 from vcm.engine.model.sample import Sample
+from vcm.engine.model.survey_design import SurveyDesign
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.screening.column_source import Progress
 from vcm.errors import VCMError, warn_once
@@ -64,7 +66,8 @@ class Rows:
     unvarying: tuple[int, int] = (0, 0)
 
     def subset(self, kept: Mask) -> "Rows":
-        sample = _sample_of(self.sample.prior_weights, self.sample.clusterings, kept)
+        whole = self.sample
+        sample = _sample_of(whole.prior_weights, whole.clusterings, whole.survey, kept)
         return replace(self, positions=self.positions[kept], sample=sample)
 
 
@@ -88,6 +91,10 @@ def choose_rows(
     missing.add("weights", np.isnan(weight))
     ways = [codes_of_way(one, table) for one in options.ways]
     missing.add("groups", np.any([codes < 0 for codes in ways], axis=0))
+    survey = SurveyColumns.of(table, options, ways) if options.covariance.is_design_based else None
+    if survey is not None:
+        ways = survey.ways
+        missing.add("strata", survey.design.strata < 0)
     missing.add("IID (not in the genotype file)", table.without_genotypes)
     if timing is not None:
         missing.add(timing.label, np.isnan(timing.times))
@@ -126,7 +133,9 @@ def choose_rows(
                 fixed_counts[variable.label] = missing.counts.pop(variable.label)
     require_enough(missing, int(complete.sum()), fixed_counts, options.verb.searches)
     positions = eligible if missing.kept.sum() == len(eligible) else np.flatnonzero(missing.kept)
-    sample = _sample_of(weight, ways, positions)
+    if survey is not None:
+        survey.require_two_units(table, options, positions)
+    sample = _sample_of(weight, ways, None if survey is None else survey.design, positions)
     require_clusters(sample)
     weightless = int(np.sum(inside & (weight == 0)))
     outside = int(np.sum(~inside))
@@ -144,8 +153,11 @@ def choose_rows(
     )
 
 
-def _sample_of(weights: Array, ways: Sequence[Indices], rows: Indices | Mask) -> Sample:
-    return Sample.clustered(weights[rows], [pd.factorize(codes[rows])[0] for codes in ways])
+def _sample_of(
+    weights: Array, ways: Sequence[Indices], survey: SurveyDesign | None, rows: Indices | Mask
+) -> Sample:
+    clusterings = [pd.factorize(codes[rows])[0] for codes in ways]
+    return Sample.clustered(weights[rows], clusterings, survey and survey.take(rows))
 
 
 def require_clusters(sample: Sample) -> None:

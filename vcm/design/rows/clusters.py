@@ -19,13 +19,13 @@ from vcm.tables.table import Table
 _MOST_WAYS = 5
 
 
-def ways_of(groups: Any, table: Table) -> tuple[Any, ...]:
+def ways_of(groups: Any, table: Table, option: str = "groups") -> tuple[Any, ...]:
     """Split ``groups=`` into its ways of clustering, each a column's name or an array."""
     ways = _listed(groups, table)
     if len(ways) > _MOST_WAYS:
         raise VCMError(
-            f"groups has {len(ways):,} entries, but data has {table.size:,} rows. Give a label for "
-            f"each row, or name up to {_MOST_WAYS} columns."
+            f"{option} has {len(ways):,} entries, but data has {table.size:,} rows. Give a label "
+            f"for each row, or name up to {_MOST_WAYS} columns."
         )
     return tuple(ways)
 
@@ -38,12 +38,12 @@ def columns_of_way(way: Any, table: Table) -> tuple[str, ...]:
     return names if any(name in table for name in names) else (way,)
 
 
-def codes_of_way(way: Any, table: Table) -> Indices:
+def codes_of_way(way: Any, table: Table, option: str = "groups") -> Indices:
     """Number the cluster of each row of the table, with -1 where its label is missing."""
     columns = columns_of_way(way, table)
     if len(columns) > 1:
         return level_codes(table, columns, np.arange(table.size))[0]
-    return cluster_codes(table.raw(columns[0]) if columns else table.vector("groups", way))
+    return cluster_codes(table.raw(columns[0]) if columns else table.vector(option, way))
 
 
 def _is_named(way: str, table: Table) -> bool:

@@ -12,11 +12,12 @@ from vcm.engine.inference.covariances.satterthwaite import Satterthwaite
 from vcm.engine.inference.covariances.units import HC1, HC3, Clustered
 from vcm.engine.structures.mixed.hac import HAC
 from vcm.engine.surfaces.tails import added_by_tails
+from vcm.engine.survey.covariance import Survey
 from vcm.engine.variance.estimated_weights import EstimatedWeights
 from vcm.errors import require_choice
 
 _KINDS: dict[str, type[Covariance]] = {
-    kind.name: kind for kind in (ModelBased, HC1, HC3, Clustered, HAC)
+    kind.name: kind for kind in (ModelBased, HC1, HC3, Clustered, HAC, Survey)
 }
 COV_TYPES = tuple(_KINDS)
 
@@ -32,8 +33,8 @@ def fitted_covariance(asked: Covariance, solution: Solution) -> Covariance:
     fitted = asked.fitted_to(solution)
     if isinstance(fitted, ModelBased):
         return _with_features(fitted, solution)
-    if asked.is_robust and (row_scores := solution.own_scores()) is not None:
-        fitted = ScoreSandwich(asked=asked, row_scores=row_scores)
+    if isinstance(fitted, Sandwich) and (row_scores := solution.own_scores()) is not None:
+        fitted = ScoreSandwich(asked=fitted, row_scores=row_scores)
     if asked.allows_for_clusters and regression.sample.crossed_ways:
         assert isinstance(fitted, Sandwich | ScoreSandwich)
         return Multiway(one_way=fitted, solution=solution)

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from vcm.engine.assembly.basis_choice import with_chosen_bases
+from vcm.engine.assembly.covariances import fitted_covariance
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.growth import with_grown_bases
 from vcm.engine.fitting.reweighting import solve
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Regression
 from vcm.engine.surfaces.centring import recentred
+from vcm.engine.survey.covariance import Survey
+from vcm.engine.survey.design_effect import mean_design_effect, with_design_effect
 from vcm.engine.variance.log_variance import in_turns, log_variance_of
 from vcm.stages import announce
 
@@ -59,4 +62,9 @@ class Model:
         return in_turns(solution, log_variance, _CLOSE), absorbed
 
     def _with_bases(self, first: Solution) -> tuple[Solution, int | None]:
-        return with_chosen_bases(first, self.free) if self.smooth else (first, None)
+        if not self.smooth:
+            return first, None
+        if first.regression.sample.survey is not None:
+            effect = mean_design_effect(first, fitted_covariance(Survey(), first))
+            first = solve(with_design_effect(first.regression, effect), first.family, True, first)
+        return with_chosen_bases(first, self.free)

@@ -13,7 +13,7 @@ from vcm.engine.families.gaussian import Gaussian
 from vcm.engine.families.links import CLASSES, Link, power_name, statsmodels_families
 from vcm.engine.families.negative_binomial import KnownNegativeBinomial, NegativeBinomial
 from vcm.engine.families.poisson import Poisson, QuasiPoisson
-from vcm.engine.families.student import Student
+from vcm.engine.families.student import SampledStudent, Student
 from vcm.errors import VCMError, listing, suggestion
 
 FAMILIES: dict[str, type[Family]] = {
@@ -31,7 +31,9 @@ FAMILIES: dict[str, type[Family]] = {
     )
 }
 # Error messages do not suggest these families, which mostly arrive as statsmodels objects.
-_UNLISTED = {kind.name: kind for kind in (KnownNegativeBinomial, InverseGaussian, Tweedie)}
+_UNLISTED = {
+    kind.name: kind for kind in (KnownNegativeBinomial, InverseGaussian, Tweedie, SampledStudent)
+}
 _BY_CLASS = {
     "Gaussian": "gaussian",
     "Binomial": "binomial",
@@ -90,6 +92,11 @@ def family_named(name: str, link: str | None, parameters: Mapping[str, Parameter
     if link is not None and not kind.takes(Link(link)):
         raise VCMError(f"The {name} family takes the link {listing(kind.links, 9)}, not {link!r}.")
     return kind(Link(link or kind.links[0]), **parameters)
+
+
+def for_sampling_weights(family: Family) -> Family:
+    """Return a form of the family in which a weight multiplies its row's score."""
+    return SampledStudent(family.link) if isinstance(family, Student) else family
 
 
 def _read_object(family: Any) -> tuple[str, dict[str, float]]:

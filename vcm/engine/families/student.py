@@ -6,7 +6,7 @@ With r the residual and a the prior weight, a row's deviance is
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy
@@ -36,7 +36,7 @@ class Student(Family):
     df: float = 4.0
     spread: float = np.nan
 
-    name = "t"
+    name: ClassVar[str] = "t"
     links = ("identity", "log")
     dispersion = 1.0
     estimated = ("df", "spread")
@@ -71,7 +71,13 @@ class Student(Family):
         return self.spread**2
 
     def deviances(self, response: Array, mean: Array, weights: Array) -> Array:
-        return (self.df + 1) * np.log1p(weights * ((response - mean) / self.spread) ** 2 / self.df)
+        precisions, counts = self._split(weights)
+        squares = precisions * ((response - mean) / self.spread) ** 2
+        return counts * (self.df + 1) * np.log1p(squares / self.df)
+
+    def _split(self, weights: Array) -> tuple[Array, Array]:
+        """Return each row's precision, and the number of cases that it counts for."""
+        return weights, np.ones_like(weights)
 
     def score_and_information(
         self, response: Array, predictor: Array, weights: Array
@@ -79,7 +85,7 @@ class Student(Family):
         residual = response - self.mean(predictor)
         slope = self.link.slope(predictor)
         rate = (self.df + 1) * weights * slope
-        score = rate * residual / (self.df * self.spread**2 + weights * residual**2)
+        score = rate * residual / (self.df * self.spread**2 + self._split(weights)[0] * residual**2)
         return score, rate * slope / ((self.df + 3) * self.spread**2)
 
     def log_likelihood(self, deviance: float, regression: Regression) -> float:
@@ -93,10 +99,12 @@ class Student(Family):
         # Cross-validation gives held-out rows a negligible weight. They are left out here, because
         # they would look perfectly fitted.
         used = weights > _LEAST_WEIGHT * weights.max()
-        squares = (weights * (response - self.mean(predictor)) ** 2)[used]
+        precisions, counts = self._split(weights)
+        squares = (precisions * (response - self.mean(predictor)) ** 2)[used]
+        counts = counts[used] / counts[used].mean()
         rows = int(used.sum())
         typical = max(
-            float(np.median(squares)), 1e-24 * float(np.median(weights * response**2)), 1e-200
+            float(np.median(squares)), 1e-24 * float(np.median(precisions * response**2)), 1e-200
         )
         if np.isnan(self.spread):
             return replace(self, spread=float(np.sqrt(typical)) / _NORMAL_QUARTILE)
@@ -111,9 +119,9 @@ class Student(Family):
         def slope(log_width: float) -> float:
             ratios = squares / np.exp(log_width)
             found[log_width] = df = _best_df(
-                float(np.mean(np.log1p(ratios))), allowed / rows, self.df, fewest
+                float(np.mean(counts * np.log1p(ratios))), allowed / rows, self.df, fewest
             )
-            return float((df + 1) * np.sum(ratios / (1 + ratios)) - rows + allowed)
+            return float((df + 1) * np.sum(counts * ratios / (1 + ratios)) - rows + allowed)
 
         start = np.log(self.df * self.spread**2)
         middle = np.log(typical)
@@ -145,6 +153,20 @@ class Student(Family):
 
     def distribution(self, mean: Array, weights: Array, dispersion: float) -> Any:
         return scipy.stats.t(self.df, mean, self.spread / np.sqrt(weights))
+
+
+@dataclass(frozen=True)
+class SampledStudent(Student):
+    """The scaled t family for a survey, whose weights count cases and are not precisions."""
+
+    name = "t with sampling weights"
+
+    def _split(self, weights: Array) -> tuple[Array, Array]:
+        return np.ones_like(weights), weights
+
+    def log_likelihood(self, deviance: float, regression: Regression) -> float:
+        constant = scipy.special.betaln(self.df / 2, 0.5) + np.log(self.spread * np.sqrt(self.df))
+        return float(-regression.sample.prior_weights.sum() * constant - deviance / 2)
 
 
 def _best_df(mean_log: float, fitted_share: float, start: float, fewest: float) -> float:

@@ -51,6 +51,7 @@ class Ridge:
     `freedom` is the number of rows less the number of unpenalised coefficients. Unless the errors'
     `variance` is known, it is profiled out. A penalty's entry of `rewards` is gradually subtracted
     from the REML criterion as that penalty comes to outweigh the data on all its coefficients.
+    The variance of the `target` is the errors' variance times the `design_effect`.
     """
 
     design: Array
@@ -60,6 +61,7 @@ class Ridge:
     freedom: int
     variance: float | None = None
     rewards: Array | float = 0.0
+    design_effect: float = 1.0
 
     def solve(self, log_lambdas: Array) -> tuple[Array, Array, float]:
         """Return the coefficients, the Cholesky factor of their precision, and the criterion."""
@@ -74,7 +76,7 @@ class Ridge:
         reward = (
             np.sum(self.rewards * self._shrunk_shares(log_lambdas)) if self._is_rewarded else 0.0
         )
-        return coefficients, factor, float(misfit + determinants - reward)
+        return coefficients, factor, float(misfit / self.design_effect + determinants - reward)
 
     def _factor(self, ridge: Array) -> Array:
         precision = self._gram + np.diag(ridge)
@@ -100,7 +102,8 @@ class Ridge:
         return float(rest + misfit @ misfit + ridge @ coefficients**2)
 
     def variance_at(self, coefficients: Array, ridge: Array) -> float:
-        return self.variance or self.deviance(coefficients, ridge) / self.freedom
+        variance = self.variance or self.deviance(coefficients, ridge) / self.freedom
+        return variance * self.design_effect
 
     def derivatives(
         self, log_lambdas: Array, coefficients: Array, factor: Array
@@ -121,7 +124,7 @@ class Ridge:
             + shares.T @ shares
         )
         if self.variance is None:
-            hessian -= np.outer(growth, growth) / self.freedom
+            hessian -= np.outer(growth, growth) * self.design_effect / self.freedom
         if not self._is_rewarded:
             return gradient, hessian
         removal = self._shrunk_shares(log_lambdas)

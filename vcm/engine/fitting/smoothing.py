@@ -168,6 +168,7 @@ def reml_smoothing(
         freedom=fit.working.regression.free_rows - left.shape[1],
         variance=fit.working.variance,
         rewards=_REMOVAL_REWARD * is_competing,
+        design_effect=fit.working.sample.design_effect,
     )
     starts: list[Array | float] = [ROUGH_START]
     if near is not None and near.shrinkage is not None:

@@ -227,7 +227,8 @@ class Solution:
     @cached_property
     def overdispersion(self) -> float:
         pearson = self.rss * self.unpenalised.working.mean_weight / self.df_resid
-        return self.family.overdispersion(self.regression, pearson)
+        design_effect = self.regression.sample.design_effect
+        return self.family.overdispersion(self.regression, pearson) * design_effect
 
     @cached_property
     def fitted(self) -> Array:

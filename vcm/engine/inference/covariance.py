@@ -56,6 +56,7 @@ def estimates_of(
         variance = unpenalised.working.variance
         df = np.inf
     meat = covariance.meat(solution, variance)
+    variance *= sample.design_effect
     pointwise = simultaneous = smoother.influence @ meat @ smoother.influence.T
     hidden = np.zeros_like(pointwise)
     if smoother.shrinkage is not None:

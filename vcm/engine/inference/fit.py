@@ -174,7 +174,7 @@ def fit_of(
         has_intercept=has_intercept,
         deviance=solution.deviance,
         null_deviance=solution.null_deviance(has_intercept),
-        log_likelihood=solution.log_likelihood,
+        log_likelihood=np.nan if asked.is_design_based else solution.log_likelihood,
         variances=unpenalised.working.errors.variances,
         random_effects=solution.random_effects,
         fixed_effects=solution.fixed_effects,

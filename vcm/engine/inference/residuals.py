@@ -5,11 +5,21 @@ With a the prior weight, and d the row's deviance,
     Pearson's = (y - mu) sqrt(a / V(mu)),  the deviance's = sign(y - mu) sqrt(d)
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from vcm.engine.families.family import Family
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
+
+
+def as_observed(regression: Regression) -> Regression:
+    """Remove a survey's weights, which say nothing of how variable a row's response is."""
+    if regression.sample.survey is None:
+        return regression
+    weights = np.ones(regression.sample.size) if regression.trials is None else regression.trials
+    return replace(regression, sample=replace(regression.sample, prior_weights=weights))
 
 
 def pearson_residuals(family: Family, regression: Regression, means: Array) -> Array:
@@ -29,4 +39,4 @@ def quantile_residuals(
     The seed is fixed, so every call gives the same residuals.
     """
     draws = np.random.default_rng(0).random(len(means))
-    return family.quantile_residuals(regression, means, dispersion, draws)
+    return family.quantile_residuals(as_observed(regression), means, dispersion, draws)

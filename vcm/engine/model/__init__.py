@@ -6,6 +6,7 @@ a covariate, and the axis along which its effect varies, if it does.
 
 regression       `Regression`: the response, the covariates and exposures, the axes and the blocks
 sample           `Sample`: the prior weights and the clusters of the rows
+survey_design    `SurveyDesign`: the strata of a survey's sample
 basis            `Basis`: the interface of the functions from which a coefficient is built
 splines          `Splines`: the B-spline basis of a curve
 broken_splines   `BrokenSplines`: the basis of a curve that may jump at known values

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from vcm.engine.model.dependence import is_nested
+from vcm.engine.model.survey_design import SurveyDesign
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.chunks import Chunk, chunk_length, row_chunks
 from vcm.errors import VCMError
@@ -19,17 +20,24 @@ class Sample:
     A *unit* is an independent piece of the sample: a cluster, or else a row. With multiway
     clustering, `ways` holds the codes of each clustering, and `clusters` is the first of them that
     is not nested in another.
+
+    `survey` is set if the weights are a survey's sampling weights. `design_effect` is the factor by
+    which such a design inflates the variance of the curves, beyond what the weights imply.
     """
 
     prior_weights: Array
     clusters: Indices | None = None
     ways: tuple[Indices, ...] = ()
+    survey: SurveyDesign | None = None
+    design_effect: float = 1.0
 
     @classmethod
-    def clustered(cls, prior_weights: Array, ways: Sequence[Indices]) -> "Sample":
+    def clustered(
+        cls, prior_weights: Array, ways: Sequence[Indices], survey: SurveyDesign | None = None
+    ) -> "Sample":
         """Build a sample from any number of clusterings, each with codes that start at 0."""
         if len(ways) < 2:
-            return cls(prior_weights, ways[0] if ways else None)
+            return cls(prior_weights, ways[0] if ways else None, (), survey)
         return cls(prior_weights, _outermost(ways)[0], tuple(ways))
 
     @property
@@ -65,7 +73,10 @@ class Sample:
     def take(self, rows: Indices) -> "Sample":
         """Return the sample of these rows, with their clusters renumbered from 0."""
         ways = [np.unique(codes[rows], return_inverse=True)[1] for codes in self.clusterings]
-        return Sample.clustered(self.prior_weights[rows], ways)
+        return Sample.clustered(self.prior_weights[rows], ways, self.survey_of(rows))
+
+    def survey_of(self, rows: Indices | Mask) -> SurveyDesign | None:
+        return None if self.survey is None else self.survey.take(rows)
 
     def random_half(self, order: Indices, generator: np.random.Generator) -> Mask:
         """Mark the rows of a random half of the units, which get their draws in this `order`."""

@@ -34,6 +34,8 @@ class Units:
 
     def __init__(self, problem: Problem, held: Array, sandwich: Sandwich) -> None:
         self._rows = len(held)
+        self._sandwich = sandwich
+        self._sample = problem.sample
         leverage = np.einsum("ij,ij->i", held, held)
         self._df = sandwich.free_rows(problem.rows.regression) - held.shape[1]
         inflation = sandwich.null_inflation(problem.working, ALL_ROWS, leverage, self._df)
@@ -46,11 +48,13 @@ class Units:
             self.clusterings = [problem.sample.codes]
         self._counts = [int(codes.max()) + 1 for codes in self.clusterings]
         self.count = min(self._counts, default=self._rows)
+        if len(self.clusterings) == 1 and sandwich.allows_for_clusters:
+            self.count = int(sandwich.units(problem.sample))
 
     @property
     def codes(self) -> Indices | None:
-        """The unit of each row, or None if the rows are clustered in several ways."""
-        if len(self.clusterings) > 1:
+        """The unit of each row, or None if the covariance is not a plain sum over units."""
+        if len(self.clusterings) > 1 or self._sample.survey is not None:
             return None
         return self.clusterings[0] if self.clusterings else np.arange(self._rows)
 
@@ -89,9 +93,9 @@ class Units:
         scores *= self.inflations
         flat = scores.reshape(-1, self._rows)
         sums = [np.asarray(flat @ one).reshape(*totals.shape, -1) for one in self._memberships]
-        products = [own @ own.transpose(0, 2, 1) for own in sums or [scores]]
+        products = [self._sandwich.products_of_units(self._sample, own) for own in sums or [scores]]
         if len(products) > 1:
             return multiway_score_covariance(
                 totals, [own.sum(axis=2) for own in sums], products, self._counts
             )
-        return np.asarray(products[0])
+        return self._sandwich.uncentred(self._sample, totals, products[0])

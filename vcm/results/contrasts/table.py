@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 from vcm.design.arrays.design import Design
+from vcm.design.calls.call import literal
 from vcm.design.new_data.inputs import open_table, require_predictable
 from vcm.design.rows.groupings import level_codes
 from vcm.engine.families.gaussian import GAUSSIAN
@@ -75,6 +76,7 @@ def contrast_frame(
     is_used = arms[0].complete & arms[1].complete & (codes >= 0) & ~np.isnan(weights)
     if options.is_averaged:
         _require_rows(first, is_used)
+        _warn_of_unweighted_survey(design, options)
     require_predictable(len(labels), fit.estimates.coordinates.width)
     averaging, is_known = _averaging(codes[is_used], weights[is_used], len(labels))
     found = np.full((len(labels), 1 if times is None else len(times), len(_COLUMNS)), np.nan)
@@ -163,6 +165,15 @@ def _require_rows(table: Table, is_used: Mask) -> None:
         warn(
             f"The average leaves out {table.row_names(np.flatnonzero(~is_used))}, where a value is "
             "missing or no prediction can be made."
+        )
+
+
+def _warn_of_unweighted_survey(design: Design, options: Comparison) -> None:
+    name = design.rows.weights
+    if design.regression.sample.survey is not None and name is not None and options.weights is None:
+        warn(
+            "This average gives each row the same weight, so it describes the sample and not the "
+            f"population. Pass weights={literal(name) if name else 'weights'}."
         )
 
 

@@ -32,6 +32,7 @@ from vcm.results.saved.family_schema import (
 )
 from vcm.results.saved.recipe_schema import read_recipe, write_recipe
 from vcm.results.saved.row_labels import read_labels, write_labels
+from vcm.results.saved.survey_schema import read_survey, write_survey
 
 # A fit can exceed the limit on coefficients, because its bases may grow after that is checked.
 _MOST_COEFFICIENTS = 2 * limits.COEFFICIENTS
@@ -66,6 +67,7 @@ def write_design(design: Design) -> Document:
             "lag_time": rows.lag_columns.time,
             "used": rows.used,
             "came_as_frame": rows.came_as_frame,
+            "strata_column": rows.strata,
         },
         "data": {
             "response": regression.response,
@@ -75,6 +77,7 @@ def write_design(design: Design) -> Document:
             "weights": regression.sample.prior_weights,
             "clusters": regression.sample.clusters,
             "ways": list(regression.sample.ways),
+            "survey": write_survey(regression.sample),
             "trials": regression.trials,
             "follow_up": write_follow_up(follow_up_in(regression)),
         },
@@ -125,6 +128,7 @@ def read_design(document: Entry) -> Design:
             data["weights"].floats(rows, above=0),
             data["clusters"].or_none(Entry.indices, rows, rows),
             tuple(one.indices(rows, rows) for one in data.get("ways", ()).items()),
+            *read_survey(data.get("survey"), rows),
         ),
         axes,
         tuple(
@@ -221,6 +225,7 @@ def _read_rows(
         way_columns=tuple(one.texts() for one in entry.get("way_columns", named).items(len(named))),
         used=used,
         came_as_frame=entry.get("came_as_frame", True).flag(),
+        strata=entry.get("strata_column").or_none(Entry.text),
         lag_columns=LagColumns(
             entry.get("lag_by", units[0]).texts(), entry.get("lag_time").or_none(Entry.text)
         ),

@@ -148,6 +148,8 @@ def _read_covariance(entry: Entry, regression: Regression) -> Covariance:
     covariance = covariance_named(entry["cov_type"].choice(COV_TYPES), maxlags)
     has_series = regression.dependence.series is not None
     entry["cov_type"].require(has_series or not covariance.allows_for_series, "have its series")
+    is_survey = regression.sample.survey is not None
+    entry["cov_type"].require(is_survey == covariance.is_design_based, "go with the design")
     return covariance
 
 

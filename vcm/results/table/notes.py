@@ -11,6 +11,7 @@ from vcm.results.table import effects as kinds
 from vcm.results.table.effects import Column, Effects
 from vcm.results.table.wording import Labels
 from vcm.results.text.dependence import error_facts
+from vcm.results.text.description import units_in_words
 from vcm.results.text.families import words_for
 
 MORE_DECIMALS = "An effect that would have been rounded to {} has more decimals."
@@ -23,6 +24,7 @@ _COVARIANCES = {
     "HC3": "robust to heteroskedasticity (HC3)",
     "HAC": "robust to heteroskedasticity and autocorrelation ({details})",
     "cluster": "cluster-robust{clusters}",
+    "survey": "based on the survey's design{clusters}",
 }
 _EXPLANATIONS = {
     kinds.AVERAGE: "An effect that varies with two exposures is averaged over the rows.",
@@ -168,13 +170,10 @@ def _cells_in_words(column: Column, effects: Effects) -> str:
 
 def _covariance_in_words(column: Column, labels: Labels) -> str:
     rows, sample = column.design.rows, column.design.regression.sample
-    counts = [
-        counted(int(codes.max()) + 1, "cluster") + (f" of {labels.of(name)}" if name else "")
-        for codes, name in zip(sample.clusterings, rows.ways or [rows.groups], strict=False)
-    ]
+    units = units_in_words(rows, sample, labels.of)
     details = dict(error_facts(column.design, column.fit))["Covariance"]
     pattern = _COVARIANCES.get(column.results.cov_type, "of the type {details}{clusters}")
-    words = pattern.format(details=details, clusters=f" ({' and '.join(counts)})" * bool(counts))
+    words = pattern.format(details=details, clusters=f" ({units})" * bool(units))
     if rows.weights is not None:
         words += ", and the rows are weighted" + f" by {labels.of(rows.weights)}" * bool(
             rows.weights

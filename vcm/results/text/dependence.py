@@ -58,6 +58,8 @@ def error_facts(design: Design, fit: Fit) -> list[tuple[str, str]]:
     words = fit.covariance.name
     if fit.covariance.allows_for_series:
         words += f", {counted(fit.covariance.maxlags or 0, 'lag')} {_order_in_words(design)}"
+    if fit.covariance.is_design_based:
+        words += f", with {counted(int(fit.estimates.df), 'degree')} of freedom"
     return [*facts, ("Covariance", words)]
 
 

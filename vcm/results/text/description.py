@@ -1,5 +1,6 @@
 """The term tables of a fit, and the lines and notes of its summary."""
 
+from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
@@ -111,14 +112,23 @@ def formula_in_words(formula: str) -> str:
     return f"{words[: _LONGEST_FORMULA - 100]} ... {words[-100:]}"
 
 
-def rows_in_words(rows: RowReport, sample: Sample) -> str:
-    words = f"{sample.size:,}"
-    clusters = [
-        counted(int(codes.max()) + 1, "cluster") + (f" of {name}" if name else "")
+def units_in_words(rows: RowReport, sample: Sample, label: Callable[[str], str] = str) -> str:
+    """Count and name the clusters, and any strata of a survey. `label` renames their columns."""
+    kind = "cluster" if sample.survey is None else "sampling unit"
+    counts = [
+        (counted(int(codes.max()) + 1, kind), name)
         for codes, name in zip(sample.clusterings, rows.ways or [rows.groups], strict=False)
     ]
-    if clusters:
-        words += f" in {' and '.join(clusters)}"
+    if sample.survey is not None and rows.strata is not None:
+        strata = len(np.unique(sample.survey.strata))
+        counts.append((f"{strata:,} {'stratum' if strata == 1 else 'strata'}", rows.strata))
+    return " and ".join(words + (f" of {label(name)}" if name else "") for words, name in counts)
+
+
+def rows_in_words(rows: RowReport, sample: Sample) -> str:
+    words = f"{sample.size:,}"
+    if units := units_in_words(rows, sample):
+        words += f" in {units}"
     if rows.weights is not None:
         words += f", weighted{f' by {rows.weights}' if rows.weights else ''}"
     if rows.outside:

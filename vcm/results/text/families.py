@@ -98,9 +98,11 @@ class _LeastSquaresWords(FamilyWords):
 
     def quality(self, design: Design, fit: FitAttributes) -> str:
         within = "" if fit.rsquared_within is None else f", within {fit.rsquared_within:.3f}"
+        weight = float(design.regression.sample.prior_weights.mean())
+        noise = self.noise(fit.scale / weight) + " at the mean weight" * (abs(weight - 1) > 1e-9)
         return (
             f"R-squared {fit.rsquared:.3f} (adjusted {fit.rsquared_adj:.3f}{within})"
-            f"{self.noise(fit.scale)}, edf {fit.edf:.1f}"
+            f"{noise}, edf {fit.edf:.1f}"
         )
 
     def noise(self, variance: float) -> str:
@@ -164,8 +166,9 @@ class _CoxWords(FamilyWords):
 
     def quality(self, design: Design, fit: FitAttributes) -> str:
         assert fit.concordance is not None
-        ratio = f"likelihood ratio {max(fit.null_deviance + 2 * fit.llf, 0):.2f}"
-        return f"concordance {number(fit.concordance, 3)}, {ratio}, edf {fit.edf:.1f}"
+        ratio = f"likelihood ratio {max(fit.null_deviance + 2 * fit.llf, 0):.2f}, "
+        ratio = "" if np.isnan(fit.llf) else ratio
+        return f"concordance {number(fit.concordance, 3)}, {ratio}edf {fit.edf:.1f}"
 
 
 _OWN_WORDS = {"binomial": _BinomialWords, "quasibinomial": _BinomialWords, "cox": _CoxWords}

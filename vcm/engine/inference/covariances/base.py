@@ -35,6 +35,9 @@ class Covariance(ABC):
         True if it is valid even when the model's variance is wrong.
     allows_for_clusters, allows_for_series : bool
         True if it is valid when rows are correlated within ``groups=``, or over time.
+    is_design_based : bool
+        True if it comes from how the sample was drawn. It then needs no ``groups=``, and no model
+        of the errors can take its place.
     maxlags : int or None
         The largest lag, in rows, at which errors may be correlated; None until that is chosen.
     """
@@ -45,6 +48,7 @@ class Covariance(ABC):
     is_robust: ClassVar[bool] = False
     allows_for_clusters: ClassVar[bool] = False
     allows_for_series: ClassVar[bool] = False
+    is_design_based: ClassVar[bool] = False
     unit_name: ClassVar[str] = "rows"
 
     def fitted_to(self, solution: Solution) -> "Covariance":

@@ -13,7 +13,7 @@ from vcm.engine.families.likelihood import RowScores
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import Covariance
-from vcm.engine.inference.covariances.sandwich import FEW_UNITS
+from vcm.engine.inference.covariances.sandwich import FEW_UNITS, Sandwich
 from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.hotelling import NullScores, hotelling
 from vcm.engine.inference.hypotheses import Hypothesis
@@ -31,31 +31,34 @@ _NO_ANOVA = (
 class ScoreSandwich(Covariance):
     """A sandwich of a likelihood's `row_scores`, over the units of the covariance `asked` for."""
 
-    asked: Covariance
+    asked: Sandwich
     row_scores: RowScores
 
-    def _unit_scores(self, solution: Solution, coefficients: Array) -> Array:
-        """Return each unit's score at these coefficients, on the scale of the effects."""
-        working = solution.unpenalised.working
+    def _scores(self, solution: Solution, coefficients: Array) -> Array:
+        """Return each row's score at these coefficients, on the scale of the effects."""
+        fit = solution.unpenalised
         with np.errstate(all="ignore"):
             scores = self.row_scores(coefficients)
-        scores = scores @ solution.unpenalised.orthonormaliser / working.mean_weight
-        return (
-            working.sample.totals(scores)
-            if self.asked.allows_for_clusters and scores.size
-            else scores
-        )
+        return np.asarray(scores @ fit.orthonormaliser / fit.working.mean_weight)
+
+    def _products(self, solution: Solution, scores: Array) -> Array:
+        """Sum the outer products of the rows' `scores`, in the way that was `asked` for."""
+        products = self.asked.products(solution.unpenalised, scores.shape[1])
+        for chunk in solution.regression.sample.chunks(scores.shape[1]):
+            own = scores[chunk.rows]
+            products.add(chunk, own, np.ones(len(own)))
+        return products.total()
 
     def meat(self, solution: Solution, variance: float) -> Array:
         """Return the sum of the outer products of the units' scores, as R's ``coxph`` does.
 
         With smoothing and G units, it is multiplied by ``G / (G - 1) * events / (events - edf)``.
         """
-        scores = self._unit_scores(solution, solution.coefficients)
-        meat = scores.T @ scores
+        meat = self._products(solution, self._scores(solution, solution.coefficients))
         if solution.smoother.shrinkage is not None:
             events = solution.regression.structure.observations(solution.regression)
-            units = len(scores)
+            sample = solution.regression.sample
+            units = sample.units if self.asked.allows_for_clusters else sample.size
             meat *= units / (units - 1) * events / max(events - solution.edf.sum(), events / 4)
         return meat + variance * solution.separated_effects()
 
@@ -85,16 +88,19 @@ class ScoreSandwich(Covariance):
         """Return the scores at the nearest coefficients that satisfy the hypothesis."""
         fit = solution.unpenalised
         effects = project_out(hypothesis.directions, fit.design @ solution.coefficients)
-        scores = self._unit_scores(solution, fit.orthonormaliser @ effects)
+        scores = self._scores(solution, fit.orthonormaliser @ effects)
         scores = np.nan_to_num(scores @ hypothesis.directions)
-        squares = scores[:, 0] ** 2
+        sample = fit.working.sample
+        leading = sample.totals(scores[:, :1]) if self.asked.allows_for_clusters else scores
+        squares = leading[:, 0] ** 2
         # For k normal scores the ratio is about k / 3, hence the factor of 3.
         effective_units = 3 * squares.sum() ** 2 / max(squares @ squares, 1e-300)
         discount = solution.regression.structure.test_discount(
             fit.working.sample.size, fit.df_resid
         )
         totals = scores.sum(axis=0)
-        return NullScores(totals * discount, totals, scores.T @ scores, effective_units)
+        spread = self.asked.uncentred(sample, totals, self._products(solution, scores))
+        return NullScores(totals * discount, totals, spread, effective_units)
 
     def working_scores(
         self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]

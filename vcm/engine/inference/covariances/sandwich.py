@@ -20,6 +20,7 @@ from vcm.engine.inference.hotelling import NullScores, hotelling, quadratic_form
 from vcm.engine.inference.hypotheses import Hypothesis
 from vcm.engine.inference.wald import small_sample_wald
 from vcm.engine.model.regression import Regression
+from vcm.engine.model.sample import Sample
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import Chunk
@@ -52,6 +53,9 @@ class ScoreProducts:
         """Add the scores of one chunk. A row's score is its columns times its residual."""
         units = self._in_units(chunk)
         scores = np.einsum("gis,gi->gs", units.by_cluster(columns), units.by_cluster(residuals))
+        self._add_units(units, scores)
+
+    def _add_units(self, units: Chunk, scores: Array) -> None:
         self._sum += scores.T @ scores
 
     def total(self) -> Array:
@@ -68,6 +72,17 @@ class Sandwich(Covariance):
 
     def products(self, fit: LeastSquares, width: int) -> ScoreProducts:
         return ScoreProducts(self.in_units, width)
+
+    def products_of_units(self, sample: Sample, scores: Array) -> Array:
+        """Return the meat for all the units' `scores` at once, whose shape is (..., q, units)."""
+        return scores @ scores.swapaxes(-1, -2)
+
+    def uncentred(self, sample: Sample, totals: Array, spread: Array) -> Array:
+        """Convert the meat of scores with these `totals` to the sum of squares in Hotelling's test.
+
+        The two differ only if the meat centres the scores.
+        """
+        return spread
 
     def corrected_residuals(
         self, solution: Solution, chunk: Chunk, orthonormal: Array, residuals: Array
@@ -148,7 +163,8 @@ class Sandwich(Covariance):
     def null_and_full(
         self, fit: LeastSquares, products: "HypothesisProducts"
     ) -> tuple[Array, Array]:
-        return products.null.total(), products.full.total()
+        null = self.uncentred(fit.working.sample, products.effects, products.null.total())
+        return null, products.full.total()
 
     def wald_test(self, fit: LeastSquares, directions: Array, size: int) -> float:
         return small_sample_wald(fit, directions, size, self.in_units)

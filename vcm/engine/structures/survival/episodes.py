@@ -64,7 +64,7 @@ def in_episodes(regression: Regression, are_short: bool) -> tuple[Regression, Fo
         linear,
         response=is_event.astype(float),
         inputs=split,
-        sample=Sample.clustered(sample.prior_weights[origins], ways),
+        sample=Sample.clustered(sample.prior_weights[origins], ways, sample.survey_of(origins)),
         structure=replace(linear.structure, dependence=Dependence(terms)),
     )
     return episodes, FollowUp(start, stop, is_event, follow_up.strata[origins]), origins

@@ -133,7 +133,7 @@ class _Increments:
         self._segment = segment
         self._shift = hazards.shift
         self._steps = hazards.steps
-        self._counts = hazards.counts
+        self._counts = hazards.counts / regression.sample.design_effect
         self._means = hazards.means
 
     def baseline(self, stratum: int, times: Array, owners: Indices) -> _Baseline:

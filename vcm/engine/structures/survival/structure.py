@@ -42,7 +42,7 @@ class Survival(Structure):
 
     has_independent_rows = False
     takes_random_slopes = False
-    cov_types = ("nonrobust", "HC1", "cluster")
+    cov_types = ("nonrobust", "HC1", "cluster", "survey")
 
     def absorbed_exposures(self, exposures: Array) -> set[int]:
         """Return the index of follow-up time, if it is an exposure.
