@@ -19,8 +19,10 @@ from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
 from vcm.results.screen import ScreenResults
 from vcm.results.select import SelectResults
+from vcm.tables.frames import is_list_of_tables
 from vcm.verbs.average import run_average
 from vcm.verbs.fit import run_fit
+from vcm.verbs.imputed import run_imputed
 from vcm.verbs.screen import run_screen
 from vcm.verbs.select import SearchPlan, run_select
 
@@ -62,8 +64,10 @@ def fit(
         effects, ``(vc(a | w) | id)`` adds curves for each subject, and a final ``| firm + year``
         absorbs fixed effects. Unless ``df=`` or ``knots=`` is given, a smoothed curve's basis is
         enlarged when the data call for more detail.
-    data : frame, dict of columns or path
-        A pandas or polars frame, or a file that `vcm.read_table` reads.
+    data : frame, dict of columns, path, or list of those
+        A pandas or polars frame, or a file that `vcm.read_table` reads. A list holds the completed
+        tables of a multiple imputation, whose fits are pooled by Rubin's rules. The imputation
+        model must include each interaction in the formula, or it will hide the effects' variation.
     family : str or statsmodels family, optional
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"negbin"``, ``"gamma"``,
         ``"quasibinomial"``, ``"quasipoisson"``, or ``"t"`` for heavy tails. The default is
@@ -141,7 +145,8 @@ def fit(
     """
     options = _options(FIT, locals())
     with ProgressBar(progress) as bar:
-        return run_fit(formula, data, options, smooth, bar)
+        run = run_imputed if is_list_of_tables(data) else run_fit
+        return run(formula, data, options, smooth, bar)
 
 
 @explains_keywords
@@ -182,7 +187,7 @@ def screen(
     Parameters
     ----------
     formula, data, family, link
-        As in `fit`. ``"y ~ vc(. | w)"`` screens every other column.
+        As in `fit`, with one table. ``"y ~ vc(. | w)"`` screens every other column.
     condition : int or sequence of str
         Terms to adjust for: the others are screened against the residuals from these. A number
         stands for that many of the top-ranked terms.
@@ -266,7 +271,7 @@ def select(
     Parameters
     ----------
     formula, data, family, link
-        As in `fit`. Terms outside ``vc()`` are always in the model.
+        As in `fit`, with one table. Terms outside ``vc()`` are always in the model.
     method : {"conditional", "greedy", "scad"}
         With ``"conditional"``, each round admits the terms that beat a permutation threshold. With
         ``"greedy"``, it admits only the best one. ``"scad"`` runs group SCAD once, over all the

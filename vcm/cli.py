@@ -76,18 +76,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: dict[str, Any]) -> None:
     verb = options.pop("verb")
-    source = options.pop("data")
+    sources = [options.pop("data"), *options.pop("imputations", ())]
     styles: dict[str, dict[str, str]] = {name: {} for name in _PICTURES}
     if "plot_predictions" in options:
         styles["plot_predictions"]["term"], options["plot_predictions"] = options[
             "plot_predictions"
         ]
     outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
-    _require_writable(outputs, [source, *map(options.get, ("features", "model", "kinship"))])
+    _require_writable(outputs, [*sources, *map(options.get, ("features", "model", "kinship"))])
     if "*" in options.get("features", ""):
         options["features"] = _matching(options["features"])
     reading = {name: options.pop(name) for name in _READING_OPTIONS if name in options}
-    data = _data(source, ReadOptions(**reading))
+    tables = [_data(source, ReadOptions(**reading)) for source in sources]
+    data = tables if len(tables) > 1 else tables[0]
     if verb == "predict":
         predicted = pd.DataFrame(load(options.pop("model")).predict(data, **options))
         if predicted.columns.nlevels > 1:
@@ -250,6 +251,13 @@ def _parser() -> argparse.ArgumentParser:
             metavar="DATA",
             help="a text, xlsx, Parquet, R, Stata, SPSS, SAS or map file, or: wages, boston",
         )
+        if verb != "predict":
+            add(
+                "imputations",
+                nargs="*",
+                metavar="DATA",
+                help="further imputations of DATA, to pool" if verb == "fit" else argparse.SUPPRESS,
+            )
         add(
             "--features",
             metavar="FILE",

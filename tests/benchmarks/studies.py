@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from harness import header, means, options, repeat, row
+from scipy.interpolate import BSpline
 from scipy.special import log_ndtr
 
 import vcm
@@ -102,8 +103,41 @@ def survey_searches(chosen):
         row(family, *means(repeat(partial(survey_search, family), 60, chosen)))
 
 
+def completed(draw, data, count):
+    """Impute x from its Bayesian regression on y, z and w, with splines of w and their products."""
+    basis = BSpline.design_matrix(data.w, np.pad(np.linspace(0, 1, 4), 3, "edge"), 3).toarray()
+    design = np.hstack([basis * np.asarray(one)[..., None] for one in (1.0, data.y, data.z)])
+    is_seen = data.x.notna().to_numpy()
+    seen = design[is_seen]
+    best, (rss,), *_ = np.linalg.lstsq(seen, data.x[is_seen], rcond=None)
+    root = np.linalg.cholesky(np.linalg.inv(seen.T @ seen))
+    for _ in range(count):
+        sd = np.sqrt(rss / draw.chisquare(len(seen) - len(best)))
+        means = design @ (best + sd * root @ draw.normal(size=len(best)))
+        yield data.assign(x=data.x.where(is_seen, means + sd * draw.normal(size=len(data))))
+
+
+def imputed(shape, cov_type, seed):
+    """A third of x is missing, more often where y is large. With HC3, the variance rises with w."""
+    draw = np.random.default_rng(seed)
+    data = pd.DataFrame({"w": draw.random(800), "z": draw.normal(size=800)})
+    x = draw.normal(size=800)
+    errors = draw.normal(size=800) * (0.8 + data.w if cov_type == "HC3" else 1.3)
+    data["y"] = SHAPES[shape](data.w) * x + 0.3 * data.z + np.sin(3 * data.w) + errors
+    data["x"] = np.where(draw.logistic(size=800) < 0.6 * data.y - 1.2, np.nan, x)
+    fit = vcm.fit("y ~ vc(x + z | w)", list(completed(draw, data, 10)), cov_type=cov_type)
+    return judged(fit, SHAPES[shape](GRID))
+
+
+def imputations(chosen):
+    header("Covariance", "Effect", *COLUMNS)
+    for cov_type in ("nonrobust", "HC3"):
+        for shape in ("flat", "wave"):
+            row(cov_type, shape, *means(repeat(partial(imputed, shape, cov_type), 200, chosen)))
+
+
 if __name__ == "__main__":
-    PARTS = {"surveys": surveys, "survey-searches": survey_searches}
+    PARTS = {"surveys": surveys, "survey-searches": survey_searches, "imputations": imputations}
     CHOSEN = options(__doc__, PARTS)
     for part in CHOSEN.parts:
         PARTS[part](CHOSEN)

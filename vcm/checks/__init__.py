@@ -18,6 +18,7 @@ error_rivals   builds the rival models for unequal variance, subjects, series an
 places         writes code for a model's map, and sizes a more flexible intercept over it
 revised_model  `RevisedModel`: a model with terms or options added, and the call that fits it
 rival_fits     fits each rival model once, and tests its terms
+pooled         runs the checks on several imputations
 verdict        states in a sentence or two which findings survive the checks
 residuals      statistics that detect dependence in the residuals
 notes          the summary's notes on the residuals, each with a remedy

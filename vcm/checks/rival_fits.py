@@ -10,6 +10,7 @@ from vcm.checks.revised_model import RevisedModel
 from vcm.design.arrays.design import TermBlocks
 from vcm.engine.assembly.covariances import fitted_covariance
 from vcm.engine.fitting.solution import Solution, TooFewRowsError
+from vcm.engine.inference.covariances.base import HypothesisTester
 from vcm.engine.inference.hypotheses import Hypothesis, Null, curve_hypothesis
 from vcm.engine.numerics.threads import serial_blas
 from vcm.errors import VCMError
@@ -52,8 +53,7 @@ class RivalFits:
         return self._solutions[key]
 
     def hypothesis(self, revised: RevisedModel, term: TermBlocks) -> Hypothesis:
-        fit = self.solution(revised).unpenalised
-        return curve_hypothesis(fit, revised.blocks_of(term), Null.CONSTANT, revised.smooth)
+        return _constancy(self.solution(revised), revised, term)
 
     def outcome(
         self, revised: RevisedModel, term: TermBlocks, also_test: Sequence[TermBlocks] = ()
@@ -77,13 +77,18 @@ class RivalFits:
             }
         return self._outcomes[call, term]
 
-    def _tested(self, revised: RevisedModel, terms: Sequence[TermBlocks]) -> list[CheckResult]:
+    def with_tester(self, revised: RevisedModel) -> tuple[Solution, HypothesisTester | None]:
+        """Return a model's solution and what tests it, which is None if it did not converge."""
         solution = self.solution(revised)
-        if not solution.has_converged:
+        is_sound = solution.has_converged
+        return solution, fitted_covariance(revised.covariance, solution) if is_sound else None
+
+    def _tested(self, revised: RevisedModel, terms: Sequence[TermBlocks]) -> list[CheckResult]:
+        solution, tester = self.with_tester(revised)
+        if tester is None:
             return [CheckResult(np.nan, revised.call, "This model did not converge.")] * len(terms)
-        covariance = fitted_covariance(revised.covariance, solution)
-        hypotheses = [self.hypothesis(revised, term) for term in terms]
-        tests = iter(covariance.tests(solution, [one for one in hypotheses if one.sizes]))
+        hypotheses = [_constancy(solution, revised, term) for term in terms]
+        tests = iter(tester.tests(solution, [one for one in hypotheses if one.sizes]))
         outcomes = []
         for hypothesis in hypotheses:
             if not hypothesis.sizes:
@@ -99,6 +104,11 @@ class RivalFits:
                 )
             outcomes.append(CheckResult(test.p_value, revised.call, note, not note))
         return outcomes
+
+
+def _constancy(solution: Solution, revised: RevisedModel, term: TermBlocks) -> Hypothesis:
+    blocks = revised.blocks_of(term)
+    return curve_hypothesis(solution.unpenalised, blocks, Null.CONSTANT, revised.smooth)
 
 
 def _solution_key(revised: RevisedModel) -> object:

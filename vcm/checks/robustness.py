@@ -62,12 +62,14 @@ class Combined:
     """The model with all the rivals that the data support.
 
     `parts` names the checks of the errors, subjects or spatial structure that it includes.
-    `has_time_order` says that serial correlation was looked for.
+    `has_time_order` says that serial correlation was looked for, and `order` is the order of
+    the rows if it was found.
     """
 
     revised: RevisedModel
     parts: tuple[str, ...]
     has_time_order: bool = False
+    order: Neighbours | None = None
 
     @property
     def has_robust_errors(self) -> bool:
@@ -124,8 +126,13 @@ class Checks:
             frame["call"] = ""
         return frame.astype({"p_varying": float}).set_index(["term", "check"])
 
-    def outcome(self, term: TermBlocks, name: str) -> CheckResult:
-        """Run the check of this name on a term."""
+    @property
+    def rows(self) -> int:
+        """The number of rows that each check refits."""
+        return self.design.regression.sample.size
+
+    def rival_model(self, term: TermBlocks, name: str) -> RevisedModel | str:
+        """Return the model of the check of this name, or the reason why there is none."""
         rival: dict[str, Callable[[], RevisedModel | str]] = {
             CURVATURE: lambda: self._curvature(term),
             OTHERS: lambda: self._with_rivals(self.others(term)),
@@ -137,7 +144,11 @@ class Checks:
             ALL: lambda: self.combined(term).revised,
             LOG_SCALE: lambda: self._original.on_log_scale(),
         }
-        revised = rival[name]()
+        return rival[name]()
+
+    def outcome(self, term: TermBlocks, name: str) -> CheckResult:
+        """Run the check of this name on a term."""
+        revised = self.rival_model(term, name)
         if isinstance(revised, str):
             return CheckResult(note=revised)
         if revised.call == self._original.call:
@@ -305,7 +316,7 @@ class Checks:
         if order is not None and (is_noted or order.evidence > _SERIAL_EVIDENCE):
             serial = errors.with_serial_correlation(revised, order)
             if isinstance(serial, RevisedModel) and serial is not revised:
-                return Combined(serial, (SERIAL, VARIANCE))
+                return Combined(serial, (SERIAL, VARIANCE), order=order)
         takes_hac = self.design.regression.structure.takes_covariance("HAC")
         is_ordered = order is not None and takes_hac
         robust = errors.with_unequal_variance(revised)

@@ -39,7 +39,7 @@ _TOO_CLOSE = "The two go together so closely that the data cannot tell them apar
 
 def is_too_large(checks: Checks) -> bool:
     regression = checks.design.regression
-    rows = regression.sample.size
+    rows = checks.rows
     # A surface needs more coefficients than a curve, and with few rows they cost little.
     most = MOST_COEFFICIENTS
     if any(axis.is_surface for axis in regression.axes):
@@ -70,8 +70,9 @@ def verdict(checks: Checks, influence: Influence | None) -> list[str]:
     if not checks.findings:
         return []
     if is_too_large(checks):
+        counted = " in all the tables" * (checks.rows > checks.design.regression.sample.size)
         return [
-            f"Not checked, since a summary refits only up to {MOST_ROWS:,} rows and "
+            f"Not checked, since a summary refits only up to {MOST_ROWS:,} rows{counted} and "
             f"{MOST_COEFFICIENTS} coefficients. Call robustness() before you report that an effect "
             "varies."
         ]

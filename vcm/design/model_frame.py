@@ -37,6 +37,7 @@ from vcm.formula.parser import parse
 from vcm.formula.terms import Term, Variable
 from vcm.formula.variance import parse_variance
 from vcm.tables.cells import cell_text
+from vcm.tables.frames import is_list_of_tables
 from vcm.tables.table import Table
 from vcm.tables.wide.features import open_features
 
@@ -58,6 +59,8 @@ class ModelFrame:
         The computed exposure that ``time=`` names, if it names one.
     notes : list of str
         The warnings issued so far. Frames derived from this one share the same list.
+    like : ModelFrame or None
+        The frame of another imputation of the same data, whose transforms this one repeats.
     """
 
     terms: ModelTerms
@@ -69,6 +72,7 @@ class ModelFrame:
     time_exposure: Variable | None
     lag_columns: LagColumns
     notes: list[str]
+    like: "ModelFrame | None" = None
     _evaluated: dict[Variable, Evaluated] = field(default_factory=dict, init=False)
 
     def note(self, message: str) -> None:
@@ -151,13 +155,14 @@ class ModelFrame:
         return Evaluator(self.terms, self.table, rows.positions, rows.order, rows.impute)
 
     def _evaluate(self, variable: Variable) -> Evaluated:
-        found = self.evaluator.evaluate(variable)
+        like = None if self.like is None else self.like[variable].recipe
+        found = self.evaluator.evaluate(variable, like=like)
         rows = self.rows
         if found is None:
             # An expression such as cut(x, quantile(x)) is missing at the smallest x of whichever
             # rows it is fitted to. So fit it to the rows as they were before that one was dropped.
             wider = Evaluator(self.terms, self.table, rows.eligible, rows.order, rows.impute)
-            found = wider.evaluate(variable, rows.positions)
+            found = wider.evaluate(variable, rows.positions, like)
         if found is None:
             raise VCMError(
                 f"{variable.label} is missing in different rows each time it is evaluated, so the "
@@ -189,6 +194,13 @@ def model_frame(
 
     Unless it `needs_response`, the formula may be one-sided. Its response is then `NO_RESPONSE`.
     """
+    if is_list_of_tables(data):
+        name = options.verb.name if needs_response and options.verb.searches else "model_matrix"
+        raise VCMError(
+            f"{name} takes one table, and not a list of imputations: only vcm.fit pools those. "
+            "Run it on each table. After a search, pass the list to vcm.fit with the terms that "
+            "most of the tables chose."
+        )
     context = options.context
 
     def is_own(name: str) -> bool:

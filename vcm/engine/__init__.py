@@ -3,6 +3,7 @@
 Each folder imports only those below it. The core is all that a plain fit or selection needs, and
 it imports none of the optional features.
 
+imputation   pools the fits of several completed tables
 assembly     joins the features to the core: the way in, for a fit and its inference
 
 The optional features:

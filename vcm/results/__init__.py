@@ -2,6 +2,7 @@
 
 fit, select, screen, average
                  the result class of each of those functions
+pooled           the result of a fit to several imputations
 base             their base class, which prints the summary and writes the HTML report
 attributes       the numerical attributes of a fit, such as `params` and `aic`
 fit_plots        the plotting methods of a fit

@@ -15,6 +15,7 @@ from vcm.checks.rival_fits import quiet_refits
 from vcm.checks.robustness import Checks
 from vcm.checks.verdict import checks_section, is_too_large
 from vcm.design.new_data.inputs import open_table
+from vcm.engine.numerics.arrays import Array
 from vcm.errors import VCMError, require_choice
 from vcm.keywords import explains_keywords
 from vcm.report import diagnostic_plot
@@ -51,6 +52,7 @@ from vcm.results.text.absorbed import absorbed_facts
 from vcm.results.text.dependence import component_tables, error_facts
 from vcm.results.text.families import ratio_table
 from vcm.results.text.variance import variance_facts, variance_tables
+from vcm.tables.table import Table
 
 
 @reports_damaged_files
@@ -99,7 +101,8 @@ class FitResults(FitPlots):
             estimate's confidence limits ``lower`` and ``upper``. The summary
             shows ``p_value`` as ``p(zero)``, and ``p_varying`` as ``p(constant)``. A small
             ``p_varying`` is evidence that the coefficient varies, and a small ``p_linear`` that
-            it is not linear in the exposure.
+            it is not linear in the exposure. A fit to several imputations also has ``fmi``, the
+            estimate's fraction of missing information; for a factor, the largest of its columns'.
 
         Examples
         --------
@@ -114,9 +117,13 @@ class FitResults(FitPlots):
         fit = at_typical_covariates(self._design, self._fit) if typical else self._fit
         terms = self._design.term_blocks
         blocks = [own[0] for own in terms] if by == "term" else slice(None)
-        return with_limits(
-            build(self._design, fit), fit.estimates.block_df[blocks], level, transform
-        )
+        frame = build(self._design, fit)
+        frame = with_limits(frame, fit.estimates.block_df[blocks], level, transform)
+        return frame.assign(**self._further_columns(by))
+
+    def _further_columns(self, by: str) -> dict[str, Array]:
+        """Return the columns that a subclass adds to `tidy`."""
+        return {}
 
     @explains_keywords
     @shows_progress("working out the curves")
@@ -367,16 +374,27 @@ class FitResults(FitPlots):
         """
         table = open_table(self._design, new, features, feature_names)
         design = self._design
-        fit = self._fit
         prediction.require_options(design, type, times, interval, level, extrapolate)
-        if type in prediction.OVER_TIME:
-            return survival_curves(
-                design, fit, table, times, interval, level, extrapolate, as_risks=type == "risk"
-            )
         if type == "matrix":
             rows = prediction.NewRows.of(design, table, extrapolate, with_levels=False)
-            return predictor_matrix(design, fit, rows, self._parameters()[0])
-        return prediction.predictions(design, fit, table, type, interval, level, extrapolate)
+            return predictor_matrix(design, self._fit, rows, self._parameters()[0])
+        return self._predictions(table, type, times, interval, level, extrapolate)
+
+    def _predictions(
+        self,
+        table: Table | None,
+        kind: str,
+        times: Any,
+        interval: str | None,
+        level: float,
+        extrapolate: str,
+    ) -> Any:
+        design, fit = self._design, self._fit
+        if kind in prediction.OVER_TIME:
+            return survival_curves(
+                design, fit, table, times, interval, level, extrapolate, as_risks=kind == "risk"
+            )
+        return prediction.predictions(design, fit, table, kind, interval, level, extrapolate)
 
     @explains_keywords
     @shows_progress("working out the contrasts")
@@ -404,7 +422,9 @@ class FitResults(FitPlots):
         ----------
         new1, new0 : frame, dict of columns or path
             Two tables with the same number of rows, which are paired by position. Any columns that
-            the model took from ``features=`` must be among theirs.
+            the model took from ``features=`` must be among theirs. For a fit to several
+            imputations, each may be a list with a table for each, so that an average is over the
+            imputed rows.
         average : bool
             If True, compare the mean predictions. Otherwise there is a result for each pair.
         by : str or sequence of str, optional
@@ -440,6 +460,9 @@ class FitResults(FitPlots):
         options = Comparison(
             type, times, average, by, weights, ratio, transform, level, extrapolate
         )
+        return self._contrasts(new1, new0, options)
+
+    def _contrasts(self, new1: Any, new0: Any, options: Comparison) -> pd.DataFrame:
         return contrast_frame(self._design, self._fit, new1, new0, options)
 
     @shows_progress("running the checks")

@@ -1,5 +1,6 @@
 """Convert any table that a user passes to a pandas frame with unique column names of type str."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,21 @@ from vcm.tables.columns import exact_series
 from vcm.tables.files.options import DataFile
 from vcm.tables.files.reading import read_file
 from vcm.tables.wide.local_columns import Reader
+
+
+def is_list_of_tables(data: Any) -> bool:
+    """Say whether `data` is a list of frames, dicts of columns or files."""
+
+    def is_table(one: Any) -> bool:
+        if isinstance(one, Mapping):
+            return any(map(pd.api.types.is_list_like, one.values()))
+        return (
+            isinstance(one, DataFile | str | os.PathLike)
+            or hasattr(one, "collect_schema")
+            or hasattr(one, "columns")
+        )
+
+    return isinstance(data, list | tuple) and len(data) > 0 and all(map(is_table, data))
 
 
 def as_frame(data: Any) -> pd.DataFrame:

@@ -59,6 +59,11 @@ def anova(small: FitResults, large: FitResults | None = None, *larger: FitResult
     models = [small, *([] if large is None else [large]), *larger]
     if not all(isinstance(model, FitResults) for model in models):
         raise VCMError("anova compares results of vcm.fit or vcm.select, as in anova(m1, m2, m3).")
+    if any(model._fit.imputations > 1 for model in models):
+        raise VCMError(
+            "anova does not take a fit to several imputations. Its tidy() has a pooled test of "
+            "each term, and of whether the term's effect varies."
+        )
     last = models[-1]
     for model in models[:-1]:
         _require_comparable(model, last)

@@ -53,13 +53,23 @@ def run_fit(
 
 def fit_frame(frame: ModelFrame, smooth: bool) -> tuple[Design, Fit]:
     """Estimate the model, warn of any problems with the fit, and test the terms."""
-    covariance = frame.options.covariance
+    note_ignored_groups(frame)
+    return concluded(frame, *_estimated(frame, smooth))
+
+
+def note_ignored_groups(frame: ModelFrame) -> None:
     if frame.options.ignores_groups and not (frame.options.orders_rows or frame.terms.random):
         frame.note(
             'Standard errors and tests treat rows as independent. Pass cov_type="cluster" to '
             "make them allow for groups."
         )
-    design, solution, absorbed = _estimated(frame, smooth)
+
+
+def concluded(
+    frame: ModelFrame, design: Design, solution: Solution, absorbed: int | None
+) -> tuple[Design, Fit]:
+    """Test a solution's terms and examine its residuals. `absorbed` is as in `_estimated`."""
+    covariance = frame.options.covariance
     announce("testing")
     notes = list(design.notes)
     overdispersed = [] if covariance.is_robust else overdispersion(solution)

@@ -7,6 +7,7 @@ from typing import Any
 from vcm.keywords import explains_keywords
 from vcm.results.average import AverageResults
 from vcm.results.fit import FitResults
+from vcm.results.pooled.results import PooledResults
 from vcm.results.saved import storage
 from vcm.results.select import SelectResults
 
@@ -42,6 +43,9 @@ def load(path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = No
     design = saved.design.with_context(context or {})
     if saved.averaged is not None:
         return AverageResults(design, saved.fit, saved.averaged, _software=saved.software)
+    if saved.members:
+        members = tuple((own.with_context(context or {}), fit) for own, fit in saved.members)
+        return PooledResults(design, saved.fit, members, _software=saved.software)
     if saved.trace is None:
         return FitResults(design, saved.fit, _software=saved.software)
     return SelectResults(design, saved.fit, saved.trace, _software=saved.software)

@@ -2,6 +2,7 @@
 
 builder           `build_design`, the entry point for a fit
 candidates        `Catalogue`, the entry point for a search among candidate terms
+imputed           builds the designs of several completed tables, on common bases
 kinship           turns ``kinship=`` into the relatedness that a screen adjusts for
 design            `Design`: the engine's regression, with the names of its parts
 recipe            `Recipe`: how to build the same arrays from new data

@@ -21,7 +21,7 @@ from vcm.design.terms.labels import INTERCEPT, made_unique, reserved_labels, ter
 from vcm.design.terms.model_terms import RandomPart
 from vcm.design.terms.surface_options import MapOptions
 from vcm.engine.model.dependence import Dependence, RandomTerm
-from vcm.engine.model.regression import Block, Inputs, Regression, absorbed_intercepts
+from vcm.engine.model.regression import Axis, Block, Inputs, Regression, absorbed_intercepts
 from vcm.engine.numerics.arrays import require_moderate, slices_of
 from vcm.engine.structures.choice import structure_for
 from vcm.formula.expressions import Environment
@@ -52,6 +52,7 @@ def build_design(
     with_varying_terms: bool = True,
     extra_terms: Sequence[tuple[Term, Encoding]] = (),
     outcome: ResponseValues | None = None,
+    axes: tuple[Axis, ...] | None = None,
 ) -> Design:
     """Build the regression that a model frame describes, with its names and its recipe.
 
@@ -60,11 +61,12 @@ def build_design(
 
     The columns of any `extra_terms` are appended to the covariates, but get no coefficients. An
     `outcome` takes the place of the frame's response, which is then not checked against a family.
+    Any `axes` take the place of those that the frame's own rows would give.
     """
     outcome = outcome or outcome_of(frame)
     rows = frame.rows
     follow_up = follow_up_of(frame, outcome.values)
-    axes = axes_of(frame, follow_up, outcome.values, not with_varying_terms)
+    axes = axes or axes_of(frame, follow_up, outcome.values, not with_varying_terms)
     columns = [frame[variable].values for variable in frame.terms.exposures]
     exposures = np.hstack([np.zeros((rows.sample.size, 0)), *columns], dtype=np.float64)
     intercepts = absorbed_intercepts(

@@ -1,5 +1,6 @@
 """Build the exposures' axes, and read the variables that must be one column of numbers."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,18 +18,23 @@ from vcm.formula.terms import Variable
 
 
 def axes_of(
-    frame: ModelFrame, follow_up: FollowUp | None, response: Array, is_searched: bool
+    frame: ModelFrame,
+    follow_up: FollowUp | None,
+    response: Array,
+    is_searched: bool,
+    others: Sequence[ModelFrame] = (),
 ) -> tuple[Axis, ...]:
     """Build a basis on the exposures for each of the formula's axes.
 
     The knots along the follow-up time are placed by the event times alone. `is_searched` says that
-    the axes are for a search, in which a surface starts with a smaller basis.
+    the axes are for a search, in which a surface starts with a smaller basis. The bases also cover
+    the exposures in the frames of any `others`, which are further imputations of the same data.
     """
     axes = []
     for exposures, options in frame.terms.axes:
         numbers = tuple(map(frame.terms.exposures.index, exposures))
-        points = np.column_stack([_exposure_values(frame, one) for one in exposures])
         is_time = follow_up is not None and follow_up.exposure in numbers
+        points = _points([frame] if is_time else [frame, *others], exposures)
         basis: Basis
         if isinstance(options, BasisOptions):
             rows = follow_up.is_event if follow_up is not None and is_time else slice(None)
@@ -39,9 +45,16 @@ def axes_of(
                 "The follow-up time cannot be an exposure of a surface. Give it a vc() of its own."
             )
         else:
-            basis = surface_basis(frame, exposures, options, points, response, is_searched)
+            repeated = np.resize(response, len(points))
+            basis = surface_basis(frame, exposures, options, points, repeated, is_searched)
         axes.append(Axis(numbers, basis, is_penalised=options.is_penalised))
     return tuple(axes)
+
+
+def _points(frames: Sequence[ModelFrame], exposures: Sequence[Variable]) -> Array:
+    """Return the exposures' values in the first frame, or in all of them if they differ."""
+    each = [np.column_stack([_exposure_values(own, one) for one in exposures]) for own in frames]
+    return each[0] if all(np.array_equal(one, each[0]) for one in each[1:]) else np.vstack(each)
 
 
 def _exposure_values(frame: ModelFrame, exposure: Variable) -> Array:

@@ -1,5 +1,6 @@
 """Evaluate a model's variables on chosen rows of its table."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -80,18 +81,19 @@ class Evaluator:
         return is_missing, computed.warnings if is_missing.any() else ()
 
     def evaluate(
-        self, variable: Variable, rows: Indices | None = None
+        self, variable: Variable, rows: Indices | None = None, like: VariableRecipe | None = None
     ) -> tuple[Evaluated, Sequence[str]] | None:
         """Evaluate a variable on `rows`, and return it with any warnings.
 
         `rows` must be among the evaluator's own, and is all of them by default. Returns None if the
-        variable is missing in any of those rows.
+        variable is missing in any of those rows. Transforms such as ``scale()`` take what they
+        learned in the recipe `like`, if that is given.
         """
         expression = self._terms.expression(variable)
         table = self._table
         rows = self._positions if rows is None else rows
         self._require_finite_inputs(variable, rows)
-        states: list[dict[Any, Any]] = []
+        states = [] if like is None else copy.deepcopy(like.states)
         computed, scope = self._computed(variable, states)
         if len(rows) < len(self._positions):
             computed = computed.take(np.searchsorted(self._positions, rows))

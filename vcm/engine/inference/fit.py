@@ -68,6 +68,8 @@ class Fit:
         The results for the intercepts' curves at typical covariates. Files before format 4 lack it.
     remarks : tuple of str
         Notes on how the covariance was estimated. They are saved among the design's notes.
+    imputations : int
+        The number of completed tables over which the fit is pooled.
     """
 
     estimates: Estimates
@@ -101,6 +103,7 @@ class Fit:
     bread: Array | None = None
     typical: TypicalIntercepts | None = None
     remarks: tuple[str, ...] = ()
+    imputations: int = 1
 
     def with_intercepts(self, typical: TypicalIntercepts, terms: Sequence[Sequence[int]]) -> "Fit":
         """Return a copy with these averages and tests for the intercepts' curves."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.base import HypothesisTester
 from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.hypotheses import Null, curve_hypothesis
 from vcm.engine.numerics.arrays import Array, Indices, Mask
@@ -33,7 +33,7 @@ class Tests:
 def tests_of(
     solution: Solution,
     terms: Sequence[Sequence[int]],
-    covariance: Covariance,
+    covariance: HypothesisTester,
     t_tests: Array,
 ) -> tuple[Tests, Tests, Mask]:
     """Return the tests of each block, those of each term, and a mask of the terms.

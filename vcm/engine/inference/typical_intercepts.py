@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.base import HypothesisTester
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.hypotheses import Null, curve_hypothesis
 from vcm.engine.inference.term_tests import Tests
@@ -48,7 +48,7 @@ class TypicalIntercepts:
 
 
 def typical_intercepts(
-    solution: Solution, estimates: Estimates, covariance: Covariance, curves: TypicalCurves
+    solution: Solution, estimates: Estimates, covariance: HypothesisTester, curves: TypicalCurves
 ) -> TypicalIntercepts:
     """Average and test each of the curves. The `covariance` must be fitted to the solution."""
     fit = solution.unpenalised

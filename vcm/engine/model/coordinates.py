@@ -8,7 +8,7 @@ where the Q_k are the ordered functions of its axis, orthonormal over the sample
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -90,18 +90,16 @@ class Coordinates:
                     standardised.get((block.covariate, centred))
                     or standardisation(inputs.covariates[:, block.covariate], weights, centred)
                 )
-        orderings: list[Array] = []
         known = {} if like is None else dict(zip(like.axes, like.orderings, strict=True))
-        for number, axis in enumerate(axes):
-            if axis in known:
-                orderings.append(known[axis])
-                continue
-            coarser = None if (at := axis.refines) is None else (axes[at].basis, orderings[at])
-            orderings.append(_ordering(regression, number, weights, coarser))
+        orderings = _orderings(regression, weights, known)
         shifts, multipliers = np.reshape(moments, (-1, 2)).T
         blocks = regression.blocks
         anchored = tuple(at for at, block in enumerate(blocks) if _is_anchored(regression, block))
-        return cls(axes, blocks, tuple(orderings), tuple(skips), shifts, multipliers, anchored)
+        return cls(axes, blocks, orderings, tuple(skips), shifts, multipliers, anchored)
+
+    def ordered_over(self, regression: Regression) -> "Coordinates":
+        """Return these coordinates with the bases made orthonormal over other rows."""
+        return replace(self, orderings=_orderings(regression, regression.sample.prior_weights, {}))
 
     def _standardisations(self) -> dict[tuple[int | None, bool], tuple[float, float]]:
         """Return each shift and multiplier, keyed by covariate and by whether it is centred."""
@@ -262,6 +260,21 @@ def _by_pieces(axis: Axis, inputs: Inputs, blocks: Blocks) -> PiecewiseColumns |
         return None
     rows = inputs.ordered(axis.exposure)
     return PiecewiseColumns.of(rows, *pieces, blocks)
+
+
+def _orderings(
+    regression: Regression, weights: Array, known: dict[Axis, Array]
+) -> tuple[Array, ...]:
+    """Return the ordered functions of every axis, reusing those that are `known`."""
+    axes = regression.axes
+    orderings: list[Array] = []
+    for number, axis in enumerate(axes):
+        if axis in known:
+            orderings.append(known[axis])
+            continue
+        coarser = None if (at := axis.refines) is None else (axes[at].basis, orderings[at])
+        orderings.append(_ordering(regression, number, weights, coarser))
+    return tuple(orderings)
 
 
 def _ordering(

@@ -16,6 +16,7 @@ recipe_schema      the recipe that turns new data into arrays
 variable_schema    one variable of that recipe
 dependence_schema  random effects, fixed effects and series
 family_schema      the family, and the follow-up times of a Cox model
+survey_schema      the strata of a survey
 basis_schema       the basis of a curve or a surface
 row_labels         converts a pandas index to plain values, and back
 names              stores the names of many candidates compactly

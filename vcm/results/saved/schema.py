@@ -30,7 +30,7 @@ class SavedModel:
     """Everything that a saved file holds.
 
     `trace` is set only for a model from `vcm.select`, and `averaged` only for one from
-    `vcm.average`.
+    `vcm.average`. The `members` of a pooled model are the fits of its completed tables.
     """
 
     software: str
@@ -38,6 +38,7 @@ class SavedModel:
     fit: Fit
     trace: Trace | None
     averaged: Averaged | None = None
+    members: tuple[tuple[Design, Fit], ...] = ()
 
 
 def write_document(model: SavedModel) -> Document:
@@ -48,6 +49,7 @@ def write_document(model: SavedModel) -> Document:
         "variance": _write_variance(model.design, model.fit),
         "selection": None if model.trace is None else write_selection(model.trace),
         "average": None if model.averaged is None else write_averaged(model.averaged),
+        "imputations": [{**write_design(own), "fit": write_fit(fit)} for own, fit in model.members],
     }
 
 
@@ -60,13 +62,31 @@ def read_document(document: Entry) -> SavedModel:
     for part in design.parts if document.get("average").value is None else ():
         step = step_beyond_the_recipe(part)
         document["formula"].require(step is None, f"not use {step}, which the fit did not use")
+    members = _read_members(document.get("imputations", ()), design, fit)
     return SavedModel(
         document["software"].text(),
         design,
-        fit,
+        replace(fit, imputations=len(members) or 1),
         document["selection"].or_none(read_selection),
         document.get("average").or_none(read_averaged, design),
+        members,
     )
+
+
+def _read_members(entry: Entry, pooled: Design, fit: Fit) -> tuple[tuple[Design, Fit], ...]:
+    """Read the fits of the completed tables. They read new rows by the pooled model's recipe."""
+    members = []
+    for item in entry.items():
+        design = replace(read_design(item), formula=pooled.formula, recipe=pooled.recipe)
+        own = read_fit(item["fit"], design)
+        is_alike = design.regression.blocks == pooled.regression.blocks
+        width = len(fit.estimates.coefficients)
+        item.require(
+            is_alike and len(own.estimates.coefficients) == width, "have the model's terms"
+        )
+        members.append((design, own))
+    entry.require(len(members) != 1, "be two or more")
+    return tuple(members)
 
 
 def _write_variance(design: Design, fit: Fit) -> Document | None:

@@ -180,6 +180,10 @@ def _covariance_in_words(column: Column, labels: Labels) -> str:
         )
     if column.design.variance is not None:
         words += ", with a model for the error variance"
+    if column.fit.imputations > 1:
+        words += (
+            f"; the results are pooled over {column.fit.imputations} imputations by Rubin's rules"
+        )
     return f"the standard errors are {words}"
 
 

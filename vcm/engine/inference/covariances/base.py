@@ -8,7 +8,7 @@ the covariance of the effects.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -18,6 +18,27 @@ from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.hypotheses import Hypothesis
 from vcm.engine.model.sample import Sample
 from vcm.engine.numerics.arrays import Array
+
+
+class HypothesisTester(Protocol):
+    """Anything that tests hypotheses about a solution, as a `Covariance` does."""
+
+    def tests(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[Test]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class TestedEffects:
+    """The effects that a hypothesis sets to zero, and their covariance if it holds.
+
+    If `units` is finite, the covariance is the sum of squares of that many units' scores, as in
+    Hotelling's test. Otherwise it is estimated on `df` degrees of freedom.
+    """
+
+    effects: Array
+    covariance: Array
+    units: float = np.inf
+    df: float = np.inf
+    is_scarce: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +96,12 @@ class Covariance(ABC):
     @abstractmethod
     def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:
         """Test each hypothesis using only the working least-squares fit, not the likelihood."""
+
+    @abstractmethod
+    def tested_effects(
+        self, solution: Solution, hypotheses: Sequence[Hypothesis]
+    ) -> list[TestedEffects]:
+        """Return what the test of each hypothesis is made from, so that tests can be pooled."""
 
     def for_comparing(
         self, larger: LeastSquares, last: LeastSquares

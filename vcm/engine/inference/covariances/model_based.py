@@ -11,7 +11,7 @@ import numpy as np
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.calibration import smallest_of_nested
-from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.base import Covariance, TestedEffects
 from vcm.engine.inference.covariances.satterthwaite import Satterthwaite
 from vcm.engine.inference.f_tests import Test, f_tail
 from vcm.engine.inference.hypotheses import Hypothesis
@@ -98,6 +98,20 @@ class ModelBased(Covariance):
             denominators = left
         smallest = min(map(f_tail, statistics, sizes, denominators))
         return Test(float(statistics[-1]), smallest_of_nested(smallest, hypothesis.sizes))
+
+    def tested_effects(
+        self, solution: Solution, hypotheses: Sequence[Hypothesis]
+    ) -> list[TestedEffects]:
+        fit = solution.unpenalised
+        structure = solution.regression.structure
+        effects = fit.effects * structure.test_discount(fit.working.sample.size, fit.df_resid)
+        meat = self.meat(solution, fit.working.variance or fit.rss / fit.df_resid)
+        found = []
+        for directions in (one.directions for one in hypotheses):
+            df = np.inf if self.satterthwaite is None else self.satterthwaite.df(directions)
+            own = directions.T @ meat @ directions
+            found.append(TestedEffects(effects @ directions, own, df=min(df, self.parameter_df)))
+        return found
 
     def for_comparing(
         self, larger: LeastSquares, last: LeastSquares

@@ -20,7 +20,7 @@ import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.base import Covariance, TestedEffects
 from vcm.engine.inference.covariances.own_scores import ScoreSandwich
 from vcm.engine.inference.covariances.sandwich import FEW_UNITS, Sandwich
 from vcm.engine.inference.crossed_clusters import cautious_sum, multiway_score_covariance
@@ -99,10 +99,31 @@ class Multiway(Covariance):
         return self.one_way.meat(clustered_by(self.solution, codes), 0.0)
 
     def tests(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[Test]:
-        def scores_in(fit: LeastSquares) -> list[NullScores]:
-            return self.one_way.null_scores(replace(solution, unpenalised=fit), hypotheses)
-
+        scores_in = partial(self._null_scores, solution, hypotheses)
         return self._tests(solution.unpenalised, hypotheses, scores_in)
+
+    def _null_scores(
+        self, solution: Solution, hypotheses: Sequence[Hypothesis], fit: LeastSquares
+    ) -> list[NullScores]:
+        return self.one_way.null_scores(replace(solution, unpenalised=fit), hypotheses)
+
+    def tested_effects(
+        self, solution: Solution, hypotheses: Sequence[Hypothesis]
+    ) -> list[TestedEffects]:
+        scores_in = partial(self._null_scores, solution, hypotheses)
+        counts, found = self._in_each_way(solution.unpenalised, scores_in)
+        return [
+            TestedEffects(scores[0].totals, _spread(scores, counts, None), min(counts))
+            for scores in zip(*found, strict=True)
+        ]
+
+    def _in_each_way(
+        self, fit: LeastSquares, scores_in: Callable[[LeastSquares], list[NullScores]]
+    ) -> tuple[list[int], list[list[NullScores]]]:
+        """Return the number of clusters and the scores, for each way and their intersection."""
+        clusterings = [*self._ways, intersection(self._ways)]
+        counts = [int(codes.max()) + 1 for codes in clusterings]
+        return counts, [scores_in(_clustered_by(fit, codes)) for codes in clusterings]
 
     def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:
         return self._tests(
@@ -115,9 +136,7 @@ class Multiway(Covariance):
         hypotheses: Sequence[Hypothesis],
         scores_in: Callable[[LeastSquares], list[NullScores]],
     ) -> list[Test]:
-        clusterings = [*self._ways, intersection(self._ways)]
-        counts = [int(codes.max()) + 1 for codes in clusterings]
-        found = [scores_in(_clustered_by(fit, codes)) for codes in clusterings]
+        counts, found = self._in_each_way(fit, scores_in)
         tests = []
         for hypothesis, *scores in zip(hypotheses, *found, strict=True):
             test = hotelling_by_size(
@@ -154,10 +173,14 @@ def _reported_parts(solution: Solution) -> Iterator[Array]:
 
 
 def _statistic(scores: Sequence[NullScores], counts: Sequence[int], size: int) -> Array:
+    return quadratic_form(scores[0].totals[:size], _spread(scores, counts, size))
+
+
+def _spread(scores: Sequence[NullScores], counts: Sequence[int], size: int | None) -> Array:
+    """Return the multiway covariance of the first `size` scores, or of all if that is None."""
     products = [one.spread[:size, :size] for one in scores]
     sums = [one.raised_totals[:size] for one in scores]
-    totals = scores[0].totals[:size]
-    return quadratic_form(totals, multiway_score_covariance(totals, sums, products, counts))
+    return multiway_score_covariance(scores[0].totals[:size], sums, products, counts)
 
 
 def _clustered_by(

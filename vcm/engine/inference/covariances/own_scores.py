@@ -12,7 +12,7 @@ import numpy as np
 from vcm.engine.families.likelihood import RowScores
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.base import Covariance, TestedEffects
 from vcm.engine.inference.covariances.sandwich import FEW_UNITS, Sandwich
 from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.hotelling import NullScores, hotelling
@@ -80,6 +80,15 @@ class ScoreSandwich(Covariance):
                 replace(test, is_scarce=bool(min(found.effective_units, units) < FEW_UNITS))
             )
         return tests
+
+    def tested_effects(
+        self, solution: Solution, hypotheses: Sequence[Hypothesis]
+    ) -> list[TestedEffects]:
+        units = self.units(solution.regression.sample)
+        return [
+            TestedEffects(one.totals, one.spread, units, is_scarce=one.effective_units < FEW_UNITS)
+            for one in self.null_scores(solution, hypotheses)
+        ]
 
     def null_scores(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[NullScores]:
         return [self._scores_under(solution, hypothesis) for hypothesis in hypotheses]

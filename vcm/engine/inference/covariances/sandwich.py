@@ -13,7 +13,7 @@ import scipy
 
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.solution import Solution
-from vcm.engine.inference.covariances.base import Covariance
+from vcm.engine.inference.covariances.base import Covariance, TestedEffects
 from vcm.engine.inference.covariances.row_covariances import WithinUnits
 from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.hotelling import NullScores, hotelling, quadratic_form
@@ -134,6 +134,21 @@ class Sandwich(Covariance):
 
     def working_tests(self, fit: LeastSquares, hypotheses: Sequence[Hypothesis]) -> list[Test]:
         return [self._test(fit, own) for own in self._hypothesis_products(fit, hypotheses)]
+
+    def tested_effects(
+        self, solution: Solution, hypotheses: Sequence[Hypothesis]
+    ) -> list[TestedEffects]:
+        fit = solution.unpenalised
+        units = self.units(fit.working.sample)
+        return [
+            TestedEffects(
+                one.effects,
+                self.null_and_full(fit, one)[0],
+                units,
+                is_scarce=one.squared_shares > 1 / FEW_UNITS,
+            )
+            for one in self._hypothesis_products(fit, hypotheses)
+        ]
 
     def null_scores(self, solution: Solution, hypotheses: Sequence[Hypothesis]) -> list[NullScores]:
         return self.working_scores(solution.unpenalised, hypotheses)
