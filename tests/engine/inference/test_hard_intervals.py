@@ -49,19 +49,20 @@ def test_so_do_those_of_survival():
 
 
 @pytest.mark.slow
-def test_a_faint_wave_is_covered_and_no_average_moves(monkeypatch):
+def test_a_simultaneous_band_covers_a_faint_wave_and_no_average_moves(monkeypatch):
     def curve(w):
         return 0.25 * np.sin(2 * np.pi * w)
 
     def coverage():
         fits = [vcm.fit("y ~ vc(x | w, df=7)", drawn(curve, seed)) for seed in range(25)]
-        bands = pd.concat(fit.curves().query("term == 'x'") for fit in fits)
-        return curve(bands["at"]).between(bands.lower, bands.upper).mean(), fits[0].tidy()
+        bands = [fit.curves(simultaneous=True).query("term == 'x'") for fit in fits]
+        are_whole = [curve(one["at"]).between(one.lower, one.upper).all() for one in bands]
+        return np.mean(are_whole), fits[0].tidy()
 
     covered, table = coverage()
     monkeypatch.setattr("vcm.engine.inference.smoothing_error._FAINT_VARIANCE", 1e-9)
     without, same = coverage()
-    assert without + 0.05 < covered > 0.88  # 25 runs leave an error of 0.025
+    assert without + 0.05 < covered > 0.85  # 25 runs leave an error of 0.05
     pd.testing.assert_frame_equal(table, same)
 
 
