@@ -72,7 +72,8 @@ def fit(
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"negbin"``, ``"gamma"``,
         ``"quasibinomial"``, ``"quasipoisson"``, or ``"t"`` for heavy tails. The default is
         Gaussian; but a response ``cbind(successes, failures)`` is binomial, and ``Surv(time,
-        event)`` gives Cox's model.
+        event)`` gives Cox's model. ``Surv(time, status, cause=1)`` gives Fine and Gray's model of
+        competing risks.
     link : str or statsmodels link, optional
         The link function, such as ``"log"`` or ``"probit"``. The default is the same as in R, so
         for ``"gamma"`` it is ``"inverse"``.

@@ -9,7 +9,7 @@ from vcm.engine.assembly.support import (
 )
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.choice import chosen_family, for_sampling_weights
-from vcm.engine.families.cox import Cox
+from vcm.engine.families.cox import Cox, FineGray
 from vcm.engine.families.family import Family
 from vcm.engine.fitting.structure import Structure
 from vcm.engine.structures.mixed.quadrature import takes_quadrature
@@ -35,6 +35,12 @@ def family_for(terms: ModelTerms, options: Options) -> Family:
         )
     if isinstance(chosen, Cox) and not is_survival:
         raise VCMError("Cox's model needs a response such as Surv(time, event).")
+    if terms.cause is not None:
+        chosen = FineGray(chosen.link)
+    elif options.family == FineGray.name:
+        raise VCMError(
+            "Fine and Gray's model needs a response such as Surv(time, status, cause=1)."
+        )
     if is_counted and not isinstance(chosen, QuasiBinomial):
         raise VCMError(
             'cbind(successes, failures) needs family="binomial" or "quasibinomial", not '

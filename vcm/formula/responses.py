@@ -1,5 +1,6 @@
 """Responses that take several columns: ``cbind(successes, failures)`` and ``Surv(time, event)``."""
 
+import ast
 from collections.abc import Callable
 
 from vcm.formula.lexer import Nodes, error_at, is_call, keyword_argument, spelling, split
@@ -12,8 +13,9 @@ _SURV_USAGE = "Write Surv(time, event), or Surv(start, stop, event)"
 def response_parts(text: str, nodes: Nodes, own: Callable[[str], bool]) -> dict[str, Nodes]:
     """Return the arguments of a ``cbind()`` or ``Surv()`` response, keyed by their roles.
 
-    The roles are "successes" and "failures", or "start", "stop" and "event". An ordinary response
-    gives an empty dictionary. `own` says whether the user has a function of a given name.
+    The roles are "successes" and "failures", or "start", "stop" and "event" and any "cause". An
+    ordinary response gives an empty dictionary. `own` says whether the user has a function of a
+    given name.
     """
     if is_call(nodes, "cbind") and not own("cbind"):
         pieces = [keyword_argument(piece)[1] for piece in split(nodes[1].children, ",")]
@@ -30,7 +32,8 @@ def response_parts(text: str, nodes: Nodes, own: Callable[[str], bool]) -> dict[
 def _survival_parts(text: str, nodes: Nodes) -> dict[str, Nodes]:
     arguments = [keyword_argument(piece) for piece in split(nodes[1].children, ",")]
     types = [spelling(text, piece)[1:-1] for name, piece in arguments if name == "type"]
-    arguments = [(name, piece) for name, piece in arguments if name != "type"]
+    causes = [piece for name, piece in arguments if name == "cause"]
+    arguments = [(name, piece) for name, piece in arguments if name not in ("type", "cause")]
     named = {name: piece for name, piece in arguments if name is not None}
     if unknown := named.keys() - set(_SURV_ARGUMENTS):
         message = (
@@ -52,4 +55,24 @@ def _survival_parts(text: str, nodes: Nodes) -> dict[str, Nodes]:
             'Surv(time, event, type="right"), or Surv(start, stop, event, type="counting").'
         )
         raise error_at(text, nodes[0].start, message)
-    return dict(zip(_ROLES[kind], pieces, strict=False))
+    parts = dict(zip(_ROLES[kind], pieces, strict=False))
+    if not causes:
+        return parts
+    if len(causes) > 1 or len(pieces) != 2:
+        message = (
+            "Write Surv(time, status, cause=1). Fine and Gray's model takes one cause, and no "
+            "start times."
+        )
+        raise error_at(text, nodes[0].start, message)
+    if len(causes[0]) != 1 or causes[0][0].kind not in ("number", "string"):
+        message = 'cause= must be one value of the status, as in cause=1 or cause="relapse".'
+        raise error_at(text, nodes[0].start, message)
+    return parts | {"cause": causes[0]}
+
+
+def cause_of(parts: dict[str, Nodes]) -> str | None:
+    """Return the value of ``cause=`` in a response's `parts`, without any quotes."""
+    if "cause" not in parts:
+        return None
+    (node,) = parts["cause"]
+    return str(ast.literal_eval(node.text)) if node.kind == "string" else node.text.rstrip("L")

@@ -348,10 +348,11 @@ class FitResults(FitPlots):
             row at the covariates' means. ``"link"`` is the linear predictor, and ``"terms"`` a
             frame of the contributions that add up to it. ``"survival"`` gives a frame with the
             chance of surviving past each of the `times`, and ``"risk"`` the chance of the event by
-            then. ``"sd"`` is the standard deviation of a Gaussian row's error, under its weight and
-            any ``variance=``. ``"matrix"`` is a frame with a column for each of `params`, like
-            mgcv's ``lpmatrix``. Its product with them is the linear predictor, without any offset,
-            random effects or absorbed effects.
+            then, which with ``cause=`` is the cumulative incidence. ``"sd"`` is the standard
+            deviation of a Gaussian row's error, under its weight and any ``variance=``.
+            ``"matrix"`` is a frame with a column for each of `params`, like mgcv's ``lpmatrix``.
+            Its product with them is the linear predictor, without any offset, random effects or
+            absorbed effects.
         times : array-like, optional
             The times for survival or risk. The default is up to 100 of the event times.
         features, feature_names : optional

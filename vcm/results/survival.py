@@ -45,6 +45,7 @@ def survival_curves(
     probabilities are those of an event by each time.
     """
     at = survival_times(design, times, extrapolate)
+    warn_of_other_causes(design, as_risks)
     rows = NewRows.of(design, table, extrapolate, for_survival=True)
     rows, variances = (rows, 0.0) if add_candidates is None else add_candidates(rows)
     cells = len(rows.strata) * len(at) * (len(_PARTS) if interval else 1)
@@ -77,6 +78,22 @@ def survival_curves(
     del total, errors
     labels = pd.MultiIndex.from_product([_PARTS, columns])
     return pd.DataFrame(rows.padded(parts), rows.labels, labels, copy=False)
+
+
+def warn_of_other_causes(design: Design, as_risks: bool) -> None:
+    """Warn if competing causes make a survival curve, or one less it, easy to misread."""
+    follow_up = follow_up_in(design.regression)
+    if design.with_cause is not None:
+        warn(
+            f"{design.response} treats the other causes as censored. So these chances are for a "
+            "world without those causes, and they overstate the real risk. For the cumulative "
+            f'incidence, fit {design.with_cause}, and use type="risk".'
+        )
+    elif not as_risks and follow_up is not None and follow_up.competing is not None:
+        warn(
+            'With cause=, type="survival" is the chance of not having had that cause, which '
+            'includes having had a competing one. For the cumulative incidence, use type="risk".'
+        )
 
 
 def survival_times(design: Design, times: Any, extrapolate: str) -> Array:

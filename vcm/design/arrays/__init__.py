@@ -19,5 +19,6 @@ responses         converts the response to numbers, and validates it
 label_meanings    guesses which of a binary response's two labels is the event
 weight_scale      decides whether weights are counts or sampling weights, and scales them
 follow_up         builds the times and strata of a survival model
+causes            reads the status of a model with competing risks
 time_copies       detects variables that are the follow-up time under another name
 """

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vcm.design.arrays.causes import with_cause_for
 from vcm.design.arrays.dependence import random_terms_of, series_of
 from vcm.design.arrays.design import Design, RowReport, TermBlocks
 from vcm.design.arrays.encoding import Encoding, encode
@@ -122,6 +123,7 @@ def build_design(
         recipe=recipe,
         environment=Environment(borrowed, trusted=True),
         notes=tuple(frame.notes),
+        with_cause=with_cause_for(frame, outcome.values),
     )
 
 

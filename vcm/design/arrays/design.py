@@ -96,6 +96,8 @@ class Design:
         The design of the model for the errors' log variance, if ``variance=`` was given.
     diagnosis : Diagnosis
         What the checks of the residuals found, once the model has been fitted.
+    with_cause : str or None
+        If a Cox model censors other causes, the response that would treat them as competing.
     """
 
     formula: str
@@ -113,6 +115,7 @@ class Design:
     notes: tuple[str, ...]
     variance: "Design | None" = None
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    with_cause: str | None = None
 
     @property
     def parts(self) -> list["Design"]:

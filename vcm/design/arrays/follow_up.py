@@ -4,10 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from vcm.design.arrays.causes import causes_of
 from vcm.design.arrays.roles import numbers_of
 from vcm.design.arrays.time_copies import follows, in_order_of_time, is_a_copy
 from vcm.design.model_frame import ModelFrame
 from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.structures.survival.competing_risks import CompetingRisks
 from vcm.engine.structures.survival.follow_up import FollowUp
 from vcm.errors import VCMError, listing
 from vcm.formula.terms import Variable
@@ -45,9 +47,15 @@ def follow_up_of(frame: ModelFrame, events: Array) -> FollowUp | None:
     if "start" not in roles:
         _note_copies_among_terms(frame, stop)
     values = {one.key: frame[one].values for one in frame.terms.strata}
-    return FollowUp(
-        start, stop, events > 0, strata_of(values, len(stop))[1], _time_exposure(frame, stop)
-    )
+    strata = strata_of(values, len(stop))[1]
+    competing = None
+    if frame.terms.cause is not None:
+        causes = causes_of(frame)
+        weights = frame.rows.sample.prior_weights
+        competing = CompetingRisks.of(
+            stop, causes.is_censored, causes.is_competing, strata, weights
+        )
+    return FollowUp(start, stop, events > 0, strata, _time_exposure(frame, stop), competing)
 
 
 def strata_of(values: Mapping[str, Array | Indices], rows: int) -> tuple[Array, Indices]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vcm.design.arrays.causes import causes_of
 from vcm.design.arrays.label_meanings import senses
 from vcm.design.arrays.roles import numbers_of
 from vcm.design.arrays.weight_scale import scaled_weights
@@ -175,6 +176,8 @@ def _require_a_plausible_event(frame: ModelFrame, variable: Variable) -> None:
 def _events(frame: ModelFrame) -> tuple[Array, str | None]:
     if (variable := frame.terms.outcomes.get("event")) is None:
         return np.ones(frame.rows.sample.size), None
+    if frame.terms.cause is not None:
+        return causes_of(frame).is_event.astype(float), frame.terms.cause
     if frame[variable].recipe.levels is not None:
         outcome = _second_level(frame, variable, "event")
         _require_a_plausible_event(frame, variable)
@@ -192,7 +195,8 @@ def _events(frame: ModelFrame) -> tuple[Array, str | None]:
         raise VCMError(
             f"The event {variable.label} has the values {listing(distinct)}, but must be 0/1, 1/2 "
             f"or a logical. Say which value is the event, as in ({variable.code} == "
-            f"{values.max():g})."
+            f"{values.max():g}). For the risk of one cause among competing ones, add "
+            f"cause={values.max():g} to Surv()."
         )
     if not events.any():
         raise VCMError(

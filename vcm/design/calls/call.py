@@ -15,7 +15,7 @@ from vcm.engine.inference.fit import Fit
 from vcm.engine.model.dependence import Series
 from vcm.engine.numerics.arrays import Indices
 
-_IMPLIED_FAMILIES = ("gaussian", "cox")
+_IMPLIED_FAMILIES = ("gaussian", "cox", "fine-gray")
 # These families are not given by their names. Each function takes the family's parameters.
 _WRITTEN_FAMILIES: dict[str, Any] = {
     "t with sampling weights": lambda *_: '"t"',

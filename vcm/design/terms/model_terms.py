@@ -27,6 +27,7 @@ from vcm.formula.functions.values import is_factor
 from vcm.formula.lexer import quote
 from vcm.formula.parser import Formula
 from vcm.formula.random_terms import RandomEffects
+from vcm.formula.responses import cause_of
 from vcm.formula.special_terms import OffsetTerm, StrataTerm
 from vcm.formula.sums import Summand
 from vcm.formula.terms import Term, TermSet, Variable, expand_sum, term_code
@@ -130,6 +131,8 @@ class ModelTerms:
         The columns of each grouping whose fixed effects are absorbed.
     variance : ModelTerms or None
         The terms of the model for the errors' log variance, if there is one.
+    cause : str or None
+        The status that is the event, if ``Surv()`` has ``cause=``.
     """
 
     text: str
@@ -146,6 +149,7 @@ class ModelTerms:
     expressions: dict[Variable, Expression]
     environment: Environment
     variance: "ModelTerms | None" = None
+    cause: str | None = None
 
     @cached_property
     def exposures(self) -> list[Variable]:
@@ -288,7 +292,9 @@ class _Resolver:
         text = self.formula.text
         response = Variable.of(text, formula.response)
         outcomes = {
-            role: Variable.of(text, nodes) for role, nodes in formula.response_parts.items()
+            role: Variable.of(text, nodes)
+            for role, nodes in formula.response_parts.items()
+            if role != "cause"
         } or {"value": response}
         strata = [
             Variable.of(text, nodes)
@@ -341,6 +347,7 @@ class _Resolver:
             absorbed,
             self.expressions,
             self.environment,
+            cause=cause_of(formula.response_parts),
         )
 
     def _note_ordered_factors(self, smooth: Varying) -> None:

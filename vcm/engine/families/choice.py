@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vcm.engine.families.binomial import Binomial, QuasiBinomial
-from vcm.engine.families.cox import Cox
+from vcm.engine.families.cox import Cox, FineGray
 from vcm.engine.families.family import Family, Parameter
 from vcm.engine.families.gamma import Gamma, InverseGaussian, Tweedie
 from vcm.engine.families.gaussian import Gaussian
@@ -32,7 +32,8 @@ FAMILIES: dict[str, type[Family]] = {
 }
 # Error messages do not suggest these families, which mostly arrive as statsmodels objects.
 _UNLISTED = {
-    kind.name: kind for kind in (KnownNegativeBinomial, InverseGaussian, Tweedie, SampledStudent)
+    kind.name: kind
+    for kind in (KnownNegativeBinomial, InverseGaussian, Tweedie, SampledStudent, FineGray)
 }
 _BY_CLASS = {
     "Gaussian": "gaussian",
@@ -44,6 +45,7 @@ _BY_CLASS = {
     "Tweedie": Tweedie.name,
 }
 _SPELLINGS = dict.fromkeys(("inverse.gaussian", "inverse_gaussian"), InverseGaussian.name)
+_SPELLINGS[FineGray.name] = Cox.name  # cause= in the formula makes the difference
 _OTHER_NAMES = {
     **dict.fromkeys(("logistic", "logit", "binary", "bernoulli", "probit"), "binomial"),
     **dict.fromkeys(("nb", "nbinom", "negative binomial", "negative_binomial"), "negbin"),

@@ -1,6 +1,7 @@
 """Cox's model for times to an event: the hazard is ``h0(t) exp(eta)``, with h0 left free."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -21,7 +22,7 @@ class Cox(PoissonLike):
     weights are case counts.
     """
 
-    name = "cox"
+    name: ClassVar[str] = "cox"
     links = ("log",)
     dispersion = 1.0
     reaches_limit = True
@@ -46,3 +47,14 @@ class Cox(PoissonLike):
         """
         survival = np.exp(-means) * np.where(regression.response > 0, 1.0, draws)
         return np.asarray(scipy.special.ndtri(survival.clip(_EXTREME, 1 - _EXTREME)))
+
+
+@dataclass(frozen=True)
+class FineGray(Cox):
+    """The family of Fine and Gray's model, for the cumulative incidence of one cause."""
+
+    name = "fine-gray"
+
+    @property
+    def ratio(self) -> str | None:
+        return "subdistribution hazard ratio"

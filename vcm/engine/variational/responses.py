@@ -186,7 +186,10 @@ class LikelihoodResponse(WorkingResponse):
 _EXACT: dict[tuple[str, str], type[WorkingResponse]] = {
     ("gaussian", "identity"): WorkingResponse,
     ("binomial", "logit"): LogisticResponse,
-    **{(name, "log"): LikelihoodResponse for name in ("poisson", "quasipoisson", "negbin", "cox")},
+    **{
+        (name, "log"): LikelihoodResponse
+        for name in ("poisson", "quasipoisson", "negbin", "cox", "fine-gray")
+    },
 }
 
 

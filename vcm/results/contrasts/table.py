@@ -23,7 +23,7 @@ from vcm.results.contrasts.means import average_means
 from vcm.results.contrasts.survival import average_survival
 from vcm.results.curves import band_columns
 from vcm.results.prediction import OVER_TIME, NewRows, require_options
-from vcm.results.survival import survival_times
+from vcm.results.survival import survival_times, warn_of_other_causes
 from vcm.tables.columns import clean
 from vcm.tables.dates import from_days
 from vcm.tables.table import Table
@@ -70,6 +70,8 @@ def contrast_frame(
     _require_pairs(first, second)
     is_timed = options.kind in OVER_TIME
     times = survival_times(design, options.times, options.extrapolate) if is_timed else None
+    if is_timed:
+        warn_of_other_causes(design, options.kind == "risk")
     arms = [NewRows.of(design, one, options.extrapolate, is_timed) for one in (first, second)]
     codes, labels = _groups(first, options)
     weights = _weights(first, options.weights)

@@ -46,6 +46,7 @@ def write_design(design: Design) -> Document:
         "response": design.response,
         **write_family(design.family),
         "success": design.success,
+        "with_cause": design.with_cause,
         "notes": list(design.notes),
         "rows": {
             "labels": write_labels(rows.labels),
@@ -156,6 +157,7 @@ def read_design(document: Entry) -> Design:
         recipe=recipe,
         environment=Environment(),
         notes=document["notes"].texts(),
+        with_cause=document.get("with_cause").or_none(Entry.text),
         diagnosis=read_diagnosis(document.get("diagnosis", {}), regression),
     )
 

@@ -8,9 +8,11 @@ from vcm.design.arrays.design import Design
 from vcm.design.arrays.recipe import Recipe
 from vcm.engine.assembly.support import has_additive_errors
 from vcm.engine.families.choice import family_named
+from vcm.engine.families.cox import Cox
 from vcm.engine.families.family import Family, Parameter
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.structures.survival.competing_risks import CompetingRisks
 from vcm.engine.structures.survival.follow_up import FollowUp
 from vcm.results.saved.archive import Document
 from vcm.results.saved.entry import Entry
@@ -44,18 +46,22 @@ def _read_parameter(entry: Entry) -> Parameter:
 def write_follow_up(follow_up: FollowUp | None) -> Document | None:
     if follow_up is None:
         return None
+    competing = follow_up.competing
     return {
         "start": follow_up.start,
         "stop": follow_up.stop,
         "strata": follow_up.strata,
         "exposure": follow_up.exposure,
+        "competing": None
+        if competing is None
+        else {"until": competing.until, "uncensored": competing.uncensored},
     }
 
 
 def read_follow_up(
     entry: Entry, response: Array, family: Family, recipe: Recipe
 ) -> FollowUp | None:
-    entry.require((entry.value is not None) == (family.name == "cox"), "go with Cox's model")
+    entry.require((entry.value is not None) == isinstance(family, Cox), "go with Cox's model")
     if entry.value is None:
         return None
     rows = len(response)
@@ -69,6 +75,13 @@ def read_follow_up(
         response > 0,
         entry["strata"].indices(rows, len(recipe.strata_levels)),
         entry["exposure"].or_none(Entry.count, len(recipe.exposures)),
+        entry.get("competing").or_none(_read_competing, rows),
+    )
+
+
+def _read_competing(entry: Entry, rows: int) -> CompetingRisks:
+    return CompetingRisks(
+        entry["until"].any_floats(rows), entry["uncensored"].floats(rows, above=0)
     )
 
 
@@ -101,10 +114,10 @@ def read_reweighting(fit: Entry, design: Design) -> tuple[float, Array, Array, f
         entry["dispersion"].number(0),
         entry["weights"].floats(sample.size, above=0),
         fitted if entry["means"].value is None else entry["means"].any_floats(sample.size),
-        entry["concordance"].any_number() if design.family.name == "cox" else None,
+        entry["concordance"].any_number() if isinstance(design.family, Cox) else None,
     )
 
 
 def deviance_reader(design: Design) -> Callable[[Entry], float]:
     """Choose the check of a deviance. A log partial likelihood may have either sign."""
-    return Entry.number if design.family.name == "cox" else Entry.positive
+    return Entry.number if isinstance(design.family, Cox) else Entry.positive

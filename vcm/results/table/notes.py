@@ -17,7 +17,7 @@ from vcm.results.text.families import words_for
 MORE_DECIMALS = "An effect that would have been rounded to {} has more decimals."
 _LOGARITHM = re.compile(r"log\([^(),]*\)")
 _SEPARATION = "Separation by "
-_SURNAMES = ("cox", "gaussian", "poisson", "tweedie")
+_SURNAMES = ("cox", "fine-gray", "gaussian", "poisson", "tweedie")
 _COVARIANCES = {
     "nonrobust": "model-based",
     "HC1": "robust to heteroskedasticity (HC1)",
@@ -164,7 +164,7 @@ def _cells_in_words(column: Column, effects: Effects) -> str:
         cells = "coefficients" + ("" if link == "identity" else f" on the {link} scale")
     event = "" if design.success in (None, "1", "True") else f"; the event is {design.success}"
     family = column.results.family
-    family = family.capitalize() if family in _SURNAMES else family
+    family = family.title() if family in _SURNAMES else family
     return f"the estimates are {cells} for {response} ({family} model{event})"
 
 

@@ -9,6 +9,7 @@ from vcm.engine.families.negative_binomial import LARGEST_THETA, NegativeBinomia
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import Array
+from vcm.engine.structures.survival.follow_up import follow_up_in
 from vcm.errors import VCMError
 from vcm.report.text_table import TextTable, number
 from vcm.results.attributes import FitAttributes
@@ -144,6 +145,7 @@ class _BinomialWords(FamilyWords):
 class _CoxWords(FamilyWords):
     cause_of_separation = "some rows have no events, or have them all before the others"
     predicts_ratios = True
+    model = "Cox"
 
     def require_response_scale(self) -> None:
         raise VCMError(
@@ -158,7 +160,7 @@ class _CoxWords(FamilyWords):
         return f"likelihood ratio {max(null_deviance - deviance, 0):.1f}"
 
     def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
-        words = "Cox, with Efron's ties"
+        words = f"{self.model}, with Efron's ties"
         if strata := [design.recipe.variables[key].label for key in design.recipe.strata]:
             codes = design.regression.structure.strata(design.regression.sample.size)
             words += f", {codes.max() + 1:,} strata of {', '.join(strata)}"
@@ -171,7 +173,36 @@ class _CoxWords(FamilyWords):
         return f"concordance {number(fit.concordance, 3)}, {ratio}edf {fit.edf:.1f}"
 
 
-_OWN_WORDS = {"binomial": _BinomialWords, "quasibinomial": _BinomialWords, "cox": _CoxWords}
+class _FineGrayWords(_CoxWords):
+    model = "Fine-Gray"
+
+    def require_response_scale(self) -> None:
+        raise VCMError(
+            'Fine and Gray\'s model has no scale="response". For subdistribution hazard ratios '
+            'pass transform="exp", and for the cumulative incidence use predict(type="risk").'
+        )
+
+    def predicted(self, design: Design) -> str:
+        return "relative subdistribution hazard"
+
+    def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
+        follow_up = follow_up_in(design.regression)
+        assert follow_up is not None
+        competing = 0 if follow_up.competing is None else np.sum(follow_up.competing.until > 0)
+        events = int(follow_up.is_event.sum())
+        counts = (
+            f"{events:,} of cause {design.success}; {competing:,} of competing causes; "
+            f"{len(follow_up.stop) - events - competing:,} censored"
+        )
+        return [super().facts(design)[0], ("Events", counts)]
+
+
+_OWN_WORDS = {
+    "fine-gray": _FineGrayWords,
+    "binomial": _BinomialWords,
+    "quasibinomial": _BinomialWords,
+    "cox": _CoxWords,
+}
 
 
 def words_for(family: Family) -> FamilyWords:

@@ -17,13 +17,14 @@ def harrells_c(regression: Regression, columns: TimedColumns, coefficients: Arra
     """Return Harrell's C, or NaN if no pair of rows can be compared.
 
     A pair with equal risks counts as half concordant, and tied events are not compared. The weight
-    of a pair is the product of its rows' weights.
+    of a pair is the product of its rows' weights. A row with a competing event counts as outlasting
+    every event.
     """
     follow_up = follow_up_in(regression)
     assert follow_up is not None
     sets = follow_up.risk_sets
     weights = regression.sample.prior_weights
-    last = sets.last.copy()
+    last = sets.until.copy()
     last[sets.events] -= 1
     if columns.curves is None:
         events = sets.events

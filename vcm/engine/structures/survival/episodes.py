@@ -43,9 +43,9 @@ def in_episodes(regression: Regression, are_short: bool) -> tuple[Regression, Fo
         pieces = [part for piece in pieces for part in _split_at(cuts, piece, clock)]
     ends = times[[piece[-1] for piece in pieces]]
     begins = np.append(-np.inf, ends[:-1])
-    origins, numbers = np.nonzero(
-        (follow_up.stop[:, None] > begins) & (follow_up.start[:, None] < ends)
-    )
+    competing = follow_up.competing
+    last = follow_up.stop if competing is None else np.maximum(follow_up.stop, competing.until)
+    origins, numbers = np.nonzero((last[:, None] > begins) & (follow_up.start[:, None] < ends))
     split = inputs.take(Chunk(origins))
     split.exposures[:, follow_up.exposure] = clock[[piece[len(piece) // 2] for piece in pieces]][
         numbers
@@ -53,6 +53,10 @@ def in_episodes(regression: Regression, are_short: bool) -> tuple[Regression, Fo
     stop = np.minimum(follow_up.stop[origins], ends[numbers])
     is_event = follow_up.is_event[origins] & (stop == follow_up.stop[origins])
     start = np.maximum(follow_up.start[origins], begins[numbers])
+    if competing is not None:  # a row that only lingers in an episode has no follow-up within it
+        stop = np.maximum(stop, start)
+        competing = competing.take(origins)
+        competing = replace(competing, until=np.minimum(competing.until, ends[numbers]))
     given = sample.clusterings or [term.codes for term in regression.dependence.random_terms]
     ways = [np.unique(codes[origins], return_inverse=True)[1] for codes in given or [sample.codes]]
     terms = tuple(
@@ -67,7 +71,11 @@ def in_episodes(regression: Regression, are_short: bool) -> tuple[Regression, Fo
         sample=Sample.clustered(sample.prior_weights[origins], ways, sample.survey_of(origins)),
         structure=replace(linear.structure, dependence=Dependence(terms)),
     )
-    return episodes, FollowUp(start, stop, is_event, follow_up.strata[origins]), origins
+    return (
+        episodes,
+        FollowUp(start, stop, is_event, follow_up.strata[origins], None, competing),
+        origins,
+    )
 
 
 def _event_time_runs(regression: Regression, clock: Array) -> list[Indices]:
