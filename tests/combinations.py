@@ -29,6 +29,13 @@ RESPONSES = {
     "gamma": "time",
     "t": "y",
     "cox": "Surv(time, event)",
+    "fine-gray": "Surv(time, event + yes * event, cause=1)",
+    "ordinal": "pmin(count, 3)",
+    "quantile": "y",
+    "beta": "plogis(y / 3)",
+    "tweedie": "I(time * yes)",
+    "truncated_poisson": "I(count + 1)",
+    "truncated_negbin": "I(count + 1)",
 }
 
 
@@ -64,6 +71,9 @@ OPTIONS = {
     '`cov_type="cluster"`': Option("cov_type", CLUSTERS),
     "Clusters in several ways": Option("cov_type|groups", CLUSTERS | {"groups": ["id", "wave"]}),
     '`cov_type="HAC"`': Option("cov_type", {"cov_type": "HAC"}),
+    '`cov_type="survey"`': Option(
+        "cov_type", {"cov_type": "survey", "groups": "id", "weights": "wt"}
+    ),
     '`inference="split"`': Option("inference", {"inference": "split"}),
     '`inference="conditional"`': Option("inference", {"inference": "conditional"}),
     "`resamples=`": Option("resamples", {"resamples": 2}),
@@ -88,7 +98,10 @@ def attempt(verb, family, *options):
 
 def in_words(families):
     names = {
-        name: name.title() if name in ("gaussian", "poisson", "cox") else name for name in RESPONSES
+        name: name.title()
+        if name in ("gaussian", "poisson", "cox", "fine-gray", "tweedie")
+        else name
+        for name in RESPONSES
     }
     taken = [names[name] for name in RESPONSES if name in families]
     refused = [names[name] for name in RESPONSES if name not in families]

@@ -91,12 +91,21 @@ QUESTIONS = {
         """,
     ),
     "another family": Question(
-        classes=with_subclasses("Family") - {"Family", "Cox"},
+        classes=with_subclasses("Family") - {"Family", "Cox", "JointFamily"},
         values="binomial quasibinomial poisson quasipoisson negbin tweedie",
         allowed="""
             design/arrays/responses design/calls/call design/family_choice engine/assembly/support
             engine/families/choice engine/structures/absorbed/structure engine/variational/responses
-            results/prediction results/text/families verbs/checks
+            results/level_chances results/prediction results/saved/family_schema
+            results/text/families verbs/checks
+        """,
+    ),
+    "a family with joint parameters": Question(
+        classes=["JointFamily"],
+        allowed="""
+            engine/assembly/support engine/families/derived engine/fitting/profile
+            engine/fitting/structure engine/imputation/pooled_fit engine/structures/mixed/structure
+            results/contrasts/means
         """,
     ),
     "a structure's class": Question(classes=with_subclasses("Structure")),

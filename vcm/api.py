@@ -70,7 +70,9 @@ def fit(
         model must include each interaction in the formula, or it will hide the effects' variation.
     family : str or statsmodels family, optional
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"negbin"``, ``"gamma"``,
-        ``"quasibinomial"``, ``"quasipoisson"``, or ``"t"`` for heavy tails. The default is
+        ``"quasibinomial"``, ``"quasipoisson"``, ``"t"`` for heavy tails, ``"ordinal"``,
+        ``"quantile(0.9)"`` for any quantile, ``"beta"`` for proportions, ``"tweedie"`` for amounts
+        with zeros, ``"truncated_poisson"`` or ``"truncated_negbin"``. The default is
         Gaussian; but a response ``cbind(successes, failures)`` is binomial, and ``Surv(time,
         event)`` gives Cox's model. ``Surv(time, status, cause=1)`` gives Fine and Gray's model of
         competing risks.

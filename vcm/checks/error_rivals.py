@@ -22,7 +22,7 @@ from vcm.checks.revised_model import (
 )
 from vcm.design.arrays.design import Design, TermBlocks
 from vcm.design.calls.call import groups_by, time_along, time_for_hac
-from vcm.engine.assembly.support import takes_autocorrelation
+from vcm.engine.assembly.support import takes_autocorrelation, takes_random_slopes
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.dependence import is_constant_within, is_nested, outermost
 from vcm.engine.model.ladder import sizes_of
@@ -187,6 +187,8 @@ def with_own_curves(revised: RevisedModel, term: TermBlocks) -> RevisedModel | N
 def _why_no_random_slopes(design: Design) -> str | None:
     if not design.regression.structure.takes_random_slopes:
         return "Cox's model takes no random slopes."
+    if not takes_random_slopes(design.family):
+        return f"The {design.family.name} family takes no random slopes."
     if design.regression.sample.crossed_ways:
         return "Random effects do not go with crossed clusters."
     if design.absorbed:

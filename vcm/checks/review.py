@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from vcm.checks.influence import Influence
+from vcm.checks.notes.excess_zeros import excess_zero_notes
 from vcm.checks.notes.influence import influence_notes
 from vcm.checks.notes.sparse_data import sparse_tail_notes, undetermined_averages
 from vcm.checks.notes.standard_errors import standard_error_notes
@@ -31,6 +32,8 @@ def review_of(checks: Checks, fit: Fit, influence: Influence | None) -> Review:
                 undone = checks.undone_by_robust_errors()
     except VCMError as error:
         lines = [f"Whether the effects really vary could not be checked. {error}"]
+    with quiet_refits():
+        zeros = excess_zero_notes(design, fit)
     averages = undetermined_averages(design, fit)
     # An exposure's scale matters to a conclusion only if a curve along it is to be read.
     moved = {change.block for change in influence.changes} if influence else set()
@@ -38,6 +41,7 @@ def review_of(checks: Checks, fit: Fit, influence: Influence | None) -> Review:
     notes = [
         *standard_error_notes(checks, undone),
         *spread_notes(design, fit),
+        *zeros,
         *influence_notes(design, influence),
         *averages.values(),
         *sparse_tail_notes(design, [*checks.findings, *at_risk]),

@@ -393,6 +393,6 @@ def _with_sampling_weights(design: Design, regression: Regression) -> Regression
     trials = 1.0 if regression.trials is None else regression.trials
     given = regression.sample.prior_weights / trials
     weights = trials * as_sampling_weights(
-        given, regression.response, regression.trials is not None
+        given, regression.response, regression.trials is not None or not design.family.reaches_limit
     )
     return replace(regression, sample=replace(regression.sample, prior_weights=weights))

@@ -88,7 +88,8 @@ def simulate(
         scaled down to suit a logit or log link. ``"t"`` has 3 degrees of freedom, and the negative
         binomial has a theta of 2. ``"quasipoisson"`` gives overdispersed counts, and
         ``"quasibinomial"`` overdispersed proportions of ten trials. Fit the ``"gamma"`` data with
-        ``link="log"``.
+        ``link="log"``. ``"ordinal"`` has five levels, ``"beta"`` a precision of 10, and
+        ``"tweedie"`` a power of 1.5. ``"quantile"`` has normal errors.
 
     Returns
     -------

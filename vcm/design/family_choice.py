@@ -5,12 +5,15 @@ from vcm.design.terms.model_terms import ModelTerms
 from vcm.engine.assembly.support import (
     takes_autocorrelation,
     takes_fixed_effects,
+    takes_random_intercept,
+    takes_random_slopes,
     takes_variance_model,
 )
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.choice import chosen_family, for_sampling_weights
 from vcm.engine.families.cox import Cox, FineGray
 from vcm.engine.families.family import Family
+from vcm.engine.families.ordinal import Ordinal
 from vcm.engine.fitting.structure import Structure
 from vcm.engine.structures.mixed.quadrature import takes_quadrature
 from vcm.engine.structures.survival.structure import Survival
@@ -55,6 +58,7 @@ def family_for(terms: ModelTerms, options: Options) -> Family:
             "Cox's model takes one random intercept, such as (1 | id), and no other random "
             'effects. Use strata(), or groups= with cov_type="cluster".'
         )
+    _require_supported_terms(terms, chosen)
     if (options.quadrature or 1) > 1:
         _require_supported_quadrature(terms, chosen)
     if options.correlation is not None and not takes_autocorrelation(chosen):
@@ -75,6 +79,23 @@ def family_for(terms: ModelTerms, options: Options) -> Family:
     if terms.absorbed:
         _require_supported_fixed_effects(terms, chosen, options)
     return chosen
+
+
+def _require_supported_terms(terms: ModelTerms, family: Family) -> None:
+    remedy = 'Pass the grouping as groups=, with cov_type="cluster".'
+    if terms.random and not takes_random_intercept(family):
+        raise VCMError(f"The {family.name} family takes no random effects. {remedy}")
+    if terms.random and not (takes_random_slopes(family) or terms.has_one_intercept):
+        raise VCMError(
+            f"The {family.name} family takes one random intercept, such as (1 | id), and no other "
+            f"random effects. {remedy}"
+        )
+    has_intercept = terms.constant.intercept or any(one.inside.intercept for one in terms.parts)
+    if isinstance(family, Ordinal) and not has_intercept:
+        raise VCMError(
+            "An ordinal model needs an intercept, because one of its thresholds is fixed at zero. "
+            "Remove the 0 or the - 1 from the formula."
+        )
 
 
 def _require_population_model(terms: ModelTerms) -> None:

@@ -24,6 +24,7 @@ from vcm.design.rows.phenotypes import note_zero_codes, read_plink_conventions
 from vcm.design.rows.subset import Subset, subset_rows
 from vcm.design.rows.survey import strata_columns
 from vcm.design.terms.model_terms import ModelTerms, resolve_formula, with_variance
+from vcm.engine.assembly.support import needs_robust_errors
 from vcm.engine.families.family import Family
 from vcm.engine.model.dependence import outermost
 from vcm.engine.model.sample import Sample
@@ -217,6 +218,12 @@ def model_frame(
     reserved += strata_columns(options, table)
     terms, notes = resolve_formula(parsed, table, context, reserved)
     chosen = family_for(terms, options)
+    if (
+        needs_robust_errors(chosen)
+        and options.cov_type == Options.cov_type
+        and options.verb.cov_types
+    ):
+        options = replace(options, cov_type="HC1")
     if options.variance is not None:
         variance = parse_variance(options.variance, terms.response.code, is_own)
         terms = with_variance(terms, variance, table, context)

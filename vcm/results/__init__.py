@@ -16,6 +16,7 @@ contrasts        differences and ratios between predictions, and the matrix of t
 surfaces         tables of coefficient surfaces, with their bands
 margins          average marginal effects on the response
 prediction       predictions and their intervals
+level_chances    the probability of each level of an ordinal response
 survival         survival curves from a Cox model
 typical          the predicted response along an exposure, at typical values of other variables
 intercepts       the Intercept row of a term table, at typical covariates or at zero

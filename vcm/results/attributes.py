@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 from vcm.design.arrays.design import Design
+from vcm.engine.families.derived import estimated_count, expected_responses
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.inference.residuals import deviance_residuals, pearson_residuals
@@ -18,6 +19,7 @@ from vcm.keywords import explains_keywords
 from vcm.results.absorbed import level_effects
 from vcm.results.base import Results
 from vcm.results.dependence import component_frame, effect_frames
+from vcm.results.level_chances import chance_frame
 from vcm.results.residuals import quantile_residuals_of
 from vcm.results.table.precedence import prefer_plug_in
 
@@ -57,7 +59,8 @@ class FitAttributes(Results):
         """The family's own parameters, by name.
 
         The negative binomial has ``theta``. The ``"t"`` family has ``df`` and ``spread``, which is
-        the scale of its errors. A family without parameters gives an empty dict.
+        the scale of its errors. ``"ordinal"`` has ``thresholds``, ``"beta"`` has ``precision``, and
+        ``"tweedie"`` has ``power`` and ``phi``. A family without parameters gives an empty dict.
         """
         return self._design.family.parameters
 
@@ -195,24 +198,32 @@ class FitAttributes(Results):
             self.edf
             + (0.0 if log_variance is None else float(log_variance.edf.sum()) - 1)
             + self._design.regression.dependence.parameters
-            + self._design.family.estimated_count
+            + estimated_count(self._design.family)
         )
 
     def _by_row(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, self._design.rows.labels.copy(), name=name, copy=True)
 
     @property
-    def fittedvalues(self) -> pd.Series:
+    def fittedvalues(self) -> Any:
         """The fitted response with any random or absorbed effects, on the index of the rows used.
 
-        It is what `predict` gives: a probability, a mean, or in a Cox model a relative risk.
+        It is what `predict` gives: a probability, a mean, or in a Cox model a relative risk. An
+        ordinal model gives a frame, with the probability of each level.
         """
-        return self._by_row(self._fit.fitted, "fit")
+        design = self._design
+        if design.levels:
+            return chance_frame(design, self._fit.fitted, design.rows.labels.copy())
+        return self._by_row(expected_responses(design.family, self._fit.fitted), "fit")
 
     @property
     def resid(self) -> pd.Series:
-        """The response minus `fittedvalues`. In a Cox model, these are the martingale residuals."""
-        return self._by_row(self._design.regression.response - self._fit.means, "resid")
+        """The response minus `fittedvalues`. In a Cox model, these are the martingale residuals.
+
+        In an ordinal model, each is the number of the row's level minus its expected number.
+        """
+        expected = expected_responses(self._design.family, self._fit.means)
+        return self._by_row(self._design.regression.response - expected, "resid")
 
     @property
     def resid_pearson(self) -> pd.Series:

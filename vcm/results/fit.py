@@ -25,6 +25,7 @@ from vcm.report.progress import shows_progress
 from vcm.report.spread_plot import draw_spreads
 from vcm.report.summary import Summary
 from vcm.results import prediction
+from vcm.results.contrasts.joint_predictions import is_joint, joint_predictions
 from vcm.results.contrasts.matrix import predictor_matrix
 from vcm.results.contrasts.table import Comparison, contrast_frame
 from vcm.results.curves import (
@@ -345,7 +346,8 @@ class FitResults(FitPlots):
             same choices apply to surfaces, at points far from any data.
         type : {"response", "link", "terms", "survival", "risk", "sd", "matrix"}
             ``"response"`` is the mean or the probability; in Cox's model, the risk relative to a
-            row at the covariates' means. ``"link"`` is the linear predictor, and ``"terms"`` a
+            row at the covariates' means; in an ordinal model, a frame with the probability of each
+            level. ``"link"`` is the linear predictor, and ``"terms"`` a
             frame of the contributions that add up to it. ``"survival"`` gives a frame with the
             chance of surviving past each of the `times`, and ``"risk"`` the chance of the event by
             then, which with ``cause=`` is the cumulative incidence. ``"sd"`` is the standard
@@ -364,7 +366,7 @@ class FitResults(FitPlots):
             The result has the index of `new`, and is NaN where an input is missing. With an
             interval, the columns are ``fit, se, lower, upper``, where ``se`` is the standard error
             of the mean or of a new observation, according to `interval`. For survival, each of
-            those four holds a column for each time.
+            those four holds a column for each time; for an ordinal model, one for each level.
 
         Examples
         --------
@@ -395,6 +397,9 @@ class FitResults(FitPlots):
             return survival_curves(
                 design, fit, table, times, interval, level, extrapolate, as_risks=kind == "risk"
             )
+        if is_joint(design, fit, kind, interval):
+            rows = prediction.NewRows.of(design, table, extrapolate)
+            return joint_predictions(design, fit, rows, interval, level)
         return prediction.predictions(design, fit, table, kind, interval, level, extrapolate)
 
     @explains_keywords
@@ -447,7 +452,8 @@ class FitResults(FitPlots):
         -------
         pandas.DataFrame
             The columns are ``estimate, se, lower, upper, p_value``. The index is that of `new1`,
-            the levels of `by`, or ``"average"``. Survival and risk add a level for the time.
+            the levels of `by`, or ``"average"``. Survival and risk add the time to the index,
+            and an ordinal model's probabilities add the response's level.
 
         Examples
         --------
@@ -550,6 +556,7 @@ class FitResults(FitPlots):
         tables = (
             description.term_tables(design, as_summarised(design, fit))
             + ratio_table(design, fit)
+            + self._words.tables(design, fit)
             + component_tables(design, fit)
             + variance_tables(design, fit)
         )

@@ -67,4 +67,4 @@ def typical_response(design: Design, fit: Fit, axis: Axis, points: Array) -> Arr
     if fixed_effects := fixed_effects_of(design.regression):
         predictor += np.mean(fixed_effects.unweighted.design @ fit.fixed_effects)
     with np.errstate(all="ignore"):
-        return design.family.mean(predictor)
+        return design.family.response_link.inverse(predictor)

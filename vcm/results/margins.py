@@ -130,7 +130,7 @@ class AverageEffect:
                 fixed_effects_of(regression).design(self._levels) @ self.fit.fixed_effects
             )
         weights = regression.sample.prior_weights[self._rows]
-        link = self.design.family.link
+        link = self.design.family.response_link
         return mean_response(
             self.fit.estimates, link, scenario.inputs, np.sum(shifts, axis=0), weights
         )

@@ -186,7 +186,7 @@ def _predictor_errors(design: Design, fit: Fit, rows: "NewRows") -> Array:
 def possible_means(family: Family, predictor: Array) -> Array:
     """Apply the inverse link. A mean that the family cannot have becomes NaN, with a warning."""
     with np.errstate(all="ignore"):
-        means = family.mean(predictor)
+        means = family.response_link.inverse(predictor)
     if (is_possible := family.is_possible(means)).all():
         return means
     warn(
@@ -208,8 +208,8 @@ def interval_for_mean(
     if family.link.power not in (None, 1):  # these links are not monotone across zero
         ends = np.where(ends * predictor > 0, ends, 1e-300 * np.sign(predictor))
     with np.errstate(all="ignore"):
-        lower, upper = np.sort(family.mean(ends), axis=0)
-        se = errors * np.abs(family.link.slope(predictor))
+        lower, upper = np.sort(family.response_link.inverse(ends), axis=0)
+        se = errors * np.abs(family.response_link.slope(predictor))
     return se, lower.clip(*family.limits), upper.clip(*family.limits)
 
 
@@ -410,9 +410,9 @@ def _weights(design: Design, table: Table | None) -> Array | float:
         return 1.0
     if table is None:
         return design.regression.sample.prior_weights
-    if name is None or isinstance(
-        design.family, QuasiPoisson
-    ):  # a count's weight is not its precision
+    family = design.family
+    # A weight that counts cases is not a precision.
+    if name is None or family.weights_are_counts or isinstance(family, QuasiPoisson):
         return 1.0
     if name and name in table:
         weights = clean(table.raw(name), name)

@@ -105,11 +105,18 @@ def _panel(
     errors = estimates.standard_errors(contrasts)
     _, lower, upper = interval_for_mean(family, predictor, errors, multiplier)
     at = from_days(grid, design.recipe.variables[key].kind)
-    common = {"at": at, "estimate": family.mean(predictor), "lower": lower, "upper": upper}
+    common = {
+        "at": at,
+        "estimate": family.response_link.inverse(predictor),
+        "lower": lower,
+        "upper": upper,
+    }
     times = curve.basis.folded(design.regression.inputs.covariates[:, curve.exposure])
     own = {
         str(grouping.levels[code]): np.where(
-            _is_observed(grid, times[curve.codes == code]), family.mean(predictor + shift), np.nan
+            _is_observed(grid, times[curve.codes == code]),
+            family.response_link.inverse(predictor + shift),
+            np.nan,
         )
         for code, shift in zip(chosen.tolist(), departures, strict=True)
     }

@@ -142,7 +142,7 @@ def response_band(
         errors = estimates.simultaneous_errors(errors_of, inputs, inputs)
     _, lower, upper = interval_for_mean(design.family, predictor, errors, multiplier)
     with np.errstate(all="ignore"):
-        means = design.family.mean(predictor)
+        means = design.family.response_link.inverse(predictor)
     at = as_exposures(design, axis, _grid_in(axis, scenario))
     known = np.isfinite(errors)
     columns = {"estimate": means, "lower": lower, "upper": upper}

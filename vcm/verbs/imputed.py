@@ -40,6 +40,7 @@ def run_imputed(
         for number, table in enumerate(tables, 1):
             with in_table(number):
                 frames.append(model_frame(formula, table, options, progress))
+        options = frames[0].options
         note_ignored_groups(frames[0])
         designs = common_designs(frames)
         for design in designs:

@@ -16,6 +16,7 @@ subject_curves    builds the random terms that give each subject its own curve
 possible_units    finds the columns that could identify units which the model does not name
 diagnosis         `Diagnosis`: what the checks of a fit's residuals found
 responses         converts the response to numbers, and validates it
+ordered_levels    numbers the levels of an ordinal response
 label_meanings    guesses which of a binary response's two labels is the event
 weight_scale      decides whether weights are counts or sampling weights, and scales them
 follow_up         builds the times and strata of a survival model

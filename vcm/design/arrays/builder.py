@@ -123,6 +123,7 @@ def build_design(
         recipe=recipe,
         environment=Environment(borrowed, trusted=True),
         notes=tuple(frame.notes),
+        levels=outcome.levels,
         with_cause=with_cause_for(frame, outcome.values),
     )
 

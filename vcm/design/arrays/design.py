@@ -9,7 +9,7 @@ import pandas as pd
 
 from vcm.design.arrays.diagnosis import Diagnosis
 from vcm.design.arrays.recipe import Recipe
-from vcm.design.evaluation.variables import VariableRecipe
+from vcm.design.evaluation.variables import Level, VariableRecipe
 from vcm.design.rows.groupings import Grouping
 from vcm.design.rows.lag_order import LagColumns
 from vcm.engine.families.family import Family
@@ -98,6 +98,8 @@ class Design:
         What the checks of the residuals found, once the model has been fitted.
     with_cause : str or None
         If a Cox model censors other causes, the response that would treat them as competing.
+    levels : tuple
+        The levels of an ordinal response, from the lowest.
     """
 
     formula: str
@@ -116,6 +118,7 @@ class Design:
     variance: "Design | None" = None
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
     with_cause: str | None = None
+    levels: tuple[Level, ...] = ()
 
     @property
     def parts(self) -> list["Design"]:

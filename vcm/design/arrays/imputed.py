@@ -79,5 +79,10 @@ def _require_same_groupings(first: Design, design: Design, number: int) -> None:
                 "so their effects cannot be pooled. Use subset= to keep the levels that all the "
                 "tables use."
             )
+    if design.levels != first.levels:
+        raise VCMError(
+            f"{design.response} has other levels in table {number} than in table 1. Impute it by "
+            "its own levels, or round the imputed values to them."
+        )
     if design.regression.blocks != first.regression.blocks:
         raise VCMError(f"The model has other coefficients in table {number} than in table 1.")

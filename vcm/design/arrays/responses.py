@@ -7,11 +7,14 @@ import numpy as np
 
 from vcm.design.arrays.causes import causes_of
 from vcm.design.arrays.label_meanings import senses
+from vcm.design.arrays.ordered_levels import ordered_levels
 from vcm.design.arrays.roles import numbers_of
 from vcm.design.arrays.weight_scale import scaled_weights
+from vcm.design.evaluation.variables import Level
 from vcm.design.model_frame import ModelFrame
 from vcm.engine.families.binomial import QuasiBinomial
 from vcm.engine.families.family import Response
+from vcm.engine.families.ordinal import Ordinal
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.linalg import ROUNDING
 from vcm.errors import VCMError, listing
@@ -24,12 +27,14 @@ class ResponseValues:
 
     For a ``cbind()`` response, the `weights` are already multiplied by the `trials`. `success` is
     the value of a binary response or event that is coded as 1, where the coding is not obvious.
+    `levels` are those of an ordinal response, whose values number them from 1.
     """
 
     values: Array
     weights: Array
     trials: Array | None = None
     success: str | None = None
+    levels: tuple[Level, ...] = ()
 
 
 def outcome_of(frame: ModelFrame) -> ResponseValues:
@@ -40,11 +45,14 @@ def outcome_of(frame: ModelFrame) -> ResponseValues:
         raise VCMError("There is only 1 usable row, too few for any model.")
     trials = None
     success = None
+    levels: tuple[Level, ...] = ()
     if "stop" in roles:
         values, success = _events(frame)
     elif "successes" in roles:
         trials = _trials(frame)
         values = numbers_of(frame, roles["successes"], "count") / trials
+    elif isinstance(frame.family, Ordinal):
+        values, levels = ordered_levels(frame, roles["value"])
     else:
         values, success = _values(frame, roles["value"])
     if "stop" not in roles:
@@ -57,7 +65,7 @@ def outcome_of(frame: ModelFrame) -> ResponseValues:
     )
     for warning in frame.family.check(response):
         frame.note(warning)
-    return ResponseValues(values, weights, trials, success)
+    return ResponseValues(values, weights, trials, success, levels)
 
 
 def _values(frame: ModelFrame, variable: Variable) -> tuple[Array, str | None]:
@@ -67,9 +75,9 @@ def _values(frame: ModelFrame, variable: Variable) -> tuple[Array, str | None]:
         _note_a_backward_success(frame, variable)
         return found
     is_binary = len(levels or ()) == 2
-    advice = (
-        'For a binary response, pass family="binomial".' if is_binary else "Code it as numbers."
-    )
+    advice = 'Code it as numbers, or pass family="ordinal" if its levels have an order.'
+    if is_binary:
+        advice = 'For a binary response, pass family="binomial".'
     return numbers_of(frame, variable, "response", advice), None
 
 
@@ -99,7 +107,9 @@ def _require_variation(frame: ModelFrame, values: Array) -> None:
         is_constant = np.ptp(values - sum(offsets)) <= ROUNDING * np.abs(values).max()
     # Equal counts with different offsets are different rates, so they are not constant.
     else:
-        is_constant = np.ptp(values) == 0 and (not offsets or isinstance(family, QuasiBinomial))
+        is_constant = np.ptp(values) == 0 and (
+            not offsets or isinstance(family, QuasiBinomial | Ordinal)
+        )
     within = values - sum(offsets) if family.link.name == "identity" else values
     is_comparable = not is_constant and (family.link.name == "identity" or not offsets)
     if is_comparable and frame.fixed_effects.holds_constant(within):

@@ -22,9 +22,11 @@ _MOST_PARTS = 10_000
 def scaled_weights(frame: ModelFrame, response: Array, is_counted: bool) -> Array:
     """Return the prior weights: unchanged if they are counts, or normalised as sampling weights.
 
-    `is_counted` says that the response is ``cbind(successes, failures)``.
+    `is_counted` says that the response is ``cbind(successes, failures)``. Neither such a response
+    nor a continuous proportion is a rate, whose denominators would be the weights.
     """
     weights = frame.rows.sample.prior_weights
+    is_counted = is_counted or not frame.family.reaches_limit
     if frame.rows.sample.survey is not None:
         is_count = frame.family.dispersion is not None
         return weights / (_design_effect_unit(weights) if is_count else weights.mean())

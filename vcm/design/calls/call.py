@@ -16,10 +16,13 @@ from vcm.engine.model.dependence import Series
 from vcm.engine.numerics.arrays import Indices
 
 _IMPLIED_FAMILIES = ("gaussian", "cox", "fine-gray")
-# These families are not given by their names. Each function takes the family's parameters.
+# These families are not given by their names. Each function takes the parameters that are given.
 _WRITTEN_FAMILIES: dict[str, Any] = {
-    "t with sampling weights": lambda *_: '"t"',
-    "tweedie": lambda power: f"sm.families.Tweedie(var_power={power!r})",
+    "t with sampling weights": lambda: '"t"',
+    "quantile": lambda tau: f'"quantile({tau!r})"',
+    "tweedie": lambda power=None: (
+        f"sm.families.Tweedie(var_power={power!r})" if power else '"tweedie"'
+    ),
     "negbin with known theta": lambda theta: f"sm.families.NegativeBinomial(alpha={1 / theta!r})",
 }
 
@@ -75,8 +78,9 @@ def options_of(design: Design, fit: Fit) -> dict[str, str]:
 
 def _family_options(family: Family) -> dict[str, str]:
     options = {}
+    given = [one for name, one in family.parameters.items() if name not in family.estimated]
     if family.name in _WRITTEN_FAMILIES:
-        options["family"] = _WRITTEN_FAMILIES[family.name](*family.parameters.values())
+        options["family"] = _WRITTEN_FAMILIES[family.name](*given)
     elif family.name not in _IMPLIED_FAMILIES:
         options["family"] = literal(family.name.replace(" ", "."))
     if family.link.name != family.links[0]:

@@ -2,6 +2,8 @@
 
 from vcm.engine.families.binomial import Binomial
 from vcm.engine.families.family import Family
+from vcm.engine.families.joint import JointFamily
+from vcm.engine.families.quantile import Quantile
 
 
 def takes_autocorrelation(family: Family) -> bool:
@@ -20,10 +22,25 @@ def takes_fixed_effects(family: Family) -> bool:
     """Say whether the family supports absorbed fixed effects.
 
     Any value of an effect must give a possible mean. A family that estimates its own parameters is
-    excluded, because the effects would bias those estimates.
+    excluded, because the effects would bias those estimates. So is a truncated family.
     """
     is_unbounded = family.link.has_asymptote and not family.estimated
-    return family.is_least_squares or is_unbounded
+    return family.is_least_squares or (is_unbounded and family.response_link is family.link)
+
+
+def takes_random_intercept(family: Family) -> bool:
+    """Say whether a random intercept is defined. A quantile has no likelihood to integrate."""
+    return not isinstance(family, Quantile)
+
+
+def takes_random_slopes(family: Family) -> bool:
+    """Say whether the family supports random effects other than a single intercept."""
+    return not isinstance(family, JointFamily)
+
+
+def needs_robust_errors(family: Family) -> bool:
+    """Say whether the family has no model-based covariance, so that HC1 takes its place."""
+    return isinstance(family, Quantile)
 
 
 def takes_effect_for_each_row(family: Family) -> bool:

@@ -7,7 +7,9 @@ choice              finds the family that a name or a statsmodels object stands 
 derived             quantities that are computed in the same way for every family
 links               `Link`: the function from the mean to the linear predictor
 library             base classes for families with a positive mean, some of which use statsmodels
-gaussian, binomial, poisson, negative_binomial, gamma, student, cox
+joint               `JointFamily`: one whose parameters are estimated together with the coefficients
+gaussian, binomial, poisson, negative_binomial, gamma, student, cox, ordinal, quantile, beta,
+tweedie, truncated
                     the families themselves
 likelihood          the likelihood of independent rows, as a function of the coefficients
 quantiles           quantile residuals and prediction intervals

@@ -1,10 +1,12 @@
 """Find the family that a user or a saved model names."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from vcm.engine.families.beta import Beta
 from vcm.engine.families.binomial import Binomial, QuasiBinomial
 from vcm.engine.families.cox import Cox, FineGray
 from vcm.engine.families.family import Family, Parameter
@@ -12,8 +14,12 @@ from vcm.engine.families.gamma import Gamma, InverseGaussian, Tweedie
 from vcm.engine.families.gaussian import Gaussian
 from vcm.engine.families.links import CLASSES, Link, power_name, statsmodels_families
 from vcm.engine.families.negative_binomial import KnownNegativeBinomial, NegativeBinomial
+from vcm.engine.families.ordinal import Ordinal
 from vcm.engine.families.poisson import Poisson, QuasiPoisson
+from vcm.engine.families.quantile import Quantile
 from vcm.engine.families.student import SampledStudent, Student
+from vcm.engine.families.truncated import TruncatedNegativeBinomial, TruncatedPoisson
+from vcm.engine.families.tweedie import EstimatedTweedie
 from vcm.errors import VCMError, listing, suggestion
 
 FAMILIES: dict[str, type[Family]] = {
@@ -28,12 +34,17 @@ FAMILIES: dict[str, type[Family]] = {
         QuasiPoisson,
         Student,
         Cox,
+        Ordinal,
+        Quantile,
+        Beta,
+        EstimatedTweedie,
+        TruncatedPoisson,
+        TruncatedNegativeBinomial,
     )
 }
 # Error messages do not suggest these families, which mostly arrive as statsmodels objects.
 _UNLISTED = {
-    kind.name: kind
-    for kind in (KnownNegativeBinomial, InverseGaussian, Tweedie, SampledStudent, FineGray)
+    kind.name: kind for kind in (KnownNegativeBinomial, InverseGaussian, SampledStudent, FineGray)
 }
 _BY_CLASS = {
     "Gaussian": "gaussian",
@@ -52,6 +63,14 @@ _OTHER_NAMES = {
     **dict.fromkeys(("normal", "ols"), "gaussian"),
     **dict.fromkeys(("scat", "student", "robust"), "t"),
     **dict.fromkeys(("cox.ph", "coxph", "survival"), "cox"),
+    **dict.fromkeys(
+        ("polr", "clm", "ocat", "ordered", "ologit", "oprobit", "cumulative"), "ordinal"
+    ),
+    **dict.fromkeys(("median", "rq", "qgam", "quantreg"), "quantile(0.5)"),
+    **dict.fromkeys(("betar", "betareg", "beta_family"), "beta"),
+    **dict.fromkeys(("tw", "compound_poisson"), "tweedie"),
+    **dict.fromkeys(("ztpoisson", "pospoisson"), "truncated_poisson"),
+    **dict.fromkeys(("ztnb", "truncated_nbinom2", "posnegbinomial"), "truncated_negbin"),
 }
 # vcm lacks these families. Suggesting the nearest spelling would mislead, so each has its own
 # advice.
@@ -63,7 +82,8 @@ _ADVICE_IF_UNSUPPORTED = {
     ),
     **dict.fromkeys(
         ("zip", "zinb", "ziplss", "zeroinfl", "zero_inflated_poisson", "hurdle"),
-        'vcm has no model of excess zeros. family="negbin" often accounts for them.',
+        'For excess zeros, fit a hurdle model in two calls: family="binomial" for whether the '
+        'count is above zero, and family="truncated_negbin" on the rows where it is.',
     ),
 }
 
@@ -72,7 +92,7 @@ def chosen_family(family: Any, link: Any) -> Family:
     """Return the family that the user gave. It and the link are names or statsmodels objects."""
     parameters: dict[str, float] = {}
     if isinstance(family, str):
-        name = _SPELLINGS.get(family.lower(), family.lower())
+        name, parameters = _read_name(family)
         if name not in (*FAMILIES, InverseGaussian.name):
             hint = (
                 f" Did you mean {_OTHER_NAMES[name]!r}?"
@@ -81,7 +101,9 @@ def chosen_family(family: Any, link: Any) -> Family:
             )
             if name in _ADVICE_IF_UNSUPPORTED:
                 hint = f" {_ADVICE_IF_UNSUPPORTED[name]}"
-            raise VCMError(f"family must be one of {listing(FAMILIES, 9)}, not {family!r}.{hint}")
+            raise VCMError(
+                f"family must be one of {listing(FAMILIES, len(FAMILIES))}, not {family!r}.{hint}"
+            )
     else:
         name, parameters = _read_object(family)
         link = family.link if link is None else link
@@ -89,7 +111,10 @@ def chosen_family(family: Any, link: Any) -> Family:
 
 
 def family_named(name: str, link: str | None, parameters: Mapping[str, Parameter]) -> Family:
-    if (kind := FAMILIES.get(name) or _UNLISTED.get(name)) is None:
+    kind = FAMILIES.get(name) or _UNLISTED.get(name)
+    if name == Tweedie.name and parameters.keys() == {"power"}:  # the power is given
+        kind = Tweedie
+    if kind is None:
         raise VCMError(f"The family {name!r} is from a newer vcm. Upgrade to load this model.")
     if link is not None and not kind.takes(Link(link)):
         raise VCMError(f"The {name} family takes the link {listing(kind.links, 9)}, not {link!r}.")
@@ -99,6 +124,30 @@ def family_named(name: str, link: str | None, parameters: Mapping[str, Parameter
 def for_sampling_weights(family: Family) -> Family:
     """Return a form of the family in which a weight multiplies its row's score."""
     return SampledStudent(family.link) if isinstance(family, Student) else family
+
+
+def _read_name(family: str) -> tuple[str, dict[str, float]]:
+    """Split a name such as ``quantile(0.9)`` or ``tweedie(1.5)`` from its parameter."""
+    name = family.lower().strip()
+    if not (found := re.fullmatch(r"(quantile|tweedie)\s*\((?:\s*\w+\s*=)?(.*)\)", name)):
+        return _SPELLINGS.get(name, name), {}
+    try:
+        value = float(found[2])
+    except ValueError:
+        value = np.nan
+    if found[1] == Quantile.name:
+        if not 0 < value < 1:
+            raise VCMError(
+                'A quantile is one number between 0 and 1, as in family="quantile(0.9)", not '
+                f"{family!r}."
+            )
+        return Quantile.name, {"tau": value}
+    if not 1 <= value < np.inf:
+        raise VCMError(
+            f'A Tweedie power is at least 1, as in family="tweedie(1.5)", not {family!r}. To '
+            'estimate it, pass family="tweedie".'
+        )
+    return Tweedie.name, {"power": value}
 
 
 def _read_object(family: Any) -> tuple[str, dict[str, float]]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vcm.engine.families.family import Family
+from vcm.engine.families.joint import JointFamily
 from vcm.engine.model.regression import Regression
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
@@ -25,12 +26,28 @@ def has_prediction_interval(family: Family) -> bool:
     return family.predicts_new_rows and family.distribution(np.ones(1), np.ones(1), 1.0) is not None
 
 
+def estimated_count(family: Family) -> int:
+    """Count the family's own estimated parameters, as AIC and BIC do."""
+    if isinstance(family, JointFamily):
+        return len(family.vector)
+    return sum(np.size(family.parameters[name]) for name in family.estimated)
+
+
+def expected_responses(family: Family, means: Array) -> Array:
+    """Convert a family's means to the expected responses, which for most are the same."""
+    link = family.response_link
+    return means if link is family.link else link.inverse(family.link(means))
+
+
 def misfit_of(family: Family, deviance: float, regression: Regression) -> float:
     """Return a measure of misfit that is comparable across values of the family's parameters.
 
-    It is -2 log-likelihood if the family estimates parameters, and otherwise the deviance.
+    It is -2 log-likelihood if the family is a likelihood with estimated parameters, and otherwise
+    the deviance.
     """
-    return -2 * family.log_likelihood(deviance, regression) if family.estimated else deviance
+    if family.estimated and family.dispersion is not None:
+        return -2 * family.log_likelihood(deviance, regression)
+    return deviance
 
 
 def weight_of_one_event(family: Family, regression: Regression) -> float:

@@ -112,6 +112,15 @@ class Family(ABC):
     def mean(self, predictor: Array) -> Array:
         return self.link.inverse(predictor)
 
+    @property
+    def response_link(self) -> Link:
+        """The link between the linear predictor and the expected response.
+
+        It differs from `link` if the family's "mean" is a parameter that is not the response's
+        expectation, such as the mean of counts before they are truncated.
+        """
+        return self.link
+
     @abstractmethod
     def variance(self, mean: Array) -> Array:
         """Return the variance function V(mu): the variance for a weight and dispersion of one."""
@@ -161,11 +170,6 @@ class Family(ABC):
     def parameters(self) -> dict[str, Parameter]:
         """The values of the family's own parameters, by name."""
         return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "link"}
-
-    @property
-    def estimated_count(self) -> int:
-        """The number of values that `refitted` estimates, which AIC and BIC count."""
-        return sum(np.size(self.parameters[name]) for name in self.estimated)
 
     def before_fitting(self) -> "Family":
         """Return the family with its estimated parameters reset to their starting values."""

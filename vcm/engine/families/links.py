@@ -1,6 +1,7 @@
 """Links between the mean and the linear predictor. statsmodels computes the rarer ones."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -116,3 +117,17 @@ class Link:
         if self.name == "identity":
             return np.ones_like(predictor)
         return np.asarray(self._function.inverse_deriv(predictor.clip(*self._bounds)))
+
+
+@dataclass(frozen=True)
+class DerivedLink(Link):
+    """A link that is known only by its inverse and that function's slope."""
+
+    inverse_of: Callable[[Array], Array]
+    slope_of: Callable[[Array], Array]
+
+    def inverse(self, predictor: Array) -> Array:
+        return self.inverse_of(predictor)
+
+    def slope(self, predictor: Array) -> Array:
+        return self.slope_of(predictor)

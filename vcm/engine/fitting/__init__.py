@@ -6,6 +6,7 @@ scoring              penalised Fisher scoring, for families other than least squ
 solution             `Solution`: the estimates of one weighted least-squares problem
 likelihood_problem   a family's likelihood on a design, and its least-squares approximations
 likelihood_solution  the estimates that maximise a penalised likelihood
+profile              the profile likelihood of a family with joint parameters
 newton               Newton's method with step halving, for a likelihood
 separation           finds coefficients that diverge to infinity, and gives them a weak prior
 least_squares        the unpenalised least-squares fit, reduced to a small matrix

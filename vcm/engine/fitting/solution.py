@@ -57,6 +57,19 @@ class EstimatedVariances:
 
 
 @dataclass(frozen=True, eq=False)
+class ParameterInfluence:
+    """How the estimates of a family's k joint parameters depend on the coefficients and the rows.
+
+    `slopes` is their gradient in the coefficients, and `covariance` is their covariance given the
+    coefficients. `moves`, of shape (n, k), holds what each row adds to them given the coefficients.
+    """
+
+    slopes: Array
+    covariance: Array
+    moves: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """The point estimates that a smoother makes from the unpenalised fit, without any inference.
 
@@ -264,6 +277,10 @@ class Solution:
     def own_scores(self) -> RowScores | None:
         """Return the rows' scores, or None if each is a working residual times a design row."""
         return self.regression.structure.own_scores(self)
+
+    def parameter_influence(self) -> ParameterInfluence | None:
+        """Describe the errors of the parameters that were estimated jointly, if there are any."""
+        return None
 
     def restricted_effects(self, used: Mask) -> Array:
         """Return effects whose regression on the `used` columns gives the fit of those alone.

@@ -13,9 +13,11 @@ import numpy as np
 import scipy
 
 from vcm.engine.families.family import Family
+from vcm.engine.families.joint import JointFamily
 from vcm.engine.families.likelihood import Likelihood, RowLikelihood, RowScores, summed_deviance
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
+from vcm.engine.fitting.profile import by_profile
 from vcm.engine.fitting.scoring import maximise_likelihood
 from vcm.engine.fitting.smoothing import no_smoothing, reml_smoothing
 from vcm.engine.fitting.solution import Solution
@@ -223,6 +225,8 @@ class Structure:
         self, problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None
     ) -> Solution:
         """Maximise a penalised likelihood, from the coefficients in `start` if there are any."""
+        if isinstance(family, JointFamily):
+            return by_profile(problem, family, smooth, start)
         return maximise_likelihood(problem, family, smooth, start)
 
     def left_out_gain(self, finer: Solution, coarser: Solution) -> float:

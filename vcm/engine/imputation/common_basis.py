@@ -31,10 +31,13 @@ def on_common_bases(models: Sequence[Model]) -> list[Solution]:
         ]
     first = regressions[0]
     coordinates = Coordinates.of(first, first.sample.prior_weights).ordered_over(stacked)
+    family, smooth = models[0].family, models[0].smooth
     solutions = []
-    for number, (model, regression) in enumerate(zip(models, regressions, strict=True), 1):
+    for number, regression in enumerate(regressions, 1):
         announce(f"fitting table {number} of {len(models)}")
-        solutions.append(solve_in(coordinates, regression, model.family, model.smooth, None))
+        solutions.append(solve_in(coordinates, regression, family, smooth, None))
+        # An ordinal family then keeps the same threshold at zero in every table.
+        family = solutions[0].family.before_fitting()
     return solutions
 
 

@@ -8,11 +8,13 @@ import numpy as np
 import scipy
 
 from vcm.engine.families.family import Family
+from vcm.engine.families.joint import JointFamily
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.imputation.pooled_tests import PooledTests, complete_degrees
 from vcm.engine.imputation.rubin import between_covariance, pooled, pooled_df
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.parameter_errors import ParameterErrors
 from vcm.engine.inference.term_tests import tests_of
 from vcm.engine.inference.typical_intercepts import TypicalCurves, typical_intercepts
 from vcm.engine.model.dependence import Variances
@@ -71,6 +73,7 @@ def pooled_fit(
         random_effects=_means_by_position(one.random_effects for one in fits),
         typical=typical_intercepts(solution, estimates, tests, curves),
         imputations=len(fits),
+        parameter_errors=_pooled_parameter_errors(solutions, fits, estimates.covariance),
         **means,
     )
     return _with_fitted_values(fit, solution, pooled_family(solutions))
@@ -127,6 +130,28 @@ def _pooled_estimates(fits: Sequence[Fit], complete_df: float) -> Estimates:
         undetermined=span(np.hstack([one.undetermined for one in each]), 1e-3),
         df=min(float(_each(each, "df").mean()), complete_df),
         block_df=pooled_df(np.array(shares), len(fits), block_df),
+    )
+
+
+def _pooled_parameter_errors(
+    solutions: Sequence[Solution], fits: Sequence[Fit], covariance: Array
+) -> ParameterErrors | None:
+    """Apply Rubin's rules to any joint parameters, given the coefficients' pooled `covariance`."""
+    vectors, crossed, own = [], [], []
+    for solution, fit in zip(solutions, fits, strict=True):
+        if (errors := fit.parameter_errors) is None:
+            return None
+        assert isinstance(solution.family, JointFamily)
+        vectors.append(np.append(fit.estimates.coefficients, solution.family.vector))
+        crossed.append(errors.slopes @ fit.estimates.covariance)
+        own.append(errors.covariance(fit.estimates.covariance))
+    between = between_covariance(np.array(vectors))[len(covariance) :]
+    with_coefficients, among = np.hsplit(between, [len(covariance)])
+    return ParameterErrors.of(
+        0 * with_coefficients,
+        np.mean(crossed, 0) + with_coefficients,
+        np.mean(own, 0) + among,
+        covariance,
     )
 
 

@@ -9,6 +9,7 @@ covariances        one class for each ``cov_type``, with its tests
 covariance         adds the error of smoothing to a covariance, for confidence bands
 smoothing_error    the bias of smoothing, and the uncertainty of the smoothing parameters
 estimates          `Estimates`: coefficients, their covariance, and predictions
+parameter_errors   the errors of a family's joint parameters, such as ordinal thresholds
 curves             curves, their derivatives and their differences, with confidence bands
 margins            the mean response of some rows, with its gradient
 term_tests         tests that each term is zero, constant or linear

@@ -12,6 +12,7 @@ from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariance import Allowance, estimates_of
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.estimates import Estimates
+from vcm.engine.inference.parameter_errors import ParameterErrors, parameter_errors
 from vcm.engine.inference.term_tests import Tests, tests_of
 from vcm.engine.inference.typical_intercepts import (
     TypicalCurves,
@@ -70,6 +71,8 @@ class Fit:
         Notes on how the covariance was estimated. They are saved among the design's notes.
     imputations : int
         The number of completed tables over which the fit is pooled.
+    parameter_errors : ParameterErrors or None
+        The errors of the family's joint parameters, if it has any.
     """
 
     estimates: Estimates
@@ -104,6 +107,7 @@ class Fit:
     typical: TypicalIntercepts | None = None
     remarks: tuple[str, ...] = ()
     imputations: int = 1
+    parameter_errors: ParameterErrors | None = None
 
     def with_intercepts(self, typical: TypicalIntercepts, terms: Sequence[Sequence[int]]) -> "Fit":
         """Return a copy with these averages and tests for the intercepts' curves."""
@@ -190,6 +194,7 @@ def fit_of(
         concordance=regression.structure.concordance(solution),
         nodes=solution.nodes,
         typical=typical,
+        parameter_errors=parameter_errors(solution, covariance, estimates.covariance),
         bread=solution.smoother.influence @ unpenalised.orthonormaliser.T if is_absorbing else None,
     )
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from vcm.engine.families.derived import expected_responses
 from vcm.engine.families.family import Family
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array
@@ -23,12 +24,15 @@ def as_observed(regression: Regression) -> Regression:
 
 
 def pearson_residuals(family: Family, regression: Regression, means: Array) -> Array:
-    return (regression.response - means) * np.sqrt(regression.weights / family.variance(means))
+    residuals = regression.response - expected_responses(family, means)
+    return residuals * np.sqrt(regression.weights / family.variance(means))
 
 
 def deviance_residuals(family: Family, regression: Regression, means: Array) -> Array:
     deviances = family.deviances(regression.response, means, regression.weights)
-    return np.sign(regression.response - means) * np.sqrt(deviances)
+    return np.sign(regression.response - expected_responses(family, means)) * np.sqrt(
+        deviances.clip(min=0)
+    )
 
 
 def quantile_residuals(

@@ -13,5 +13,6 @@ roots         maximises a function of one variable, by finding a root of its der
 compiling     decides when to use loops compiled by numba, and compiles them
 lanes         a SIMD vector of sixteen floats, for use in compiled loops
 differences   Jacobians and Hessians by central differences
+special       the trigamma function, faster than SciPy's
 mixing        Anderson acceleration of a fixed-point iteration
 """

@@ -1,6 +1,6 @@
 """Compare the predictions for two tables, row by row or on average."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,6 @@ from vcm.design.arrays.design import Design
 from vcm.design.calls.call import literal
 from vcm.design.new_data.inputs import open_table, require_predictable
 from vcm.design.rows.groupings import level_codes
-from vcm.engine.families.gaussian import GAUSSIAN
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import Array, Indices, Mask, reciprocal
@@ -22,6 +21,7 @@ from vcm.results.contrasts.linearised import Linearised
 from vcm.results.contrasts.means import average_means
 from vcm.results.contrasts.survival import average_survival
 from vcm.results.curves import band_columns
+from vcm.results.level_chances import LinkOf, level_index, response_links
 from vcm.results.prediction import OVER_TIME, NewRows, require_options
 from vcm.results.survival import survival_times, warn_of_other_causes
 from vcm.tables.columns import clean
@@ -81,7 +81,12 @@ def contrast_frame(
         _warn_of_unweighted_survey(design, options)
     require_predictable(len(labels), fit.estimates.coordinates.width)
     averaging, is_known = _averaging(codes[is_used], weights[is_used], len(labels))
-    found = np.full((len(labels), 1 if times is None else len(times), len(_COLUMNS)), np.nan)
+    inner = None
+    if times is not None:
+        inner = pd.Index(from_days(times, design.recipe.time_kind), name="time")
+    elif design.levels and options.kind == "response":
+        inner = level_index(design)
+    found = np.full((len(labels), 1 if inner is None else len(inner), len(_COLUMNS)), np.nan)
     if is_known.any():
         arms = [one.only(is_used) for one in arms]
         strata = np.union1d(arms[0].strata, arms[1].strata)
@@ -96,10 +101,8 @@ def contrast_frame(
             f"The fit does not determine some of these contrasts, because {listing(aliased)} could "
             "not be fully estimated. Their standard error is infinite."
         )
-    if times is not None:
-        labels = _with_times(
-            labels, pd.Index(from_days(times, design.recipe.time_kind), name="time")
-        )
+    if inner is not None:
+        labels = _with_inner(labels, inner)
     return pd.DataFrame(found.reshape(-1, len(_COLUMNS)), labels, _COLUMNS)
 
 
@@ -198,9 +201,9 @@ def _estimates(
     strata: Indices,
 ) -> Iterator[Linearised]:
     if times is None:
-        yield average_means(
-            design, fit, rows, averaging, GAUSSIAN if kind == "link" else design.family
-        )
+        links: Sequence[LinkOf | None] = [None] if kind == "link" else response_links(design)
+        for link_of in links:
+            yield average_means(design, fit, rows, averaging, link_of)
         return
     for one in average_survival(design, fit, rows, averaging, times, strata):
         yield one.scaled(1 - one.values, -np.ones(len(one.values))) if kind == "risk" else one
@@ -234,7 +237,8 @@ def _compared(
     return np.where(is_defined[:, None], np.column_stack(columns), np.nan)
 
 
-def _with_times(labels: pd.Index, times: pd.Index) -> pd.MultiIndex:
-    repeated = labels.repeat(len(times))
+def _with_inner(labels: pd.Index, inner: pd.Index) -> pd.MultiIndex:
+    """Repeat each label for every one of the `inner` labels, which are times or levels."""
+    repeated = labels.repeat(len(inner))
     levels = [repeated.get_level_values(at) for at in range(labels.nlevels)]
-    return pd.MultiIndex.from_arrays([*levels, times[np.tile(np.arange(len(times)), len(labels))]])
+    return pd.MultiIndex.from_arrays([*levels, inner[np.tile(np.arange(len(inner)), len(labels))]])

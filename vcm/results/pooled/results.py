@@ -15,6 +15,7 @@ from vcm.report.progress import shows_progress
 from vcm.report.summary import Summary
 from vcm.report.text_table import TextTable
 from vcm.results import prediction
+from vcm.results.contrasts.joint_predictions import is_joint
 from vcm.results.contrasts.table import Comparison
 from vcm.results.damage import reports_damaged_files
 from vcm.results.fit import FitResults
@@ -70,8 +71,10 @@ class PooledResults(FitResults):
     ) -> Any:
         design, fit = self._design, self._fit
         if kind not in prediction.OVER_TIME:
-            has_effects = interval is not None and (design.groupings or design.absorbed)
-            added = partial(variance_of_effects, self._members) if has_effects else None
+            has_effects = design.groupings or design.absorbed
+            if interval is None or not has_effects or is_joint(design, fit, kind, interval):
+                return super()._predictions(table, kind, times, interval, level, extrapolate)
+            added = partial(variance_of_effects, self._members)
             return prediction.predictions(
                 design, fit, table, kind, interval, level, extrapolate, added
             )

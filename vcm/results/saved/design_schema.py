@@ -27,6 +27,7 @@ from vcm.results.saved.entry import Entry
 from vcm.results.saved.family_schema import (
     read_family,
     read_follow_up,
+    read_levels,
     write_family,
     write_follow_up,
 )
@@ -46,6 +47,7 @@ def write_design(design: Design) -> Document:
         "response": design.response,
         **write_family(design.family),
         "success": design.success,
+        "levels": list(design.levels),
         "with_cause": design.with_cause,
         "notes": list(design.notes),
         "rows": {
@@ -157,6 +159,7 @@ def read_design(document: Entry) -> Design:
         recipe=recipe,
         environment=Environment(),
         notes=document["notes"].texts(),
+        levels=read_levels(document.get("levels", ()), family, response),
         with_cause=document.get("with_cause").or_none(Entry.text),
         diagnosis=read_diagnosis(document.get("diagnosis", {}), regression),
     )

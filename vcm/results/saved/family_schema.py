@@ -6,10 +6,12 @@ import numpy as np
 
 from vcm.design.arrays.design import Design
 from vcm.design.arrays.recipe import Recipe
+from vcm.design.evaluation.variables import Level
 from vcm.engine.assembly.support import has_additive_errors
 from vcm.engine.families.choice import family_named
 from vcm.engine.families.cox import Cox
 from vcm.engine.families.family import Family, Parameter
+from vcm.engine.families.ordinal import Ordinal
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.structures.survival.competing_risks import CompetingRisks
@@ -41,6 +43,18 @@ def _read_parameter(entry: Entry) -> Parameter:
     if isinstance(entry.value, tuple):
         return tuple(item.number() for item in entry.items())
     return entry.number()
+
+
+def read_levels(entry: Entry, family: Family, response: Array) -> tuple[Level, ...]:
+    """Read the levels of an ordinal response. Any other response has none."""
+    if not isinstance(family, Ordinal):
+        entry.items(0)
+        return ()
+    items = entry.items(len(family.thresholds) + 1)
+    are_ordered = (np.diff(family.thresholds) > 0).all() and 0 in family.thresholds
+    entry.require(are_ordered, "have thresholds that rise through zero")
+    entry.require(np.isin(response, np.arange(len(items)) + 1).all(), "cover the response")
+    return tuple(one.value if isinstance(one.value, str | int) else one.number() for one in items)
 
 
 def write_follow_up(follow_up: FollowUp | None) -> Document | None:

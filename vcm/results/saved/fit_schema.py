@@ -5,9 +5,11 @@ import numpy as np
 from vcm import limits
 from vcm.design.arrays.design import Design
 from vcm.engine.assembly.covariances import COV_TYPES, covariance_named
+from vcm.engine.families.derived import estimated_count
 from vcm.engine.inference.covariances.base import Covariance
 from vcm.engine.inference.estimates import Estimates
 from vcm.engine.inference.fit import Fit
+from vcm.engine.inference.parameter_errors import ParameterErrors
 from vcm.engine.inference.term_tests import Tests
 from vcm.engine.inference.typical_intercepts import TypicalIntercepts
 from vcm.engine.model.coordinates import Coordinates
@@ -30,6 +32,7 @@ _FEWEST_DF = 0.1
 def write_fit(fit: Fit) -> Document:
     estimates = fit.estimates
     coordinates = fit.estimates.coordinates
+    errors = fit.parameter_errors
     return {
         "smooth": fit.smooth,
         "cov_type": fit.covariance.name,
@@ -57,6 +60,9 @@ def write_fit(fit: Fit) -> Document:
         "block_tests": _write_tests(fit.block_tests),
         "term_tests": _write_tests(fit.term_tests),
         "typical": None if fit.typical is None else _write_typical(fit.typical),
+        "parameter_errors": None
+        if errors is None
+        else {"slopes": errors.slopes, "root": errors.root},
         "coefficients": estimates.coefficients,
         "covariance": estimates.covariance,
         "band_covariance": estimates.band_covariance,
@@ -119,7 +125,14 @@ def read_fit(entry: Entry, design: Design) -> Fit:
         block_tests=_read_tests(entry["block_tests"], blocks),
         term_tests=_read_tests(entry["term_tests"], terms),
         typical=entry.get("typical").or_none(_read_typical, regression),
+        parameter_errors=entry.get("parameter_errors").or_none(
+            _read_parameter_errors, estimated_count(design.family), width
+        ),
     )
+
+
+def _read_parameter_errors(entry: Entry, count: int, width: int) -> ParameterErrors:
+    return ParameterErrors(entry["slopes"].floats(count, width), entry["root"].floats(count, count))
 
 
 def _write_typical(typical: TypicalIntercepts) -> Document:

@@ -164,6 +164,8 @@ def _cells_in_words(column: Column, effects: Effects) -> str:
         cells = "coefficients" + ("" if link == "identity" else f" on the {link} scale")
     event = "" if design.success in (None, "1", "True") else f"; the event is {design.success}"
     family = column.results.family
+    if (tau := design.family.parameters.get("tau")) is not None:
+        family = f"{tau:g} {family}"
     family = family.title() if family in _SURNAMES else family
     return f"the estimates are {cells} for {response} ({family} model{event})"
 

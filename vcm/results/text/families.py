@@ -1,11 +1,15 @@
 """The wording of summaries and notes that depends on the family. `words_for` chooses it."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from vcm.design.arrays.design import Design
 from vcm.engine.families.family import Family, Parameter
 from vcm.engine.families.links import FOR_PROBABILITIES
-from vcm.engine.families.negative_binomial import LARGEST_THETA, NegativeBinomial
+from vcm.engine.families.negative_binomial import LARGEST_THETA, SMALLEST_THETA, NegativeBinomial
+from vcm.engine.families.ordinal import Ordinal
+from vcm.engine.families.quantile import Quantile
 from vcm.engine.inference.estimates import t_multiplier
 from vcm.engine.inference.fit import Fit
 from vcm.engine.numerics.arrays import Array
@@ -37,6 +41,10 @@ class FamilyWords:
             if is_fitted or name not in family.estimated
         ]
         return [("Family", ", ".join([family.name, f"{family.link.name} link", *details]))]
+
+    def tables(self, design: Design, fit: Fit) -> list[TextTable]:
+        """Return any tables that a summary has for the family's own parameters."""
+        return []
 
     def require_response_scale(self) -> None:
         """Refuse ``scale="response"`` if the family has no mean to average."""
@@ -197,7 +205,85 @@ class _FineGrayWords(_CoxWords):
         return [super().facts(design)[0], ("Events", counts)]
 
 
+class _OrdinalWords(FamilyWords):
+    cause_of_separation = "some rows are all in the lowest level, or all in the highest"
+
+    def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
+        return [
+            ("Family", f"ordinal, {design.family.link.name} link"),
+            ("Levels", " < ".join(map(str, design.levels))),
+        ]
+
+    def predicted(self, design: Design) -> str:
+        return f"mean level, from 1 to {len(design.levels)}"
+
+    def tables(self, design: Design, fit: Fit) -> list[TextTable]:
+        family = design.family
+        assert isinstance(family, Ordinal)
+        errors = ["fixed"] * len(family.thresholds)
+        if fit.parameter_errors is not None:
+            variances = np.diagonal(fit.parameter_errors.covariance(fit.estimates.covariance))
+            for at, variance in zip(family.free, variances, strict=True):
+                errors[at] = number(np.sqrt(variance), 3)
+        names = [f"{low} | {high}" for low, high in pairwise(design.levels)]
+        rows = [
+            list(row) for row in zip(names, map(number, family.thresholds), errors, strict=True)
+        ]
+        caption = "Thresholds (a positive coefficient favours the higher levels)"
+        return [TextTable(caption, ["between", "estimate", "std err"], rows, "lrr")]
+
+
+class _QuantileWords(FamilyWords):
+    method = "by the smoothed check loss"
+    loss = "check loss, by the score test,"
+    remedy_for_unequal_variance = "nothing here, since a quantile's standard errors allow for it"
+
+    def facts(self, design: Design, is_fitted: bool = True) -> list[tuple[str, str]]:
+        family = design.family
+        assert isinstance(family, Quantile)
+        bandwidth = f", bandwidth {number(family.bandwidth, 3)}" if is_fitted else ""
+        return [("Family", f"quantile {family.tau:g}{bandwidth}")]
+
+    def quality(self, design: Design, fit: FitAttributes) -> str:
+        below = np.average(fit.resid < 0, weights=design.regression.sample.prior_weights)
+        return (
+            f"{fit.rsquared:.1%} of the check loss explained, {below:.1%} of the rows below the "
+            f"fit, edf {fit.edf:.1f}"
+        )
+
+    def predicted(self, design: Design) -> str:
+        return f"{design.family.parameters['tau']:g} quantile of {design.response}"
+
+    def residuals(self, design: Design, fit: Fit) -> tuple[Array, str]:
+        residuals = design.regression.response - fit.means
+        return residuals / np.std(residuals), "standardised"
+
+
+class _TruncatedWords(FamilyWords):
+    cause_of_separation = "some rows all have a count of 1"
+    overdispersed_families = '"truncated_negbin"'
+
+    def better_family(self, design: Design, family: Family) -> list[str]:
+        theta = family.parameters.get("theta", 1.0)
+        assert isinstance(theta, float)
+        if theta > LARGEST_THETA / 100:
+            return [
+                "The counts show no overdispersion, so theta has no upper limit: "
+                'family="truncated_poisson" fits as well.'
+            ]
+        if theta < SMALLEST_THETA * 10:
+            return [
+                "theta is at its lower limit, as happens if most counts are 1 and a few are large. "
+                "The intercept then has no meaning, but the other terms and predictions are sound."
+            ]
+        return []
+
+
 _OWN_WORDS = {
+    "ordinal": _OrdinalWords,
+    "quantile": _QuantileWords,
+    "truncated_poisson": _TruncatedWords,
+    "truncated_negbin": _TruncatedWords,
     "fine-gray": _FineGrayWords,
     "binomial": _BinomialWords,
     "quasibinomial": _BinomialWords,

@@ -13,7 +13,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.fitting.solution import Solution
+from vcm.engine.fitting.solution import ParameterInfluence, Solution
 from vcm.engine.inference.f_tests import Test
 from vcm.engine.inference.hypotheses import Hypothesis
 from vcm.engine.model.sample import Sample
@@ -81,6 +81,12 @@ class Covariance(ABC):
 
         `variance` is the error variance of a whitened row under the model.
         """
+
+    def of_parameters(
+        self, solution: Solution, influence: ParameterInfluence
+    ) -> tuple[Array, Array]:
+        """Return the covariance of an influence's `moves` with the coefficients, and their own."""
+        return np.zeros_like(influence.slopes), influence.covariance
 
     def df(self, solution: Solution, df: float) -> float:
         """Return the degrees of freedom of t, given those that the model itself implies."""

@@ -19,7 +19,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.fitting.solution import Solution
+from vcm.engine.fitting.solution import ParameterInfluence, Solution
 from vcm.engine.inference.covariances.base import Covariance, TestedEffects
 from vcm.engine.inference.covariances.own_scores import ScoreSandwich
 from vcm.engine.inference.covariances.sandwich import FEW_UNITS, Sandwich
@@ -60,6 +60,12 @@ class Multiway(Covariance):
 
     def meat(self, solution: Solution, variance: float) -> Array:
         return self._sum[0] + variance * solution.separated_effects()
+
+    def of_parameters(
+        self, solution: Solution, influence: ParameterInfluence
+    ) -> tuple[Array, Array]:
+        """Cluster the parameters' own errors in the first way alone."""
+        return self.one_way.of_parameters(solution, influence)
 
     def remarks(self) -> list[str]:
         if self.solution.smooth or not self._sum[1]:

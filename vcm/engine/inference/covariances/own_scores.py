@@ -1,7 +1,7 @@
 """A robust covariance and tests from the scores that a likelihood itself provides.
 
 They are needed where a row's score is not its working residual times its design: in Cox's model,
-and when quadrature has integrated out a random intercept.
+in a family with joint parameters, and when quadrature has integrated out a random intercept.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from vcm.engine.families.likelihood import RowScores
 from vcm.engine.fitting.least_squares import LeastSquares
-from vcm.engine.fitting.solution import Solution
+from vcm.engine.fitting.solution import ParameterInfluence, Solution
 from vcm.engine.inference.covariances.base import Covariance, TestedEffects
 from vcm.engine.inference.covariances.sandwich import FEW_UNITS, Sandwich
 from vcm.engine.inference.f_tests import Test
@@ -23,7 +23,7 @@ from vcm.engine.numerics.linalg import project_out
 from vcm.errors import VCMError
 
 _NO_ANOVA = (
-    "anova has no robust test for Cox's model, or with quadrature=. The tests in tidy() are robust."
+    "anova has no robust test for this family, or with quadrature=. The tests in tidy() are robust."
 )
 
 
@@ -53,14 +53,27 @@ class ScoreSandwich(Covariance):
         """Return the sum of the outer products of the units' scores, as R's ``coxph`` does.
 
         With smoothing and G units, it is multiplied by ``G / (G - 1) * events / (events - edf)``.
+        Without smoothing, independent rows get the usual factor of the covariance that was asked
+        for.
         """
-        meat = self._products(solution, self._scores(solution, solution.coefficients))
+        scores = self._scores(solution, solution.coefficients)
+        meat = self._products(solution, scores * self.asked.score_factors(solution))
         if solution.smoother.shrinkage is not None:
             events = solution.regression.structure.observations(solution.regression)
             sample = solution.regression.sample
             units = sample.units if self.asked.allows_for_clusters else sample.size
             meat *= units / (units - 1) * events / max(events - solution.edf.sum(), events / 4)
+        elif solution.regression.has_independent_rows:
+            meat = self.asked.corrected_meat(solution, meat)
         return meat + variance * solution.separated_effects()
+
+    def of_parameters(
+        self, solution: Solution, influence: ParameterInfluence
+    ) -> tuple[Array, Array]:
+        moves = self._scores(solution, solution.coefficients) @ solution.smoother.influence.T
+        width = moves.shape[1]
+        products = self._products(solution, np.hstack([moves, influence.moves]))
+        return products[width:, :width], products[width:, width:]
 
     def df(self, solution: Solution, df: float) -> float:
         return self.asked.df(solution, df)

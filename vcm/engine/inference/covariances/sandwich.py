@@ -89,6 +89,10 @@ class Sandwich(Covariance):
     ) -> Array:
         return residuals
 
+    def score_factors(self, solution: Solution) -> Array | float:
+        """Return the factors, of shape (n, 1), that correct scores which are not residuals."""
+        return 1.0
+
     def corrected_meat(self, solution: Solution, meat: Array) -> Array:
         return meat
 

@@ -14,6 +14,7 @@ from vcm.engine.numerics.chunks import Chunk
 from vcm.engine.numerics.dummies import RowCovariance
 
 _FEW_CLUSTERS = 20
+_LARGEST_FACTOR = 10.0
 
 
 class HC1(Sandwich):
@@ -41,6 +42,14 @@ class HC3(Sandwich):
         leverage = np.einsum("ij,ij->i", orthonormal @ solution.hat, orthonormal)
         leverage += solution.unpenalised.working.errors.absorbed_leverage(chunk)
         return residuals * reciprocal(1 - leverage, FULL_LEVERAGE)
+
+    def score_factors(self, solution: Solution) -> Array:
+        factors = np.ones(solution.regression.sample.size)
+        for chunk, orthonormal, _ in solution.unpenalised.chunks():
+            own = self.corrected_residuals(solution, chunk, orthonormal, factors[chunk.rows])
+            factors[chunk.rows] = own
+        # The working weights only approximate the information, so a leverage may come out above 1.
+        return factors.clip(1.0, _LARGEST_FACTOR)[:, None]
 
     def null_inflation(
         self, working: WorkingProblem, chunk: Chunk, leverage: Array, df_resid: int

@@ -20,6 +20,7 @@ quadrature           decides when a random intercept needs adaptive quadrature, 
 adaptive_quadrature  integrates each subject's likelihood over its random intercept
 marginal_likelihood  the likelihood of the coefficients, with the random intercept integrated out
 intercept_problem    the working linear mixed model of a fit by quadrature or with a frailty
+joint_intercept      a random intercept in a family with joint parameters, such as the ordinal
 subjects             the standard errors of predictions for particular subjects
 hac                  the Newey-West (HAC) covariance
 serial_bias          corrects the downward bias of the Newey-West covariance

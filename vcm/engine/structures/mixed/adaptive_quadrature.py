@@ -9,6 +9,7 @@ where m is the mode of g, and ``1 / tau^2 = 1 + sd^2 sum W`` its expected curvat
 is Laplace's approximation.
 """
 
+from collections.abc import Iterator
 from functools import cache, cached_property
 
 import numpy as np
@@ -78,7 +79,7 @@ class InterceptPosterior:
         longest = _LONGEST_MOVE / max(self.sd, 1.0)
         for _ in range(_MOST_STEPS):
             scores, weights = self._scores_and_weights(self._at(modes))
-            curvatures = 1 + self.sd**2 * self._totals(weights)
+            curvatures = 1 + self.sd**2 * np.abs(self._totals(weights))
             steps = ((self.sd * self._totals(scores) - modes) / curvatures).clip(-longest, longest)
             if not np.abs(steps).max() > _TOLERANCE:
                 break
@@ -96,7 +97,7 @@ class InterceptPosterior:
             trial = modes.copy()
             trial[subjects] += own_steps
             found, before = self._log_density(trial)[subjects], heights[subjects]
-            is_better = found >= before - 1e-12 * (1 - before)
+            is_better = found >= before - 1e-12 * (1 + np.abs(before))
             reached[subjects[is_better]] = found[is_better]
             return is_better
 
@@ -115,6 +116,11 @@ class InterceptPosterior:
             deviance = float(np.log(self._curvatures).sum() - 2 * totals.sum())
             self._known[nodes] = (effects, np.exp(logs - totals), deviance)
         return self._known[nodes]
+
+    def at_nodes(self, nodes: int) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield at each node the subjects' u, their posterior probabilities, and the predictor."""
+        for effects, shares in zip(*self._nodes(nodes)[:2], strict=True):
+            yield effects, shares, self._at(effects)
 
     def deviance(self, nodes: int) -> float:
         return self._nodes(nodes)[2]

@@ -19,13 +19,13 @@ from vcm.engine.structures.mixed.adaptive_quadrature import InterceptPosterior
 
 _MOST_STEPS = 50
 _MOST_HALVINGS = 20
-_LARGEST_SD = 30.0
+LARGEST_SD = 30.0
 # An sd of zero is a stationary point, which a search could not leave.
-_LEAST_START = 0.05
+LEAST_START = 0.05
 # The search for the sd ends when the predicted relative fall in the deviance is below this.
 _TOLERANCE = 1e-13
 # Fewer nodes cannot integrate the fourth powers in the information.
-_NODES_FOR_INFORMATION = 15
+NODES_FOR_INFORMATION = 15
 # Far from the maximum, profiling out the sd may seem to remove all the information, or more. If it
 # would remove at least this share, the sd is treated as known.
 _MOST_INFORMATION_LOST = 0.98
@@ -76,7 +76,7 @@ class MarginalLikelihood:
 
     def _profiled(self, posterior: InterceptPosterior) -> tuple[Array, Array]:
         """Return the profile information, and minus the gradient of the best sd in b."""
-        joint = posterior.information(max(self._nodes, _NODES_FOR_INFORMATION), self._columns)
+        joint = posterior.information(max(self._nodes, NODES_FOR_INFORMATION), self._columns)
         own = joint[:-1, :-1]
         crossed = joint[:-1, -1]
         if crossed @ solve_singular(own, crossed) >= _MOST_INFORMATION_LOST * joint[-1, -1]:
@@ -94,7 +94,7 @@ class MarginalLikelihood:
             return there if is_better else None
 
         with np.errstate(all="ignore"):
-            sd = max(self._sd, _LEAST_START)
+            sd = max(self._sd, LEAST_START)
             best = InterceptPosterior(regression, family, fixed, sd, self._modes)
             if best.deviance(self._nodes) < np.inf:
                 best = damped_newton(best, self._step, reach, _MOST_STEPS, _MOST_HALVINGS)[0]
@@ -104,8 +104,8 @@ class MarginalLikelihood:
     def _step(self, here: InterceptPosterior) -> float | None:
         """Return a Newton step in the sd, at most ``max(sd, 1)`` long, or None at convergence."""
         slope = float(here.gradients(self._nodes)[1].sum())
-        nodes = max(self._nodes, _NODES_FOR_INFORMATION)
+        nodes = max(self._nodes, NODES_FOR_INFORMATION)
         curvature = float(here.information(nodes, self._columns[:, :0])[0, 0])
         step = slope / max(curvature, abs(slope) / max(here.sd, 1.0), 1e-300)
-        step = min(step, _LARGEST_SD - here.sd)
+        step = min(step, LARGEST_SD - here.sd)
         return step if slope * step > _TOLERANCE * (1 + here.deviance(self._nodes)) else None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from vcm.engine.families.family import Family
+from vcm.engine.families.joint import JointFamily
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.scoring import maximise_likelihood
@@ -13,6 +14,7 @@ from vcm.engine.model.row_errors import Errors
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.linalg import span
+from vcm.engine.structures.mixed.joint_intercept import with_joint_intercept
 from vcm.engine.structures.mixed.quadrature import by_quadrature, nodes_for
 from vcm.engine.structures.mixed.solution import MixedSolution
 from vcm.engine.structures.mixed.variances import VarianceProblem, generalised_fit
@@ -47,6 +49,8 @@ class Mixed(Structure):
     def by_likelihood(
         self, problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None
     ) -> Solution:
+        if isinstance(family, JointFamily):
+            return with_joint_intercept(problem, family, smooth, start)
         if (nodes := nodes_for(problem.regression, family, smooth)) > 1:
             return by_quadrature(problem, family, smooth, start, nodes)
         return MixedSolution.starting_from(maximise_likelihood(problem, family, smooth, start))
