@@ -32,8 +32,8 @@ RESPONSES = {
     "fine-gray": "Surv(time, event + yes * event, cause=1)",
     "ordinal": "pmin(count, 3)",
     "quantile": "y",
-    "beta": "plogis(y / 3)",
-    "tweedie": "I(time * yes)",
+    "beta": "I(1 / (1 + exp(-y / 3)))",
+    "tweedie": "I(count * (1 + v / 5))",
     "truncated_poisson": "I(count + 1)",
     "truncated_negbin": "I(count + 1)",
 }

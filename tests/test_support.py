@@ -37,11 +37,10 @@ def check_numbers(results, folder):
     assert loaded.tidy().equals(results.tidy())
     if isinstance(loaded, vcm.FitResults):
         rows = DATA.loc[fitted.index]
-        found = loaded.contrast(rows, rows.assign(a=0.0), average=True).iloc[0]
-        assert found.estimate == pytest.approx(
-            (predicted - loaded.predict(rows.assign(a=0.0))).mean()
-        )
-        assert 0 < found.se < np.inf
+        found = loaded.contrast(rows, rows.assign(a=0.0), average=True)
+        expected = (predicted - loaded.predict(rows.assign(a=0.0))).mean()
+        np.testing.assert_allclose(found.estimate, expected, rtol=1e-6, atol=1e-12)
+        assert found.se.between(0, np.inf, inclusive="neither").all()
 
 
 def check_output(results, folder):

@@ -225,3 +225,13 @@ def test_too_many_zeros_get_the_two_calls_of_a_hurdle_model():
 def test_trigamma_is_that_of_scipy():
     values = np.geomspace(1e-8, 1e8, 200)
     assert_allclose(trigamma(values), scipy.special.polygamma(1, values), rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_truncated_counts_whose_theta_is_at_a_bound(seed):
+    draw = np.random.default_rng(seed)
+    cases = {"lower limit": draw.zipf(2.5, 600), "no upper limit": 1 + draw.binomial(4, 0.4, 600)}
+    for note, counts in cases.items():
+        fit = vcm.fit("k ~ z + vc(x | w)", DATA.assign(k=counts), family="truncated_negbin")
+        assert note in words(fit)
+        assert "did not converge" not in words(fit)

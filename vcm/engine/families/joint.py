@@ -72,6 +72,12 @@ class JointFamily(Family):
     ) -> Self:
         return profiled(self, response, predictor, weights)[0]
 
+    @property
+    def are_inside(self) -> Mask:
+        """Mark the parameters that are not at a bound, nor within a short step of one."""
+        low, high = self.bounds
+        return (self.vector > low + SHORT_STEP) & (self.vector < high - SHORT_STEP)
+
     def are_free(self, scores: Array) -> Mask:
         """Mark the parameters that these total `scores` do not press against a bound."""
         low, high = self.bounds

@@ -89,9 +89,8 @@ class ProfileLikelihood:
             [row @ columns for row in found.crossed], (len(found.crossed), len(own))
         )
         left = found.parameter_scores.sum(axis=1)
-        are_free = family.are_free(left)
         information, slopes, inverse = eliminated(
-            own, crossed, found.parameter_information, are_free
+            own, crossed, found.parameter_information, family.are_inside
         )
         if information is None:
             expected = family.score_and_information(response, predictor, weights)[1]

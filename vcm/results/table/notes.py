@@ -157,12 +157,15 @@ def _cells_in_words(column: Column, effects: Effects) -> str:
         cells = f"{ratio}s" if effects.transform else f"log {ratio}s"
     elif effects.transform:
         is_ratio = _is_log_response(design) and not effects.shows_intercepts
-        cells = "ratios of geometric means" if is_ratio else "exponentiated coefficients"
+        summaries = "quantiles" if "tau" in design.family.parameters else "geometric means"
+        cells = f"ratios of {summaries}" if is_ratio else "exponentiated coefficients"
         if is_ratio and response == design.response:
             response = response.removeprefix("log(").removesuffix(")")
     else:
         cells = "coefficients" + ("" if link == "identity" else f" on the {link} scale")
     event = "" if design.success in (None, "1", "True") else f"; the event is {design.success}"
+    if design.levels:
+        event = f"; a larger value favours the higher levels, up to {design.levels[-1]}"
     family = column.results.family
     if (tau := design.family.parameters.get("tau")) is not None:
         family = f"{tau:g} {family}"

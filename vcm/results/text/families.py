@@ -215,7 +215,7 @@ class _OrdinalWords(FamilyWords):
         ]
 
     def predicted(self, design: Design) -> str:
-        return f"mean level, from 1 to {len(design.levels)}"
+        return f"mean level (1 to {len(design.levels)})"
 
     def tables(self, design: Design, fit: Fit) -> list[TextTable]:
         family = design.family

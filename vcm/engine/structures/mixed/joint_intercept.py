@@ -175,7 +175,7 @@ class _IntegratedProfile(ProfileLikelihood):
         by_subject, joint = self._louis(best, self._columns)
         by_subject = by_subject[:, width:]
         own, crossed = joint[:width, :width], joint[width:, :width]
-        are_free = self._are_free(best, by_subject.sum(axis=0))
+        are_free = np.append(best.family.are_inside, True)
         information, slopes, inverse = eliminated(own, crossed, joint[width:, width:], are_free)
         if information is None:
             information = own + max(-1.1 * np.linalg.eigvalsh(own)[0], 0) * np.eye(width)
