@@ -76,7 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: dict[str, Any]) -> None:
     verb = options.pop("verb")
-    sources = [options.pop("data"), *options.pop("imputations", ())]
+    sources = options.pop("data")
     styles: dict[str, dict[str, str]] = {name: {} for name in _PICTURES}
     if "plot_predictions" in options:
         styles["plot_predictions"]["term"], options["plot_predictions"] = options[
@@ -249,15 +249,10 @@ def _parser() -> argparse.ArgumentParser:
         add(
             "data",
             metavar="DATA",
-            help="a text, xlsx, Parquet, R, Stata, SPSS, SAS or map file, or: wages, boston",
+            nargs=1 if verb == "predict" else "+",
+            help="a text, xlsx, Parquet, R, Stata, SPSS, SAS or map file, or: wages, boston"
+            + ". Several files are imputations, which are pooled" * (verb == "fit"),
         )
-        if verb != "predict":
-            add(
-                "imputations",
-                nargs="*",
-                metavar="DATA",
-                help="further imputations of DATA, to pool" if verb == "fit" else argparse.SUPPRESS,
-            )
         add(
             "--features",
             metavar="FILE",
