@@ -1,6 +1,6 @@
 """Responses that take several columns: ``cbind(successes, failures)`` and ``Surv(time, event)``."""
 
-import ast
+import re
 from collections.abc import Callable
 
 from vcm.formula.lexer import Nodes, error_at, is_call, keyword_argument, spelling, split
@@ -75,4 +75,6 @@ def cause_of(parts: dict[str, Nodes]) -> str | None:
     if "cause" not in parts:
         return None
     (node,) = parts["cause"]
-    return str(ast.literal_eval(node.text)) if node.kind == "string" else node.text.rstrip("L")
+    return (
+        re.sub(r"\\(.)", r"\1", node.text[1:-1]) if node.kind == "string" else node.text.rstrip("L")
+    )
