@@ -66,7 +66,7 @@ def bands(chosen):
     header("Family", "Effect", *COLUMNS)
     for family in (*FAMILIES, *QUANTILES):
         for shape in ("flat", "wave"):
-            row(family, shape, *means(repeat(partial(band_run, family, shape), 300, chosen)))
+            row(family, shape, *means(repeat(partial(band_run, family, shape), 400, chosen)))
 
 
 def selection_run(family, errors, seed):

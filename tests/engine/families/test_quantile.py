@@ -33,7 +33,8 @@ def test_it_is_close_to_the_exact_fit(tau):
     scores = design * (tau - below)[:, None]
     assert_allclose(scores.mean(axis=0), 0, atol=1e-7)
     bread = np.linalg.inv(design.T * below * (1 - below) @ design / fit.family_params["bandwidth"])
-    assert_allclose(fit.bse**2, np.diagonal(bread @ scores.T @ scores @ bread), rtol=0.02)
+    meat = design.T @ design * np.mean((tau - below) ** 2)
+    assert_allclose(fit.bse**2, np.diagonal(bread @ meat @ bread), rtol=0.02)
 
 
 def test_the_fit_follows_the_units_and_the_sign_of_the_response():

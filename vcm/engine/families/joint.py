@@ -47,11 +47,14 @@ class Derivatives(NamedTuple):
 class JointFamily(Family):
     """A family with a `vector` of free parameters, each of which lies within the `bounds`.
 
-    If `refits_null` is set, the null deviance is computed with parameters of its own.
+    If `refits_null` is set, the null deviance is computed with parameters of its own. If
+    `has_even_scores` is set, a row's score has the same variance in every row, whatever the
+    distribution of the errors.
     """
 
     bounds: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
     refits_null: ClassVar[bool] = False
+    has_even_scores: ClassVar[bool] = False
 
     @property
     @abstractmethod

@@ -50,6 +50,7 @@ class Quantile(JointFamily):
     links = ("identity",)
     estimated = ("bandwidth", "density")
     positive = ("tau", *estimated)
+    has_even_scores = True
 
     @property
     def vector(self) -> Array:

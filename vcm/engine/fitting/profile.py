@@ -164,6 +164,20 @@ class ProfileSolution(LikelihoodSolution):
 
         return scores
 
+    def score_sizes(self) -> RowScores | None:
+        if not (isinstance(self.family, JointFamily) and self.family.has_even_scores):
+            return None
+        weights = self.regression.sample.prior_weights
+
+        def sizes(coefficients: Array) -> Array:
+            point = self.problem.identified.design @ coefficients
+            scores = profile_of(self.problem, point, self.family).scores
+            return (
+                self._design * (weights * np.sqrt(scores @ scores / (weights @ weights)))[:, None]
+            )
+
+        return sizes
+
     @cached_property
     def _design(self) -> Array:
         return self.unpenalised.coordinates.matrix(self.regression.inputs)

@@ -278,6 +278,10 @@ class Solution:
         """Return the rows' scores, or None if each is a working residual times a design row."""
         return self.regression.structure.own_scores(self)
 
+    def score_sizes(self) -> RowScores | None:
+        """Return `own_scores` with each row's root mean square in place of its value, if known."""
+        return None
+
     def parameter_influence(self) -> ParameterInfluence | None:
         """Describe the errors of the parameters that were estimated jointly, if there are any."""
         return None

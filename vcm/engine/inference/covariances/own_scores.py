@@ -41,6 +41,16 @@ class ScoreSandwich(Covariance):
             scores = self.row_scores(coefficients)
         return np.asarray(scores @ fit.orthonormaliser / fit.working.mean_weight)
 
+    def _sizes(self, solution: Solution, coefficients: Array) -> Array | None:
+        """Return the expected sizes of the `_scores`, if they are known and the units are rows.
+
+        Their squares estimate the covariance far more precisely than those of the scores do.
+        """
+        sizes = solution.score_sizes()
+        if sizes is None or self.asked.allows_for_clusters or self.asked.allows_for_series:
+            return None
+        return replace(self, row_scores=sizes)._scores(solution, coefficients)
+
     def _products(self, solution: Solution, scores: Array) -> Array:
         """Sum the outer products of the rows' `scores`, in the way that was `asked` for."""
         products = self.asked.products(solution.unpenalised, scores.shape[1])
@@ -56,7 +66,8 @@ class ScoreSandwich(Covariance):
         Without smoothing, independent rows get the usual factor of the covariance that was asked
         for.
         """
-        scores = self._scores(solution, solution.coefficients)
+        if (scores := self._sizes(solution, solution.coefficients)) is None:
+            scores = self._scores(solution, solution.coefficients)
         meat = self._products(solution, scores * self.asked.score_factors(solution))
         if solution.smoother.shrinkage is not None:
             events = solution.regression.structure.observations(solution.regression)
@@ -112,6 +123,9 @@ class ScoreSandwich(Covariance):
         effects = project_out(hypothesis.directions, fit.design @ solution.coefficients)
         scores = self._scores(solution, fit.orthonormaliser @ effects)
         scores = np.nan_to_num(scores @ hypothesis.directions)
+        totals = scores.sum(axis=0)
+        if (sizes := self._sizes(solution, fit.orthonormaliser @ effects)) is not None:
+            scores = sizes @ hypothesis.directions
         sample = fit.working.sample
         leading = sample.totals(scores[:, :1]) if self.asked.allows_for_clusters else scores
         squares = leading[:, 0] ** 2
@@ -120,7 +134,6 @@ class ScoreSandwich(Covariance):
         discount = solution.regression.structure.test_discount(
             fit.working.sample.size, fit.df_resid
         )
-        totals = scores.sum(axis=0)
         spread = self.asked.uncentred(sample, totals, self._products(solution, scores))
         return NullScores(totals * discount, totals, spread, effective_units)
 
