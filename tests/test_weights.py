@@ -113,9 +113,9 @@ def test_weights_that_cannot_be_counts_get_a_warning(data, verb):
 def test_the_remedy_for_cox_gives_the_error_of_coxph():
     data = faults_data()
     options = {"weights": 3 * data.w + 0.01, "smooth": False}
-    with pytest.warns(vcm.VCMWarning, match='cov_type="HC1"'):
+    with pytest.warns(vcm.VCMWarning, match='cov_type="survey"'):
         vcm.fit("Surv(t, e) ~ x", data, **options)
-    robust = vcm.fit("Surv(t, e) ~ x", data, cov_type="HC1", **options)
+    robust = vcm.fit("Surv(t, e) ~ x", data, cov_type="survey", **options)
     assert robust.bse["x"] == pytest.approx(0.083, abs=5e-4)
 
 

@@ -87,4 +87,5 @@ def test_nearly_sorted_rows_bring_none_either():
     data = sample(400).eval("y = a + c\nother = y + b / 5").sort_values("other")
     assert cautions(vcm.fit("y ~ vc(a | w)", data)) == []
     zeros_first = sample(600).eval("y = k * (c > 0.5)").sort_values("y", key=np.sign, kind="stable")
-    assert cautions(vcm.fit("y ~ vc(a | w)", zeros_first, family="negbin")) == []
+    (only,) = cautions(vcm.fit("y ~ vc(a | w)", zeros_first, family="negbin"))
+    assert "too many zeros" in only

@@ -107,7 +107,9 @@ class _LeastSquaresWords(FamilyWords):
 
     def quality(self, design: Design, fit: FitAttributes) -> str:
         within = "" if fit.rsquared_within is None else f", within {fit.rsquared_within:.3f}"
-        weight = float(design.regression.sample.prior_weights.mean())
+        # A model from a file of the first three formats keeps the number that it showed.
+        is_old = fit._fit.typical is None
+        weight = 1.0 if is_old else float(design.regression.sample.prior_weights.mean())
         noise = self.noise(fit.scale / weight) + " at the mean weight" * (abs(weight - 1) > 1e-9)
         return (
             f"R-squared {fit.rsquared:.3f} (adjusted {fit.rsquared_adj:.3f}{within})"
