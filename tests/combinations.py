@@ -29,7 +29,7 @@ RESPONSES = {
     "gamma": "time",
     "t": "y",
     "cox": "Surv(time, event)",
-    "fine-gray": "Surv(time, event + yes * event, cause=1)",
+    "fine-gray": "Surv(time, event + (v > 0.8) * event, cause=1)",
     "ordinal": "pmin(count, 3)",
     "quantile": "y",
     "beta": "I(1 / (1 + exp(-y / 3)))",
@@ -119,8 +119,14 @@ def row_of(label, outcomes):
     return f"| {label} | {' | '.join(map(in_words, working))} |"
 
 
-def attempts(label):
-    return [{name: attempt(verb, name, OPTIONS[label]) for name in RESPONSES} for verb in VERBS]
+def attempts(label, families=tuple(RESPONSES)):
+    return [{name: attempt(verb, name, OPTIONS[label]) for name in families} for verb in VERBS]
+
+
+def is_listed(family, cell):
+    """Whether a cell that `in_words` wrote says that a family works."""
+    names = cell.lower().removeprefix("all").removeprefix(" but ").split(", ")
+    return (family in names) != cell.startswith("all")
 
 
 if __name__ == "__main__":

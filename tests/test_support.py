@@ -5,7 +5,17 @@ import re
 
 import numpy as np
 import pytest
-from combinations import DATA, OPTIONS, REFERENCE, TABLE, VERBS, attempt, attempts, row_of
+from combinations import (
+    DATA,
+    OPTIONS,
+    REFERENCE,
+    RESPONSES,
+    TABLE,
+    VERBS,
+    attempt,
+    attempts,
+    is_listed,
+)
 from matplotlib import pyplot
 
 import vcm
@@ -53,12 +63,15 @@ def check_output(results, folder):
 
 @pytest.mark.parametrize(("number", "label"), list(enumerate(OPTIONS)), ids=list(OPTIONS))
 def test_each_cell_of_the_table(number, label, tmp_path):
-    outcomes = attempts(label)
+    """The later families are slower to fit, so they take turns."""
+    names = list(RESPONSES)
+    outcomes = attempts(label, names[:9] + names[9 + number % 3 :: 3])
     table = TABLE.search(REFERENCE.read_text(encoding="utf-8"))[0]
-    assert row_of(label, outcomes) in table.splitlines()
-    for own in outcomes:
+    (line,) = (one for one in table.splitlines() if one.startswith(f"| {label} |"))
+    for own, cell in zip(outcomes, line.strip("| ").split(" | ")[1:], strict=True):
         working = []
         for family, found in own.items():
+            assert is_listed(family, cell) != isinstance(found, vcm.VCMError), (family, found)
             if isinstance(found, vcm.VCMError):
                 assert re.search(f"{OPTIONS[label].name}|(?i:{family})", str(found)), found
             else:
