@@ -31,7 +31,8 @@
 #
 # The formulas on the left also work as they stand. What differs:
 #
-# - `bs=` may name mgcv's usual bases for an open curve, and ours stands in for each. What vcm lacks,
+# - `bs=` may name mgcv's usual bases for an open curve, and ours stands in for each. What vcm
+# lacks,
 #   such as `sp=`, `m=`, `ti()` and `bs = "ad"`, gets an error that says what to write.
 # - `s(w, by = g)` gives each level of a factor its own mean, whether or not `g` is in the formula.
 # - The default basis starts at 7 functions and grows, where mgcv's stays at 10.
@@ -87,20 +88,21 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 #
 # | Case | In R | In vcm |
 # |---|---|---|
-# | `scale(x)`, `bs(x, df = 5)` and the like, when rows are dropped | Learn from all rows | Learn from the rows used |
-# | `mean(x)`, `cut(x, 3)`, `I(scale(x)^2)`, `poly(x, 3)[, 2]` in `predict` | Computed afresh on the new rows | As in the fit |
-# | `mean(x)` and other statistics of a column with missing values | `NA`, without `na.rm` | Skip the missing values |
-# | `log(x)` of a negative number | The row is dropped | An error |
-# | `y ~ a + b - b` | Rows with a gap in `b` are dropped | They are used |
-# | `y ~ x:z + g:z`, without `z` | The first level of `g` has no slope | It has one, with a warning |
-# | An ordered factor | Polynomial contrasts | Treatment contrasts; write `C(g, contr.poly)` for R's |
-# | A factor with one level | An error | Aliased |
+# | `scale(x)`, `bs(x, df = 5)` and the like, when rows are dropped | Learn from all rows | Learn
+# from the rows used | | `mean(x)`, `cut(x, 3)`, `I(scale(x)^2)`, `poly(x, 3)[, 2]` in `predict` |
+# Computed afresh on the new rows | As in the fit | | `mean(x)` and other statistics of a column
+# with missing values | `NA`, without `na.rm` | Skip the missing values | | `log(x)` of a negative
+# number | The row is dropped | An error | | `y ~ a + b - b` | Rows with a gap in `b` are dropped |
+# They are used | | `y ~ x:z + g:z`, without `z` | The first level of `g` has no slope | It has one,
+# with a warning | | An ordered factor | Polynomial contrasts | Treatment contrasts; write `C(g,
+# contr.poly)` for R's | | A factor with one level | An error | Aliased |
 # | The order of text, for levels and `<` | The locale's | Unicode's, with capitals first |
-# | `relevel(f, ref = 2)`, `C(f, base = 2)` | The second level | The level `2` if there is one, with a warning where that differs |
-# | `ifelse(b, f, g)` of factors | Their codes | Their labels |
+# | `relevel(f, ref = 2)`, `C(f, base = 2)` | The second level | The level `2` if there is one, with
+# a warning where that differs | | `ifelse(b, f, g)` of factors | Their codes | Their labels |
 # | A date-time as a number | Seconds | Days, as for a date |
-# | `lag(x)` | Does not shift a column | The row above, as in dplyr; or the period before, given `time=` |
-# | `bs(x)` or `ns(x)` with a knot outside `Boundary.knots`; `poly(a, b)`; `cut()` of dates; `k == c(1, 2)`; `a^2` as a term | Accepted | Refused, with advice |
+# | `lag(x)` | Does not shift a column | The row above, as in dplyr; or the period before, given
+# `time=` | | `bs(x)` or `ns(x)` with a knot outside `Boundary.knots`; `poly(a, b)`; `cut()` of
+# dates; `k == c(1, 2)`; `a^2` as a term | Accepted | Refused, with advice |
 #
 # ## glm and survival
 #
@@ -113,9 +115,16 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # | `predict(m, new)` | `m.predict(new, type="link")`; the default is `type="response"` |
 # | `coxph(Surv(t, e) ~ x + strata(g), d)` | `vcm.fit("Surv(t, e) ~ x + strata(g)", d)` |
 # | `tt(x)` with a spline of time; `cox.zph(m)` | `vc(x \| t)`, and its `p(constant)` |
-# | `coxph(..., cluster = id)`, `robust = TRUE` | `groups="id", cov_type="cluster"`; `cov_type="HC1"` |
-# | `coxph(... + frailty(id, "gaussian"))` | `+ (1 \| id)` |
+# | `coxph(..., cluster = id)`, `robust = TRUE` | `groups="id", cov_type="cluster"`;
+# `cov_type="HC1"` | | `coxph(... + frailty(id, "gaussian"))` | `+ (1 \| id)` |
 # | `summary(survfit(m, new), times = t)` | `m.predict(new, type="survival", times=t)` |
+# | `finegray(...)` with `coxph`; `cmprsk::crr` | `Surv(t, status, cause=1)`, and `type="risk"` |
+# | `MASS::polr`, `ordinal::clmm` | `family="ordinal"` |
+# | `quantreg::rq(..., tau = 0.9)` | `family="quantile(0.9)"`. Its loss is smoothed, so the
+# estimates differ slightly | | `betareg`; glmmTMB's `tweedie`, `truncated_nbinom2` |
+# `family="beta"`; `"tweedie"`, `"truncated_negbin"` | | `svyglm` on `svydesign(~psu, strata = ~s,
+# weights = ~w, nest = TRUE)` | `cov_type="survey", groups="psu", strata="s", weights="w"` | |
+# `pool(with(imp, lm(...)))`, `D1` | `vcm.fit(formula, [table_1, table_2, ...])`, and its `tidy()` |
 #
 # ## lme4 and nlme
 #
@@ -124,13 +133,14 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 # | R | vcm |
 # |---|---|
 # | `lmer(y ~ x + (t \| id), d)` | `vcm.fit("y ~ x + (t \| id)", d)` |
-# | `glmer(y ~ x + (1 \| id), d, binomial)` | `vcm.fit("y ~ x + (1 \| id)", d, family="binomial", smooth=False)` |
-# | `glmer(..., nAGQ = 25)` | `quadrature=25` |
+# | `glmer(y ~ x + (1 \| id), d, binomial)` | `vcm.fit("y ~ x + (1 \| id)", d, family="binomial",
+# smooth=False)` | | `glmer(..., nAGQ = 25)` | `quadrature=25` |
 # | `VarCorr(m)`, `ranef(m)` | `m.variance_components`, `m.random_effects` |
 # | `predict(m, new, re.form = NA)` | `m.predict(new.drop(columns="id"))` |
-# | `gls(y ~ x, d, corAR1(form = ~ t \| id))`, or `corCAR1` | `vcm.fit("y ~ x", d, correlation="ar1", time="t", groups="id")` |
-# | `gls(y ~ x, d, weights = varIdent(form = ~ 1 \| g))` | `vcm.fit("y ~ x", d, variance="g")` |
-# | `sandwich::NeweyWest(m, lag = 4, prewhite = FALSE)` | `cov_type="HAC", maxlags=4` |
+# | `gls(y ~ x, d, corAR1(form = ~ t \| id))`, or `corCAR1` | `vcm.fit("y ~ x", d,
+# correlation="ar1", time="t", groups="id")` | | `gls(y ~ x, d, weights = varIdent(form = ~ 1 \|
+# g))` | `vcm.fit("y ~ x", d, variance="g")` | | `sandwich::NeweyWest(m, lag = 4, prewhite = FALSE)`
+# | `cov_type="HAC", maxlags=4` |
 #
 # `llf` is not `logLik` of a REML fit, so `aic` can compare models whose fixed terms differ. `anova`
 # tests fixed terms only.
@@ -139,12 +149,12 @@ vcm.fit(r_style, d).tidy(by="column")[["edf", "estimate", "se", "p_value"]]
 #
 # | fixest | vcm |
 # |---|---|
-# | `feols(y ~ x \| firm + year, d)` | `vcm.fit("y ~ x \| firm + year", d)`. Errors are clustered only if you ask |
-# | `cluster = ~ firm + year` | `cov_type="cluster", groups=["firm", "year"]` |
+# | `feols(y ~ x \| firm + year, d)` | `vcm.fit("y ~ x \| firm + year", d)`. Errors are clustered
+# only if you ask | | `cluster = ~ firm + year` | `cov_type="cluster", groups=["firm", "year"]` |
 # | `fepois(...)`, `feglm(..., binomial)` | `family="poisson"`, `"binomial"` |
-# | `i(year, treated)`, for a policy that starts in 2008 | `vc(treated \| year, breaks=[2008])`, a smooth effect that may jump in 2008 |
-# | `l(x, 1)`, with `panel.id = ~ firm + year` | `lag(x, 1, time=year, by=firm)` |
-# | `cluster = ~ state^year` | `cov_type="cluster", groups="state^year"` |
+# | `i(year, treated)`, for a policy that starts in 2008 | `vc(treated \| year, breaks=[2008])`, a
+# smooth effect that may jump in 2008 | | `l(x, 1)`, with `panel.id = ~ firm + year` | `lag(x, 1,
+# time=year, by=firm)` | | `cluster = ~ state^year` | `cov_type="cluster", groups="state^year"` |
 # | `fixef(m)`, `r2(m, "wr2")` | `m.fixed_effects`, `m.rsquared_within` |
 #
 # There are no instruments. [A panel](panel.md) is a worked example.
@@ -183,10 +193,10 @@ print(study.curves(at=range(2004, 2012)).round(2))
 #
 # | interflex | vcm |
 # |---|---|
-# | `interflex("kernel", d, Y = "y", D = "d", X = "x", Z = "z")` | `vcm.fit("y ~ z + vc(d \| x)", d)` |
-# | `full.moderate = TRUE` | `"y ~ vc(d + z \| x)"` |
-# | `FE = c("firm", "year")`, `cl = "firm"` | `\| firm + year`, `cov_type="cluster", groups="firm"` |
-# | The binning estimator's Wald test of a linear interaction | `m.tidy().p_linear` |
+# | `interflex("kernel", d, Y = "y", D = "d", X = "x", Z = "z")` | `vcm.fit("y ~ z + vc(d \| x)",
+# d)` | | `full.moderate = TRUE` | `"y ~ vc(d + z \| x)"` |
+# | `FE = c("firm", "year")`, `cl = "firm"` | `\| firm + year`, `cov_type="cluster", groups="firm"`
+# | | The binning estimator's Wald test of a linear interaction | `m.tidy().p_linear` |
 # | Marginal effects with `method = "logit"` | `family="binomial"`, and `m.plot(scale="response")` |
 # | `predict(out)` | `m.plot_predictions("d")` |
 #
@@ -195,10 +205,10 @@ print(study.curves(at=range(2004, 2012)).round(2))
 #
 # ## mgwr, in Python
 #
-# `MGWR(coords, y, X, selector)` is `vcm.fit('y ~ vc(a + b | east, north, distance="plane")', d)`, and
-# `spherical=True` is `distance="earth"`. Each surface gets its own smoothness, and a small `edf` is a
-# wide bandwidth. `m.surfaces()` has the local `params` and `bse`, `p(constant)` takes the place of
-# `spatial_variability()`, and nothing needs standardising. See [A map](map.md).
+# `MGWR(coords, y, X, selector)` is `vcm.fit('y ~ vc(a + b | east, north, distance="plane")', d)`,
+# and `spherical=True` is `distance="earth"`. Each surface gets its own smoothness, and a small
+# `edf` is a wide bandwidth. `m.surfaces()` has the local `params` and `bse`, `p(constant)` takes
+# the place of `spatial_variability()`, and nothing needs standardising. See [A map](map.md).
 #
 # ## grpreg
 #
@@ -223,10 +233,10 @@ figure = m.plot_path()
 # |---|---|
 # | `group = 0`, for unpenalised columns | terms outside `vc()`, or `keep=` |
 # | `gamma`, `nlambda`, `lambda` | `vcm.Control(a=, n_lambdas=, lambdas=)` |
-# | `penalty = "grSCAD"`, `"grMCP"`, `"grLasso"` | `vcm.Control(penalty="scad")`, `"mcp"`, `"lasso"` |
-# | `cv.grpreg(..., nfolds = 5)`, and its `plot` | `vcm.Control(criterion="cv", folds=5)`, and `m.plot_cv()` |
-# | `grpsurv(...)`, `family = "binomial"` | `"Surv(time, event) ~ ..."`, `family="binomial"` |
-# | `gmax` | `vcm.Control(max_terms=)` |
+# | `penalty = "grSCAD"`, `"grMCP"`, `"grLasso"` | `vcm.Control(penalty="scad")`, `"mcp"`, `"lasso"`
+# | | `cv.grpreg(..., nfolds = 5)`, and its `plot` | `vcm.Control(criterion="cv", folds=5)`, and
+# `m.plot_cv()` | | `grpsurv(...)`, `family = "binomial"` | `"Surv(time, event) ~ ..."`,
+# `family="binomial"` | | `gmax` | `vcm.Control(max_terms=)` |
 # | `plot(m)` | `m.plot_path()` |
 # | `BIC(m)` | `m.bic_path`, `m.plot_bic()` |
 #
