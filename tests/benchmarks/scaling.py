@@ -46,12 +46,54 @@ def study(rows, levels=None):
     )
 
 
+def other_outcomes(data):
+    """The columns that the later cases need, added to a `study`."""
+    generator = np.random.default_rng(1)
+    means = np.exp(data.y / 4)
+    return data.assign(
+        rating=np.digitize(data.y, [-1, 0, 1]),
+        share=1 / (1 + np.exp(-data.y / 2)),
+        amount=generator.gamma(2.0 * generator.poisson(means), 0.5),
+        stays=1 + generator.negative_binomial(2, 2 / (2 + means)),
+        cause=data.died * generator.integers(1, 3, len(data)),
+        stratum=data.id % 50,
+        weight=generator.uniform(1, 5, len(data)),
+    )
+
+
+def trials(subjects):
+    """Every subject meets each of 8 items at five times."""
+    generator = np.random.default_rng(0)
+    subject, item, _ = np.indices((subjects, 8, 5)).reshape(3, -1)
+    t, a, noise = generator.random(len(item)), *generator.standard_normal((2, len(item)))
+    own, of_items = generator.normal(0, 0.5, (2, subjects, 2))
+    y = np.sin(5 * t) + a + noise + own[subject, 0] + own[subject, 1] * np.cos(4 * t)
+    y += of_items[item, 0] + of_items[item, 1] * t
+    data = pd.DataFrame({"y": y, "a": a, "t": t, "id": subject, "item": item})
+    return partial(vcm.fit, 'y ~ a + s(t) + s(t, id, bs="fs") + s(t, item, bs="fs")', data)
+
+
+def chain(workers):
+    """Each worker moves on to the next one's firm, so the firms are linked as weakly as can be."""
+    data = study(5 * workers).eval("firm = id + wave // 3")
+    return partial(vcm.fit, f"y ~ {CURVES} | id + firm", data)
+
+
+def imputed(rows):
+    data = study(rows)
+    generator = np.random.default_rng(1)
+    tables = [
+        data.assign(b=data.b.where(data.wave > 0, generator.normal(size=rows))) for _ in range(5)
+    ]
+    return partial(vcm.fit, f"y ~ {CURVES}", tables)
+
+
 def fitting(formula, rows=None, **options):
     """The size is that of the rows; or if those are given, of the levels of `g`."""
 
     def case(size):
         data = study(size) if rows is None else study(rows * size, size)
-        return partial(vcm.fit, formula, data, **options)
+        return partial(vcm.fit, formula, other_outcomes(data), **options)
 
     return case
 
@@ -108,17 +150,29 @@ def searching(verb, left="y", rows=None, columns=None, terms="", are_calls=False
 
 BINOMIAL = {"family": "binomial"}
 CLUSTERS = {"cov_type": "cluster", "groups": "id"}
+SURVEY = {"cov_type": "survey", "strata": "stratum", "groups": "id", "weights": "weight"}
 # By name: what grows, its usual size, and what makes the work of a given size.
 CASES = {
     "fit": ("rows", 100_000, fitting(f"y ~ {CURVES}")),
     "binomial": ("rows", 100_000, fitting(f"yes ~ {CURVES}", **BINOMIAL)),
     "negbin": ("rows", 30_000, fitting(f"count ~ {CURVES}", family="negbin")),
     "t": ("rows", 30_000, fitting(f"y ~ {CURVES}", family="t")),
+    "ordinal": ("rows", 30_000, fitting(f"rating ~ {CURVES}", family="ordinal")),
+    "quantile": ("rows", 30_000, fitting(f"y ~ {CURVES}", family="quantile(0.9)")),
+    "beta": ("rows", 30_000, fitting(f"share ~ {CURVES}", family="beta")),
+    "Tweedie": ("rows", 30_000, fitting(f"amount ~ {CURVES}", family="tweedie")),
+    "truncated negbin": ("rows", 30_000, fitting(f"stays ~ {CURVES}", family="truncated_negbin")),
+    "a survey": ("rows", 30_000, fitting(f"y ~ {CURVES}", **SURVEY)),
+    "five imputations": ("rows", 30_000, imputed),
+    "breaks": ("rows", 100_000, fitting("y ~ vc(a + b | w, breaks=0.5)")),
+    "Fine-Gray": ("rows", 20_000, fitting(f"Surv(time, cause, cause=1) ~ {CURVES}")),
     "Cox": ("rows", 20_000, fitting(f"{SURVIVAL} ~ {CURVES}")),
     "Cox, along time": ("rows", 5_000, fitting(f"{SURVIVAL} ~ vc(a + b | time)")),
     "frailty": ("rows", 2_000, fitting(f"{SURVIVAL} ~ {CURVES} + (1 | id)")),
     "two exposures": ("rows", 50_000, fitting("y ~ vc(a | w) + vc(b | east)")),
     "a map": ("rows", 10_000, fitting(f"y ~ {MAP}")),
+    "a map, binomial": ("rows", 10_000, fitting(f"yes ~ {MAP}", **BINOMIAL)),
+    "a map, subjects": ("rows", 10_000, fitting(f"y ~ {MAP} + (1 | id)")),
     "a tensor product": ("rows", 10_000, fitting("y ~ vc(a | w, east)")),
     "HC3": ("rows", 50_000, fitting(f"y ~ {CURVES}", cov_type="HC3")),
     "clusters": ("rows", 50_000, fitting(f"y ~ {CURVES}", **CLUSTERS)),
@@ -126,10 +180,13 @@ CASES = {
     "HAC": ("rows", 30_000, fitting(f"y ~ {CURVES}", cov_type="HAC", time="order")),
     "AR(1)": ("rows", 30_000, fitting(f"y ~ {CURVES}", correlation="ar1", time="order")),
     "variance=": ("rows", 30_000, fitting(f"y ~ {CURVES}", variance="vc(1 | w)")),
+    "variance= by levels": ("levels", 30, fitting(f"y ~ {CURVES}", 20, variance="C(g)")),
+    "absorbed, in a chain": ("workers", 1_600, chain),
     "absorbed effects": ("rows", 50_000, fitting(f"y ~ {CURVES} | id + g")),
     "absorbed, Poisson": ("rows", 10_000, fitting(f"count ~ {CURVES} | id + g", family="poisson")),
     "random slopes": ("rows", 20_000, fitting(f"y ~ {CURVES} + (1 + a | id)")),
     "subject curves": ("rows", 5_000, fitting(f"y ~ {CURVES} + (s(w) | id)")),
+    "crossed curves": ("subjects", 12, trials),
     "quadrature": ("rows", 5_000, fitting(f"yes ~ {CURVES} + (1 | id)", **BINOMIAL)),
     "crossed effects": ("levels", 290, fitting(f"y ~ {CURVES} + (1 | id) + (1 | g)", 52)),
     "crossed, binomial": (
@@ -144,6 +201,27 @@ CASES = {
     "report": ("terms", 10, report_of),
     "summary": ("rows", 4_000, after(f"y ~ {CURVES}", lambda fit, _: str(fit.summary()))),
     "robustness": ("rows", 10_000, after(f"y ~ {CURVES}", lambda fit, _: fit.robustness())),
+    "robustness, quadrature": (
+        "rows",
+        2_000,
+        after(f"yes ~ {CURVES} + (1 | id)", lambda fit, _: fit.robustness(), **BINOMIAL),
+    ),
+    "robustness, a map": ("rows", 5_000, after(f"y ~ {MAP}", lambda fit, _: fit.robustness())),
+    "contrast": (
+        "rows",
+        100_000,
+        after(
+            f"yes ~ {CURVES}",
+            lambda fit, data: fit.contrast(data.assign(a=1), data.assign(a=0), average=True),
+            **BINOMIAL,
+        ),
+    ),
+    "table": ("rows", 100_000, after(f"y ~ {CURVES}", lambda fit, _: str(vcm.table(fit)))),
+    "model_matrix": (
+        "rows",
+        100_000,
+        lambda size: partial(vcm.model_matrix, f"y ~ {CURVES}", study(size)),
+    ),
     "plots": (
         "rows",
         100_000,
@@ -174,6 +252,8 @@ CASES = {
     "screen": ("columns", 20_000, searching(vcm.screen, rows=500)),
     "screen, tall": ("rows", 10_000, searching(vcm.screen, columns=500)),
     "screen, clusters": ("columns", 20_000, searching(vcm.screen, rows=500, **CLUSTERS)),
+    "screen, binary": ("columns", 20_000, searching(vcm.screen, "yes", 500, **BINOMIAL)),
+    "screen, Cox": ("columns", 20_000, searching(vcm.screen, SURVIVAL, 500)),
     "screen, cases": (
         "rows",
         5_000,
