@@ -7,7 +7,7 @@ import scipy.sparse
 from helpers import PLANE, mapped
 
 import vcm
-from vcm.engine.numerics import compiling
+from vcm.engine.numerics.compiling import choice
 
 WIDE = f"y ~ vc(. | {PLANE})"
 PLACES = ["y", "east", "north"]
@@ -81,7 +81,7 @@ def test_every_source_and_the_compiled_loops_agree(source, monkeypatch):
         "calls": x.astype(np.int8),
         "dask": dask.array.from_array(x, chunks=(400, 16)),
     }[source]
-    monkeypatch.setattr(compiling, "_WORTH_LOADING", 0)
+    monkeypatch.setattr(choice, "_WORTH_LOADING", 0)
     found = vcm.screen(WIDE, data, features=features).tidy().p_value
     np.testing.assert_allclose(found[expected.index], expected, rtol=1e-6)
     np.testing.assert_allclose(

@@ -48,7 +48,7 @@ def test_the_compiled_sweep_equals_numpys(options, monkeypatch):
     data["y"] = data.y > 1 if "family" in options else data.y + np.sin(np.arange(300) // 5)
     calls[:, 0] = 1
     for seconds in (np.inf, 0):
-        monkeypatch.setattr("vcm.engine.numerics.compiling._WORTH_LOADING", seconds)
+        monkeypatch.setattr("vcm.engine.numerics.compiling.choice._WORTH_LOADING", seconds)
         problem = problem_of("y ~ vc(. | w, degree=4)", data, features=calls, **options)
         runs = VariationalRuns(
             problem, [Start(False), Start(True)], exact_response(problem.refits.family)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import vcm
-from vcm.engine.numerics import compiling
+from vcm.engine.numerics.compiling import choice
 from vcm.engine.screening.scouting import scout
 from vcm.engine.screening.screener import Screener
 from vcm.report.progress import ProgressBar
@@ -42,7 +42,7 @@ def both_ways(work):
     found = []
     for seconds in (np.inf, 0):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(compiling, "_WORTH_LOADING", seconds)
+            patch.setattr(choice, "_WORTH_LOADING", seconds)
             found.append(work())
     return found
 
@@ -167,7 +167,7 @@ def utilities(seed):
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:The tests are inflated")
 def test_threads_and_forked_workers(monkeypatch):
-    monkeypatch.setattr(compiling, "_WORTH_LOADING", 0)
+    monkeypatch.setattr(choice, "_WORTH_LOADING", 0)
     expected = list(map(utilities, range(3)))
     with ThreadPoolExecutor(3) as threads:
         assert_allclose(list(threads.map(utilities, range(3))), expected)
@@ -184,16 +184,10 @@ def test_small_jobs_never_import_the_compiler():
     code = (
         "import sys, vcm; data = vcm.datasets.boston(); formula = 'MV ~ vc(RM + AGE + TAX | DIS)';"
         "[verb(formula, data) for verb in (vcm.fit, vcm.screen, vcm.select, vcm.average)];"
-        "vcm.select('y ~ vc(. | w)', vcm.datasets.simulate(3).data); sys.exit('numba' in "
+        "vcm.select('y ~ vc(. | w)', vcm.datasets.simulate(3).data); sys.exit('llvmlite' in "
         "sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], env=os.environ).returncode == 0
-
-
-def test_code_that_cannot_be_cached_still_runs():
-    namespace = {}
-    exec("def double(x): return 2 * x", namespace)  # it has no file, beside which a cache could go
-    assert compiling.compiled(namespace["double"])(4) == 8
 
 
 @pytest.mark.slow

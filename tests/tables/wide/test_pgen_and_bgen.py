@@ -9,7 +9,7 @@ from distributed import Client
 from numpy.testing import assert_allclose
 
 import vcm
-from vcm.engine.numerics import compiling
+from vcm.engine.numerics.compiling import choice
 from vcm.tables.wide.features import open_features
 
 GENERATOR = np.random.default_rng(0)
@@ -69,7 +69,7 @@ def test_files_give_what_their_arrays_give(write, seconds, tmp_path, monkeypatch
     some = PEOPLE.sample(180, random_state=0)
     arrays = {"features": values[some.index], "feature_names": NAMES, "missing": "impute"}
     expected = {verb: verb(DOT, some, **arrays) for verb in (vcm.screen, vcm.select, vcm.average)}
-    monkeypatch.setattr(compiling, "_WORTH_LOADING", seconds)
+    monkeypatch.setattr(choice, "_WORTH_LOADING", seconds)
     scan = vcm.screen(DOT, some, features=paths)
     assert_allclose(scan.utility, expected[vcm.screen].utility, rtol=1e-5)
     assert_allclose(vcm.screen(DOT, some, features=paths[0]).utility, scan.utility[:5])

@@ -10,8 +10,7 @@ iterative     conjugate gradients, for large symmetric linear systems
 threads       runs work in a thread pool, while BLAS is limited to one thread
 ranges        sums over ranges of positions, such as the risk sets of a survival model
 roots         maximises a function of one variable, by finding a root of its derivative
-compiling     decides when to use loops compiled by numba, and compiles them
-lanes         a SIMD vector of sixteen floats, for use in compiled loops
+compiling     compiles the hottest loops to machine code, and decides when to use them
 differences   Jacobians and Hessians by central differences
 special       the trigamma function, faster than SciPy's
 mixing        Anderson acceleration of a fixed-point iteration

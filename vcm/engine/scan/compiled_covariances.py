@@ -5,19 +5,38 @@ of ``x Q`` with the base model's columns B. Each row of d is formed once, in reg
 products with the residuals are summed unit by unit.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.numerics.compiling import compiled, inlined
-from vcm.engine.numerics.lanes import LANES, load, splat, store
+from vcm.engine.numerics.compiling.flow import Variable, loop
+from vcm.engine.numerics.compiling.kernels import kernel, work_array
+from vcm.engine.numerics.compiling.values import LANES, Memory, Value, minimum, splat
 from vcm.engine.screening.batches import Batch
-from vcm.engine.screening.kernels.panels import as_panels, padded, panel_of, panel_row
+from vcm.engine.screening.kernels.panels import Panels, padded, panels_of, tiles
+from vcm.engine.screening.kernels.products import clear, group_sizes, groups, in_registers
 from vcm.engine.screening.moments import Geometry
 
 # The scores of so many units fit in the first-level cache.
-_UNITS = 12
+_UNITS = 16
+
+
+class _Rows(NamedTuple):
+    """The rows in the `order` of their `units`, which lie between the `bounds`.
+
+    `functions` and `base` are multiplied by the rows' inflations, which `deflations` undo. The base
+    has `width` columns.
+    """
+
+    order: Any
+    units: Any
+    bounds: Any
+    functions: Any
+    base: Any
+    width: Any
+    residual: Any
+    deflations: Any
 
 
 class CompiledScoreCovariances:
@@ -32,19 +51,21 @@ class CompiledScoreCovariances:
         order = np.argsort(clusters, kind="stable")
         functions = geometry.functions
         base = np.hstack([functions, geometry.extras]) if geometry.has_intercept else geometry.base
+        bounds = np.append(0, np.cumsum(np.bincount(clusters)))
         self._size = functions.shape[1]
-        self._base = base.shape[1]
-        self._rows = (
+        self._rows = _Rows(
             order,
-            np.append(0, np.cumsum(np.bincount(clusters))),
+            len(bounds) - 1,
+            bounds,
             np.ascontiguousarray((functions * inflations[:, None])[order]),
             np.ascontiguousarray((base * inflations[:, None])[order]),
+            base.shape[1],
             residual[order],
             1 / inflations[order],
         )
 
     def room_for_overlaps(self, count: int) -> Array:
-        return np.zeros((-(-count // LANES), self._size, self._base, LANES))
+        return work_array(-(-count // LANES), self._size, self._rows.width, LANES)
 
     def __call__(
         self, batch: Batch, shifts: Array | None, overlaps: Array, fits: Array
@@ -55,100 +76,101 @@ class CompiledScoreCovariances:
         four rows: the constant's coefficient, the slope's effect, and the two coefficients that
         make the slope's orthonormal column from the first two columns of d.
         """
-        rows, count = batch.shape
+        count = batch.shape[1]
         size = self._size
-        products = np.zeros((len(overlaps), 2, size, size + 1, LANES))
-        lines = np.zeros(len(overlaps) * LANES)
-        room = (np.zeros((LANES, LANES)), np.zeros((rows, LANES)))
-        fits = np.ascontiguousarray(padded(fits, LANES))
-        _sum_score_products(
-            as_panels(batch, shifts), count, self._rows, overlaps, fits, room, products, lines
-        )
-        lower = np.tril(products[..., :size, :].transpose(1, 0, 4, 2, 3).reshape(2, -1, size, size))
-        null, fitted = (lower + np.tril(lower, -1).swapaxes(2, 3))[:, :count]
-        return null, fitted, lines[:count]
+        # Products are taken two by two, so an odd number of functions gets a spare one of zeros.
+        even = size + size % 2
+        products = np.zeros((len(overlaps), 2, even, even, LANES))
+        lines = np.zeros((len(overlaps), LANES))
+        fits = padded(fits).reshape(len(fits), -1, LANES).swapaxes(0, 1).copy()
+        room = work_array(size, LANES), work_array(_UNITS, 2, even, LANES)
+        for start, panels in panels_of(batch, shifts, len(overlaps) * LANES):
+            own = (one[start // LANES :] for one in (overlaps, fits, products, lines))
+            _sum_score_products(panels, self._rows, *own, *room, size=size)
+        lower = products[:, :, :size, :size].transpose(1, 0, 4, 2, 3).reshape(2, -1, size, size)
+        null, fitted = (np.tril(lower) + np.tril(lower, -1).swapaxes(2, 3))[:, :count]
+        return null, fitted, lines.ravel()[:count]
 
 
-@compiled
+@kernel
 def _sum_score_products(
-    batch: Any,
-    count: int,
-    rows: Any,
-    overlaps: Array,
-    fits: Array,
-    room: Any,
-    products: Array,
-    lines: Array,
+    panels: Panels,
+    rows: _Rows,
+    overlaps: Memory,
+    fits: Memory,
+    products: Memory,
+    lines: Memory,
+    design: Memory,
+    scores: Memory,
+    *,
+    size: int,
 ) -> None:
-    order, bounds, functions, base, residual, deflations = rows
-    shifts, fillings = batch[3:]
-    size = functions.shape[1]
-    stride = fits.shape[1]
-    # A spare function of zeros lets products be taken two at a time.
-    scores = np.zeros((2, size + 1, _UNITS, LANES))
-    second = (size + 1) * _UNITS * LANES
-    for column in range(0, count, LANES):
-        turned = panel_of(batch, column, count, room)
-        own = overlaps[column // LANES]
-        line_variance = splat(0.0)
-        for start in range(0, len(bounds) - 1, _UNITS):
-            units = min(_UNITS, len(bounds) - 1 - start)
-            for unit in range(units):
-                line_score = splat(0.0)
-                for row in range(bounds[start + unit], bounds[start + unit + 1]):
-                    values = panel_row(turned, order[row] * LANES, fillings, column)
-                    values = values - load(shifts, column)
-                    null = splat(residual[row])
-                    deflation = splat(deflations[row])
-                    fitted = null
-                    line = splat(0.0)
-                    for function in range(size):
-                        design = _design_entry(values, functions, base, row, own, function)
-                        if function == 0:
-                            fitted = null - design * deflation * load(fits, column)
-                        if function < 2:
-                            line = line + design * load(fits, (2 + function) * stride + column)
-                        at = (function * _UNITS + unit) * LANES
-                        if row == bounds[start + unit]:
-                            store(scores, at, design * null)
-                            store(scores, second + at, design * fitted)
-                        else:
-                            store(scores, at, load(scores, at) + design * null)
-                            store(scores, second + at, load(scores, second + at) + design * fitted)
-                    left = fitted - line * deflation * load(fits, stride + column)
-                    line_score = line_score + line * left
-                line_variance = line_variance + line_score * line_score
-            for which in range(2):
-                _add_products(scores[which], units, products[column // LANES, which])
-        store(lines, column, line_variance)
+    even = size + size % 2
+    for tile in tiles(panels, 1):
+        own_overlaps = overlaps.after(tile.first * size * rows.width * LANES)
+        own_fits = fits.after(tile.first * 4 * LANES)
+        line_variance = Variable(splat(0.0))
+        for start in loop(0, rows.units, _UNITS):
+            units = minimum(rows.units - start, _UNITS)
+            clear(scores, units * 2 * even)
+            for unit in loop(units):
+                own_scores = scores.after(unit * 2 * even * LANES)
+                line_score = Variable(splat(0.0))
+                for row in loop(rows.bounds[start + unit], rows.bounds[start + unit + 1]):
+                    tile.memory.prefetch(rows.order[row] * tile.step + 2 * LANES)
+                    values = tile.row(0, rows.order[row])
+                    _write_design(values, rows, row, own_overlaps, design, size)
+                    line_score.value += _add_scores(design, rows, row, own_fits, own_scores, size)
+                line_variance.value += line_score.value * line_score.value
+            for which in loop(2):
+                target = products.after((tile.first * 2 + which) * even * even * LANES)
+                _add_products(scores.after(which * even * LANES), units, target, even)
+        lines[tile.first * LANES] = line_variance.value
 
 
-@inlined
-def _design_entry(
-    values: Any, functions: Array, base: Array, row: int, overlaps: Array, function: int
+def _write_design(
+    values: Value, rows: _Rows, row: Value, overlaps: Memory, design: Memory, size: int
+) -> None:
+    """Compute one row of the design d, in every lane."""
+    sizes = group_sizes(size)
+    for _, first, count in groups(sizes, sizes):
+        functions = rows.functions.after(row * size + first)
+        entries = [Variable(values * functions[at]) for at in range(count)]
+        for other in loop(rows.width):
+            base = rows.base[row * rows.width + other]
+            for at, entry in enumerate(entries):
+                entry.value -= base * overlaps.vector(((first + at) * rows.width + other) * LANES)
+        for at, entry in enumerate(entries):
+            design[(first + at) * LANES] = entry.value
+
+
+def _add_scores(
+    design: Memory, rows: _Rows, row: Value, fits: Memory, scores: Memory, size: int
 ) -> Any:
-    """Compute the entry of the design d for one row and one function, in every lane."""
-    width = base.shape[1]
-    at = np.uintp(row)
-    design = values * splat(functions[at, np.uintp(function)])
-    for other in range(width):
-        overlap = load(overlaps, (function * width + other) * LANES)
-        design = design - splat(base[at, np.uintp(other)]) * overlap
-    return design
+    """Add one row's scores under the null and the constant model, and return its slope's score."""
+    constant, slope, *to_line = (fits.vector(at * LANES) for at in range(4))
+    null = rows.residual[row]
+    fitted = null - design.vector() * rows.deflations[row] * constant
+    second = (size + size % 2) * LANES
+    for at in loop(0, size * LANES, LANES):
+        scores[at] = scores.vector(at) + design.vector(at) * null
+        scores[second + at] = scores.vector(second + at) + design.vector(at) * fitted
+    line = sum(design.vector(at * LANES) * to_line[at] for at in range(min(size, 2)))
+    return line * (fitted - line * rows.deflations[row] * slope)
 
 
-@inlined
-def _add_products(scores: Array, units: int, products: Array) -> None:
+def _add_products(scores: Memory, units: Value, products: Memory, even: int) -> None:
     """Add the outer products of the units' scores to the lower triangle of `products`."""
-    size = len(products)
-    for row in range(size):
-        for column in range(0, row + 1, 2):
-            to = (row * (size + 1) + column) * LANES
-            a = load(products, to)
-            b = load(products, to + LANES)
-            for unit in range(units):
-                left = load(scores, (row * _UNITS + unit) * LANES)
-                a = a + left * load(scores, (column * _UNITS + unit) * LANES)
-                b = b + left * load(scores, ((column + 1) * _UNITS + unit) * LANES)
-            store(products, to, a)
-            store(products, to + LANES, b)
+    for row in loop(0, even, 2):
+        for column in loop(0, row + 1, 2):
+            corner = products.after((row * even + column) * LANES)
+            with (
+                in_registers(corner, 2) as upper,
+                in_registers(corner.after(even * LANES), 2) as lower,
+            ):
+                for unit in loop(units):
+                    own = scores.after(unit * 2 * even * LANES)
+                    for down, sums in enumerate((upper, lower)):
+                        for across, one in enumerate(sums):
+                            left = own.vector((row + down) * LANES)
+                            one.value += left * own.vector((column + across) * LANES)

@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.numerics.compiling import pass_repays_compiling
+from vcm.engine.numerics.compiling.choice import pass_repays_compiling
 from vcm.engine.numerics.linalg import standardisation
 from vcm.engine.screening.candidate import Candidate, CandidateSet, SampledAxis
 from vcm.engine.screening.column_source import Matrix

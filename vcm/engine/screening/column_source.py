@@ -69,7 +69,7 @@ def batch_width(rows: int, cells_per_column: int = 0) -> int:
     # Every batch reads the multipliers of all the rows. With many rows, a batch must be wide enough
     # to make that worthwhile.
     width = max(width, min(_LEAST_WIDTH, _TALL_BATCH_CELLS // max(rows, 8 * cells_per_column, 1)))
-    # The compiled loops take sixteen columns at a time.
+    # The compiled loops take up to sixteen columns at a time.
     return min(width // 16 * 16 or 16, 8192)
 
 

@@ -9,5 +9,5 @@ responses  the working response and weights that the updates fit, for each famil
 mixture    the prior that all candidates share, and one candidate's posterior
 sweep      the updates for one batch of columns
 scaling    the transformation of each candidate's design to orthonormal columns
-kernel     the compiled version of the updates in `sweep`
+kernel     the compiled version of `sweep`, with `compiled_posterior` for one candidate's update
 """

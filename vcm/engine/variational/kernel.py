@@ -1,45 +1,101 @@
-"""The compiled version of `sweep.update`, for a batch of single columns.
+"""The compiled version of a sweep, for a batch of single columns.
 
 Rows are taken in the order of the exposure, so that in each interval only four functions matter.
 """
 
-from itertools import pairwise
-from typing import Any
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.numerics.compiling import as_compiled_type, compiled
+from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.compiling.flow import Variable, loop
+from vcm.engine.numerics.compiling.kernels import as_compiled_type, kernel, work_array
+from vcm.engine.numerics.compiling.values import LANES, Memory, Value, over_lanes, splat, where
 from vcm.engine.numerics.threads import thread_map
-from vcm.engine.screening.batches import MISSING_CALL, Batch, Calls, is_sparse
+from vcm.engine.screening.batches import MISSING_CALL, Batch, Calls, dense, is_sparse
 from vcm.engine.screening.candidate import SampledAxis
+from vcm.engine.screening.kernels.panels import padded
 from vcm.engine.screening.moments import leading_factors
-from vcm.engine.variational.sweep import SMALLEST_MOVE, BatchPosterior, Hyperparameters, Running
+from vcm.engine.variational.compiled_posterior import Update, combine_rows, dot, updated
+from vcm.engine.variational.scaling import Precision
+from vcm.engine.variational.sweep import BatchPosterior, Hyperparameters, Running
 
+# The local functions are taken this many at a time.
 _LOCAL = 4
-_NEGLIGIBLE_LOG = -30.0
+
+
+class _Basis(NamedTuple):
+    """The local functions of a number of `intervals`, whose rows lie between the `bounds`.
+
+    `local` has the shape (groups, rows / 8, 4, 8), where the functions form `groups` of four.
+    `loads` has a row for each interval and local function, which maps it to the ordered functions.
+    """
+
+    rows: Any
+    intervals: Any
+    bounds: Any
+    groups: Any
+    local: Any
+    loads: Any
+
+
+class _Columns(NamedTuple):
+    """The columns' `values`, the `fillings` of any missing calls, and their `Scaling`."""
+
+    values: Any
+    fillings: Any
+    shifts: Any
+    multipliers: Any
+
+
+class _Rows(NamedTuple):
+    """One run's `scores` and `predictor`, and the fields of its `Precision`.
+
+    There are a number of clusters (`units`). Without correlation, `clusters` is None.
+    """
+
+    scores: Any
+    predictor: Any
+    weights: Any
+    clusters: Any = None
+    units: Any = None
+    discounts: Any = None
 
 
 class Layout:
     """An axis's rows sorted by knot interval, in the form that the compiled sweep reads.
 
-    It holds the few functions that span the basis within each interval, and the linear map from
-    those to the ordered functions.
+    Each interval is padded to whole vectors, with rows at which all the functions are zero.
     """
 
     def __init__(self, axis: SampledAxis) -> None:
         intervals, local_count, _ = axis.basis.pieces(axis.exposure)
-        self._order = np.argsort(intervals, kind="stable")
-        self._bounds = np.append(0, np.flatnonzero(np.diff(intervals[self._order], append=-1)) + 1)
+        members = [np.flatnonzero(intervals == one) for one in np.unique(intervals)]
         count = -(-local_count // _LOCAL) * _LOCAL
-        pieces = [
-            leading_factors(axis.functions[self._order[a:b]], count)
-            for a, b in pairwise(self._bounds)
-        ]
-        self._local, self._loads = (
-            np.ascontiguousarray(np.hstack(part)) for part in zip(*pieces, strict=True)
+        pieces = [leading_factors(axis.functions[rows], count) for rows in members]
+        self._order = np.concatenate([padded(rows) for rows in members])
+        self._is_real = np.concatenate([padded(rows >= 0) for rows in members])
+        local = work_array(count // _LOCAL, len(self._order) // LANES, _LOCAL, LANES)
+        joined = np.hstack([padded(functions) for functions, _ in pieces])
+        local[:] = joined.reshape(len(local), _LOCAL, -1, LANES).swapaxes(1, 2)
+        self._basis = _Basis(
+            len(self._order),
+            len(members),
+            np.cumsum([0, *(len(padded(rows)) for rows in members)]),
+            len(local),
+            local,
+            np.hstack([loads for _, loads in pieces]).T.copy(),
         )
         self._functions = np.ascontiguousarray(axis.functions)
+
+    def arranged(self, batch: Batch) -> Batch:
+        """Return a batch in the form that `sweep` takes. A dense one is transposed and sorted."""
+        if is_sparse(batch):
+            return batch
+        if isinstance(batch, Calls):
+            return Calls(self.arranged(batch.values), batch.fillings)
+        return np.ascontiguousarray(as_compiled_type(dense(batch)).T.take(self._order, axis=1))
 
     def sweep(
         self,
@@ -49,335 +105,196 @@ class Layout:
         variances: Array,
         running: Running,
     ) -> None:
-        """Update every column of the batch in every run, changing `posterior` and `running`."""
-        order = self._order
-        precision = hyperparameters.precision
-        scaling = posterior.scaling
-        is_linked = precision.clusters is not None and precision.discounts.any()
-        clusters = (
-            precision.clusters[order] if precision.clusters is not None and is_linked else order[:0]
+        """Update an `arranged` batch in every run, changing `posterior` and `running`."""
+        values, fillings = (
+            (batch.values, batch.fillings) if isinstance(batch, Calls) else (batch, None)
         )
-        if is_sparse(batch):
-            columns: tuple[Any, ...] = (
-                batch.indptr.astype(np.intp),
-                batch.indices.astype(np.intp),
-                batch.data,
-            )
-        else:
-            values, fillings = (
-                (batch.values, batch.fillings) if isinstance(batch, Calls) else (batch, np.zeros(0))
-            )
-            columns = _in_order(as_compiled_type(values).T, order), fillings
-        columns += scaling.shifts, scaling.multipliers
+        columns = _Columns(
+            values, fillings, posterior.scaling.shifts, posterior.scaling.multipliers
+        )
+        sweep_columns = self._sweep_sparse if is_sparse(batch) else self._sweep_dense
 
         def sweep_one(run: int) -> None:
-            weights = precision.weights * hyperparameters.information[run]
-            noise = hyperparameters.noise[run]
-            prior = (
-                variances,
-                hyperparameters.log_weights[run],
-                hyperparameters.counts[run],
-                noise,
-                hyperparameters.information[run],
-            )
-            kept = (
-                scaling.roots,
-                scaling.inflation,
-                posterior.means[run],
-                posterior.variances[run],
-                posterior.inclusion[run],
-            )
-            state = prior, kept, running.tallies[run], _work_arrays(*variances.shape)
-            if is_sparse(batch):
-                _sparse_sweep(
-                    columns,
-                    self._functions,
-                    weights,
-                    running.scores[run],
-                    running.predictor[run],
-                    state,
-                )
-                return
-            scores = running.scores[run, order]
-            predictor = running.predictor[run, order]
-            layout = (self._bounds, self._local, self._loads)
-            linked = (
-                weights[order],
-                clusters,
-                precision.discounts / hyperparameters.information[run],
-            )
-            _dense_sweep(columns, layout, linked, scores, predictor, state)
-            running.scores[run, order] = scores
-            running.predictor[run, order] = predictor
+            update = Update.of(run, posterior, hyperparameters, variances)
+            own = running.scores[run], running.predictor[run]
+            sweep_columns(columns, update, hyperparameters.precision, *own)
+            running.tallies[run] += update.tallies(len(variances))
 
         list(thread_map(sweep_one, range(len(hyperparameters.noise))))
 
+    def _sweep_dense(
+        self,
+        columns: _Columns,
+        update: Update,
+        precision: Precision,
+        scores: Array,
+        predictor: Array,
+    ) -> None:
+        order, is_real = self._order, self._is_real
+        *vectors, values = work_array(4, len(order))
+        wholes = (scores, predictor, precision.weights * update.information)
+        for own, whole in zip(vectors, wholes, strict=True):
+            own[:] = whole[order]
+        rows = _Rows(*vectors)
+        discounts = precision.discounts / update.information
+        if precision.clusters is not None and discounts.any():
+            rows = _Rows(*vectors, precision.clusters[order], len(discounts), discounts)
+        room = values, np.empty(len(self._basis.loads)), np.empty(len(discounts))
+        _dense_sweep(columns, self._basis, rows, update, *room, size=self._functions.shape[1])
+        scores[order[is_real]] = rows.scores[is_real]
+        predictor[order[is_real]] = rows.predictor[is_real]
 
-def _work_arrays(components: int, size: int) -> tuple[Array, ...]:
-    """Allocate the work arrays that `_update` needs for one candidate."""
-    return (*np.zeros((3, size)), np.empty((size, components)), *np.empty((2, components)))
+    def _sweep_sparse(
+        self,
+        columns: _Columns,
+        update: Update,
+        precision: Precision,
+        scores: Array,
+        predictor: Array,
+    ) -> None:
+        """Update each column of a sparse batch, touching only its non-zero rows.
+
+        A column's shift would change every row. That part of each update is accumulated in
+        `deferred`, and applied once at the end.
+        """
+        functions = self._functions
+        weights = precision.weights * update.information
+        batch = columns.values
+        deferred = np.zeros(functions.shape[1])
+        _sparse_sweep(
+            batch.indptr.astype(np.intp),
+            batch.indices.astype(np.intp),
+            columns._replace(values=batch.data),
+            functions,
+            functions.T * weights @ functions,
+            _Rows(scores, predictor, weights),
+            update,
+            scores @ functions,
+            deferred,
+            size=len(deferred),
+        )
+        predictor += functions @ deferred
+        scores -= weights * (functions @ deferred)
 
 
-@compiled
-def _in_order(columns: Any, order: Indices) -> Any:
-    """Copy the columns with their rows in this `order`, so that all the runs can share the copy."""
-    found = np.empty(columns.shape, columns.dtype)
-    for at in range(len(columns)):
-        for row in range(len(order)):
-            found[at, row] = columns[at, np.uintp(order[row])]
-    return found
-
-
-@compiled
+@kernel
 def _dense_sweep(
-    batch: Any, layout: Any, precision: Any, scores: Array, predictor: Array, state: Any
+    columns: _Columns,
+    basis: _Basis,
+    rows: _Rows,
+    update: Update,
+    values: Memory,
+    sums: Memory,
+    totals: Memory,
+    *,
+    size: int,
 ) -> None:
-    columns, fillings, shifts, multipliers = batch
-    bounds, local, loads = layout
-    values = np.empty(len(scores))
-    change = np.empty(len(scores))
-    sums = np.empty(loads.shape[1])
-    products = np.empty(len(loads))
-    for at in range(len(columns)):
-        column = columns[at]
-        shift = shifts[at]
-        multiplier = multipliers[at]
-        missing = MISSING_CALL if len(fillings) else np.nan
-        filling = fillings[at] if len(fillings) else 0.0
-        for row in range(len(values)):
-            value = np.float64(column[row])
-            values[row] = ((filling if value == missing else value) - shift) * multiplier
-        _local_sums(values, scores, bounds, local, sums)
-        _product(loads, sums, products)
-        if _update(at, products, state):
-            _product(loads.T, products, sums)
-            _local_curve(values, sums, bounds, local, change)
-            _apply(change, precision, scores, predictor)
+    """Update each column in turn. `values`, `sums` and `totals` are work arrays."""
+    local_count = basis.intervals * basis.groups * _LOCAL
+    for at in loop(update.count):
+        column = columns.values.after(at * basis.rows)
+        shift, multiplier = columns.shifts[at], columns.multipliers[at]
+        for row in loop(0, basis.rows, LANES):
+            column.prefetch(basis.rows + row)
+            own = column.vector(row).astype(np.float64)
+            if columns.fillings is not None:
+                own = where(own.equals(float(MISSING_CALL)), columns.fillings[at], own)
+            values[row] = (own - shift) * multiplier
+        _write_local_sums(values, rows.scores, basis, sums)
+        combine_rows(update.products, sums, basis.loads, local_count, size)
+        with updated(update, at, size):
+            for function in loop(local_count):
+                sums[function] = dot(basis.loads.after(function * size), update.products, size)
+            _apply_change(values, sums, basis, rows)
+            if rows.clusters is not None:
+                _allow_for_clusters(values, basis.rows, rows, totals)
 
 
-@compiled
+def _write_local_sums(values: Memory, scores: Memory, basis: _Basis, sums: Memory) -> None:
+    """Sum the values times the scores times each local function, in each interval."""
+    for interval in loop(basis.intervals):
+        for group in loop(basis.groups):
+            local = basis.local.after(group * basis.rows * _LOCAL)
+            totals = [Variable(splat(0.0)) for _ in range(_LOCAL)]
+            for row in loop(basis.bounds[interval], basis.bounds[interval + 1], LANES):
+                product = values.vector(row) * scores.vector(row)
+                for at, total in enumerate(totals):
+                    total.value += product * local.vector(row * _LOCAL + at * LANES)
+            for at, total in enumerate(totals):
+                sums[(interval * basis.groups + group) * _LOCAL + at] = over_lanes(add, total.value)
+
+
+def _apply_change(values: Memory, coefficients: Memory, basis: _Basis, rows: _Rows) -> None:
+    """Add the values times a curve to the predictor, and subtract that, weighted, from the scores.
+
+    The curve has these `coefficients` of the local functions. With clusters, the change overwrites
+    the values.
+    """
+    for interval in loop(basis.intervals):
+        own = coefficients.after(interval * basis.groups * _LOCAL)
+        first = [own[at] for at in range(_LOCAL)]
+        for row in loop(basis.bounds[interval], basis.bounds[interval + 1], LANES):
+            local = basis.local.after(row * _LOCAL)
+            curve = Variable(sum(one * local.vector(at * LANES) for at, one in enumerate(first)))
+            for group in loop(1, basis.groups):
+                for at in range(_LOCAL):
+                    function = local.vector(group * basis.rows * _LOCAL + at * LANES)
+                    curve.value += own[group * _LOCAL + at] * function
+            change = values.vector(row) * curve.value
+            rows.predictor[row] = rows.predictor.vector(row) + change
+            rows.scores[row] = rows.scores.vector(row) - rows.weights.vector(row) * change
+            if rows.clusters is not None:
+                values[row] = change
+
+
+def _allow_for_clusters(change: Memory, count: Value, rows: _Rows, totals: Memory) -> None:
+    """Give back to the scores the part of a `change` that the clusters' intercepts absorb."""
+    for unit in loop(rows.units):
+        totals[unit] = 0.0
+    for row in loop(count):
+        totals[rows.clusters[row]] += rows.weights[row] * change[row]
+    for unit in loop(rows.units):
+        totals[unit] *= rows.discounts[unit]
+    for row in loop(count):
+        rows.scores[row] += rows.weights[row] * totals[rows.clusters[row]]
+
+
+@kernel
 def _sparse_sweep(
-    batch: Any, functions: Array, weights: Array, scores: Array, predictor: Array, state: Any
+    pointers: Memory,
+    places: Memory,
+    columns: _Columns,
+    functions: Memory,
+    gram: Memory,
+    rows: _Rows,
+    update: Update,
+    totals: Memory,
+    deferred: Memory,
+    *,
+    size: int,
 ) -> None:
-    """Update each column of a sparse batch, touching only its non-zero rows.
-
-    A column's shift would change every row. That part of each update is accumulated in `deferred`,
-    and applied once at the end.
-    """
-    pointers, rows, values, shifts, multipliers = batch
-    size = functions.shape[1]
-    deferred = np.zeros(size)
-    products = np.empty(size)
-    totals = np.empty(size)
-    gram = np.zeros((size, size))
-    _product(functions.T, scores, totals)
-    for row in range(len(scores)):
-        for first in range(size):
-            for second in range(size):
-                gram[first, second] += weights[row] * functions[row, first] * functions[row, second]
-    for at in range(len(shifts)):
-        for function in range(size):
-            products[function] = -shifts[at] * multipliers[at] * totals[function]
-        for entry in range(pointers[at], pointers[at + 1]):
-            row = rows[entry]
-            score = scores[row] - weights[row] * _dot(functions[row], deferred)
-            for function in range(size):
-                products[function] += (
-                    values[entry] * multipliers[at] * score * functions[row, function]
-                )
-        if not _update(at, products, state):
-            continue
-        for entry in range(pointers[at], pointers[at + 1]):
-            row = rows[entry]
-            change = values[entry] * multipliers[at] * _dot(functions[row], products)
-            predictor[row] += change
-            scores[row] -= weights[row] * change
-            for function in range(size):
-                totals[function] -= weights[row] * change * functions[row, function]
-        for function in range(size):
-            deferred[function] -= shifts[at] * multipliers[at] * products[function]
-            totals[function] += shifts[at] * multipliers[at] * _dot(gram[function], products)
-    for row in range(len(scores)):
-        change = _dot(functions[row], deferred)
-        predictor[row] += change
-        scores[row] -= weights[row] * change
-
-
-@compiled
-def _update(at: int, products: Array, state: Any) -> bool:
-    """Update the posterior of column `at`, given the `products` of its design with the scores.
-
-    Returns True if the posterior mean changed. In that case `products` is overwritten with the
-    change in the coefficients of the column's curve.
-    """
-    (
-        (variances, log_weights, counts, noise, information),
-        (roots, inflation, means, spreads, inclusion),
-        tallies,
-        room,
-    ) = state
-    effects, noises, mean, kept, bases, responsibilities = room
-    components, size = variances.shape
-    if roots[at, 0, 0] == 0:
-        return False
-    _product(roots[at], products, effects)
-    is_new = False
-    for function in range(size):
-        effects[function] = means[at, function] + effects[function] / information
-        own = noise / information * inflation[at, function]
-        is_new = is_new or own != noises[function]
-        noises[function] = own
-    if is_new:
-        _shrinkage(variances, log_weights, noises, kept, bases)
-    tallies[components + 1] += _posterior(
-        effects, noises, kept, bases, responsibilities, mean, spreads[at]
-    )
-    inclusion[at] = _dot(responsibilities, counts)
-    length = 0.0
-    for component in range(components):
-        tallies[component] += responsibilities[component]
-    for function in range(size):
-        tallies[components] += spreads[at, function]
-        effects[function] = mean[function] - means[at, function]
-        length += effects[function] ** 2 / noises[function]
-    if length < SMALLEST_MOVE**2:
-        return False
-    for function in range(size):
-        means[at, function] = mean[function]
-    _product(roots[at].T, effects, products)
-    return True
-
-
-@compiled
-def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for place in range(len(left)):
-        total += left[place] * right[place]
-    return total
-
-
-@compiled
-def _product(matrix: Array, vector: Array, out: Array) -> None:
-    for row in range(matrix.shape[0]):
-        total = 0.0
-        for column in range(matrix.shape[1]):
-            total += matrix[row, column] * vector[column]
-        out[row] = total
-
-
-@compiled
-def _local_sums(values: Array, scores: Array, bounds: Indices, local: Array, out: Array) -> None:
-    for interval in range(len(bounds) - 1):
-        for first in range(0, len(local), _LOCAL):
-            a = b = c = d = 0.0
-            for row in range(np.uintp(bounds[interval]), np.uintp(bounds[interval + 1])):
-                product = values[row] * scores[row]
-                a += product * local[first, row]
-                b += product * local[first + 1, row]
-                c += product * local[first + 2, row]
-                d += product * local[first + 3, row]
-            at = interval * len(local) + first
-            out[at] = a
-            out[at + 1] = b
-            out[at + 2] = c
-            out[at + 3] = d
-
-
-@compiled
-def _local_curve(
-    values: Array, coefficients: Array, bounds: Indices, local: Array, out: Array
-) -> None:
-    out[:] = 0.0
-    for interval in range(len(bounds) - 1):
-        for first in range(0, len(local), _LOCAL):
-            at = interval * len(local) + first
-            a = coefficients[at]
-            b = coefficients[at + 1]
-            c = coefficients[at + 2]
-            d = coefficients[at + 3]
-            for row in range(np.uintp(bounds[interval]), np.uintp(bounds[interval + 1])):
-                curve = a * local[first, row] + b * local[first + 1, row]
-                out[row] += values[row] * (
-                    curve + c * local[first + 2, row] + d * local[first + 3, row]
-                )
-
-
-@compiled
-def _apply(change: Array, precision: Any, scores: Array, predictor: Array) -> None:
-    """Add `change` to the predictor, and subtract the precision times it from the scores."""
-    weights, clusters, discounts = precision
-    for row in range(len(change)):
-        predictor[row] += change[row]
-        scores[row] -= weights[row] * change[row]
-    if len(clusters):
-        totals = np.zeros(len(discounts))
-        for row in range(len(change)):
-            totals[np.uintp(clusters[row])] += weights[row] * change[row]
-        totals *= discounts
-        for row in range(len(change)):
-            scores[row] += weights[row] * totals[np.uintp(clusters[row])]
-
-
-@compiled
-def _shrinkage(
-    variances: Array, log_weights: Array, noises: Array, kept: Array, bases: Array
-) -> None:
-    """Compute the parts of the posterior that do not depend on the observed effects.
-
-    `kept` receives the shrinkage factor of each function under each component of the prior. `bases`
-    receives each component's unnormalised log posterior weight at effects of zero.
-    """
-    for component in range(len(bases)):
-        lost = 1.0
-        bases[component] = log_weights[component]
-        for function in range(len(noises)):
-            variance = variances[component, function]
-            noise = noises[function]
-            kept[function, component] = variance / (variance + noise)
-            lost *= max(1 - kept[function, component], 1e-16)
-            if lost < 1e-200:
-                lost, bases[component] = 1.0, bases[component] + np.log(lost) / 2
-        bases[component] += np.log(lost) / 2
-
-
-@compiled
-def _posterior(
-    effects: Array,
-    noises: Array,
-    kept: Array,
-    bases: Array,
-    responsibilities: Array,
-    mean: Array,
-    variance: Array,
-) -> float:
-    """Compute one candidate's posterior, and return its KL divergence from the prior.
-
-    The components' probabilities are written to `responsibilities`, and the effects' means and
-    variances to `mean` and `variance`.
-    """
-    for component in range(len(bases)):
-        responsibilities[component] = bases[component]
-    for function in range(len(effects)):
-        half_square = effects[function] ** 2 / noises[function] / 2
-        for component in range(len(bases)):
-            responsibilities[component] += kept[function, component] * half_square
-    peak = responsibilities.max()
-    total = 0.0
-    for component in range(len(bases)):
-        below = responsibilities[component] - peak
-        responsibilities[component] = np.exp(below) if below > _NEGLIGIBLE_LOG else 0.0
-        total += responsibilities[component]
-    responsibilities *= 1 / total
-    divergence = -peak - np.log(total)
-    for function in range(len(effects)):
-        first = second = 0.0
-        for component in range(len(bases)):
-            first += responsibilities[component] * kept[function, component]
-            second += responsibilities[component] * kept[function, component] ** 2
-        effect = effects[function]
-        noise = noises[function]
-        mean[function] = first * effect
-        square = second * effect**2 + first * noise
-        variance[function] = square - mean[function] ** 2
-        divergence += (effect * mean[function] - square / 2) / noise
-    return float(divergence)
+    """Update each column in turn. `totals` holds the functions' products with the scores."""
+    products = update.products
+    for at in loop(update.count):
+        multiplier = columns.multipliers[at]
+        shift = columns.shifts[at] * multiplier
+        for function in loop(size):
+            products[function] = 0.0 - shift * totals[function]
+        for entry in loop(pointers[at], pointers[at + 1]):
+            row = places[entry]
+            own = functions.after(row * size)
+            score = rows.scores[row] - rows.weights[row] * dot(own, deferred, size)
+            for function in loop(size):
+                products[function] += columns.values[entry] * multiplier * score * own[function]
+        with updated(update, at, size):
+            for entry in loop(pointers[at], pointers[at + 1]):
+                row = places[entry]
+                own = functions.after(row * size)
+                change = columns.values[entry] * multiplier * dot(own, products, size)
+                rows.predictor[row] += change
+                rows.scores[row] -= rows.weights[row] * change
+                for function in loop(size):
+                    totals[function] -= rows.weights[row] * change * own[function]
+            for function in loop(size):
+                deferred[function] -= shift * products[function]
+                totals[function] += shift * dot(gram.after(function * size), products, size)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from vcm.engine.numerics.arrays import Array, slices_of
-from vcm.engine.numerics.compiling import repays_compiling
+from vcm.engine.numerics.compiling.choice import repays_compiling
 from vcm.engine.numerics.linalg import orthonormaliser_of, solve_singular
 from vcm.engine.screening.candidates import Shapes
 from vcm.engine.screening.column_source import Progress, batch_width

@@ -91,7 +91,7 @@ class BatchPosterior:
     means: Array
     variances: Array
     inclusion: Array
-    batch: Batch | None
+    batch: Batch | None = None
 
     def coefficients(self) -> Array:
         """Return the posterior mean coefficients of the ordered functions, in the data's units."""
@@ -145,26 +145,20 @@ class Sweeper:
         running: Running,
         posterior: BatchPosterior | None,
     ) -> tuple[Running, BatchPosterior]:
-        batch = (
-            self._by_column(read())
-            if posterior is None or posterior.batch is None
-            else posterior.batch
-        )
         running = running.copy()
-        if posterior is None:
-            posterior = self._initial_posterior(batch, first)
-        elif self._pattern is not None:
-            posterior = self._rescaled(
-                batch,
-                posterior.scaling.shifts,
-                posterior.scaling.multipliers,
-                posterior.coefficients(),
-            )
+        batch = None if posterior is None else posterior.batch
+        if posterior is None or self._pattern is not None:
+            columns = self._by_column(read())
+            posterior = self._rescaled(columns, first, posterior)
+            batch = self._arranged(columns) if batch is None else batch
+        elif batch is None:
+            batch = self._arranged(self._by_column(read()))
         posterior = replace(
             posterior,
             means=posterior.means.copy(),
             variances=posterior.variances.copy(),
             inclusion=posterior.inclusion.copy(),
+            batch=batch if self._remembers else None,
         )
         if self._layout is not None:
             self._layout.sweep(batch, posterior, self._hyperparameters, self._variances, running)
@@ -197,43 +191,37 @@ class Sweeper:
             return batch.astype(np.float64)
         return np.asfortranarray(dense(batch))
 
-    def _initial_posterior(self, batch: Batch, first: int) -> BatchPosterior:
-        count = batch.shape[1]
-        coefficients = np.zeros((len(self._hyperparameters.noise), count, self._axis.basis.size))
-        for number, start in self._starts.items():
-            if first <= number < first + count:
-                coefficients[:, number - first] = start
-        return self._rescaled(
-            batch,
-            *standardisations(batch, self._axis.has_intercept),
-            coefficients,
-        )
+    def _arranged(self, batch: Batch) -> Batch:
+        return batch if self._layout is None else self._layout.arranged(batch)
 
-    def _rescaled(
-        self, batch: Batch, shifts: Array, multipliers: Array, coefficients: Array
-    ) -> BatchPosterior:
+    def _rescaled(self, batch: Batch, first: int, old: BatchPosterior | None) -> BatchPosterior:
+        """Return the `old` posterior, or else the starting one, scaled for the new precision."""
         assert self._pattern is not None
-        scaling = scaled(
-            batch,
-            shifts,
-            multipliers,
-            self._axis.functions,
-            self._hyperparameters.precision,
-            self._pattern,
-        )
-        return batch_posterior(scaling, coefficients, batch if self._remembers else None)
+        if old is None:
+            shifts, multipliers = standardisations(batch, self._axis.has_intercept)
+            runs, count = len(self._hyperparameters.noise), batch.shape[1]
+            coefficients = np.zeros((runs, count, self._axis.basis.size))
+            for number, start in self._starts.items():
+                if first <= number < first + count:
+                    coefficients[:, number - first] = start
+        else:
+            shifts, multipliers = old.scaling.shifts, old.scaling.multipliers
+            coefficients = old.coefficients()
+        precision = self._hyperparameters.precision
+        scaling = scaled(batch, shifts, multipliers, self._axis.functions, precision, self._pattern)
+        return batch_posterior(scaling, coefficients)
 
 
-def batch_posterior(scaling: Scaling, coefficients: Array, batch: Batch | None) -> BatchPosterior:
+def batch_posterior(scaling: Scaling, coefficients: Array) -> BatchPosterior:
     """Create a `BatchPosterior` whose `coefficients` method returns these coefficients."""
-    means = np.zeros_like(coefficients)
+    means = np.zeros(coefficients.shape)
     live = scaling.roots[:, 0, 0] * scaling.multipliers > 0
     standard = (coefficients[:, live] / scaling.multipliers[live, None]).transpose(1, 2, 0)
     if standard.any():
         means[:, live] = np.linalg.solve(
             scaling.roots[live].transpose(0, 2, 1), standard
         ).transpose(2, 0, 1)
-    return BatchPosterior(scaling, means, np.zeros_like(means), np.zeros(means.shape[:2]), batch)
+    return BatchPosterior(scaling, means, np.zeros_like(means), np.zeros(means.shape[:2]))
 
 
 def update(
@@ -302,7 +290,7 @@ def sweep_term(
                 reciprocal(candidate.multipliers), len(roots) // columns
             )
         posterior = batch_posterior(
-            Scaling(np.zeros(1), np.ones(1), roots[None], inflation[None]), coefficients, None
+            Scaling(np.zeros(1), np.ones(1), roots[None], inflation[None]), coefficients
         )
     assert posterior is not None
     variances = prior_variances(hyperparameters.sizes, candidate.axis.basis.orders, columns)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcm.engine.numerics.arrays import Indices
-from vcm.engine.numerics.compiling import pass_repays_compiling
+from vcm.engine.numerics.compiling.choice import pass_repays_compiling
 from vcm.errors import VCMError
 from vcm.tables.wide.unfilled_calls import UnfilledCalls
 

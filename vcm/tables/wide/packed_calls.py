@@ -26,18 +26,14 @@ class PackedCalls(UnfilledCalls):
 
     def _counted(self) -> tuple[NDArray[Any], NDArray[Any], Indices]:
         count, length = self.values.shape
-        if not self.compiles or count == 1:
-            calls = _CALLS[self.values].reshape(count, 4 * length).take(self.rows, axis=1).T
-            missing_counts = np.count_nonzero(calls == MISSING_CALL, axis=0)
-            return calls, calls.clip(min=0).sum(axis=0), missing_counts
-        from vcm.engine.screening.kernels.decoding import decode
+        if self.compiles:
+            from vcm.engine.screening.kernels import decoding
 
-        calls = np.empty(self.shape, dtype=np.int8)
-        totals, missing_counts = np.zeros((2, count), dtype=np.intp)
-        packed = np.ascontiguousarray(self.values).view()
-        packed.flags.writeable = False
-        decode(packed, self.rows, calls, totals, missing_counts)
-        return calls, totals, missing_counts
+            if min(count, length) >= decoding.BYTES:
+                return decoding.decoded(self.values, self.rows)
+        calls = _CALLS[self.values].reshape(count, 4 * length).take(self.rows, axis=1).T
+        missing_counts = np.count_nonzero(calls == MISSING_CALL, axis=0)
+        return calls, calls.clip(min=0).sum(axis=0), missing_counts
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,15 +53,13 @@ class Dosages(UnfilledCalls):
     def _counted(self) -> tuple[NDArray[Any], NDArray[Any], Indices]:
         is_everyone = np.array_equal(self.rows, np.arange(self.values.shape[1]))
         calls = self.values if is_everyone else self.values.take(self.rows, axis=1)
-        totals = np.zeros(len(calls))
-        missing_counts = np.zeros(len(calls), dtype=np.intp)
         if self.compiles:
             from vcm.engine.screening.kernels.decoding import mark_missing
 
-            mark_missing(calls, totals, missing_counts)
+            calls, totals, missing_counts = mark_missing(calls)
         else:
             is_missing = calls < 0
-            totals += calls.sum(axis=1, dtype=np.float64, where=~is_missing)
-            missing_counts += is_missing.sum(axis=1)
+            totals = calls.sum(axis=1, dtype=np.float64, where=~is_missing)
+            missing_counts = is_missing.sum(axis=1)
             calls[is_missing] = MISSING_CALL
         return calls.T, totals, missing_counts

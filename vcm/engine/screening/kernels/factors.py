@@ -1,155 +1,199 @@
-"""Compute the inverse roots and effects that `utility` defines, from a tile's local sums.
+"""Compute the inverse roots and effects that `utility` defines, from the local sums of panels."""
 
-`maps` holds the transposed `Geometry.from_products`, for a lower triangle row by row, and
-`from_functions`. Results have the columns along their last axis, padded to a multiple of sixteen.
-"""
+from typing import Any, NamedTuple
 
-from typing import Any
-
-import numpy as np
-
-from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.compiling import compiled, inlined
-from vcm.engine.numerics.lanes import LANES, inverse_root, load, splat, store
-from vcm.engine.screening.kernels.sums import multiply_add
+from vcm.engine.numerics.compiling.flow import Variable, loop
+from vcm.engine.numerics.compiling.kernels import kernel, work_array
+from vcm.engine.numerics.compiling.values import LANES, Memory, Value, maximum, minimum, splat, sqrt
+from vcm.engine.screening.kernels.products import add_product, clear
 
 
-@compiled
-def finish_tile(sums: Array, count: int, maps: Any, plan: Any, start: int, results: Any) -> None:
-    """Write into `results` the roots and effects of the `count` columns that begin at `start`.
+class Plan(NamedTuple):
+    """The sizes of a pass.
 
-    `plan` holds the number of vectors that the columns were multiplied by, whether the base has the
-    intercept curve, and whether to compute the inverse roots or to use those in `results`.
+    The basis has `size` functions. In each of its `intervals` they span `local` dimensions, and
+    their products span `products`. That is zero if the inverse roots are known already.
     """
-    to_pairs, to_functions = maps
-    vectors, has_intercept, factors = plan
-    roots, effects, lengths, totals, overlaps = results
-    size = len(roots)
-    stride = roots.shape[2]
-    (_, intervals, width, _) = sums.shape
-    products = len(to_pairs) // intervals
-    local = len(to_functions) // intervals
-    pairs = to_pairs.shape[1]
-    padded = to_functions.shape[1]
-    gram = np.empty((pairs, LANES))
-    levels = np.empty((pairs, LANES))
-    crossed = np.empty((vectors, padded, LANES))
-    root = np.zeros((size, size, LANES))
-    loads = np.empty((size, LANES))
-    for panel in range((count + LANES - 1) // LANES):
+
+    size: int
+    intervals: int
+    local: int
+    products: int
+    has_intercept: bool
+
+
+class Maps(NamedTuple):
+    """The transposed `Geometry.from_products`, for a lower triangle, and `from_functions`.
+
+    The columns were multiplied by a number of `vectors`, of which the first are `residuals`.
+    """
+
+    to_pairs: Any
+    to_functions: Any
+    vectors: Any
+    residuals: Any
+
+
+class Results(NamedTuple):
+    """The results of `CompiledPass`, with the columns along their last axis, of length `stride`."""
+
+    roots: Any
+    effects: Any
+    lengths: Any
+    totals: Any
+    overlaps: Any
+    stride: Any
+
+
+class Room(NamedTuple):
+    """Work arrays for one panel. `gram`, `levels` and `crossed` are as in `Geometry.sums`."""
+
+    gram: Any
+    levels: Any
+    crossed: Any
+    root: Any
+    loads: Any
+
+    @classmethod
+    def of(cls, size: int, vectors: int) -> "Room":
+        pairs = size * (size + 1) // 2
+        counts = (pairs, pairs, vectors * size, size * size, size)
+        room = cls(*(work_array(count, LANES) for count in counts))
+        room.root.fill(0.0)
+        return room
+
+
+@kernel
+def finish(
+    sums: Memory,
+    start: Value,
+    count: Value,
+    maps: Maps,
+    room: Room,
+    results: Results,
+    *,
+    plan: Plan,
+) -> None:
+    """Write the results of `count` panels, from their `sums`. They begin at the column `start`."""
+    size = plan.size
+    width = maps.vectors * plan.local + 2 * plan.products
+    for panel in loop(count):
         column = start + panel * LANES
-        gram[:] = 0.0
-        levels[:] = 0.0
-        crossed[:] = 0.0
-        for interval in range(intervals):
-            at = (panel * intervals + interval) * width * LANES
-            if factors:
-                multiply_add(to_pairs, interval * products, products, (0, pairs), sums, at, gram, 0)
-                at += products * LANES
-                multiply_add(
-                    to_pairs, interval * products, products, (0, pairs), sums, at, levels, 0
-                )
-                at += products * LANES
-            for vector in range(vectors):
-                source = at + vector * local * LANES
-                to = vector * padded * LANES
-                multiply_add(
-                    to_functions, interval * local, local, (0, padded), sums, source, crossed, to
-                )
-        if len(overlaps):
-            _record_overlaps(levels, crossed[len(effects) :], overlaps[column // LANES])
-        if factors:
-            _record_first_and_trace(gram, size, totals, column)
-            _project_out(gram, levels, crossed, size, len(effects), has_intercept)
-            _inverse_cholesky(gram, root, loads)
-            for row in range(size):
-                length = splat(0.0)
-                for entry in range(row * size, (row + 1) * size):
-                    value = load(root, entry * LANES)
-                    length = length + value * value
-                    store(roots, entry * stride + column, value)
-                store(lengths, row * stride + column, length)
-        for residual in range(len(effects)):
-            for row in range(size):
-                total = splat(0.0)
-                for other in range(size):
-                    entry = load(roots, (row * size + other) * stride + column)
-                    total = total + entry * load(crossed, (residual * padded + other) * LANES)
-                store(effects, (residual * size + row) * stride + column, total)
+        _to_whole_basis(sums.after(panel * plan.intervals * width * LANES), width, maps, room, plan)
+        roots = results.roots.after(column)
+        if plan.products:
+            extras = room.crossed.after(maps.residuals * size * LANES)
+            extra_count = maps.vectors - maps.residuals
+            if results.overlaps is not None:
+                _record_overlaps(room, extras, extra_count, results.overlaps, column, plan)
+            _record_first_and_trace(room.gram, size, results.totals.after(column), results.stride)
+            _project_out(room, extras, extra_count, plan)
+            _inverse_cholesky(room, size)
+            _record_root(room.root, size, roots, results.lengths.after(column), results.stride)
+        for residual in loop(maps.residuals):
+            crossed = room.crossed.after(residual * size * LANES)
+            for row in loop(size):
+                total = Variable(splat(0.0))
+                for other in loop(size):
+                    entry = roots.vector((row * size + other) * results.stride)
+                    total.value += entry * crossed.vector(other * LANES)
+                results.effects[(residual * size + row) * results.stride + column] = total.value
 
 
-@inlined
-def _pair(row: int, column: int) -> int:
+def _to_whole_basis(sums: Memory, width: Value, maps: Maps, room: Room, plan: Plan) -> None:
+    """Map one panel's sums from the local functions of each interval to the whole basis."""
+    size, intervals, local, products, _ = plan
+    pairs = size * (size + 1) // 2
+    clear(room.crossed, maps.vectors * size)
+    for target in (room.levels, room.gram) if products else ():
+        clear(target, pairs)
+    for interval in loop(intervals):
+        own = sums.after(interval * width * LANES)
+        to_functions = maps.to_functions.after(interval * local * size)
+        for vector in loop(maps.vectors):
+            crossed = room.crossed.after(vector * size * LANES)
+            add_product(crossed, to_functions, size, own.after(vector * local * LANES), local)
+        to_pairs = maps.to_pairs.after(interval * products * pairs)
+        for at, target in enumerate((room.levels, room.gram) if products else ()):
+            source = own.after((maps.vectors * local + at * products) * LANES)
+            add_product(target, to_pairs, pairs, source, products)
+
+
+def _pair(row: Value, column: Any) -> Any:
     """Return the offset of an entry of a symmetric matrix that is stored as its lower triangle."""
-    high = max(row, column)
-    low = min(row, column)
-    return (high * (high + 1) // 2 + low) * LANES
+    return _below(maximum(row, column), minimum(row, column))
 
 
-@compiled
-def _record_first_and_trace(gram: Array, size: int, totals: Array, column: int) -> None:
-    """Store the first entry and the trace of each column's Gram matrix in `totals`."""
-    trace = splat(0.0)
-    for row in range(size):
-        trace = trace + load(gram, _pair(row, row))
-    store(totals, column, load(gram, 0))
-    store(totals, totals.shape[1] + column, trace)
+def _below(row: Value, column: Any) -> Any:
+    """Return the offset that `_pair` gives, for an entry that is not above the diagonal."""
+    return (row * (row + 1) // 2 + column) * LANES
 
 
-@compiled
-def _record_overlaps(levels: Array, crossed: Array, overlaps: Array) -> None:
+def _record_first_and_trace(gram: Memory, size: int, totals: Memory, stride: Value) -> None:
+    trace = Variable(splat(0.0))
+    for row in loop(size):
+        trace.value += gram.vector(_below(row, row))
+    totals[0] = gram.vector()
+    totals[stride] = trace.value
+
+
+def _record_overlaps(
+    room: Room, extras: Memory, count: Value, overlaps: Memory, column: Value, plan: Plan
+) -> None:
     """Store the products of each column's design with the base in `overlaps`.
 
     The intercept curve's functions come first, if the base has them, and then `Geometry.extras`.
     """
-    size, base, _ = overlaps.shape
-    functions = base - len(crossed)
-    for row in range(size):
-        for other in range(functions):
-            store(overlaps, (row * base + other) * LANES, load(levels, _pair(row, other)))
-        overlaps[row, functions:] = crossed[:, row]
+    functions = plan.size if plan.has_intercept else 0
+    for row in loop(plan.size):
+        own = overlaps.after((column * plan.size + row * LANES) * (functions + count))
+        for other in loop(functions):
+            own[other * LANES] = room.levels.vector(_pair(row, other))
+        for extra in loop(count):
+            own[(functions + extra) * LANES] = extras.vector((extra * plan.size + row) * LANES)
 
 
-@compiled
-def _project_out(
-    gram: Array, levels: Array, crossed: Array, size: int, residuals: int, has_intercept: bool
-) -> None:
-    """Project the base out of the Gram matrices, in place.
-
-    In `crossed`, the products with `Geometry.extras` follow those with the residuals.
-    """
-    padded = crossed.shape[1]
-    for row in range(size):
-        for column in range(row + 1):
-            total = load(gram, _pair(row, column))
-            for other in range(size if has_intercept else 0):
-                total = total - load(levels, _pair(row, other)) * load(levels, _pair(column, other))
-            for extra in range(residuals * padded, len(crossed) * padded, padded):
-                total = total - load(crossed, (extra + row) * LANES) * load(
-                    crossed, (extra + column) * LANES
-                )
-            store(gram, _pair(row, column), total)
+def _project_out(room: Room, extras: Memory, count: Value, plan: Plan) -> None:
+    """Project the base out of the Gram matrices, in place."""
+    for row in loop(plan.size):
+        for column in loop(row + 1):
+            total = Variable(room.gram.vector(_below(row, column)))
+            for other in loop(plan.size if plan.has_intercept else 0):
+                left, right = (room.levels.vector(_pair(one, other)) for one in (row, column))
+                total.value -= left * right
+            for extra in loop(count):
+                own = extras.after(extra * plan.size * LANES)
+                total.value -= own.vector(row * LANES) * own.vector(column * LANES)
+            room.gram[_below(row, column)] = total.value
 
 
-@compiled
-def _inverse_cholesky(gram: Array, root: Array, loads: Array) -> None:
-    size = len(root)
-    for row in range(size):
-        square = load(gram, _pair(row, row))
-        for known in range(row):
-            total = splat(0.0)
-            for other in range(known + 1):
-                total = total + load(root, (known * size + other) * LANES) * load(
-                    gram, _pair(row, other)
-                )
-            store(loads, known * LANES, total)
-            square = square - total * total
-        inverse_pivot = inverse_root(square)
-        for other in range(row):
-            total = splat(0.0)
-            for known in range(other, row):
-                total = total - load(loads, known * LANES) * load(
-                    root, (known * size + other) * LANES
-                )
-            store(root, (row * size + other) * LANES, total * inverse_pivot)
-        store(root, (row * size + row) * LANES, inverse_pivot)
+def _inverse_cholesky(room: Room, size: int) -> None:
+    gram, root, loads = room.gram, room.root, room.loads
+    for row in loop(size):
+        square = Variable(gram.vector(_below(row, row)))
+        for known in loop(row):
+            total = Variable(splat(0.0))
+            for other in loop(known + 1):
+                entry = root.vector((known * size + other) * LANES)
+                total.value += entry * gram.vector(_below(row, other))
+            loads[known * LANES] = total.value
+            square.value -= total.value * total.value
+        inverse_pivot = 1.0 / sqrt(square.value)
+        for other in loop(row):
+            total = Variable(splat(0.0))
+            for known in loop(other, row):
+                entry = root.vector((known * size + other) * LANES)
+                total.value -= loads.vector(known * LANES) * entry
+            root[(row * size + other) * LANES] = total.value * inverse_pivot
+        root[(row * size + row) * LANES] = inverse_pivot
+
+
+def _record_root(root: Memory, size: int, roots: Memory, lengths: Memory, stride: Value) -> None:
+    """Copy a panel's inverse roots into the results, with the squared lengths of their rows."""
+    for row in loop(size):
+        length = Variable(splat(0.0))
+        for entry in loop(row * size, (row + 1) * size):
+            value = root.vector(entry * LANES)
+            length.value += value * value
+            roots[entry * stride] = value
+        lengths[row * stride] = length.value

@@ -1,101 +1,124 @@
-"""A dense batch as the compiled loops read it: sixteen columns at a time, which form a panel."""
+"""A dense batch as the compiled loops read it: eight columns at a time, which form a panel."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.compiling import compiled, flat_view, inlined
-from vcm.engine.numerics.lanes import LANES, interleaved, load, prefetch, replaced, splat, store
+from vcm.engine.numerics.compiling.flow import loop
+from vcm.engine.numerics.compiling.kernels import as_compiled_type
+from vcm.engine.numerics.compiling.values import LANES, Memory, Value, minimum, transposed, where
 from vcm.engine.screening.batches import MISSING_CALL, Batch, Calls
 
-_MISSING = float(MISSING_CALL)
+# Columns that are stored one after another are transposed this many panels at a time.
+_TURNED_PANELS = 4
 
 
-def padded(matrix: Array, multiple: int = 4) -> Array:
+def padded(matrix: NDArray[Any], multiple: int = LANES) -> NDArray[Any]:
     """Pad the last axis with zeros, so that its length is a multiple of `multiple`."""
     if (short := -matrix.shape[-1] % multiple) == 0:
         return matrix
-    return np.concatenate([matrix, np.zeros((*matrix.shape[:-1], short))], axis=-1)
+    return np.concatenate([matrix, np.zeros((*matrix.shape[:-1], short), matrix.dtype)], axis=-1)
 
 
-def as_panels(batch: Batch, shifts: Array | None) -> tuple[Any, int, int, Array, Array]:
-    """Describe a dense batch for the compiled loops.
+class Panels(NamedTuple):
+    """A number (`count`) of whole panels of a dense batch, as an argument of a kernel.
 
-    Returns its flat memory, its row stride, its column stride, its shifts, and the imputed values
-    of any missing calls. The last two are padded to whole panels.
+    If `turned` is None, they are stored by rows, which are `step` apart in `memory`. Otherwise the
+    columns are `step` apart, and `turned` is a work array for a few transposed panels. `shifts` are
+    subtracted from the columns, and `fillings` replace missing calls. Either may be None.
     """
-    values = batch.values if isinstance(batch, Calls) else batch
-    fillings = batch.fillings if isinstance(batch, Calls) else np.zeros(0)
-    shifts = np.zeros(batch.shape[1]) if shifts is None else shifts
-    return *flat_view(values), padded(shifts, LANES), padded(fillings, LANES)
+
+    memory: Any
+    step: Any
+    rows: Any
+    count: Any
+    turned: Any
+    shifts: Any
+    fillings: Any
 
 
-@inlined
-def panel_row(memory: Any, at: int, fillings: Array, column: int) -> Any:
-    """Load sixteen adjacent values, and impute any missing calls among them."""
-    values = load(memory, at)
-    if len(fillings):
-        values = replaced(values, splat(_MISSING), load(fillings, column))
-    return values
+def panels_of(batch: Batch, shifts: Array | None, most: int) -> Iterator[tuple[int, Panels]]:
+    """Split a dense batch into runs of at most `most` columns, and yield each one's first column.
 
-
-@compiled
-def panel_of(batch: Any, column: int, stop: int, room: Any) -> Array:
-    """Copy the panel that starts at `column` into row-major order, without imputing.
-
-    `room` holds two work arrays: one for a 16 x 16 block, and one for the (n, 16) result.
+    A last panel that the batch does not fill is copied, and padded with zeros.
     """
-    memory, row_step, column_step, _, _ = batch
-    spare, turned = room
-    if column_step == 1 and column + LANES <= stop:
-        for row in range(len(turned)):
-            store(turned, row * LANES, load(memory, row * row_step + column))
-    else:
-        _transpose(memory, row_step, column_step, column, min(LANES, stop - column), spare, turned)
-    return turned  # type: ignore[no-any-return]
+    fillings = padded(batch.fillings) if isinstance(batch, Calls) else None
+    values = as_compiled_type(batch.values if isinstance(batch, Calls) else batch)
+    shifts = None if shifts is None else padded(shifts)
+    rows, count = values.shape
+    size = values.itemsize
+    is_regular = min(values.strides) > 0 and not any(step % size for step in values.strides)
+    by_columns = is_regular and values.strides[0] == size != values.strides[1] and rows >= LANES
+    if not by_columns and not (is_regular and values.strides[1] == size):
+        values = values.copy()
+    turned = np.empty((rows, _TURNED_PANELS * LANES), values.dtype) if by_columns else None
+    whole = count // LANES * LANES
+    runs = [(start, values[:, start : min(start + most, whole)]) for start in range(0, whole, most)]
+    if whole < count:
+        runs.append((whole, padded(values[:, whole:]).copy("F" if by_columns else "C")))
+    for start, run in runs:
+        length = int(np.dot(np.subtract(run.shape, 1), run.strides)) // size + 1
+        memory = np.lib.stride_tricks.as_strided(run, (length,), (size,), writeable=False)
+        own = (None if one is None else one[start:].astype(float) for one in (shifts, fillings))
+        step = run.strides[1 if by_columns else 0] // size
+        yield start, Panels(memory, step, rows, run.shape[1] // LANES, turned, *own)
 
 
-@inlined
-def _transpose(
-    memory: Any,
-    row_step: int,
-    column_step: int,
-    column: int,
-    count: int,
-    spare: Array,
-    turned: Array,
+class Tile:
+    """A `count` of panels in row-major order, inside a kernel. They begin at the panel `first`."""
+
+    def __init__(self, panels: Panels, first: Value, count: Value) -> None:
+        self.first = first
+        self.count = count
+        self._panels = panels
+        self._column = first * LANES
+        if panels.turned is None:
+            self.memory, self.step = panels.memory.after(self._column), panels.step
+        else:
+            self.memory, self.step = panels.turned, _TURNED_PANELS * LANES
+            columns = panels.memory.after(self._column * panels.step)
+            transpose(columns, panels.step, count * LANES, panels.rows, self.memory, self.step)
+
+    def row(self, panel: Value, row: Value) -> Value:
+        """Read one row of a panel as floats, with missing calls imputed and shifts subtracted."""
+        panels = self._panels
+        column = self._column + panel * LANES
+        values = self.memory.after(panel * LANES).vector(row * self.step).astype(np.float64)
+        if panels.fillings is not None:
+            is_missing = values.equals(float(MISSING_CALL))
+            values = where(is_missing, panels.fillings.vector(column), values)
+        return values if panels.shifts is None else values - panels.shifts.vector(column)
+
+
+def tiles(panels: Panels, most: int) -> Iterator[Tile]:
+    """Loop over the panels inside a kernel, taking at most `most` at a time."""
+    most = most if panels.turned is None else min(most, _TURNED_PANELS)
+    for first in loop(0, panels.count, most):
+        yield Tile(panels, first, minimum(panels.count - first, most))
+
+
+def transpose(
+    source: Memory,
+    step: Any,
+    lines: Value,
+    length: Value,
+    target: Memory,
+    target_step: Any,
+    block: int = LANES,
 ) -> None:
-    """Copy up to sixteen columns into row-major order.
+    """Transpose a matrix inside a kernel, a square of `block` x `block` numbers at a time.
 
-    Each 16 x 16 block is transposed by four rounds of interleaving.
+    The `source` has a number of `lines` of this `length`, which are `step` apart. Neither size may
+    be less than `block`. The last squares overlap their neighbours, so as to stay within bounds.
     """
-    rows = len(turned)
-    half = LANES // 2
-    whole = rows // LANES * LANES if row_step == 1 and count == LANES else 0
-    for first in range(0, whole, LANES):
-        for pair in range(half):
-            at = (column + pair) * column_step + first
-            prefetch(memory, at + LANES * column_step)
-            prefetch(memory, at + (LANES + half) * column_step)
-            _store_pair(spare, 2 * pair, load(memory, at), load(memory, at + half * column_step))
-        for source, start, target, to in (
-            (spare, 0, turned, first),
-            (turned, first, spare, 0),
-            (spare, 0, turned, first),
-        ):
-            for pair in range(half):
-                at = (start + pair) * LANES
-                _store_pair(
-                    target, to + 2 * pair, load(source, at), load(source, at + half * LANES)
-                )
-    for lane in range(count):
-        for row in range(whole, rows):
-            turned[row, lane] = memory[(column + lane) * column_step + row * row_step]
-
-
-@inlined
-def _store_pair(target: Array, row: int, left: Any, right: Any) -> None:
-    low, high = interleaved(left, right)
-    store(target, row * LANES, low)
-    store(target, (row + 1) * LANES, high)
+    for down in loop(0, lines, block):
+        line = minimum(down, lines - block)
+        for across in loop(0, length, block):
+            place = minimum(across, length - block)
+            corner = source.after(line * step + place)
+            square = transposed([corner.vector(one * step, block) for one in range(block)])
+            for one, vector in enumerate(square):
+                target[(place + one) * target_step + line] = vector

@@ -1,154 +1,200 @@
-"""Sums over rows of some multipliers times a tile of columns, and times their squares.
+"""Sums over rows of some multipliers times a batch's columns, and times their squares.
 
-Sixteen columns form a panel, whose sums are of shape (intervals, multipliers, 16). The first few
-multipliers, a multiple of four, are those of the squares.
+The sums have the shape (panels, intervals, multipliers, 8). The last few multipliers are those of
+the squares.
 """
 
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vcm.engine.numerics.arrays import Array
-from vcm.engine.numerics.compiling import compiled, inlined
-from vcm.engine.numerics.lanes import FOUR_FIT, LANES, load, prefetch, replaced, splat, store
-from vcm.engine.screening.batches import MISSING_CALL
-from vcm.engine.screening.kernels.panels import panel_of
+from vcm.engine.numerics.arrays import Array, Indices
+from vcm.engine.numerics.compiling.flow import loop
+from vcm.engine.numerics.compiling.kernels import kernel, work_array
+from vcm.engine.numerics.compiling.values import LANES, Memory, Value, minimum, where
+from vcm.engine.screening.batches import Batch, is_sparse
+from vcm.engine.screening.kernels.panels import Panels, Tile, panels_of, tiles
+from vcm.engine.screening.kernels.products import clear, group_sizes, groups, in_registers
 
-_MISSING = float(MISSING_CALL)
-_AHEAD = 4 * LANES
-_AT_ONCE = 4 if FOUR_FIT else 2
+# These values are our own. Judge a change to one by tests/benchmarks/speed.py.
 
-
-@inlined
-def multiply_add(
-    weights: Array,
-    first: int,
-    count: int,
-    outputs: tuple[int, int],
-    source: Array,
-    at: int,
-    target: Array,
-    to: int,
-) -> None:
-    """Add to some `outputs` the products of `count` rows of weights with those of `source`."""
-    for output in range(outputs[0], outputs[1], _AT_ONCE):
-        place = to + output * LANES
-        a = load(target, place)
-        b = load(target, place + LANES)
-        c = load(target, place + 2 * LANES) if FOUR_FIT else a
-        d = load(target, place + 3 * LANES) if FOUR_FIT else a
-        column = np.uintp(output)
-        for step in range(count):
-            values = load(source, at + step * LANES)
-            row = np.uintp(first + step)
-            a = a + splat(weights[row, column]) * values
-            b = b + splat(weights[row, column + np.uintp(1)]) * values
-            if FOUR_FIT:
-                c = c + splat(weights[row, column + np.uintp(2)]) * values
-                d = d + splat(weights[row, column + np.uintp(3)]) * values
-        store(target, place, a)
-        store(target, place + LANES, b)
-        if FOUR_FIT:
-            store(target, place + 2 * LANES, c)
-            store(target, place + 3 * LANES, d)
+# A piece of a tile, the next such piece, and the tile's sums must fit in the second-level cache.
+_PIECE_ROWS = 32
+_TILE_PANELS = 32
+# The sums of one call of a kernel are at most about this many numbers.
+_SUMS_CELLS = 300_000
 
 
-@compiled
-def dense_sums(batch: Any, layout: Any, start: int, stop: int, room: Any, sums: Array) -> None:
-    """Add to `sums` the sums over rows for the dense columns from `start` to `stop`.
+class _Pieces(NamedTuple):
+    """The `rows` in the order of their pieces, each with its `multipliers`.
 
-    `room` holds two work arrays: one for a piece of a panel, and one for a whole panel.
+    There are `count` pieces, which lie between the `bounds`, and in these knot `intervals`.
     """
-    memory, row_step, column_step, shifts, fillings = batch
-    piece = room[0]
-    whole = start + (stop - start) // LANES * LANES if column_step == 1 else start
-    _by_rows(memory, row_step, start, whole, shifts, fillings, layout, piece, sums)
-    for column in range(whole, stop, LANES):
-        turned = panel_of(batch, column, stop, room)
-        rest = sums[(column - start) // LANES :]
-        _by_rows(turned, LANES, 0, LANES, shifts[column:], fillings[column:], layout, piece, rest)
+
+    rows: Any
+    multipliers: Any
+    count: Any
+    bounds: Any
+    intervals: Any
 
 
-@inlined
-def _by_rows(
-    memory: Any,
-    row_step: int,
-    start: int,
-    stop: int,
-    shifts: Array,
-    fillings: Array,
-    layout: Any,
-    panel: Array,
-    sums: Array,
-) -> None:
-    """Add to `sums` the sums over rows for whole panels that are stored in row-major order."""
-    rows, bounds, intervals, multipliers, squared = layout
-    width = multipliers.shape[1]
-    for piece in range(len(intervals)):
-        first = bounds[piece]
-        count = bounds[piece + 1] - bounds[piece]
-        for column in range(start, stop, LANES):
-            shift = load(shifts, column)
-            filling = load(fillings if len(fillings) else shifts, column)
-            to = ((column - start) // LANES * sums.shape[1] + intervals[piece]) * width * LANES
-            # The last few sums are accumulated while the rows are loaded, to hide the memory
-            # latency.
-            place = to + (width - _AT_ONCE) * LANES
-            last = np.uintp(width - _AT_ONCE)
-            a = load(sums, place)
-            b = load(sums, place + LANES)
-            c = load(sums, place + 2 * LANES) if FOUR_FIT else a
-            d = load(sums, place + 3 * LANES) if FOUR_FIT else a
-            for step in range(count):
-                row = np.uintp(first + step)
-                at = rows[row] * row_step + column
-                # The rows of one interval are too far apart for the hardware to prefetch them.
-                prefetch(memory, at + _AHEAD)
-                prefetch(memory, at + _AHEAD + LANES // 2)
-                values = load(memory, at)
-                if len(fillings):
-                    values = replaced(values, splat(_MISSING), filling)
-                values = values - shift
-                store(panel, step * LANES, values)
-                a = a + splat(multipliers[row, last]) * values
-                b = b + splat(multipliers[row, last + np.uintp(1)]) * values
-                if FOUR_FIT:
-                    c = c + splat(multipliers[row, last + np.uintp(2)]) * values
-                    d = d + splat(multipliers[row, last + np.uintp(3)]) * values
-            store(sums, place, a)
-            store(sums, place + LANES, b)
-            if FOUR_FIT:
-                store(sums, place + 2 * LANES, c)
-                store(sums, place + 3 * LANES, d)
-            outputs = (squared, width - _AT_ONCE)
-            multiply_add(multipliers, first, count, outputs, panel, 0, sums, to)
-            for step in range(count if squared else 0):
-                values = load(panel, step * LANES)
-                store(panel, step * LANES, values * values)
-            multiply_add(multipliers, first, count, (0, squared), panel, 0, sums, to)
+class RowSums:
+    """A function that computes the sums of a batch, for fixed rows and multipliers.
 
-
-@compiled
-def sparse_sums(batch: Any, layout: Any, start: int, stop: int, sums: Array) -> None:
-    """Write into `sums` the sums over rows for sparse columns, from their non-zero values.
-
-    `layout` gives each row's position among the multipliers, and its knot interval.
+    Each of the `parts` holds a knot interval, some of its rows, and a (rows, multipliers) array.
+    The last `squared` multipliers apply to the squares of the columns.
     """
-    pointers, rows, values = batch
-    places, intervals, multipliers, squared = layout
-    _, count, width, _ = sums.shape
-    own = np.empty((count, width))
-    for column in range(start, stop):
-        own[:] = 0.0
-        for entry in range(pointers[column], pointers[column + 1]):
-            value = values[entry]
-            weights = multipliers[places[rows[entry]]]
-            totals = own[intervals[rows[entry]]]
-            for output in range(squared):
-                totals[output] += weights[output] * value * value
-            for output in range(np.uintp(squared), np.uintp(len(totals))):
-                totals[output] += weights[output] * value
-        panel, lane = divmod(column - start, LANES)
-        for interval in range(count):
-            for output in range(width):
-                sums[panel, interval, output, lane] = own[interval, output]
+
+    def __init__(
+        self, parts: Sequence[tuple[int, Indices, Array]], intervals: int, squared: int
+    ) -> None:
+        pieces = [
+            (interval, rows[some], multipliers[some])
+            for interval, rows, multipliers in parts
+            for some in np.array_split(np.arange(len(rows)), -(-len(rows) // _PIECE_ROWS))
+        ]
+        pieces.sort(key=lambda piece: piece[1][0])  # Neighbouring rows share pages of memory.
+        owners, rows, multipliers = zip(*pieces, strict=True)
+        counts = list(map(len, rows))
+        order = np.concatenate(rows)
+        stacked = np.ascontiguousarray(np.vstack(multipliers))
+        self._pieces = _Pieces(
+            order, stacked, len(pieces), np.cumsum([0, *counts]), np.array(owners)
+        )
+        self._places = np.argsort(order)
+        self._intervals = np.repeat(owners, counts)[self._places]
+        self.shape = (intervals, stacked.shape[1])
+        self._layout = {"intervals": intervals, "width": stacked.shape[1], "squared": squared}
+
+    def __call__(self, batch: Batch, shifts: Array | None) -> Iterator[tuple[int, Array]]:
+        """Yield the first column of each run of panels, and its sums, which the next overwrites."""
+        count = batch.shape[1]
+        most = min(max(_SUMS_CELLS // math.prod(self.shape) // LANES, 4), -(-count // LANES))
+        sums = work_array(most, *self.shape, LANES)
+        if not is_sparse(batch):
+            room = work_array(_PIECE_ROWS, LANES)
+            for start, panels in panels_of(batch, shifts, most * LANES):
+                _dense_sums(panels, self._pieces, room, sums, **self._layout)
+                yield start, sums[: panels.count]
+            return
+        pointers, rows = (one.astype(np.intp) for one in (batch.indptr, batch.indices))
+        columns = _SparseColumns(
+            self._places[rows], self._intervals[rows], batch.data.astype(np.float64)
+        )
+        room = work_array(*self.shape)
+        for start in range(0, count, most * LANES):
+            own = pointers[start : start + most * LANES + 1]
+            sums.fill(0.0)
+            multipliers = self._pieces.multipliers
+            _sparse_sums(own, len(own) - 1, columns, multipliers, room, sums, **self._layout)
+            yield start, sums[: -(-(len(own) - 1) // LANES)]
+
+
+@kernel
+def _dense_sums(
+    panels: Panels,
+    pieces: _Pieces,
+    room: Memory,
+    sums: Memory,
+    *,
+    intervals: int,
+    width: int,
+    squared: int,
+) -> None:
+    """Write the sums of dense panels. `room` holds one piece of one panel, converted to floats."""
+    sizes = group_sizes(width)
+    # A group's kind says whether it is the first, and how many of its sums are of the squares.
+    kinds = [
+        (at == 0, int(np.clip(end - (width - squared), 0, sizes[at])))
+        for at, end in enumerate(np.cumsum(sizes))
+    ]
+    for tile in tiles(panels, _TILE_PANELS):
+        of_tile = sums.after(tile.first * intervals * width * LANES)
+        clear(of_tile, tile.count * intervals * width)
+        for piece in loop(pieces.count):
+            start, stop = pieces.bounds[piece], pieces.bounds[piece + 1]
+            for panel in loop(tile.count):
+                target = of_tile.after(
+                    (panel * intervals + pieces.intervals[piece]) * width * LANES
+                )
+                for (is_first, of_squares), first, size in groups(kinds, sizes):
+                    done = (panel * width + first) * (_PIECE_ROWS * LANES) // width
+                    ahead = _memory_ahead(panels, tile, pieces.rows, start, stop, done)
+                    with in_registers(target.after(first * LANES), size) as totals:
+                        for step in loop(stop - start):
+                            ahead.prefetch(step * -(-LANES * size // width))
+                            if is_first:
+                                room[step * LANES] = tile.row(panel, pieces.rows[start + step])
+                            values = room.vector(step * LANES)
+                            own = pieces.multipliers.after((start + step) * width + first)
+                            for at, total in enumerate(totals):
+                                if at == size - of_squares:
+                                    values = values * values
+                                total.value += own[at] * values
+
+
+def _memory_ahead(
+    panels: Panels, tile: Tile, rows: Memory, start: Value, stop: Value, done: Value
+) -> Memory:
+    """Return the memory to prefetch, once `done` numbers of a piece of a tile have been summed.
+
+    Memory is read fastest in the order in which it is stored, which is not the order of the sums.
+    So while one block is summed, the next is fetched line by line, at the same pace. That is the
+    next piece if the matrix is stored by rows, and otherwise the next tile.
+    """
+    length = tile.count * LANES
+    memory: Memory = panels.memory.after(0)
+    if panels.turned is not None:
+        done = start * length + done * (stop - start) // _PIECE_ROWS
+        column = tile.first * LANES + length + done // panels.rows
+        return memory.after(column * panels.step + done % panels.rows)
+    place = stop + done // length
+    is_in_next_tile = place >= panels.rows
+    place = minimum(where(is_in_next_tile, place - panels.rows, place), panels.rows - 1)
+    column = tile.first * LANES + where(is_in_next_tile, length, 0) + done % length
+    return memory.after(rows[place] * panels.step + column)
+
+
+class _SparseColumns(NamedTuple):
+    """The non-zero `values`, with the place of each one's multipliers, and its knot interval."""
+
+    places: Any
+    intervals: Any
+    values: Any
+
+
+@kernel
+def _sparse_sums(
+    pointers: Memory,
+    count: Value,
+    columns: _SparseColumns,
+    multipliers: Memory,
+    room: Memory,
+    sums: Memory,
+    *,
+    intervals: int,
+    width: int,
+    squared: int,
+) -> None:
+    """Write the sums of `count` sparse columns, whose entries begin at the `pointers`."""
+    for column in loop(count):
+        for at in loop(intervals * width):
+            room[at] = 0.0
+        for entry in loop(pointers[column], pointers[column + 1]):
+            value = columns.values[entry]
+            own = multipliers.after(columns.places[entry] * width)
+            totals = room.after(columns.intervals[entry] * width)
+            for start, stop, factor in (
+                (0, width - squared, value),
+                (width - squared, width, value * value),
+            ):
+                whole = stop - (stop - start) % LANES
+                for at in loop(start, whole, LANES):
+                    totals[at] = totals.vector(at) + own.vector(at) * factor
+                if (rest := stop - whole) > 0:
+                    totals[whole] = totals.vector(whole, rest) + own.vector(whole, rest) * factor
+        target = sums.after(column // LANES * intervals * width * LANES + column % LANES)
+        for at in loop(intervals * width):
+            target[at * LANES] = room[at]
