@@ -7,6 +7,7 @@ linalg        matrix decompositions that allow for deficient rank, and their tol
 dummies       weighted least squares on the dummy variables of several groupings
 descent       Newton's method with step halving
 iterative     conjugate gradients, for large symmetric linear systems
+sparse_factors  factors sparse symmetric matrices
 threads       runs work in a thread pool, while BLAS is limited to one thread
 ranges        sums over ranges of positions, such as the risk sets of a survival model
 roots         maximises a function of one variable, by finding a root of its derivative

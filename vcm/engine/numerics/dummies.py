@@ -10,7 +10,7 @@ If S is small, it is factored. Otherwise the system is solved by conjugate gradi
 forming S.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -21,6 +21,7 @@ from scipy.linalg import lapack, solve_triangular
 from vcm.engine.numerics.arrays import Array, Indices, reciprocal
 from vcm.engine.numerics.chunks import row_chunks
 from vcm.engine.numerics.iterative import solve_by_products
+from vcm.engine.numerics.sparse_factors import banded_solver
 from vcm.errors import VCMError
 
 # S is factored if it has at most this many rows.
@@ -28,6 +29,8 @@ _MOST_FACTORED = 1500
 # A level's dummy is redundant if the others leave less than this share of its sum of squares.
 _REDUNDANT = 1e-11
 _TOLERANCE = 1e-12
+# If conjugate gradients need more steps than this, a sparse factor of S is tried.
+_FEW_STEPS = 100
 # If S is not factored, up to this many variances are still computed exactly, with one solve each.
 _MOST_SOLVED = 200
 _BLOCK_CELLS = 8_000_000
@@ -138,13 +141,37 @@ class DummyRegression:
         sums[self._others] = others
         return np.asarray(sums)
 
+    @cached_property
+    def _chain_factor(self) -> Callable[[Array], Array] | None:
+        """A function that nearly solves with S, or None if factoring S would cost too much.
+
+        Conjugate gradients are slow when the levels are linked only through long chains. S can then
+        be ordered into a narrow band, whose factor is sparse.
+        """
+        if np.sum(np.diff(self._crossed.indptr) ** 2.0) > _BLOCK_CELLS:
+            return None
+        ridge = scipy.sparse.diags(_REDUNDANT * self._among_others.diagonal())
+        schur = self._among_others - self._crossed.T @ self._shares + ridge
+        return banded_solver(schur.tocsr(), _BLOCK_CELLS)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out SciPy's decomposition, which cannot be pickled."""
+        return {key: value for key, value in vars(self).items() if key != "_chain_factor"}
+
     def _by_conjugate_gradients(self, left: Array, squares: Array) -> Array:
         def times_schur(values: Array) -> Array:
             within = self._crossed.T @ (self._shares @ values)
             return np.asarray(self._among_others @ values - within)
 
         scaling = self._root.diagonal() ** 2
-        solution = solve_by_products(times_schur, scaling, left, _TOLERANCE**2 * squares)
+        enough = _TOLERANCE**2 * squares
+        solution = None
+        if "_chain_factor" not in vars(self):
+            solution = solve_by_products(times_schur, scaling, left, enough, _FEW_STEPS)
+        if solution is None and (factor := self._chain_factor) is not None:
+            solution = solve_by_products(times_schur, scaling, left, enough, _FEW_STEPS, factor)
+        if solution is None:
+            solution = solve_by_products(times_schur, scaling, left, enough)
         if solution is None:
             raise VCMError(
                 "The absorbed effects could not be estimated: too few rows link the levels of one "

@@ -59,18 +59,25 @@ def conjugate_gradients(
 
 
 def solve_by_products(
-    times: Callable[[Array], Array], scaling: Array, right: Array, enough: Array | float
+    times: Callable[[Array], Array],
+    scaling: Array,
+    right: Array,
+    enough: Array | float,
+    most_steps: int = _MOST_STEPS,
+    precondition: Callable[[Array], Array] | None = None,
 ) -> Array | None:
-    """Solve with a diagonal preconditioner; return None if some column does not converge.
+    """Solve for each column of `right`, and return None if some column does not converge.
 
     `times` multiplies by the matrix, and `scaling` approximates the inverse of its diagonal. A
     column has converged once its squared residuals, weighted by `scaling`, sum to at most `enough`.
+    The preconditioner is `scaling`, unless a function to `precondition` with is given.
     """
     limits = np.broadcast_to(enough, right.shape[1])
     solutions, _, converged = conjugate_gradients(
         lambda vectors, _: times(vectors),
-        lambda vectors, _: scaling[:, None] * vectors,
+        lambda vectors, _: precondition(vectors) if precondition else scaling[:, None] * vectors,
         right,
-        lambda _, sizes, at: ~(sizes > limits[at]),
+        lambda left, sizes, at: ~((scaling @ left**2 if precondition else sizes) > limits[at]),
+        most_steps,
     )
     return solutions if converged else None

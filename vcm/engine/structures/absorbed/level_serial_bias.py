@@ -18,7 +18,7 @@ from vcm.engine.inference.lag_windows import lag_windows
 from vcm.engine.model.dependence import Series
 from vcm.engine.model.sample import intersection
 from vcm.engine.numerics.arrays import Array, Indices, reciprocal
-from vcm.engine.structures.mixed.precision_factors import sparse_factor
+from vcm.engine.numerics.sparse_factors import sparse_factor
 from vcm.engine.structures.mixed.serial_bias import STRONGEST
 from vcm.engine.structures.mixed.whitening import undo_autocorrelation
 

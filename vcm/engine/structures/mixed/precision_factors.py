@@ -19,6 +19,7 @@ from vcm.engine.model.dependence import Dependence
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.chunks import row_chunks
 from vcm.engine.numerics.linalg import inverse_cholesky
+from vcm.engine.numerics.sparse_factors import sparse_factor
 from vcm.engine.numerics.threads import all_of_blas
 
 # These values are our own. Judge a change to one by tests/benchmarks/scaling.py.
@@ -60,14 +61,6 @@ def factor_of(precision: Any, dependence: Dependence) -> PrecisionFactor:
             rest = precision[split:]
             return _Bordered(own, rest[:, :split], rest[:, split:], first.width)
     return _Sparse(precision)
-
-
-def sparse_factor(matrix: Any) -> Any:
-    """Return the sparse LU decomposition of a matrix, without pivoting or reordering."""
-    from scipy.sparse.linalg import splu
-
-    options = {"SymmetricMode": True, "Equil": False}
-    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0, options=options)
 
 
 class _Sparse:

@@ -18,7 +18,7 @@ from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.inference.lag_windows import lag_windows
 from vcm.engine.model.dependence import Dependence, Series
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.structures.mixed.precision_factors import sparse_factor
+from vcm.engine.numerics.sparse_factors import sparse_factor
 from vcm.engine.structures.mixed.structure import Mixed
 from vcm.engine.structures.mixed.variances import VarianceProblem
 from vcm.engine.structures.mixed.whitening import undo_autocorrelation
