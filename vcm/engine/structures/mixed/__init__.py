@@ -10,7 +10,8 @@ subclass of `Covariance`.
 structure            `Mixed` and `UnmodelledSeries`: the structures of such regressions
 variances            estimates the variances and the autocorrelation by REML
 cross_products       the cross-products that REML needs, as a function of the variances
-whitening            `MixedErrors`: makes the rows independent, given the variances
+dense_crossing       those cross-products and their gradient, for a moderate number of crossed
+effects whitening            `MixedErrors`: makes the rows independent, given the variances
 precision_factors    the Cholesky factor of the precision matrix of nested or crossed effects
 identifiability      checks whether the data can estimate a random effect's variance
 random_curves        `RandomCurve`: a random term that gives each subject a curve

@@ -11,7 +11,7 @@ import itertools
 from collections.abc import Callable
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -21,6 +21,7 @@ from vcm.engine.model.dependence import Variances, is_nested
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Mask, slices_of
 from vcm.engine.numerics.linalg import inverse_cholesky
+from vcm.engine.structures.mixed.dense_crossing import DenseCrossing, DenseGram, suits_dense_blocks
 from vcm.engine.structures.mixed.precision_factors import PrecisionFactor, factor_of
 from vcm.engine.structures.mixed.whitening import random_columns, undo_autocorrelation
 
@@ -59,6 +60,12 @@ class CrossProducts:
         self._is_one_grouping = all(
             np.array_equal(codes, groupings[0]) for codes in groupings
         ) and (self._series is None or not groupings or is_nested(self._series.codes, groupings[0]))
+        self._is_dense = (
+            not self._is_one_grouping
+            and self._series is None
+            and self._dependence.is_crossed
+            and suits_dense_blocks(self._terms)
+        )
 
     def of_others(self, columns: Array) -> "CrossProducts":
         """Return the cross-products of other columns on the same rows.
@@ -122,6 +129,7 @@ class CrossProducts:
         if not self._terms:
             return products, determinant
         eliminate = self._eliminate_blocks if self._is_one_grouping else self._eliminate_sparse
+        eliminate = self._eliminate_dense if self._is_dense else eliminate
         explained, own_determinant = eliminate(self._factors(vector), *random)
         return products - explained, determinant + own_determinant
 
@@ -145,6 +153,8 @@ class CrossProducts:
                 random = (gram, effects.T @ columns)
                 if self._is_one_grouping:
                     random = self._as_blocks(*random)
+                elif self._is_dense:
+                    random = (DenseGram(gram, self._terms), random[1])
             self._cached = (autocorrelation, (columns.T @ columns, determinant, *random))
         return self._cached[1]
 
@@ -172,15 +182,25 @@ class CrossProducts:
             products, determinant = self(at)
             return float(np.sum(weights * products) + of_determinant * determinant)
 
-        exact = []
-        if self._terms and self._is_one_grouping:
-            exact = self._block_slopes(vector, weights, of_determinant).tolist()
+        in_factors = []
+        if self._is_dense:
+            gram, crossed = self._sums(0.0)[2:]
+            crossing = self._crossing(self._factors(vector), gram)
+            in_factors = crossing.slopes(crossed, weights, of_determinant)
+        elif self._terms and self._is_one_grouping:
+            in_factors = self._block_slopes(vector, weights, of_determinant)
+        exact = [
+            slope
+            for term, own in zip(self._terms, in_factors, strict=False)
+            for slope in np.bincount(term.pattern.ravel() + 1, own.ravel())[1:]
+        ]
+        exact = list(exact * np.cosh(vector[: len(exact)]))
         moves = _STEP * np.eye(len(vector))[len(exact) :]
         rest = [(value(vector + move) - value(vector - move)) / (2 * _STEP) for move in moves]
         return np.array(exact + rest)
 
-    def _block_slopes(self, vector: Array, weights: Array, of_determinant: float) -> Array:
-        """Return the exact `slopes` for the random terms' parameters, if they share one grouping.
+    def _block_slopes(self, vector: Array, weights: Array, of_determinant: float) -> list[Array]:
+        """Return the exact `slopes` in each term's factor, if they share one grouping.
 
         With ``E = Z'V^-1 C``, the derivative with respect to a level's covariance matrix is
         ``of_determinant Z'V^-1 Z - E weights E'``.
@@ -195,12 +215,18 @@ class CrossProducts:
         in_covariance = of_determinant * (gram.sum(axis=0) - flat.T @ flat)
         in_covariance -= np.tensordot(left @ weights, left, ((0, 2), (0, 2)))
         in_factor = 2 * in_covariance @ factor
-        found = [
-            np.bincount(term.pattern.ravel() + 1, in_factor[place, place].ravel())[1:]
-            for term, place in zip(self._terms, slices_of(self._sizes), strict=True)
-        ]
-        slopes = np.concatenate(found)
-        return np.asarray(slopes * np.cosh(vector[: len(slopes)]))
+        return [in_factor[place, place] for place in slices_of(self._sizes)]
+
+    def _crossing(self, factors: list[Array], gram: DenseGram) -> DenseCrossing:
+        return cast(
+            DenseCrossing, self._cached_decomposition(factors, lambda: DenseCrossing(gram, factors))
+        )
+
+    def _eliminate_dense(
+        self, factors: list[Array], gram: Any, crossed: Array
+    ) -> tuple[Array, float]:
+        crossing = self._crossing(factors, gram)
+        return crossing.explained(crossed), crossing.log_determinant
 
     def _eliminate_sparse(
         self, factors: list[Array], gram: Any, crossed: Array
