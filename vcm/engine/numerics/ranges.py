@@ -61,6 +61,28 @@ class Ranges:
         return total
 
 
+class _Prefixes(Ranges):
+    """Ranges that all start at the first position, whose cumulative sums need no subtraction."""
+
+    def __init__(self, first: Indices, last: Indices, places: int) -> None:
+        super().__init__(first, last, places)
+        self._last = last
+        self._by_end = _incidence(last, np.arange(len(last)), (places + 1, len(last)))
+
+    def over_rows(self, values: Array) -> Array:
+        return np.asarray(np.cumsum((self._by_end @ values)[:0:-1], axis=0)[::-1])
+
+    def over_places(self, values: Array) -> Array:
+        running = np.zeros((len(values) + 1, *values.shape[1:]))
+        np.cumsum(values, axis=0, out=running[1:])
+        return running.take(self._last, axis=0)
+
+
+def ranges_of(first: Indices, last: Indices, places: int) -> Ranges:
+    """Return the quickest form of `Ranges` for these ends."""
+    return (Ranges if first.any() else _Prefixes)(first, last, places)
+
+
 def _split_into_nodes(low: Indices, high: Indices) -> tuple[Indices, Indices]:
     """Split ranges of leaves into tree nodes. Return each node's range number, and the nodes."""
     owners = [np.zeros(0, dtype=np.intp)]

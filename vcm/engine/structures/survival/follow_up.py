@@ -12,7 +12,7 @@ import numpy as np
 
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices, Mask
-from vcm.engine.numerics.ranges import Ranges
+from vcm.engine.numerics.ranges import Ranges, ranges_of
 from vcm.engine.structures.survival.competing_risks import CompetingRisks
 
 
@@ -106,7 +106,7 @@ class RiskSets:
 
     @cached_property
     def _ranges(self) -> Ranges:
-        return Ranges(self.first, self.last, len(self.starts))
+        return ranges_of(self.first, self.last, len(self.starts))
 
     @cached_property
     def _lingering(self) -> tuple[Indices, Ranges, Array, Array] | None:
@@ -141,7 +141,9 @@ class RiskSets:
 
     def over_rows(self, values: Array) -> Array:
         """Return, for each event, the sum of the (rows, k) values over the rows at risk."""
-        totals = self._ranges.over_rows(values)[self.sets]
+        totals = self._ranges.over_rows(values)
+        if len(self.starts) < len(self.sets):
+            totals = totals[self.sets]
         if self._lingering is not None:
             rows, ranges, of_events, of_rows = self._lingering
             totals += of_events * ranges.over_rows(values[rows] * of_rows)[self.sets]
