@@ -12,5 +12,6 @@ gaussian, binomial, poisson, negative_binomial, gamma, student, cox, ordinal, qu
 tweedie, truncated
                     the families themselves
 likelihood          the likelihood of independent rows, as a function of the coefficients
+many_fits           that likelihood for many small models at once
 quantiles           quantile residuals and prediction intervals
 """

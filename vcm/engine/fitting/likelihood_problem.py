@@ -41,6 +41,8 @@ class LikelihoodProblem:
         Starting points for the maximisation. The first approximates the intercept-only model.
     prior_precisions : ndarray of shape (n,), or None
         Each row's precision in a prior that holds its predictor near the first starting point.
+    rough : Likelihood, or None
+        A quick approximation to a costly likelihood, whose maximum makes a good starting point.
     """
 
     identified: LeastSquares
@@ -48,6 +50,7 @@ class LikelihoodProblem:
     data_likelihood: Likelihood
     starts: list[Array]
     prior_precisions: Array | None = None
+    rough: Likelihood | None = None
 
     @classmethod
     def of(

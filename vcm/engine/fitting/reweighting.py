@@ -50,7 +50,7 @@ def solve_in(
     start = None if near is None else _on_finer_bases(near, coordinates)
     if start is None and regression.has_independent_rows and regression.sample.size > _MANY_ROWS:
         start = _start_from_subsample(coordinates, regression, family)
-    return regression.structure.by_likelihood(problem, family, smooth, start)
+    return regression.structure.by_likelihood(problem, family, smooth, start, near)
 
 
 def working_problem(regression: Regression, family: Family) -> WorkingProblem:

@@ -7,6 +7,7 @@ rows. Each folder of ``engine/structures`` overrides the parts that differ.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +16,7 @@ import scipy
 from vcm.engine.families.family import Family
 from vcm.engine.families.joint import JointFamily
 from vcm.engine.families.likelihood import Likelihood, RowLikelihood, RowScores, summed_deviance
+from vcm.engine.families.many_fits import ManyLikelihoods, of_independent_rows
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.profile import by_profile
@@ -163,6 +165,12 @@ class Structure:
         """Return the likelihood of the coefficients of these columns."""
         return RowLikelihood(regression, columns, offset)
 
+    def many_likelihoods(self, regression: Regression, family: Family) -> ManyLikelihoods | None:
+        """Return a function that evaluates `likelihood` for many designs at once, or None."""
+        if not self.has_independent_rows:
+            return None
+        return partial(of_independent_rows, regression, family)
+
     def design_likelihood(
         self,
         regression: Regression,
@@ -222,9 +230,17 @@ class Structure:
         return Solution(unpenalised, reml_smoothing(unpenalised, coarser=coarser), smooth)
 
     def by_likelihood(
-        self, problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None
+        self,
+        problem: LikelihoodProblem,
+        family: Family,
+        smooth: bool,
+        start: Array | None,
+        near: Solution | None,
     ) -> Solution:
-        """Maximise a penalised likelihood, from the coefficients in `start` if there are any."""
+        """Maximise a penalised likelihood, from the coefficients in `start` if there are any.
+
+        `near` is an earlier solution, which may give starting values for other parameters.
+        """
         if isinstance(family, JointFamily):
             return by_profile(problem, family, smooth, start)
         return maximise_likelihood(problem, family, smooth, start)

@@ -9,6 +9,7 @@ where m is the mode of g, and ``1 / tau^2 = 1 + sd^2 sum W`` its expected curvat
 is Laplace's approximation.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from functools import cache, cached_property
 
@@ -55,9 +56,10 @@ class InterceptPosterior:
         self._scores, self._weights = self._scores_and_weights(self.predictor)
         self._curvatures = 1 + sd**2 * self._totals(self._weights)
         self._known: dict[int, tuple[Array, Array, float]] = {}
+        self._score_means: dict[int, tuple[Array, Array]] = {}
 
     def _at(self, effects: Array) -> Array:
-        return self._fixed + self.sd * effects[self._codes]
+        return self._fixed + (self.sd * effects).take(self._codes)
 
     def _totals(self, values: Array) -> Array:
         return np.asarray(np.bincount(self._codes, values), dtype=np.float64)
@@ -133,6 +135,21 @@ class InterceptPosterior:
         )
         return (below[0] - above[0]) / (2 * _NUDGE), (above[1] - below[1]) / (2 * _NUDGE)
 
+    def _scores_at_nodes(self, nodes: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """Yield at each node the rows' predictors, scores and weights, and the subjects' scores.
+
+        At the end, the rows' posterior mean scores and the subjects' scores are kept for
+        `gradients`, so that it need not pass over the nodes again.
+        """
+        in_rows = np.zeros(len(self._codes))
+        totals = []
+        for _, shares, predictor in self.at_nodes(nodes):
+            scores, weights = self._scores_and_weights(predictor)
+            in_rows += shares.take(self._codes) * scores
+            totals.append(self._totals(scores))
+            yield predictor, scores, weights, totals[-1]
+        self._score_means[nodes] = in_rows, np.array(totals)
+
     def gradients(self, nodes: int) -> tuple[Array, Array]:
         """Return the derivatives of log L in each row's predictor, and each subject's in the sd.
 
@@ -140,20 +157,21 @@ class InterceptPosterior:
         tau.
         """
         sd = self.sd
-        in_rows = np.zeros(len(self._codes))
-        in_sd, in_mode, in_scale = np.zeros((3, len(self.modes)))
-        for effects, shares in zip(*self._nodes(nodes)[:2], strict=True):
-            scores = self._scores_and_weights(self._at(effects))[0]
-            totals = self._totals(scores)
-            in_rows += shares[self._codes] * scores
-            in_sd += shares * effects * totals
-            in_mode += shares * (sd * totals - effects)
-            in_scale += shares * (1 + (sd * totals - effects) * (effects - self.modes))
+        if nodes not in self._score_means:
+            deque(self._scores_at_nodes(nodes), maxlen=0)
+        in_rows, totals = self._score_means[nodes]
+        effects, shares, _ = self._nodes(nodes)
+        slopes = sd * totals - effects
+        in_sd = np.sum(shares * effects * totals, axis=0)
+        in_mode = np.sum(shares * slopes, axis=0)
+        in_scale = 1 + np.sum(shares * slopes * (effects - self.modes), axis=0)
         observed, weight_slopes = self._derivatives_at_mode
         in_weights = -in_scale * sd**2 / (2 * self._curvatures)
         in_predictor = in_weights * self._totals(weight_slopes)
         in_mode = (in_mode + sd * in_predictor) / (1 + sd**2 * self._totals(observed))
-        in_rows += in_weights[self._codes] * weight_slopes - sd * in_mode[self._codes] * observed
+        in_rows = (
+            in_rows + in_weights[self._codes] * weight_slopes - sd * in_mode[self._codes] * observed
+        )
         in_sd += in_predictor * self.modes
         in_sd -= in_scale * sd * self._totals(self._weights) / self._curvatures
         in_sd += in_mode * self._totals(self._scores - sd * self.modes[self._codes] * observed)
@@ -165,24 +183,31 @@ class InterceptPosterior:
         By Louis (1982), it is the posterior mean of the information given u, minus the posterior
         variance of the score.
         """
-        membership = dummies([self._codes], [len(self.modes)], np.ones(len(self._codes))).T.tocsr()
+        # Its entries are replaced by each node's scores.
+        by_subject = dummies([self._codes], [len(self.modes)], np.ones(len(self._codes))).T
         is_canonical = np.allclose(
             self._derivatives_at_mode[0], self._weights, rtol=1e-6, atol=1e-9
         )
         moments = np.zeros((3, len(self._codes)))
         means = np.zeros((len(self.modes), columns.shape[1] + 1))
         total = np.zeros((means.shape[1],) * 2)
-        for effects, shares in zip(*self._nodes(nodes)[:2], strict=True):
-            predictor = self._at(effects)
-            scores, observed = self._scores_and_weights(predictor)
+        own = np.empty_like(means)
+        at_nodes = zip(self._scores_at_nodes(nodes), *self._nodes(nodes)[:2], strict=True)
+        for (predictor, scores, observed, totals), effects, shares in at_nodes:
             if not is_canonical:
                 observed = (scores - self._scores_and_weights(predictor + _NUDGE)[0]) / _NUDGE
-            powers = np.array([shares, shares * effects, shares * effects**2])
-            moments += powers[:, self._codes] * observed
-            of_columns = membership @ (columns * scores[:, None])
-            own = np.column_stack([of_columns, effects * self._totals(scores)])
-            means += shares[:, None] * own
-            total -= weighted_gram(own, shares)
+            of_rows = effects.take(self._codes)
+            term = shares.take(self._codes) * observed
+            for moment in moments:
+                moment += term
+                term *= of_rows
+            roots = np.sqrt(shares)
+            by_subject.data = scores * roots.take(self._codes)
+            own[:, :-1] = by_subject @ columns
+            own[:, -1] = roots * effects * totals
+            total -= own.T @ own
+            own *= roots[:, None]
+            means += own
         crossed = moments[1] @ columns
         given = np.block(
             [[weighted_gram(columns, moments[0]), crossed[:, None]], [crossed, moments[2].sum()]]

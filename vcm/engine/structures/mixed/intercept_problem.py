@@ -20,6 +20,7 @@ from vcm.engine.families.negative_binomial import LARGEST_THETA, SMALLEST_THETA
 from vcm.engine.fitting.least_squares import LeastSquares
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.dependence import Variances
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array
@@ -78,6 +79,15 @@ class InterceptProblem(LikelihoodProblem):
         bounds = np.clip(ends, np.log(SMALLEST_THETA), np.log(LARGEST_THETA))
         best = scipy.optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": _CLOSE})
         return family if abs(best.x - now) < _CLOSE else at(best.x)
+
+
+def intercepts_of(near: Solution | None, levels: int) -> tuple[float, Array] | None:
+    """Return an earlier solution's variance and random intercepts, if it has this many of them."""
+    if near is None or [one.shape for one in near.random_effects] != [(levels, 1)]:
+        return None
+    working = near.unpenalised.working
+    variance = working.errors.variances.factors[0].item() ** 2 / working.mean_weight
+    return float(variance), near.random_effects[0][:, 0]
 
 
 def with_effects(solution: LikelihoodSolution, added: float = 0.0) -> LikelihoodSolution:

@@ -10,10 +10,15 @@ from vcm.engine.families.likelihood import RowScores
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.scoring import maximise_likelihood
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices
-from vcm.engine.structures.mixed.intercept_problem import InterceptProblem, with_effects
-from vcm.engine.structures.mixed.marginal_likelihood import MarginalLikelihood
+from vcm.engine.structures.mixed.intercept_problem import (
+    InterceptProblem,
+    intercepts_of,
+    with_effects,
+)
+from vcm.engine.structures.mixed.marginal_likelihood import ROUGH_NODES, MarginalLikelihood
 
 # These values are our own. Judge a change to one by tests/benchmarks/panels.py.
 
@@ -26,6 +31,8 @@ VERY_LITTLE_INFORMATION = 1.0
 # With fewer subjects than this, Laplace's approximation is kept, because its use of REML removes
 # more bias than the approximation adds.
 _FEWEST_SUBJECTS = 20
+# From this many rows on, it saves time to start from a fit on fewer nodes.
+_MANY_ROWS = 5_000
 
 
 def takes_quadrature(family: Family) -> bool:
@@ -84,14 +91,27 @@ class _QuadratureSolution(LikelihoodSolution):
 
 
 def by_quadrature(
-    problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None, nodes: int
+    problem: LikelihoodProblem,
+    family: Family,
+    smooth: bool,
+    start: Array | None,
+    near: Solution | None,
+    nodes: int,
 ) -> LikelihoodSolution:
     """Fit a model with a random intercept by adaptive quadrature with this many `nodes`.
 
     The variance is estimated by maximum likelihood, as in lme4's ``glmer``.
     """
-    likelihood = MarginalLikelihood(problem.regression, problem.columns, nodes)
+    first = intercepts_of(near, problem.regression.dependence.random_terms[0].levels)
+    likelihood = MarginalLikelihood(problem.regression, problem.columns, nodes, first)
     integrated = InterceptProblem.instead_of(problem, likelihood)
+    if problem.regression.sample.size >= _MANY_ROWS and nodes > ROUGH_NODES:
+        integrated = replace(integrated, rough=likelihood.rough())
+    if integrated.rough is not None and start is None:
+        rough = replace(integrated, data_likelihood=integrated.rough)
+        trial = maximise_likelihood(rough, family, smooth, None)
+        if trial.has_converged and trial.separation is None:
+            family, start = trial.family, trial.coefficients
     found = with_effects(maximise_likelihood(integrated, family, smooth, start))
     parts = {one.name: getattr(found, one.name) for one in fields(found)}
     return replace(_QuadratureSolution(**parts), nodes=nodes)

@@ -47,12 +47,17 @@ class Mixed(Structure):
         return Solution(unpenalised, smoother, smooth, variances.converged, variances)
 
     def by_likelihood(
-        self, problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None
+        self,
+        problem: LikelihoodProblem,
+        family: Family,
+        smooth: bool,
+        start: Array | None,
+        near: Solution | None,
     ) -> Solution:
         if isinstance(family, JointFamily):
             return with_joint_intercept(problem, family, smooth, start)
         if (nodes := nodes_for(problem.regression, family, smooth)) > 1:
-            return by_quadrature(problem, family, smooth, start, nodes)
+            return by_quadrature(problem, family, smooth, start, near, nodes)
         return MixedSolution.starting_from(maximise_likelihood(problem, family, smooth, start))
 
 

@@ -8,6 +8,7 @@ structure           `Survival`: the structure of a Cox regression
 follow_up           `FollowUp` and `RiskSets`: which rows are at risk at each event time
 competing_risks     the weights that keep rows with a competing event at risk, for ``cause=``
 partial_likelihood  the partial likelihood, its information and its scores, with Efron's ties
+many_fits           the partial likelihoods of many small models at once
 frailty_likelihood  the penalised partial likelihood of a model with a random intercept (a frailty)
 frailty             estimates the variance of the frailty
 episodes            splits follow-up into a few intervals, to search for time-varying effects

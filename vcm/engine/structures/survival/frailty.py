@@ -16,12 +16,18 @@ from vcm.engine.families.likelihood import Expansion
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.scoring import maximise_likelihood
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.numerics.arrays import Array
-from vcm.engine.structures.mixed.intercept_problem import InterceptProblem, with_effects
+from vcm.engine.structures.mixed.intercept_problem import (
+    InterceptProblem,
+    intercepts_of,
+    with_effects,
+)
 from vcm.engine.structures.survival.frailty_likelihood import FrailtyLikelihood
 from vcm.engine.structures.survival.partial_likelihood import PartialLikelihood
 
 _START = 0.3
+_LEAST_START = 0.01
 _SMALLEST = 1e-8
 _LARGEST = 100.0
 # These are the tolerances for the log variance, with and without smoothing.
@@ -43,16 +49,24 @@ class _FrailtyProblem(InterceptProblem):
 
 
 def with_frailty(
-    problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None
+    problem: LikelihoodProblem,
+    family: Family,
+    smooth: bool,
+    start: Array | None,
+    near: Solution | None,
 ) -> LikelihoodSolution:
     """Fit a Cox model with a random intercept, and estimate the intercept's variance.
 
     `problem` is the model without the random intercept. The REML equation is solved for the log
-    variance by the secant method.
+    variance by the secant method. It starts from the variance of `near`, an earlier solution.
     """
     plain = problem.data_likelihood
     assert isinstance(plain, PartialLikelihood)
-    likelihood = FrailtyLikelihood(problem.regression, plain.columns, plain.basis, _START)
+    regression = problem.regression
+    first = intercepts_of(near, regression.dependence.random_terms[0].levels)
+    # Near a variance of zero the equation is too flat to show the way to another solution.
+    first = first if first is not None and first[0] > _LEAST_START else None
+    likelihood = FrailtyLikelihood(regression, plain.columns, plain.basis, *first or (_START, None))
     tried: list[tuple[float, float]] = []
     for _ in range(_MOST_STEPS):
         solution = maximise_likelihood(

@@ -10,16 +10,18 @@ I_uu is dense, since all subjects share the risk sets, but a product with it is 
 
 import copy
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vcm.engine.families.family import Family
 from vcm.engine.families.likelihood import Expansion, InterceptExpansion
 from vcm.engine.model.regression import Regression
-from vcm.engine.numerics.arrays import Array
+from vcm.engine.numerics.arrays import Array, Indices
 from vcm.engine.numerics.descent import damped_newton
 from vcm.engine.numerics.dummies import dummies
-from vcm.engine.numerics.iterative import solve_by_products
+from vcm.engine.numerics.iterative import conjugate_gradients
+from vcm.engine.structures.survival.follow_up import RiskSets
 from vcm.engine.structures.survival.partial_likelihood import (
     Hazards,
     PartialLikelihood,
@@ -32,7 +34,7 @@ _LONGEST_MOVE = 3.0
 # The search for the effects ends when the predicted fall in the deviance is below this.
 _TOLERANCE = 1e-13
 # This is the relative tolerance of the conjugate gradients.
-_SOLVED = 1e-8
+_SOLVED = 1e-5
 # I_uu is formed, for an exact trace and determinant, if risks times subjects are at most this many.
 _MOST_CELLS = 2_000_000
 
@@ -40,43 +42,72 @@ _MOST_CELLS = 2_000_000
 _State = tuple[Array, list[Hazards], float]
 
 
+class _Evaluation(NamedTuple):
+    """The likelihood at some coefficients. `moves` is minus the best effects' gradient in those."""
+
+    coefficients: Array
+    hazards: list[Hazards]
+    moves: Array
+    expansion: Expansion
+
+
 class FrailtyLikelihood(PartialLikelihood):
     """The penalised partial likelihood, for a given `variance` of the random intercept.
 
-    The offset of `columns` includes the random effects that were most recently found.
+    The offset of `columns` includes the random effects that were most recently found. Each search
+    for them starts from those, and the first search from `effects`.
     """
 
     def __init__(
-        self, regression: Regression, columns: TimedColumns, basis: Array | None, variance: float
+        self,
+        regression: Regression,
+        columns: TimedColumns,
+        basis: Array | None,
+        variance: float,
+        effects: Array | None = None,
     ) -> None:
         super().__init__(regression, columns, basis)
         (term,) = regression.dependence.random_terms
         self.variance = variance
         self._codes = term.codes
         self._membership = dummies([term.codes], [term.levels], np.ones(len(term.codes))).T.tocsr()
-        self._effects = np.zeros(term.levels)
+        self._effects = np.zeros(term.levels) if effects is None else effects
+        self._latest: _Evaluation | None = None
+        self._subjects: dict[RiskSets, tuple[Indices, Any]] = {}
 
     def with_variance(self, variance: float) -> "FrailtyLikelihood":
         other = copy.copy(self)
         other.variance = variance
+        other._latest = None
         return other
 
     def at(self, coefficients: Array, family: Family) -> Expansion:
+        return self._evaluated(coefficients).expansion
+
+    def _evaluated(self, coefficients: Array) -> _Evaluation:
+        """Evaluate the likelihood, unless its latest evaluation was at these coefficients."""
+        if self._latest is not None and np.array_equal(self._latest.coefficients, coefficients):
+            return self._latest
         hazards = self._optimise_effects(self.basis @ coefficients)
-        found = super().at(coefficients, family)
-        if found.deviance == np.inf:
-            return found
-        crossed = self._cross_information(hazards)
-        return InterceptExpansion(
-            found.deviance + float(self._effects @ self._effects) / self.variance,
-            found.gradient,
-            found.information - crossed.T @ self._solve(hazards, crossed),
-            found.predictor,
-            variance=self.variance,
-            effects=self._effects,
-            conditional=found.deviance,
-            scores=self._row_scores(hazards),
-        )
+        found = self.expansion(hazards)
+        moves = np.zeros(0)
+        if found.deviance < np.inf:
+            crossed = self._cross_information(hazards)
+            moves, left = self._solve(hazards, crossed)
+            found = InterceptExpansion(
+                found.deviance + float(self._effects @ self._effects) / self.variance,
+                found.gradient,
+                # With its residual, the error of this product is the square of that of the
+                # solution.
+                found.information - crossed.T @ moves - moves.T @ left,
+                found.predictor,
+                variance=self.variance,
+                effects=self._effects,
+                conditional=found.deviance,
+                scores=self._row_scores(hazards),
+            )
+        self._latest = _Evaluation(coefficients.copy(), hazards, moves, found)
+        return self._latest
 
     def scores(self, coefficients: Array) -> Array:
         self._optimise_effects(self.basis @ coefficients)
@@ -92,8 +123,7 @@ class FrailtyLikelihood(PartialLikelihood):
         The posterior variances include the uncertainty of the coefficients, given their
         `covariance`.
         """
-        hazards = self._optimise_effects(self.basis @ coefficients)
-        moves = self._solve(hazards, self._cross_information(hazards))
+        _, hazards, moves, _ = self._evaluated(coefficients)
         of_coefficients = float(np.sum(moves @ covariance * moves))
         if len(self._effects) * sum(one.risks.size for one in hazards) <= _MOST_CELLS:
             values = np.linalg.eigvalsh(self._times_precision(hazards, np.eye(len(self._effects))))
@@ -113,7 +143,7 @@ class FrailtyLikelihood(PartialLikelihood):
         def propose(state: _State) -> Array | None:
             effects, hazards, _ = state
             gradient = self._membership @ self._row_scores(hazards) - effects / self.variance
-            step = self._solve(hazards, gradient[:, None])[:, 0]
+            step = self._solve(hazards, gradient[:, None])[0][:, 0]
             if not gradient @ step > _TOLERANCE:
                 return None
             return np.asarray(step * min(1.0, _LONGEST_MOVE / np.abs(step).max()))
@@ -153,29 +183,36 @@ class FrailtyLikelihood(PartialLikelihood):
 
     def _cross_information(self, hazards: list[Hazards]) -> Array:
         """Return I_ub, the information between the random effects and the coefficients."""
-        total = np.zeros((len(self._codes), len(self.basis)))
-        for one in hazards:
-            total[one.segment.sets.rows] += one.curvatures()
-        return np.asarray(self._membership @ total @ self.basis)
+        parts = (self._subjects_in(one.segment.sets)[1] @ one.curvatures() for one in hazards)
+        return np.asarray(sum(parts) @ self.basis)
 
     def _times_precision(self, hazards: list[Hazards], values: Array) -> Array:
         """Multiply by the frailties' information matrix, plus 1 / variance on its diagonal."""
-        total = np.zeros((len(self._codes), values.shape[1]))
+        total = values / self.variance
         for one in hazards:
-            rows = one.segment.sets.rows
-            total[rows] += one.curvatures_along(values[self._codes[rows]])
-        return np.asarray(self._membership @ total + values / self.variance)
+            codes, membership = self._subjects_in(one.segment.sets)
+            total += membership @ one.curvatures_along(values.take(codes, axis=0))
+        return total
 
-    def _solve(self, hazards: list[Hazards], right: Array) -> Array:
-        """Solve a system whose matrix is ``I_uu + 1 / variance``, by conjugate gradients."""
+    def _subjects_in(self, sets: RiskSets) -> tuple[Indices, Any]:
+        """Return the subject of each row of some risk sets, and the matrix that sums by subject."""
+        if sets not in self._subjects:
+            self._subjects[sets] = self._codes[sets.rows], self._membership[:, sets.rows].tocsr()
+        return self._subjects[sets]
+
+    def _solve(self, hazards: list[Hazards], right: Array) -> tuple[Array, Array]:
+        """Solve a system with the matrix ``I_uu + 1 / variance``; return its residuals as well."""
         scaling = 1 / (self._expected(hazards) + 1 / self.variance)
         enough = _SOLVED**2 * (scaling @ right**2)
-        found = solve_by_products(
-            lambda one: self._times_precision(hazards, one), scaling, right, enough
+        found, left, converged = conjugate_gradients(
+            lambda vectors, _: self._times_precision(hazards, vectors),
+            lambda vectors, _: scaling[:, None] * vectors,
+            right,
+            lambda _, sizes, at: ~(sizes > enough[at]),
         )
-        if found is None:
+        if not converged:
             raise VCMError(
                 "The equations for the frailties could not be solved. Leave the random intercept "
                 'out, and pass groups= with cov_type="cluster".'
             )
-        return found
+        return found, left

@@ -11,9 +11,10 @@ until the interpolation is exact to about nine digits. Under proportional hazard
 segment, with one node.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -153,8 +154,6 @@ class Hazards:
         Each row's relative risk, divided by ``exp(shift)`` to prevent overflow.
     steps : ndarray of shape (events,)
         The increments of the cumulative baseline hazard, times ``exp(shift)``.
-    means : ndarray of shape (events, values)
-        The mean of each covariate over each event's risk set, weighted by risk.
     counts : ndarray of shape (events,)
         The mean prior weight of the events that are tied with each event.
     """
@@ -165,20 +164,30 @@ class Hazards:
         sets = segment.sets
         self.segment = segment
         self._owners = columns.owners
-        self._values = columns.values[sets.rows]
+        self._columns = columns
         self._weights = weights[sets.rows]
         self.shift = float(log_risks.max())
         self.risks = np.exp(log_risks - self.shift)
-        with_ones = np.column_stack([self._weights, self._values * self._weights[:, None]])
-        sums = self._over_risk_sets(with_ones)
+        totals = self._over_risk_sets(np.ones((len(self._weights), 1)))[:, 0]
         own = self._weights[sets.events]
         self.counts = sets.tied_means(own[:, None])[:, 0]
-        self.steps = self.counts / sums[:, 0]
-        self.means = sums[:, 1:] / sums[:, :1]
+        self.steps = self.counts / totals
         at_events = np.einsum(
             "ij,ij->i", log_risks[sets.events] - self.shift, segment.interpolation
         )
-        self.log_likelihood = float(own @ at_events - self.counts @ np.log(sums[:, 0]))
+        self.log_likelihood = float(own @ at_events - self.counts @ np.log(totals))
+
+    @cached_property
+    def means(self) -> Array:
+        """The mean of each covariate over each event's risk set, weighted by risk."""
+        return self._means_of(self._values)
+
+    def _means_of(self, values: Array) -> Array:
+        return self._over_risk_sets(values) * (self.steps / self.counts)[:, None]
+
+    @cached_property
+    def _values(self) -> Array:
+        return self._columns.values[self.segment.sets.rows]
 
     @cached_property
     def expected(self) -> Array:
@@ -226,38 +235,40 @@ class Hazards:
                 self._weighted_deviations(self._values, self.means, node)[:, self._owners]
                 * functions
             )
-        return total * self._weights[:, None]
+        return total
 
     def curvatures_along(self, values: Array) -> Array:
         """Return the information between each row's offset and the coefficients of other columns.
 
         `values` holds those columns, with shape (rows, k). They do not change with time.
         """
-        segment = self.segment
-        sums = self._over_risk_sets(values * self._weights[:, None])
-        means = sums * (self.steps / self.counts)[:, None]
-        total = sum(
-            self._weighted_deviations(values, means, node) for node in range(len(segment.functions))
-        )
-        return np.asarray(total * self._weights[:, None])
+        means = self._means_of(values)
+        nodes = range(len(self.segment.functions))
+        return reduce(iadd, (self._weighted_deviations(values, means, node) for node in nodes))
 
     def _weighted_deviations(self, values: Array, means: Array, node: int) -> Array:
         """Sum each row's deviations from its risk sets' means, weighted by its expected events.
 
-        Only the part that belongs to one `node` is returned.
+        The row's prior weight is included. Only the part that belongs to one `node` is returned.
         """
         segment = self.segment
         summed = segment.sets.over_events(
             means * (self.steps * segment.interpolation[:, node])[:, None]
         )
-        return values * self.expected[:, [node]] - summed * self.risks[:, [node]]
+        summed *= (-self.risks[:, node] * self._weights)[:, None]
+        summed += values * (self.expected[:, node] * self._weights)[:, None]
+        return summed
 
     def _over_risk_sets(self, values: Array) -> Array:
-        """Return, for each event, the sum over its risk set of the values times the risks."""
-        sets = self.segment.sets
-        sums = np.zeros((len(sets.events), values.shape[1]))
-        for risk, node_weights in zip(self.risks.T, self.segment.interpolation.T, strict=True):
-            sums += node_weights[:, None] * sets.over_rows(values * risk[:, None])
+        """Sum the values, times the risks and the prior weights, over each event's risk set."""
+        segment = self.segment
+        if len(segment.functions) == 1:
+            return segment.sets.over_rows(values * (self.risks * self._weights[:, None]))
+        sums = np.zeros((len(segment.sets.events), values.shape[1]))
+        for risk, shares in zip(self.risks.T, segment.interpolation.T, strict=True):
+            sums += shares[:, None] * segment.sets.over_rows(
+                values * (risk * self._weights)[:, None]
+            )
         return sums
 
 
@@ -317,13 +328,17 @@ class PartialLikelihood:
                 waiting += segment.halves
 
     def at(self, coefficients: Array, family: Family) -> Expansion:
+        return self.expansion(self.hazards(self.basis @ coefficients))
+
+    def expansion(self, segments: Iterable[Hazards]) -> Expansion:
+        """Add up the deviance and its derivatives over the hazards of all the time segments."""
         width = len(self.basis)
         expected = np.zeros(self.regression.sample.size)
         deviance = 0.0
         gradient = np.zeros(width)
         information = np.zeros((width, width))
         with np.errstate(all="ignore"):
-            for hazards in self.hazards(self.basis @ coefficients):
+            for hazards in segments:
                 deviance -= 2 * hazards.log_likelihood
                 if not np.isfinite(deviance + hazards.steps.sum()):
                     return Expansion.impossible()

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from vcm.engine.families.family import Family
 from vcm.engine.families.likelihood import Likelihood, RowScores
+from vcm.engine.families.many_fits import ManyLikelihoods
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
 from vcm.engine.fitting.solution import Solution
@@ -22,6 +24,7 @@ from vcm.engine.structures.survival.episodes import in_episodes
 from vcm.engine.structures.survival.follow_up import FollowUp
 from vcm.engine.structures.survival.frailty import with_frailty
 from vcm.engine.structures.survival.frailty_likelihood import FrailtyLikelihood
+from vcm.engine.structures.survival.many_fits import partial_likelihoods
 from vcm.engine.structures.survival.partial_likelihood import PartialLikelihood, TimedColumns
 from vcm.errors import VCMError
 
@@ -107,6 +110,10 @@ class Survival(Structure):
     ) -> Likelihood:
         return PartialLikelihood(regression, TimedColumns.fixed(columns, offset))
 
+    def many_likelihoods(self, regression: Regression, family: Family) -> ManyLikelihoods:
+        weights = regression.sample.prior_weights
+        return partial(partial_likelihoods, self.follow_up.risk_sets, weights)
+
     def design_likelihood(
         self,
         regression: Regression,
@@ -152,11 +159,16 @@ class Survival(Structure):
         return found.gradient / working.mean_weight, found.information / working.mean_weight
 
     def by_likelihood(
-        self, problem: LikelihoodProblem, family: Family, smooth: bool, start: Array | None
+        self,
+        problem: LikelihoodProblem,
+        family: Family,
+        smooth: bool,
+        start: Array | None,
+        near: Solution | None,
     ) -> Solution:
         if self.dependence.random_terms:
-            return with_frailty(problem, family, smooth, start)
-        return super().by_likelihood(problem, family, smooth, start)
+            return with_frailty(problem, family, smooth, start, near)
+        return super().by_likelihood(problem, family, smooth, start, near)
 
     def observations(self, regression: Regression) -> float:
         """Count the events, as R does."""
