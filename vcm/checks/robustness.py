@@ -7,7 +7,6 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from vcm.checks import error_rivals as errors
 from vcm.checks.confounding import Confounding
@@ -169,7 +168,8 @@ class Checks:
         if not has_additive_errors(design.family) or design.recipe.offsets or response.min() <= 0:
             return False
         is_plain = len(self._original.formula.formula.response) == 1
-        return bool(is_plain and scipy.stats.skew(response / response.mean()) > _SKEWED)
+        centred = response / response.mean() - 1
+        return bool(is_plain and np.mean(centred**3) > _SKEWED * np.mean(centred**2) ** 1.5)
 
     def chosen(self, term: TermBlocks) -> dict[Rival, float]:
         """Return the rival terms that the data support, each with its r^2 with this term."""

@@ -72,8 +72,6 @@ def _wrapped(lead: str, text: str) -> list[str]:
 
 
 def _text_table(table: TextTable) -> list[str]:
-    from statsmodels.iolib.table import SimpleTable  # slow to import, so not before it is needed
-
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     wrappable = [at for at, side in enumerate(table.align) if side == "l"]
@@ -84,14 +82,12 @@ def _text_table(table: TextTable) -> list[str]:
         for row in rows
         for line in zip_longest(*map(_cell_lines, row, widths), fillvalue="")
     ]
-    style = {
-        "data_aligns": table.align,
-        "colsep": _GAP,
-        "table_dec_above": "",
-        "table_dec_below": "",
-        "data_fmts": ["%s"],
-    }
-    header, *body = SimpleTable(lines, txt_fmt=style).as_text().split("\n")
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    pads = [{"l": str.ljust, "r": str.rjust, "c": str.center}[side] for side in table.align]
+    header, *body = (
+        _GAP.join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
+        for line in lines
+    )
     rule = "-" * len(header)
     return [rule, header.rstrip(), rule, *(line.rstrip() for line in body), rule]
 

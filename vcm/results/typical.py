@@ -97,7 +97,8 @@ def far_from_data(design: Design, axis: Axis, scenario: Scenario) -> Mask:
                 count = int(max(_NEAREST_SHARE * size, _EXPECTED_ROWS / is_beyond.mean()))
                 is_far |= distances[:, is_beyond].min(axis=1) > ordered[:, min(count, size - 1)]
     # A gap of a point or two would only look like a flaw in the line.
-    return np.asarray(scipy.ndimage.binary_opening(np.pad(is_far, 2, "edge"), np.ones(3))[2:-2])
+    in_threes = np.convolve(np.pad(is_far, 2, "edge"), np.ones(3), "valid") == 3
+    return np.asarray(np.convolve(in_threes, np.ones(3), "valid") > 0)
 
 
 def response_band(

@@ -32,9 +32,21 @@ def spread_change(residual: Array, groups: Indices) -> SpreadChange:
     if len(parts) < 2 or not spreads.any():
         return SpreadChange(1.0, 1.0)
     with np.errstate(all="ignore"):
-        p_value = scipy.stats.fligner(*parts).pvalue
+        p_value = _fligner_killeen(parts)
     ratio = spreads.max() / max(spreads.min(), 1e-6 * spreads.max())
     return SpreadChange(float(ratio), float(np.nan_to_num(p_value, nan=1.0)))
+
+
+def _fligner_killeen(parts: list[Array]) -> float:
+    """Return the p-value of ``scipy.stats.fligner``, whose import takes longer than a summary."""
+    deviations = np.concatenate([np.abs(part - np.median(part)) for part in parts])
+    _, kinds, ties = np.unique(deviations, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(ties) - (ties - 1) / 2)[kinds]
+    scores = scipy.special.ndtri(ranks / (2 * (len(ranks) + 1)) + 0.5)
+    sizes = np.array([len(part) for part in parts])
+    totals = np.add.reduceat(scores - scores.mean(), np.cumsum(sizes) - sizes)
+    statistic = np.sum(totals**2 / sizes) / scores.var(ddof=1)
+    return float(scipy.special.chdtrc(len(parts) - 1, statistic))
 
 
 def variance_ratio(solution: Solution, hypothesis: Hypothesis) -> tuple[float, float]:
