@@ -24,7 +24,7 @@ from vcm.engine.screening.kernels.products import clear, group_sizes, groups, in
 _PIECE_ROWS = 32
 _TILE_PANELS = 32
 # The sums of one call of a kernel are at most about this many numbers.
-_SUMS_CELLS = 300_000
+_SUMS_CELLS = 1_000_000
 
 
 class _Pieces(NamedTuple):
