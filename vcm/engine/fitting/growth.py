@@ -43,7 +43,11 @@ def with_grown_bases(
     `terms` lists the blocks that may be refined, grouped by term. `room` is the largest number of
     coefficients that the model may have.
     """
-    growth = _Growth(first, room)
+    with first.regression.inputs.remembered.kept():
+        return _grown(_Growth(first, room), terms)
+
+
+def _grown(growth: "_Growth", terms: Sequence[Sequence[int]]) -> Solution:
     tried: set[tuple[int, int]] = set()
     helped = True
     while True:

@@ -147,6 +147,11 @@ class Ridge:
 
 def inverse_of(factor: Array) -> Array:
     """Return the inverse of ``factor' factor``, for an upper-triangular `factor`."""
+    if len(factor) >= WIDE:
+        upper: Array = lapack.dpotri(factor)[0]
+        whole = upper + upper.T
+        np.fill_diagonal(whole, np.diagonal(upper))
+        return whole
     root: Array = lapack.dtrtri(factor)[0]
     return root @ root.T
 

@@ -25,8 +25,9 @@ from vcm.engine.model.regression import Block, Regression, subject_shifts
 from vcm.engine.model.row_errors import INDEPENDENT
 from vcm.engine.model.working_problem import WorkingProblem
 from vcm.engine.numerics.arrays import Array, Mask, reciprocal
-from vcm.engine.numerics.chunks import row_chunks
-from vcm.engine.numerics.linalg import gram_root
+from vcm.engine.numerics.chunks import Chunk, row_chunks
+from vcm.engine.numerics.linalg import gram_root, squared_length_function
+from vcm.engine.numerics.threads import map_chunks
 from vcm.errors import VCMError
 
 _LEAST_SHARE = 1e-8
@@ -197,7 +198,6 @@ class Solution:
     def left_out_error(self) -> float:
         """The leave-one-out error: n times the log of the sum of squared prediction errors."""
         fit = self.unpenalised
-        # One product gives each row's leverage, as a sum of squares, and its fitted value.
         change = np.column_stack([fit.orthonormaliser @ self.hat_root.T, self.coefficients])
         total = fit.rss * _LEAST_SHARE
         for residuals, leverages in self._residuals_and_leverages(change):
@@ -214,8 +214,15 @@ class Solution:
                 roots = working.roots[rows]
                 yield (working.target[rows] - own) * roots, lengths[rows] * roots**2
             return
-        for _, turned, target in fit.working.chunks(fit.coordinates, change):
-            yield target - turned[:, -1], np.einsum("ij,ij->i", turned[:, :-1], turned[:, :-1])
+        root, coefficients = change[:, :-1], change[:, -1]
+        lengths = squared_length_function(root, self.regression.sample.size)
+
+        def of_chunk(chunk: Chunk) -> tuple[Array, Array]:
+            design, target = fit.working.rows_of(fit.coordinates, chunk)
+            return target - design @ coefficients, lengths(design)
+
+        chunks = list(self.regression.sample.chunks(len(root)))
+        yield from map_chunks(of_chunk, chunks, len(root))
 
     @cached_property
     def cluster_losses(self) -> Array:

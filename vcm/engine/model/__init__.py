@@ -13,6 +13,8 @@ broken_splines   `BrokenSplines`: the basis of a curve that may jump at known va
 extrapolation    the error of a curve outside the range of the data
 ladder           `Ladder`: a regression's bases with their knots doubled once, twice and so on
 coordinates      `Coordinates`: the well-conditioned design matrix of a regression
+remembered_values
+                 keeps a surface's functions at every row, while its basis grows
 piecewise        `PiecewiseColumns`: products with a tall design matrix, without forming it
 working_problem  `WorkingProblem`: the weighted least-squares problem of one step of a fit
 dependence       `Dependence`: the random effects and time series that a model declares

@@ -149,9 +149,7 @@ class Coordinates:
         """The design for these rows, of shape (rows, width)."""
         used = {block.axis for block in self.blocks}
         ordered = {
-            number: np.asfortranarray(
-                axis.basis.combined(axis.points(inputs), self.orderings[number], extend)
-            )
+            number: np.asfortranarray(inputs.functions(axis, self.orderings[number], extend))
             for number, axis in enumerate(self.axes)
             if number in used
         }

@@ -9,13 +9,14 @@ With the identity link this is equation 1 of Fan, Ma and Dai (2014).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vcm.engine.model.basis import Basis
 from vcm.engine.model.dependence import Dependence, RandomTerm
+from vcm.engine.model.remembered_values import RememberedValues
 from vcm.engine.model.sample import Sample
 from vcm.engine.model.splines import Splines
 from vcm.engine.numerics.arrays import Array, Indices, Mask
@@ -92,7 +93,23 @@ class Inputs:
 
     def take(self, chunk: Chunk) -> "Inputs":
         rows = chunk.rows
-        return Inputs(self.covariates[rows], self.exposures[rows], self.offset[rows])
+        some = Inputs(self.covariates[rows], self.exposures[rows], self.offset[rows])
+        if "_source" not in vars(self):
+            vars(some)["_source"] = self.remembered, rows
+        return some
+
+    def functions(self, axis: "Axis", ordering: Array, extend: bool = False) -> Array:
+        """Evaluate an axis's basis at these rows, times its `ordering`."""
+        compute = partial(axis.basis.combined, axis.points(self), ordering, extend)
+        if not axis.is_surface:
+            return compute()
+        remembered, rows = vars(self).get("_source") or (self.remembered, slice(None))
+        return remembered.of((axis, ordering.tobytes(), extend), ordering.shape[1], rows, compute)
+
+    @cached_property
+    def remembered(self) -> RememberedValues:
+        """The cache of `functions`, which the results of `take` share."""
+        return RememberedValues(len(self.offset))
 
     def ordered(self, exposure: int) -> OrderedRows:
         if exposure not in self._ordered:

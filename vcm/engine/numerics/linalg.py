@@ -1,6 +1,6 @@
 """Linear algebra that allows for deficient rank, shared by the rest of the engine."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import singledispatch
 
 import numpy as np
@@ -244,3 +244,22 @@ def triangular_inverse(triangle: Array, floor: float) -> Array | None:
         return None
     inverse, failed = lapack.dtrtri(triangle)
     return None if failed or not np.linalg.norm(inverse) * floor < 1 else np.asarray(inverse)
+
+
+def squared_length_function(change: Array, rows: int) -> Callable[[Array], Array]:
+    """Return a function that gives the squared length of each row of a matrix times `change`.
+
+    If it will serve many `rows`, `change` is first made triangular, which nearly halves the work.
+    """
+    width = len(change)
+    blocks = [(0, change)]
+    if width >= WIDE and rows > 4 * width:
+        lower = upper_factor(change.T).T
+        starts = range(0, lower.shape[1], WIDE)
+        blocks = [(at, lower[at:, at : at + WIDE].copy()) for at in starts]
+
+    def lengths(matrix: Array) -> Array:
+        products = (matrix[:, start:] @ block for start, block in blocks)
+        return np.sum([np.einsum("ij,ij->i", one, one) for one in products], axis=0)
+
+    return lengths
