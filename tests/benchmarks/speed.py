@@ -26,7 +26,19 @@ BOSTON = "log(MV) ~ vc(RM2 + AGE + TAX | logDIS)"
 MGCV = """
 suppressMessages(library(mgcv)); d <- read.csv(commandArgs(TRUE)[1])
 f <- log(MV) ~ s(logDIS) + s(logDIS, by = RM2) + s(logDIS, by = AGE) + s(logDIS, by = TAX)
-cat(min(replicate(7, system.time(gam(f, data = d, method = "REML"))[["elapsed"]])))
+seconds <- function(fit) min(replicate(7, system.time(fit())[["elapsed"]]))
+cat(seconds(function() gam(f, data = d, method = "REML")),
+    seconds(function() bam(f, data = d, discrete = TRUE)))
+"""
+FIRST_CALLS = """
+from timing import *
+verb, columns, way = sys.argv[1:]
+if way == "numpy":
+    sys.modules["llvmlite"] = None
+block = normal(500, int(columns))
+data = planted(block)
+for _ in range(2):
+    print(best(lambda: getattr(vcm, verb)(FORMULA, data, features=block), 1))
 """
 FIRST_RELEASE = "58316d7"
 TALL_SELECTION = """
@@ -51,14 +63,29 @@ def once(name, work, *planted_terms):
 
 
 def fitting(_):
-    boston, theirs = vcm.datasets.boston(), None
+    boston, theirs = vcm.datasets.boston(), [None, None]
     ours = best(lambda: vcm.fit(BOSTON, boston), 7)
     if shutil.which("Rscript"):
         with tempfile.TemporaryDirectory() as folder:
             boston.to_csv(table := Path(folder, "boston.csv"))
             Path(folder, "time.R").write_text(MGCV)
-            theirs = float(subprocess.check_output(["Rscript", Path(folder, "time.R"), table]))
-    compare("`fit`, four curves on Boston", ours, "mgcv's `gam`", theirs)
+            output = subprocess.check_output(["Rscript", Path(folder, "time.R"), table])
+            theirs = list(map(float, output.split()))
+    compare("`fit`, four curves on Boston", ours, "mgcv's `bam(discrete=TRUE)`", theirs[1])
+    compare("The same", ours, "mgcv's `gam`", theirs[0])
+
+
+def first_calls(_):
+    def seconds(*arguments):
+        command = [sys.executable, "-W", "ignore", "-c", FIRST_CALLS, *arguments]
+        output = subprocess.check_output(command, cwd=Path(__file__).parent)
+        return list(map(float, output.split()))
+
+    for verb in ("screen", "select"):
+        ours, plain = (seconds(verb, "160000", way)[0] for way in ("compiled", "numpy"))
+        compare(f"The first `{verb}` in a process, 500 x 160,000", ours, "Without compiling", plain)
+    first, later = seconds("average", "2000", "compiled")
+    compare("The first `average` in a process, 500 x 2,000", first, "A later one", later)
 
 
 def adelie_seconds(python, frames):
@@ -149,6 +176,7 @@ def genotypes(_):
         ours = best(partial(vcm.screen, FORMULA, data, features=path), 3)
         if shutil.which("plink2"):
             command = ["plink2", "--bfile", "study", "--glm", "allow-no-covars"]
+            command += ["--threads", str(os.cpu_count())]
             theirs = best(partial(subprocess.check_output, command, cwd=folder), 2)
     compare(
         "`screen`, a .bed file of 10,000 x 50,000",
@@ -226,7 +254,17 @@ TABLES = [
     (
         "Beside other tools",
         ("Work", "Seconds", "Compared with", "Its seconds"),
-        (fitting, selection, tall_selection, screening, sparse, genotypes, reading, importing),
+        (
+            fitting,
+            first_calls,
+            selection,
+            tall_selection,
+            screening,
+            sparse,
+            genotypes,
+            reading,
+            importing,
+        ),
     ),
     (
         "Large problems",

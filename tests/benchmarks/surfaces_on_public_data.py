@@ -19,14 +19,16 @@ from scipy.special import xlogy
 from timing import peak_megabytes
 
 import vcm
+from vcm.engine.model.ladder import sizes_of
 
 MGCV = """
 suppressMessages(library(mgcv)); given <- commandArgs(TRUE); d <- read.csv(given[1])
 counts <- "expected" %in% names(d)
-smooths <- sprintf("s(east, north, by = %s, k = %s)", grep("^x", names(d), value = TRUE), given[3])
+slopes <- grep("^x", names(d), value = TRUE)
+smooths <- sprintf("s(east, north, by = %s, k = %s)", slopes, given[-(1:2)])
 level <- sprintf("s(east, north, k = %s)", given[2])
 terms <- c(level, smooths, if (counts) "offset(log(expected))")
-fit <- function(rows) bam(reformulate(terms, "y"), data = rows, discrete = nrow(d) > 5000,
+fit <- function(rows) bam(reformulate(terms, "y"), data = rows, discrete = !counts,
                           family = if (counts) poisson() else gaussian(), nthreads = 2)
 out <- numeric(nrow(d))
 for (fold in setdiff(unique(d$fold), -1)) {
@@ -167,6 +169,21 @@ def compared(name, chosen):
     row(name, f"{len(data):,}", "{}, {}".format(*found.sizes), *cells, *[""] * (3 - len(cells)))
 
 
+def same_sizes(seed):
+    """Time `bam` on bases of the sizes to which vcm's have grown."""
+    header("Rows of house", "sizes", "vcm", "mgcv's bam")
+    whole = house().data
+    for data in (whole.sample(6250, random_state=0), whole):
+        data = with_folds(data, seed)
+        start = time.perf_counter()
+        fit = fitted(data[data.fold != 0])
+        seconds = time.perf_counter() - start
+        sizes = sizes_of(fit._design.regression).tolist()
+        results = [(fit.predict(data), seconds), by_mgcv(data, sizes)]
+        cells = [f"{error(data, predictions):.4f}, {took:.1f} s" for predictions, took in results]
+        row(f"{np.sum(data.fold != 0):,}", sizes, *cells)
+
+
 def scale():
     from surface_cases import scattered, waves_and_peak
 
@@ -188,7 +205,9 @@ MAPS = {one.__name__: one for one in (georgia, tokyo, boston, elect80, house)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    chosen = options(__doc__, ["scale", *MAPS])
+    chosen = options(__doc__, ["scale", "same-sizes", *MAPS])
+    if "same-sizes" in chosen.parts:
+        same_sizes(chosen.seed)
     if "scale" in chosen.parts:
         scale()
     header("Map", "rows", "mgcv's k", "vcm", "mgcv's bam", "GWR")
