@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic")
 _MANY_PANELS = 24
-# The space around a plain panel, in units of the font size.
-_PAD = 0.4
 _MARGINS = {"left": 0.26, "right": 0.93, "bottom": 0.2, "top": 0.79}
 
 
@@ -66,19 +64,16 @@ def pictures(draw: Callable[[Any], "Figure"], count: int = 1, are_plain: bool = 
 
     `draw` is called with a list of the axes. pyplot is not used, so its state does not change.
 
-    `are_plain` says that the panels are simple axes, with no colour bar. They get a quicker layout,
-    and many of them get fixed margins, since an automatic layout takes longer than the drawing.
+    `are_plain` says that the panels are simple axes, with no colour bar. Many such panels get fixed
+    margins, since an automatic layout takes longer than the drawing.
     """
     from matplotlib.figure import Figure
 
     size = (3.6, 2.8) if count > 1 else (5.4, 3.6)
     has_fixed_margins = are_plain and count > _MANY_PANELS
-    layout: Any = "none" if has_fixed_margins else "tight" if are_plain else "constrained"
+    layout: Any = "none" if has_fixed_margins else "constrained"
     margins = _MARGINS if has_fixed_margins else None
     figures = [Figure(figsize=size, layout=layout) for _ in range(count)]
-    if layout == "tight":
-        for figure in figures:
-            figure.set_layout_engine(layout, pad=_PAD)
     if figures:
         draw([figure.subplots(gridspec_kw=margins) for figure in figures])
     images = []

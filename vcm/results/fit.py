@@ -569,7 +569,7 @@ class FitResults(FitPlots):
             "Diagnostics",
             "The lines join the means of groups of residuals. A trend suggests a missing term. "
             f"Unequal variance calls for {self._words.remedy_for_unequal_variance}.",
-            pictures(lambda axes: self.plot_diagnostics(axes=axes), diagnostic_plot.PANELS, True),
+            pictures(lambda axes: self.plot_diagnostics(axes=axes), diagnostic_plot.PANELS),
         )
         sections = coefficient_sections(
             self._design,
