@@ -99,13 +99,3 @@ class RowLikelihood:
             return Expansion.impossible()
         score, information = row_by_row(family.score_and_information, response, predictor, weights)
         return Expansion(deviance, *gradient_and_gram(self.columns, score, information), predictor)
-
-    def deviance_and_gradient(self, coefficients: Array, family: Family) -> tuple[float, Array]:
-        """Return the first two parts of the `Expansion`, without the cost of the information."""
-        predictor = self.offset + self.columns @ coefficients
-        deviance = summed_deviance(self.regression, family, predictor)
-        if not deviance < np.inf:
-            return np.inf, np.zeros(len(coefficients))
-        weights = self.regression.sample.prior_weights
-        scores = family.score_and_information(self.regression.response, predictor, weights)[0]
-        return deviance, scores @ self.columns

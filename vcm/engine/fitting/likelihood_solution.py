@@ -9,24 +9,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from vcm.engine.families.derived import misfit_of
-from vcm.engine.families.likelihood import RowLikelihood
 from vcm.engine.fitting.likelihood_problem import LikelihoodProblem
 from vcm.engine.fitting.newton import maximise
 from vcm.engine.fitting.separation import Separation
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Mask
-from vcm.engine.numerics.linalg import complement, project_out, span, squared_lengths
+from vcm.engine.numerics.linalg import complement, span, squared_lengths
 from vcm.engine.numerics.threads import row_by_row
 
 _MOST_LEVERAGE = 0.99
 _TOLERANCE = 1e-10
 _ROUGH_TOLERANCE = 1e-2
-# With this many coefficients, a test avoids computing the information.
-_MANY_COEFFICIENTS = 50
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -179,41 +175,8 @@ class LikelihoodSolution(Solution):
         """
         if self.smoother.shrinkage is not None or self.variances is not None:
             return None
-        deviance = self._quick_restricted_deviance(directions)
-        if deviance is None:
-            deviance = self._restricted_fit(complement(directions))[1]
-        return max(deviance - self._own_deviance, 0.0)
-
-    @cached_property
-    def _own_deviance(self) -> float:
-        return self.problem.likelihood.at(self.point, self.family).deviance
-
-    def _quick_restricted_deviance(self, directions: Array) -> float | None:
-        """Minimise the deviance without second derivatives, holding the `directions` at zero.
-
-        At the fit, the information of the effects is a multiple of the identity. So L-BFGS needs
-        about as few steps as Newton's method, and each is far cheaper if there are many
-        coefficients. The result is None if there are few, or if the search does not converge.
-        """
-        likelihood = self.problem.likelihood
-        if self.unpenalised.rank < _MANY_COEFFICIENTS or not isinstance(likelihood, RowLikelihood):
-            return None
-        held = np.linalg.qr(directions)[0]
-        unit = np.sqrt(self.dispersion / self.unpenalised.working.mean_weight)
-
-        def value_and_gradient(effects: Array) -> tuple[float, Array]:
-            point = self.to_points @ project_out(held, effects) * unit
-            deviance, gradient = likelihood.deviance_and_gradient(point, self.family)
-            slope = project_out(held, gradient @ self.to_points) * unit
-            return (deviance - self._own_deviance) / 2 / self.dispersion, -slope / self.dispersion
-
-        start = self.unpenalised.design @ self.coefficients / unit
-        options = {"gtol": 1e-6, "ftol": 0.0, "maxiter": 25}
-        found = scipy.optimize.minimize(
-            value_and_gradient, start, jac=True, method="L-BFGS-B", options=options
-        )
-        is_done = np.isfinite(found.fun) and found.jac @ found.jac < _TOLERANCE
-        return float(2 * self.dispersion * found.fun + self._own_deviance) if is_done else None
+        deviance = self._restricted_fit(complement(directions))[1]
+        return max(deviance - self.problem.likelihood.at(self.point, self.family).deviance, 0.0)
 
     def _restricted_fit(self, allowed: Array) -> tuple[Array, float]:
         """Refit with the effects confined to the span of the orthonormal columns `allowed`.

@@ -8,7 +8,7 @@ import numpy as np
 from vcm.engine.fitting.solution import Solution
 from vcm.engine.inference.covariances.base import HypothesisTester
 from vcm.engine.inference.f_tests import Test
-from vcm.engine.inference.hypotheses import Null, curve_hypothesis
+from vcm.engine.inference.hypotheses import Hypothesis, Null, curve_hypothesis
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 
 
@@ -44,17 +44,21 @@ def tests_of(
     unpenalised = solution.unpenalised
     singles = [(index,) for index in range(len(unpenalised.coordinates.blocks))]
     groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
+    is_constant = [block.axis is None for block in unpenalised.coordinates.blocks]
+    has_t_test = np.flatnonzero(is_constant & ~np.isnan(t_tests))
+    # The levels of a factor need no other test, and each one could cost a refit.
+    untested = {(index,) for index in has_t_test.tolist()}.difference(map(tuple, terms))
     hypotheses = [
-        curve_hypothesis(unpenalised, blocks, null, solution.smooth)
+        Hypothesis(np.zeros((unpenalised.rank, 0)), ())
+        if blocks in untested
+        else curve_hypothesis(unpenalised, blocks, null, solution.smooth)
         for null in Null
         for blocks in groups
     ]
     found = iter(covariance.tests(solution, [one for one in hypotheses if one.sizes]))
     tests = [next(found) if one.sizes else Test() for one in hypotheses]
     p_values = Tests(*np.reshape([test.p_value for test in tests], (len(Null), -1)))
-    for index, block in enumerate(unpenalised.coordinates.blocks):
-        if block.axis is None and not np.isnan(t_tests[index]):
-            p_values.zero[index] = t_tests[index]
+    p_values.zero[has_t_test] = t_tests[has_t_test]
     position = {blocks: index for index, blocks in enumerate(groups)}
     of_terms = [position[tuple(blocks)] for blocks in terms]
     return (
