@@ -44,6 +44,7 @@ class CrossProducts:
         self._columns = columns
         self._cached: tuple[float, tuple[Any, ...]] = (np.nan, ())
         self._factored: dict[bytes, Any] = {}
+        self._reduced: tuple[Array, Array] | None = None
         values = [
             term.values(regression.inputs.covariates) * roots[:, None] for term in self._terms
         ]
@@ -76,6 +77,7 @@ class CrossProducts:
         other._columns = columns
         other._factored = self._factored
         other._cached = (np.nan, ())
+        other._reduced = None
         return other
 
     def __getstate__(self) -> dict[str, Any]:
@@ -209,11 +211,16 @@ class CrossProducts:
         factors = self._factors(vector)
         factor = block_diag(*factors)
         loads, reduced, _ = self._by_level(factors, gram, crossed)
-        taken = loads @ gram
-        left = crossed - taken.transpose(0, 2, 1) @ reduced
-        flat = taken.reshape(-1, len(factor))
-        in_covariance = of_determinant * (gram.sum(axis=0) - flat.T @ flat)
-        in_covariance -= np.tensordot(left @ weights, left, ((0, 2), (0, 2)))
+        if of_determinant:
+            taken = loads @ gram
+            left = crossed - taken.swapaxes(1, 2) @ reduced
+            flat = taken.reshape(-1, len(factor))
+            in_covariance = of_determinant * (gram.sum(axis=0) - flat.T @ flat)
+        else:
+            left = crossed - gram @ (loads.swapaxes(1, 2) @ reduced)
+            in_covariance = np.zeros_like(factor)
+        weighted = (left.reshape(-1, len(weights)) @ weights).reshape(left.shape)
+        in_covariance -= (weighted @ left.swapaxes(1, 2)).sum(axis=0)
         in_factor = 2 * in_covariance @ factor
         return [in_factor[place, place] for place in slices_of(self._sizes)]
 
@@ -247,7 +254,13 @@ class CrossProducts:
         loads, determinant = self._cached_decomposition(
             factors, lambda: _loads(block_diag(*factors), gram)
         )
-        return loads, loads * crossed if loads.shape[1] == 1 else loads @ crossed, determinant
+        known = self._reduced
+        if known is None or known[0] is not loads:
+            known = self._reduced = (
+                loads,
+                loads * crossed if loads.shape[1] == 1 else loads @ crossed,
+            )
+        return *known, determinant
 
     def _cached_decomposition(self, factors: list[Array], decompose: Callable[[], Any]) -> Any:
         """Return ``decompose()``, or the cached result if the parameters have not changed.

@@ -71,21 +71,28 @@ class _KnownDispersion(VarianceProblem):
         return self.products.slopes(vector, directions.T * slopes @ directions, 1.0) - of_shift
 
 
-def with_random_effects(start: LikelihoodSolution) -> LikelihoodSolution:
-    """Fit the model with random effects, starting from the fit `start` that has none."""
+def with_random_effects(
+    start: LikelihoodSolution, near: LikelihoodSolution | None = None
+) -> LikelihoodSolution:
+    """Fit the model with random effects, starting from the fit `start` that has none.
+
+    `near` is a fit with the same random effects on other bases. If it is given, the iteration
+    starts from its predictor and variances.
+    """
     regression = start.regression
     solution = start
     response = regression.response
     weights = regression.sample.prior_weights
-    predictor = start.row_predictor
-    family = start.family
+    latest = near or start
+    predictor = latest.row_predictor
+    family = latest.family
     mixing = Mixing(_REMEMBERED)
     pace = 1.0
     short_steps = 0
     lengths: list[float] = []
     before = np.zeros(len(predictor))
     for _ in range(_MOST_STEPS):
-        solution = _step(solution, family, predictor)
+        solution = latest = _step(solution, latest, family, predictor)
         move = solution.row_predictor - predictor
         unit = 1.0
         if not family.link.has_asymptote:  # so the predictor has the response's units
@@ -124,12 +131,17 @@ def _if_possible(
     return moved if np.isfinite(regression.structure.deviance(regression, family, moved)) else None
 
 
-def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> LikelihoodSolution:
-    """Fit the linear mixed model to the working problem at this predictor."""
+def _step(
+    last: LikelihoodSolution, latest: LikelihoodSolution, family: Family, predictor: Array
+) -> LikelihoodSolution:
+    """Fit the linear mixed model to the working problem at this predictor.
+
+    `last` is the previous fit on these bases, and `latest` the one that gives the variances.
+    """
     regression = last.regression
     problem = last.problem
     working = problem.working(family, predictor, predictor - regression.inputs.offset)
-    shift = _shift(last, family, predictor, working)
+    shift = _shift(latest, family, predictor, working)
     unpenalised = problem.least_squares(replace(working, target=working.target + shift))
     if family.dispersion is None:
         search = VarianceProblem(
@@ -137,7 +149,7 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
         )
     else:
         search = _KnownDispersion(unpenalised, shift, restricted=last.smooth)
-    before = None if last.variances is None else last.variances.vector
+    before = None if latest.variances is None else latest.variances.vector
     penalty = penalty_of(unpenalised, last.smoother)
     # With crossed effects each evaluation needs a dense decomposition, so one Newton step saves
     # time.
@@ -147,7 +159,7 @@ def _step(last: LikelihoodSolution, family: Family, predictor: Array) -> Likelih
         vector = search.minimise(before, *penalty)[0]
     fit = whitened(unpenalised, search, vector)
     # The fit without random effects is no guide to smoothing.
-    near = None if before is None else last.smoother
+    near = None if last.variances is None else last.smoother
     smoother = reml_smoothing(fit, near) if last.smooth else no_smoothing(fit)
     errors = MixedErrors(regression, working.roots, search.products.variances(vector))
     fixed = problem.columns @ (problem.identified.design @ (smoother.influence @ fit.effects))

@@ -13,6 +13,7 @@ from dataclasses import fields
 import numpy as np
 
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
+from vcm.engine.fitting.solution import Solution
 from vcm.engine.model.dependence import Variances
 from vcm.engine.numerics.arrays import Array
 from vcm.engine.numerics.differences import hessian_of, jacobian_of
@@ -39,9 +40,14 @@ class MixedSolution(LikelihoodSolution):
     """A fit whose random effects are integrated out by Laplace's approximation."""
 
     @classmethod
-    def starting_from(cls, start: LikelihoodSolution) -> "MixedSolution":
-        """Fit the model with random effects, starting from the fit `start` that has none."""
-        found = with_random_effects(start)
+    def starting_from(cls, start: LikelihoodSolution, near: Solution | None) -> "MixedSolution":
+        """Fit the model with random effects, starting from the fit `start` that has none.
+
+        An earlier solution `near` gives the first variances, if it has the same random effects.
+        """
+        is_alike = near is not None and near.regression.dependence is start.regression.dependence
+        earlier = near if is_alike and isinstance(near, cls) and near.has_converged else None
+        found = with_random_effects(start, earlier)
         return cls(**{one.name: getattr(found, one.name) for one in fields(found)})
 
     def effect_inflation(self) -> Array | None:

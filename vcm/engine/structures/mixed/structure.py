@@ -58,7 +58,9 @@ class Mixed(Structure):
             return with_joint_intercept(problem, family, smooth, start)
         if (nodes := nodes_for(problem.regression, family, smooth)) > 1:
             return by_quadrature(problem, family, smooth, start, near, nodes)
-        return MixedSolution.starting_from(maximise_likelihood(problem, family, smooth, start))
+        return MixedSolution.starting_from(
+            maximise_likelihood(problem, family, smooth, start), near
+        )
 
 
 @dataclass(frozen=True, eq=False)
