@@ -215,11 +215,11 @@ class Solution:
                 yield (working.target[rows] - own) * roots, lengths[rows] * roots**2
             return
         root, coefficients = change[:, :-1], change[:, -1]
-        lengths = squared_length_function(root, self.regression.sample.size)
+        leverages = squared_length_function(root, self.regression.sample.size)
 
         def of_chunk(chunk: Chunk) -> tuple[Array, Array]:
             design, target = fit.working.rows_of(fit.coordinates, chunk)
-            return target - design @ coefficients, lengths(design)
+            return target - design @ coefficients, leverages(design)
 
         chunks = list(self.regression.sample.chunks(len(root)))
         yield from map_chunks(of_chunk, chunks, len(root))

@@ -76,6 +76,8 @@ class Update(NamedTuple):
         log_weights = np.full(components, -np.inf)
         log_weights[: len(prior.sizes)] = prior.log_weights[run]
         scaling = posterior.scaling
+        vectors = np.zeros((5, size))
+        work = *vectors, work_array(size, components), *work_array(2, components)
         return cls(
             len(scaling.roots),
             components,
@@ -91,9 +93,7 @@ class Update(NamedTuple):
             posterior.inclusion[run],
             np.zeros(components),
             np.zeros(2),
-            *np.zeros((5, size + LANES)),
-            work_array(size, components),
-            *work_array(2, components),
+            *work,
         )
 
     def tallies(self, components: int) -> Array:

@@ -138,7 +138,8 @@ class Layout:
         rows = _Rows(*vectors)
         discounts = precision.discounts / update.information
         if precision.clusters is not None and discounts.any():
-            rows = _Rows(*vectors, precision.clusters[order], len(discounts), discounts)
+            clusters = precision.clusters[order]
+            rows = rows._replace(clusters=clusters, units=len(discounts), discounts=discounts)
         room = values, np.empty(len(self._basis.loads)), np.empty(len(discounts))
         _dense_sweep(columns, self._basis, rows, update, *room, size=self._functions.shape[1])
         scores[order[is_real]] = rows.scores[is_real]

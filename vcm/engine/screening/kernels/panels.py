@@ -82,7 +82,7 @@ class Tile:
             columns = panels.memory.after(self._column * panels.step)
             transpose(columns, panels.step, count * LANES, panels.rows, self.memory, self.step)
 
-    def row(self, panel: Value, row: Value) -> Value:
+    def row(self, panel: Value | int, row: Value) -> Value:
         """Read one row of a panel as floats, with missing calls imputed and shifts subtracted."""
         panels = self._panels
         column = self._column + panel * LANES
