@@ -21,6 +21,7 @@ from timing import peak_megabytes
 import vcm
 from vcm.engine.model.ladder import sizes_of
 
+# With a threaded BLAS, bam is three times as fast here without threads of its own.
 MGCV = """
 suppressMessages(library(mgcv)); given <- commandArgs(TRUE); d <- read.csv(given[1])
 counts <- "expected" %in% names(d)
@@ -28,8 +29,8 @@ slopes <- grep("^x", names(d), value = TRUE)
 smooths <- sprintf("s(east, north, by = %s, k = %s)", slopes, given[-(1:2)])
 level <- sprintf("s(east, north, k = %s)", given[2])
 terms <- c(level, smooths, if (counts) "offset(log(expected))")
-fit <- function(rows) bam(reformulate(terms, "y"), data = rows, discrete = !counts,
-                          family = if (counts) poisson() else gaussian(), nthreads = 2)
+fit <- function(rows) bam(reformulate(terms, "y"), data = rows, discrete = nrow(d) > 500,
+                          family = if (counts) poisson() else gaussian())
 out <- numeric(nrow(d))
 for (fold in setdiff(unique(d$fold), -1)) {
   seconds <- system.time(model <- fit(d[d$fold != fold, ]))[["elapsed"]]
