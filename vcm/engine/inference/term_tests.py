@@ -44,7 +44,7 @@ def tests_of(
     unpenalised = solution.unpenalised
     singles = [(index,) for index in range(len(unpenalised.coordinates.blocks))]
     groups = list(dict.fromkeys([*singles, *map(tuple, terms)]))
-    is_constant = [block.axis is None for block in unpenalised.coordinates.blocks]
+    is_constant = np.array([one.axis is None for one in unpenalised.coordinates.blocks], bool)
     has_t_test = np.flatnonzero(is_constant & ~np.isnan(t_tests))
     # The levels of a factor need no other test, and each one could cost a refit.
     untested = {(index,) for index in has_t_test.tolist()}.difference(map(tuple, terms))
