@@ -29,7 +29,7 @@ RESPONSES = {
     "gamma": "time",
     "t": "y",
     "cox": "Surv(time, event)",
-    "fine-gray": "Surv(time, event + (v > 0.8) * event, cause=1)",
+    "fine-gray": "Surv(time, event + (v > 0.95) * event, cause=1)",
     "ordinal": "pmin(count, 3)",
     "quantile": "y",
     "beta": "I(1 / (1 + exp(-y / 3)))",
