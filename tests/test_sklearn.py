@@ -112,3 +112,10 @@ def test_a_setting_of_the_control_is_a_nested_parameter():
     assert model.set_params(control__folds=3).control == vcm.Control(penalty="mcp", folds=3)
     with pytest.raises(vcm.VCMError, match="A setting of control"):
         model.set_params(control__penalti="mcp")
+
+
+def test_an_ordinal_regressor_says_where_its_probabilities_are():
+    model = VCMRegressor(family="ordinal", method="fit").fit(X, np.digitize(Y, [-1, 1]))
+    with pytest.raises(vcm.VCMError, match=r"results_\.predict"):
+        model.predict(X)
+    assert_allclose(model.results_.predict(X).sum(axis=1), 1)

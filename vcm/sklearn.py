@@ -157,6 +157,11 @@ class _Estimator(BaseEstimator):
         check_is_fitted(self, "results_")
         table = self._table(X, reset=False)
         values = self.results_.predict(table, type=type, extrapolate=self.extrapolate)
+        if values.ndim > 1:
+            raise VCMError(
+                "An ordinal model predicts a probability for each level, and not the one number "
+                "that a regressor must give. Call results_.predict(X) for those probabilities."
+            )
         # A classifier would turn NaN into a class.
         if len(rows := values.index[values.isna()]):
             raise VCMError(
