@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from vcm.engine.families.many_fits import derivatives_of
 from vcm.engine.model.regression import Regression
 from vcm.engine.numerics.arrays import Array, Indices, Mask
 from vcm.engine.numerics.descent import halve_each_until_better
@@ -87,10 +88,9 @@ class LikelihoodRatios:
             scores, weights = np.nan_to_num(
                 self._fit.family.score_and_information(self._response, predictors, self._weights)
             )
-        gradients = designs @ scores[:, :, None]
-        information = (designs * weights[:, None]) @ designs.transpose(0, 2, 1)
+        gradients, information = derivatives_of(designs, scores, weights)
         # A column that is not tested is zero, and the ridge keeps its coefficient at zero.
         ridges = 1e-10 * np.einsum("kaa->k", information) + 1e-300
         information += ridges[:, None, None] * np.eye(designs.shape[1])
-        steps = np.linalg.solve(information, gradients)
-        return (steps.transpose(0, 2, 1) @ designs)[:, 0], np.sum(steps * gradients, axis=(1, 2))
+        steps = np.linalg.solve(information, gradients[:, :, None])[:, :, 0]
+        return (steps[:, None] @ designs)[:, 0], np.sum(steps * gradients, axis=1)
