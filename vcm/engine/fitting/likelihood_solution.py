@@ -5,8 +5,9 @@ Fits on two bases are compared by Laplace's approximation to the restricted like
     (deviance + b'Sb) / dispersion + log det(X'WX + S) - log det S
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -55,6 +56,11 @@ class LikelihoodSolution(Solution):
     effects_penalty: float = 0.0
 
     weights_move = True
+
+    @classmethod
+    def instead_of(cls, solution: "LikelihoodSolution") -> Self:
+        """Return the same estimates as an instance of this subclass."""
+        return cls(**{one.name: getattr(solution, one.name) for one in fields(solution)})
 
     @property
     def point(self) -> Array:

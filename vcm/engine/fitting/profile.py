@@ -8,7 +8,7 @@ so that standard errors allow for the uncertainty of t. All of it is observed in
 ``polr`` and glmmTMB.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -148,10 +148,6 @@ def profile_of(problem: LikelihoodProblem, point: Array, family: Family) -> Prof
 
 class ProfileSolution(LikelihoodSolution):
     """The estimates of a `JointFamily`, whose scores allow for those of its parameters."""
-
-    @classmethod
-    def instead_of(cls, solution: LikelihoodSolution) -> "ProfileSolution":
-        return cls(**{one.name: getattr(solution, one.name) for one in fields(solution)})
 
     def own_scores(self) -> RowScores:
         to_points = self.problem.identified.design

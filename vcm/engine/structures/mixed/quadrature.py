@@ -1,6 +1,6 @@
 """Fit a random intercept by adaptive quadrature, where Laplace's approximation would be biased."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -113,5 +113,4 @@ def by_quadrature(
         if trial.has_converged and trial.separation is None:
             family, start = trial.family, trial.coefficients
     found = with_effects(maximise_likelihood(integrated, family, smooth, start))
-    parts = {one.name: getattr(found, one.name) for one in fields(found)}
-    return replace(_QuadratureSolution(**parts), nodes=nodes)
+    return replace(_QuadratureSolution.instead_of(found), nodes=nodes)

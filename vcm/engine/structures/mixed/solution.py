@@ -8,8 +8,6 @@ In this module, "effects" alone means the coefficients of the design's orthonorm
 R's ``lm``, and not the random effects.
 """
 
-from dataclasses import fields
-
 import numpy as np
 
 from vcm.engine.fitting.likelihood_solution import LikelihoodSolution
@@ -47,8 +45,7 @@ class MixedSolution(LikelihoodSolution):
         """
         is_alike = near is not None and near.regression.dependence is start.regression.dependence
         earlier = near if is_alike and isinstance(near, cls) and near.has_converged else None
-        found = with_random_effects(start, earlier)
-        return cls(**{one.name: getattr(found, one.name) for one in fields(found)})
+        return cls.instead_of(with_random_effects(start, earlier))
 
     def effect_inflation(self) -> Array | None:
         """Return the covariance of the effects, allowing for the uncertainty of the variances.
