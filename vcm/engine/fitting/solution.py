@@ -198,23 +198,23 @@ class Solution:
     def left_out_error(self) -> float:
         """The leave-one-out error: n times the log of the sum of squared prediction errors."""
         fit = self.unpenalised
-        change = np.column_stack([fit.orthonormaliser @ self.hat_root.T, self.coefficients])
         total = fit.rss * _LEAST_SHARE
-        for residuals, leverages in self._residuals_and_leverages(change):
+        for residuals, leverages in self._residuals_and_leverages():
             total += float(np.sum((residuals * reciprocal(1 - leverages, _LEAST_SHARE)) ** 2))
         return float(self.regression.free_rows * np.log(total))
 
-    def _residuals_and_leverages(self, change: Array) -> Iterator[tuple[Array, Array]]:
+    def _residuals_and_leverages(self) -> Iterator[tuple[Array, Array]]:
         fit = self.unpenalised
+        root = fit.orthonormaliser @ self.hat_root.T
         if (columns := fit.working.piecewise(fit.coordinates)) is not None:
             working = fit.working
-            lengths = columns.squared_lengths(change[:, :-1])
+            lengths = columns.squared_lengths(root)
             for rows in row_chunks(len(lengths), _IN_CACHE):
                 own = self.predictor[rows] - self.regression.inputs.offset[rows]
                 roots = working.roots[rows]
                 yield (working.target[rows] - own) * roots, lengths[rows] * roots**2
             return
-        root, coefficients = change[:, :-1], change[:, -1]
+        coefficients = self.coefficients
         leverages = squared_length_function(root, self.regression.sample.size)
 
         def of_chunk(chunk: Chunk) -> tuple[Array, Array]:

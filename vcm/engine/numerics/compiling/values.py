@@ -76,7 +76,6 @@ class Value:
     __lshift__ = partialmethod(_operate, "shl", "")
     __rshift__ = partialmethod(_operate, "lshr", "")
     __lt__ = partialmethod(_compare, "<")
-    __le__ = partialmethod(_compare, "<=")
     __gt__ = partialmethod(_compare, ">")
     __ge__ = partialmethod(_compare, ">=")
     equals = partialmethod(_compare, "==")

@@ -145,7 +145,7 @@ def _memory_ahead(
     next piece if the matrix is stored by rows, and otherwise the next tile.
     """
     length = tile.count * LANES
-    memory: Memory = panels.memory.after(0)
+    memory: Memory = panels.memory
     if panels.turned is not None:
         done = start * length + done * (stop - start) // _PIECE_ROWS
         column = tile.first * LANES + length + done // panels.rows
